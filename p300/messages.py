@@ -1,0 +1,107 @@
+"""What stations and the server say to each other. Both sides import these, so they agree."""
+
+from typing import Annotated, Any, Literal
+from uuid import UUID
+
+from pydantic import AwareDatetime, BaseModel, Field
+
+from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ, Source
+
+MAX_CHUNK_BYTES = 8 * 2**20
+MAX_RUN_BYTES = 4 * 2**30
+MAX_WAIT_S = 50
+
+Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+
+
+class Problem(BaseModel):
+    """The body of every refusal. `code` is for programs and `detail` for people."""
+
+    code: str
+    detail: str
+
+
+class EnrolRequest(BaseModel):
+    code: str = Field(max_length=100)
+
+
+class Enrolment(BaseModel):
+    station: str
+    token: str
+
+
+class SessionInfo(BaseModel):
+    """A session as its station needs it. `p300.protocols.plan` turns it into runs."""
+
+    id: UUID
+    study: str
+    subject: str
+    visit: int
+    scheduled_at: AwareDatetime | None
+    state: Literal["scheduled", "running", "finished", "aborted"]
+    simulated: bool
+    protocol: dict[str, Any]
+    seed: int
+    block_order: list[str]
+    positions_done: list[int]
+
+
+class SessionList(BaseModel):
+    items: list[SessionInfo]
+    count: int
+
+
+class SessionStart(BaseModel):
+    """What the station records with, which may differ from what the protocol prefers."""
+
+    channels: list[Annotated[str, Field(min_length=1, max_length=64)]] = Field(
+        min_length=1, max_length=MAX_CHANNELS
+    )
+    rate_hz: float = Field(gt=0, le=MAX_RATE_HZ)
+    source: Source
+
+
+class SessionEnd(BaseModel):
+    outcome: Literal["finished", "aborted"]
+
+
+class RunOpen(BaseModel):
+    session_id: UUID
+    position: int = Field(ge=1, le=100_000)
+
+
+class RunSeal(BaseModel):
+    size: int = Field(gt=0, le=MAX_RUN_BYTES)
+    sha256: Sha256
+
+
+class UploadState(BaseModel):
+    """`offset` bytes are safely stored. `sha256` is set once the whole run is confirmed."""
+
+    offset: int
+    sha256: Sha256 | None = None
+
+
+class IntendedText(BaseModel):
+    """What the subject meant to spell in a free-spelling run."""
+
+    text: str = Field(max_length=10_000)
+
+
+class ModelInfo(BaseModel):
+    id: int
+    version: int
+    sha256: Sha256
+    warnings: list[str] = []
+
+
+class ModelNews(BaseModel):
+    """The model that a session should use for one paradigm.
+
+    settled: no uploaded calibration run is still waiting to be checked or trained on.
+    problem: why the last training gave no model, if it failed.
+    """
+
+    model: ModelInfo | None
+    settled: bool
+    problem: str | None = None

@@ -1,0 +1,151 @@
+"""What a station writes into a run file. Times ending in `_s` are on the sample clock."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+from uuid import UUID
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from p300.arrays import Floats
+
+Source = Literal["device", "simulated", "replayed"]
+Outcome = Literal["complete", "interrupted"]
+
+MAX_CHANNELS = 512
+MAX_RATE_HZ = 20_000
+
+
+class Entry(BaseModel):
+    """Unknown fields are ignored, so a later release can add some without a new format."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Header(Entry):
+    """Opens the file. `position` is the run's place in the session's plan, from 1."""
+
+    kind: Literal["header"] = "header"
+    run_id: UUID
+    session_id: UUID
+    position: int = Field(ge=1)
+    channels: tuple[str, ...] = Field(min_length=1, max_length=MAX_CHANNELS)
+    rate_hz: float = Field(gt=0, le=MAX_RATE_HZ)
+    source: Source
+    board: str
+    software: str
+    started_at: AwareDatetime
+    display_delay_s: float = 0.0  # Already added to every flash's onset.
+
+
+class FlashShown(Entry):
+    """A flash. `clock_s` is the station's own clock at the flip."""
+
+    kind: Literal["flash"] = "flash"
+    onset_s: float
+    duration_s: float | None
+    selection: int
+    step: int
+    cycle: int
+    lit: tuple[str, ...] = Field(min_length=1)
+    target: str | None
+    clock_s: float | None = None
+    late: bool = False
+
+
+class Score(Entry):
+    """The live score of a flash. `flash` counts the run's flashes from 0."""
+
+    kind: Literal["score"] = "score"
+    flash: int = Field(ge=0)
+    value: float
+    problem: str | None = None
+
+
+class StepDecision(Entry):
+    """The symbols left after a step; none when the step ended as "not detected"."""
+
+    kind: Literal["step"] = "step"
+    selection: int
+    step: int
+    symbols: tuple[str, ...]
+    flashes_used: int
+    cycles_used: int
+
+
+class Decision(Entry):
+    """The end of a selection. `symbol` is None for "not detected"."""
+
+    kind: Literal["decision"] = "decision"
+    selection: int
+    symbol: str | None
+    flashes_used: int
+    confidence: float | None = None
+    steps: tuple[StepDecision, ...] = ()
+
+
+class Span(Entry):
+    """A selection that was shown to its end, from its cue to the end of the pause after it."""
+
+    kind: Literal["span"] = "span"
+    selection: int
+    started_s: float
+    ended_s: float
+
+
+class Abandoned(Entry):
+    """A selection that was broken off. It trains nothing and counts in no figure."""
+
+    kind: Literal["abandoned"] = "abandoned"
+    selection: int
+
+
+class Note(Entry):
+    """Words from the operator."""
+
+    kind: Literal["note"] = "note"
+    text: str
+
+
+class End(Entry):
+    """Closes the file. A file without one was interrupted."""
+
+    kind: Literal["end"] = "end"
+    outcome: Outcome
+    reason: str = ""
+    measured_rate_hz: float | None = None
+    late_frames: int = 0
+
+
+JsonEntry = Annotated[
+    Header | FlashShown | Score | StepDecision | Decision | Span | Abandoned | Note | End,
+    Field(discriminator="kind"),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A block of signal. Samples between the last block and `first_sample` were lost.
+
+    samples_uv: shape (n_channels, n_samples), stored as 32-bit floats.
+    arrival_s: the station's own clock when the block arrived.
+    """
+
+    first_sample: int
+    arrival_s: float
+    samples_uv: Floats
+
+
+@dataclass(frozen=True)
+class ModelUse:
+    """From this selection on, the station decoded with this model file.
+
+    The file travels inside the run, so the run can be replayed wherever the model was trained.
+    first_sample: how many samples the speller had been given when it took the model.
+    """
+
+    selection: int
+    first_sample: int
+    model_file: bytes
+
+
+Record = JsonEntry | Samples | ModelUse

@@ -1,0 +1,82 @@
+"""A run in memory: the signal and the flashes shown during it."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from p300.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Unfiltered EEG on an even sample clock.
+
+    samples_uv: shape (n_channels, n_samples). A sample that was lost is NaN, so that later
+    samples keep their place.
+    """
+
+    samples_uv: Floats
+    rate_hz: float
+    channels: tuple[str, ...]
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.samples_uv.shape[1])
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.rate_hz
+
+
+@dataclass(frozen=True)
+class Flash:
+    """One row of a flash table. `target` is None where the attended symbol is unknown."""
+
+    onset_s: float
+    duration_s: float | None
+    selection: int
+    lit: tuple[str, ...]
+    target: str | None
+    step: int = 1
+    cycle: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One unbroken recording. `flashes` keeps the order of the table's rows.
+
+    warnings: what was odd about the files, for whoever reads figures made from them.
+    """
+
+    name: str
+    recording: Recording
+    flashes: tuple[Flash, ...]
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Identifies the signal whatever the file is called, so a model knows what it has seen."""
+        samples = self.recording.samples_uv
+        sparse = samples[:, :: max(1, samples.shape[1] // 4096)]
+        return hashlib.sha256(np.ascontiguousarray(sparse, dtype="<f4").tobytes()).hexdigest()[:32]
+
+    @cached_property
+    def targets(self) -> dict[int, str | None]:
+        """The attended symbol of each selection, in the order that they were shown."""
+        targets: dict[int, str | None] = {}
+        for flash in sorted(self.flashes, key=lambda flash: flash.onset_s):
+            if targets.get(flash.selection) is None:
+                targets[flash.selection] = flash.target
+        return targets
+
+
+def join_symbols(symbols: Iterable[str | None], *, spaced: bool = False) -> str:
+    """Write symbols as a text: side by side, or with spaces if any is longer than a character.
+
+    A symbol that is unknown or was not detected is written as "·".
+    """
+    written = ["·" if symbol is None else symbol for symbol in symbols]
+    return (" " if spaced or any(len(symbol) > 1 for symbol in written) else "").join(written)
