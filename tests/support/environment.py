@@ -1,0 +1,14 @@
+"""A pytest plugin that keeps the tests away from any real server's data and broker.
+
+It is loaded by `-p`, since pytest-django reads the settings before any conftest.py.
+"""
+
+import atexit
+import os
+import shutil
+import tempfile
+
+_data_dir = tempfile.mkdtemp(prefix="oddball-tests-")
+atexit.register(shutil.rmtree, _data_dir, ignore_errors=True)
+os.environ["ODDBALL_DATA_DIR"] = _data_dir
+os.environ.pop("ODDBALL_BROKER_URL", None)
