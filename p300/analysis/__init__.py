@@ -1,0 +1,1 @@
+"""Figures, tables and plots made from decoded runs."""

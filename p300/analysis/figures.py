@@ -1,0 +1,185 @@
+"""The accuracy and rates of one run."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import fmean
+
+import numpy as np
+from pydantic import BaseModel
+
+from p300.analysis.auc import flash_auc
+from p300.analysis.rates import bits_per_minute
+from p300.decoding.replay import Decoded
+from p300.errors import InputError
+from p300.models.dataset import UNKNOWN, flash_labels
+from p300.protocols.plan import PlannedRun
+from p300.protocols.recorded import measured_timing
+from p300.protocols.stages import Timing
+from p300.recordings.records import Decision
+from p300.recordings.run import Run, join_symbols
+from p300.recordings.runfile import StationRun
+
+
+class SelectionFigures(BaseModel):
+    """flashing_s: the time of the flashes that the decision used. total_s adds the pauses."""
+
+    selection: int
+    target: str | None
+    symbol: str | None
+    correct: bool | None
+    flashes_used: int
+    cycles_used: int
+    n_steps: int
+    steps_right: int | None
+    confidence: float | None
+    flashing_s: float
+    total_s: float
+
+
+class RunFigures(BaseModel):
+    """Accuracy and bit rates count the selections whose target is known, or are None.
+
+    step_accuracy: the share of steps that kept the target; for one step it equals `accuracy`.
+    Theoretical rates count flashing time alone, and experimental rates add the pauses.
+    """
+
+    target_text: str
+    spelled_text: str
+    n_selections: int
+    n_symbols: int
+    accuracy: float | None = None
+    step_accuracy: float | None = None
+    itr_theoretical: float | None = None
+    itr_experimental: float | None = None
+    symbols_per_minute_theoretical: float | None = None
+    symbols_per_minute_experimental: float | None = None
+    auc: float | None = None
+    selections: list[SelectionFigures]
+
+
+def online_figures(
+    station_run: StationRun, planned: PlannedRun, intended: Sequence[str] | None = None
+) -> RunFigures:
+    """What the station decided, timed on the sample clock."""
+    run, abandoned = station_run.run, station_run.abandoned
+    logged = {score.flash: score for score in station_run.scores}
+    kept = [
+        logged.get(number)
+        for number, shown in enumerate(station_run.shown)
+        if shown.selection not in abandoned
+    ]
+    scores = np.array([score.value if score else 0.0 for score in kept])
+    decoded = Decoded(
+        scores if planned.method.kind.scores_flashes else None,
+        tuple(score.problem if score else "never scored" for score in kept),
+        tuple(made for made in station_run.decisions if made.selection not in abandoned),
+    )
+    spans_s = {span.selection: span.ended_s - span.started_s for span in station_run.spans}
+    return _figures(with_intended(run, intended), decoded, planned, spans_s)
+
+
+def offline_figures(
+    run: Run,
+    decoded: Decoded,
+    planned: PlannedRun | None = None,
+    intended: Sequence[str] | None = None,
+) -> RunFigures:
+    """What a replay decided. The pauses are the protocol's, or else the run's typical ones."""
+    return _figures(with_intended(run, intended), decoded, planned, {})
+
+
+def with_intended(run: Run, intended: Sequence[str] | None) -> Run:
+    """Give a freely spelled run its targets. A text that is too long was not finished."""
+    if intended is None:
+        return run
+    targets = dict(zip(run.targets, intended, strict=False))
+    flashes = tuple(replace(flash, target=targets.get(flash.selection)) for flash in run.flashes)
+    return replace(run, flashes=flashes)
+
+
+def summarise(
+    selections: list[SelectionFigures], n_symbols: int, auc: float | None = None
+) -> RunFigures:
+    """The figures of any set of selections from one paradigm."""
+    # Both texts are written alike, so that they line up.
+    symbols = [symbol for one in selections for symbol in (one.target, one.symbol) if symbol]
+    spaced = any(len(symbol) > 1 for symbol in symbols)
+    known = [one for one in selections if one.target is not None]
+    targets = [one.target for one in selections] if known else []
+    figures = RunFigures(
+        target_text=join_symbols(targets, spaced=spaced),
+        spelled_text=join_symbols((one.symbol for one in selections), spaced=spaced),
+        n_selections=len(selections),
+        n_symbols=n_symbols,
+        auc=auc,
+        selections=selections,
+    )
+    if not selections:
+        return figures
+    flashing_s = fmean(one.flashing_s for one in known or selections)
+    total_s = fmean(one.total_s for one in known or selections)
+    figures.symbols_per_minute_theoretical = 60 / flashing_s
+    figures.symbols_per_minute_experimental = 60 / total_s
+    if known:
+        figures.accuracy = accuracy = fmean(bool(one.correct) for one in known)
+        steps_right = sum(one.steps_right or 0 for one in known)
+        figures.step_accuracy = steps_right / sum(one.n_steps for one in known)
+        figures.itr_theoretical = bits_per_minute(n_symbols, accuracy, flashing_s)
+        figures.itr_experimental = bits_per_minute(n_symbols, accuracy, total_s)
+    return figures
+
+
+def _figures(
+    run: Run, decoded: Decoded, planned: PlannedRun | None, spans_s: dict[int, float]
+) -> RunFigures:
+    timing = planned.timing if planned else Timing.model_validate(measured_timing([run]))
+    n_steps = planned.paradigm.n_steps if planned else 1
+    onsets_s: dict[tuple[int, int], list[float]] = {}
+    for flash in sorted(run.flashes, key=lambda flash: flash.onset_s):
+        onsets_s.setdefault((flash.selection, flash.step), []).append(flash.onset_s)
+    selections = []
+    for decision in decoded.decisions:
+        flashing_s = _flashing_s(decision, onsets_s, timing)
+        total_s = spans_s.get(decision.selection) or flashing_s + timing.pause_s(n_steps)
+        target = run.targets.get(decision.selection)
+        right = sum(target in step.symbols for step in decision.steps)
+        selections.append(
+            SelectionFigures(
+                selection=decision.selection,
+                target=target,
+                symbol=decision.symbol,
+                correct=None if target is None else decision.symbol == target,
+                flashes_used=decision.flashes_used,
+                cycles_used=sum(step.cycles_used for step in decision.steps),
+                n_steps=max(n_steps, len(decision.steps)),
+                steps_right=None if target is None else right,
+                confidence=decision.confidence,
+                flashing_s=flashing_s,
+                total_s=total_s,
+            )
+        )
+    shown = {symbol for flash in run.flashes for symbol in flash.lit}
+    n_symbols = len(planned.paradigm.symbols) if planned else len(shown)
+    return summarise(selections, n_symbols, _auc(run, decoded))
+
+
+def _flashing_s(
+    decision: Decision, onsets_s: dict[tuple[int, int], list[float]], timing: Timing
+) -> float:
+    """From each step's first onset to its last one used, and one more interval for that flash."""
+    total_s = 0.0
+    for step in decision.steps:
+        onsets = onsets_s.get((decision.selection, step.step), [])
+        if not 0 < step.flashes_used <= len(onsets):
+            raise InputError(f"selection {decision.selection} used flashes that were never shown")
+        shown_s = onsets[-1] - onsets[0]
+        interval_s = shown_s / (len(onsets) - 1) if shown_s else timing.flash_interval_s
+        total_s += onsets[step.flashes_used - 1] - onsets[0] + interval_s
+    return total_s or decision.flashes_used * timing.flash_interval_s
+
+
+def _auc(run: Run, decoded: Decoded) -> float | None:
+    if decoded.flash_scores is None:
+        return None
+    usable = np.array([problem is None for problem in decoded.problems], dtype=bool)
+    return flash_auc(decoded.flash_scores, np.where(usable, flash_labels(run), UNKNOWN))

@@ -1,0 +1,36 @@
+"""`oddball decode`: its arguments. The work is in `decoding`, which is slow to import."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "decode",
+        help="train on some runs and spell others",
+        description="Train on some runs and spell others, in order, as a station would have. "
+        "A run is NAME_eeg.EXT with NAME_events.tsv beside it.",
+    )
+    add_decoding_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=_run)
+
+
+def add_decoding_arguments(parser: argparse.ArgumentParser) -> None:
+    runs: dict[str, Any] = {"nargs": "+", "action": "extend", "type": Path, "metavar": "EEG"}
+    parser.add_argument("--train", default=[], help="the runs to calibrate on", **runs)
+    parser.add_argument("--test", required=True, help="the runs to spell", **runs)
+    parser.add_argument("--method", metavar="NAME", help="the classifier")
+    parser.add_argument(
+        "--stop", metavar="RULE", default="fixed", help="when to stop (default: fixed, never early)"
+    )
+    parser.add_argument(
+        "--confidence", metavar="P", type=float, help="what the stopping rule aims for, 0 to 1"
+    )
+
+
+def _run(args: argparse.Namespace) -> None:
+    from p300.cli.decoding import decode
+
+    decode(args)

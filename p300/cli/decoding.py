@@ -1,0 +1,99 @@
+"""What `oddball decode` does and prints."""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+from pydantic import ValidationError
+
+from p300.analysis.figures import RunFigures, offline_figures
+from p300.decoding.replay import Decoded, decode_runs
+from p300.errors import InputError, explain
+from p300.methods import DEFAULT_METHOD
+from p300.methods.spec import MethodSpec
+from p300.models.model import Model
+from p300.models.training import train, untrained_model
+from p300.recordings.files import read_run
+from p300.recordings.run import Run
+from p300.stopping import RULES, StoppingSpec
+
+
+def decode(args: argparse.Namespace) -> None:
+    method, stopping = chosen_settings(args)
+    train_runs = [read_run(path) for path in args.train]
+    test_runs = [read_run(path) for path in args.test]
+    model = _model(method, stopping, train_runs, test_runs[0])
+    warnings = [f"{run.name}: {warning}" for run in train_runs for warning in run.warnings]
+    warnings += [f"training: {warning}" for warning in model.warnings]
+    reports = []
+    for run, decoded in zip(test_runs, decode_runs(test_runs, model, stopping), strict=True):
+        figures = offline_figures(run, decoded)
+        report = _report(run, decoded, figures, training_fit=model.has_seen(run))
+        warnings += [f"{run.name}: {warning}" for warning in report["warnings"]]
+        reports.append(report)
+    # Warnings wait until here, so that bad input gives one message and no more.
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if args.json:
+        about = {"method": method.name, "stop": stopping.rule, "training_auc": model.auc}
+        print(json.dumps(about | {"warnings": warnings, "runs": reports}, allow_nan=False))
+    else:
+        _print_plainly(model, stopping, reports)
+
+
+def chosen_settings(args: argparse.Namespace) -> tuple[MethodSpec, StoppingSpec]:
+    """The method and stopping rule that the arguments name, checked against each other."""
+    rule = RULES[args.stop]
+    settings = {} if args.confidence is None else {"confidence": args.confidence}
+    if settings and "confidence" not in rule.model_fields:
+        raise InputError(f"--confidence means nothing to the stopping rule {args.stop}")
+    try:
+        method = MethodSpec(name=args.method or DEFAULT_METHOD)
+        stopping = rule.model_validate(settings)
+    except ValidationError as error:
+        raise InputError(explain(error)) from error
+    stopping.check(method, None)
+    return method, stopping
+
+
+def _model(method: MethodSpec, stopping: StoppingSpec, runs: list[Run], first: Run) -> Model:
+    if runs:
+        return train(runs, method, [stopping]).model
+    if method.needs_training:
+        raise InputError(f"the method {method.name} needs calibration: give runs with --train")
+    return untrained_model(method, first.recording.channels, first.recording.rate_hz)
+
+
+def _report(
+    run: Run, decoded: Decoded, figures: RunFigures, *, training_fit: bool
+) -> dict[str, Any]:
+    warnings = [*run.warnings, *decoded.warnings]
+    if training_fit:
+        warnings.append("the model was trained on this run, so its figures are only a training fit")
+    scores = None if decoded.flash_scores is None else decoded.flash_scores.tolist()
+    return {
+        "file": run.name,
+        "training_fit": training_fit,
+        "warnings": warnings,
+        **figures.model_dump(),
+        "flash_scores": scores,
+    }
+
+
+def _print_plainly(model: Model, stopping: StoppingSpec, reports: list[dict[str, Any]]) -> None:
+    trained = "" if model.auc is None else f", cross-validated AUC {model.auc:.3f}"
+    print(f"{model.method.name}, {stopping.rule} stopping{trained}")
+    for report in reports:
+        print(f"\n{report['file']}{' (training fit)' if report['training_fit'] else ''}")
+        print(f"  spelled   {report['spelled_text']}")
+        if report["accuracy"] is None:
+            continue
+        print(f"  target    {report['target_text']}")
+        auc = "" if report["auc"] is None else f", single-flash AUC {report['auc']:.3f}"
+        print(f"  accuracy  {report['accuracy']:.0%}{auc}")
+        for kind in ("theoretical", "experimental"):
+            print(
+                f"  ITR       {report[f'itr_{kind}']:.1f} bits/min, "
+                f"{report[f'symbols_per_minute_{kind}']:.1f} symbols/min ({kind})"
+            )

@@ -1,0 +1,31 @@
+"""`oddball`: work with recordings, with no server."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from p300 import __version__
+from p300.cli import decode, simulate
+from p300.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are small, and threads only slow them down. NumPy reads this as it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    parser = argparse.ArgumentParser(
+        prog="oddball", description="Decode and simulate P300 recordings, with no server."
+    )
+    parser.add_argument("--version", action="version", version=f"oddball {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (decode, simulate):
+        command.add_parser(commands)
+    args = parser.parse_args(argv)
+    try:
+        args.run(args)
+    except InputError as error:
+        print(f"oddball: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

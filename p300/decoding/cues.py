@@ -1,0 +1,52 @@
+"""What a decoder is told about a flash. It is never told the target."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from p300.paradigms.base import Lit, choices_among
+from p300.recordings.run import Flash
+
+
+@dataclass(frozen=True)
+class FlashCue:
+    """A flash and its place in the selection.
+
+    choices: the groups of symbols that this step picks among.
+    ends_step: no flash of this step can follow, so a decision is due.
+    """
+
+    selection: int
+    step: int
+    cycle: int
+    lit: Lit
+    choices: tuple[Lit, ...]
+    ends_cycle: bool
+    ends_step: bool
+    last_step: bool
+
+
+def cues_of(flashes: Sequence[Flash]) -> tuple[list[int], list[FlashCue]]:
+    """The rows of a flash table in the order that they were shown, and the cue of each."""
+    order = sorted(range(len(flashes)), key=lambda row: flashes[row].onset_s)
+    steps: dict[tuple[int, int], list[int]] = {}
+    last_steps: dict[int, int] = {}
+    for row in order:
+        flash = flashes[row]
+        steps.setdefault((flash.selection, flash.step), []).append(row)
+        last_steps[flash.selection] = flash.step
+    cues: dict[int, FlashCue] = {}
+    for (selection, step), rows in steps.items():
+        choices = choices_among(flashes[row].lit for row in rows)
+        for row, following in zip(rows, [*rows[1:], None], strict=True):
+            flash = flashes[row]
+            cues[row] = FlashCue(
+                selection=selection,
+                step=step,
+                cycle=flash.cycle,
+                lit=flash.lit,
+                choices=choices,
+                ends_cycle=following is None or flashes[following].cycle != flash.cycle,
+                ends_step=following is None,
+                last_step=step == last_steps[selection],
+            )
+    return order, [cues[row] for row in order]

@@ -1,0 +1,145 @@
+"""Decoding a stored run as a station would have."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from p300.arrays import Floats
+from p300.decoding.cues import cues_of
+from p300.decoding.referee import Referee, ScoredFlash
+from p300.decoding.speller import Event, Speller
+from p300.errors import about
+from p300.models.dataset import problem_warnings
+from p300.models.model import Model
+from p300.models.modelfile import load_model
+from p300.models.training import Training
+from p300.recordings.records import Decision, Score
+from p300.recordings.run import Recording, Run
+from p300.recordings.runfile import StationRun, as_flash
+from p300.signal.epochs import BLOCK_S
+from p300.stopping.base import StoppingSpec
+from p300.stopping.fixed import Fixed
+
+SCORE_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """flash_scores, problems: one for each row of the run's table.
+
+    flash_scores is None for a method that scores no single flashes.
+    """
+
+    flash_scores: Floats | None
+    problems: tuple[str | None, ...]
+    decisions: tuple[Decision, ...]
+
+    @property
+    def warnings(self) -> list[str]:
+        return problem_warnings(self.problems)
+
+
+@dataclass(frozen=True)
+class ReplayCheck:
+    """How a replay compares with what the station logged."""
+
+    max_score_difference: float
+    same_symbols: bool
+
+    @property
+    def agrees(self) -> bool:
+        return self.same_symbols and self.max_score_difference <= SCORE_TOLERANCE
+
+
+def decode_run(run: Run, model: Model, stopping: StoppingSpec) -> Decoded:
+    """Spell a run. The targets in its table play no part."""
+    recording = run.recording
+    order, cues = cues_of(run.flashes)
+    with about(run.name):
+        speller = Speller(
+            model, channels=recording.channels, rate_hz=recording.rate_hz, stopping=stopping
+        )
+    for row, cue in zip(order, cues, strict=True):
+        speller.add_flash(cue, run.flashes[row].onset_s)
+    events = _feed(speller, recording, recording.n_samples) + speller.finish()
+    scores = [event for event in events if isinstance(event, Score)]
+    by_row = [scores[place] for place in np.argsort(order)]
+    return Decoded(
+        np.array([score.value for score in by_row]) if model.estimator.scores_flashes else None,
+        tuple(score.problem for score in by_row),
+        tuple(event for event in events if isinstance(event, Decision)),
+    )
+
+
+def decode_held_out(training: Training, run: Run) -> Decoded:
+    """Spell a training run from its cross-validated scores, using every flash."""
+    dataset, model = training.dataset, training.model
+    indices = np.flatnonzero(dataset.run_indices == model.trained_on.index(run.fingerprint))
+    problems = dataset.epochs.problems
+    referee = Referee(model, Fixed())
+    events = [
+        event
+        for i in indices
+        for event in referee.add(
+            ScoredFlash(
+                dataset.cues[i], dataset.onsets_s[i], training.held_out[i], problems[i] is None
+            )
+        )
+    ]
+    by_row = indices[np.argsort(dataset.rows[indices])]
+    return Decoded(
+        training.held_out[by_row] if model.estimator.scores_flashes else None,
+        tuple(problems[i] for i in by_row),
+        tuple(event for event in events if isinstance(event, Decision)),
+    )
+
+
+def check_replay(station_run: StationRun, stopping: StoppingSpec) -> ReplayCheck:
+    """Decode an uploaded run with the models that it carries, and compare with the station."""
+    events = _replay(station_run, stopping) if station_run.models else []
+    scores = {event.flash: event.value for event in events if isinstance(event, Score)}
+    decisions = {event.selection: event for event in events if isinstance(event, Decision)}
+    differences = [abs(live.value - scores.get(live.flash, 0.0)) for live in station_run.scores]
+    same_symbols = all(
+        (again := decisions.get(live.selection)) is not None
+        and (again.symbol, again.flashes_used) == (live.symbol, live.flashes_used)
+        for live in station_run.decisions
+    )
+    return ReplayCheck(max(differences, default=0.0), same_symbols)
+
+
+def _replay(station_run: StationRun, stopping: StoppingSpec) -> list[Event]:
+    recording = station_run.run.recording
+    first, *changes = station_run.models
+    speller = Speller(
+        load_model(first.model_file),
+        channels=recording.channels,
+        rate_hz=recording.rate_hz,
+        stopping=stopping,
+        first_sample=first.first_sample,
+    )
+    flashes = [as_flash(shown) for shown in station_run.shown]
+    events: list[Event] = []
+    for row, cue in zip(*cues_of(flashes), strict=True):
+        while changes and changes[0].selection <= cue.selection:
+            change = changes.pop(0)
+            events += _feed(speller, recording, change.first_sample) + speller.finish()
+            speller.use_model(load_model(change.model_file))
+        speller.add_flash(cue, flashes[row].onset_s)
+    return events + _feed(speller, recording, recording.n_samples) + speller.finish()
+
+
+def _feed(speller: Speller, recording: Recording, until: int) -> list[Event]:
+    events: list[Event] = []
+    until = min(until, recording.n_samples)
+    block = round(BLOCK_S * recording.rate_hz)
+    for start in range(speller.n_samples, until, block):
+        speller.push(recording.samples_uv[:, start : min(start + block, until)])
+        events += speller.poll()
+    return events
+
+
+def decode_runs(runs: Sequence[Run], model: Model, stopping: StoppingSpec) -> list[Decoded]:
+    """Spell runs in order."""
+    return [decode_run(run, model, stopping) for run in runs]

@@ -1,0 +1,116 @@
+"""The live decoder."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from p300.arrays import Floats
+from p300.decoding.cues import FlashCue
+from p300.decoding.referee import Referee, ScoredFlash
+from p300.models.model import Model
+from p300.recordings.records import Decision, Score, StepDecision
+from p300.signal.epochs import EpochStream, onset_samples
+from p300.stopping.base import StoppingSpec
+
+Event = Score | StepDecision | Decision
+
+HISTORY_S = 10.0  # A flash may be reported this long after its samples came.
+
+
+@dataclass(frozen=True)
+class _Waiting:
+    number: int
+    cue: FlashCue
+    onset_s: float
+    onset: int
+
+
+class Speller:
+    """Takes samples and flashes as they come, and gives scores and decisions as they are ready.
+
+    What it gives depends on neither the size of the chunks nor when it is polled. One thread
+    must own it.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        channels: Sequence[str],
+        rate_hz: float,
+        stopping: StoppingSpec,
+        first_sample: int = 0,
+    ) -> None:
+        self._channels, self._rate_hz = tuple(channels), rate_hz
+        self._stream = self._open_stream(model, first_sample)
+        self._referee = Referee(model, stopping)
+        self._waiting: deque[_Waiting] = deque()
+        self._n_flashes = 0
+
+    @property
+    def model(self) -> Model:
+        return self._referee.model
+
+    @property
+    def n_samples(self) -> int:
+        return self._stream.n_samples
+
+    @property
+    def idle(self) -> bool:
+        """Whether every flash so far has been scored."""
+        return not self._waiting
+
+    def use_model(self, model: Model) -> None:
+        """Change model between selections. On an `InputError` the old one stays."""
+        if not self.idle:
+            raise RuntimeError("the model can change only when every flash has been scored")
+        old = self.model
+        if (model.method.preprocessing, model.montage) != (old.method.preprocessing, old.montage):
+            self._stream = self._open_stream(model, self.n_samples)
+        self._referee.model = model
+
+    def push(self, samples_uv: Floats) -> None:
+        """samples_uv: shape (n_channels, n_samples), NaN where lost."""
+        horizon = self.n_samples - round(HISTORY_S * self._rate_hz)
+        self._stream.forget_before(
+            min(horizon, self._waiting[0].onset) if self._waiting else horizon
+        )
+        self._stream.push(samples_uv)
+
+    def add_flash(self, cue: FlashCue, onset_s: float) -> None:
+        """Report flashes in the order shown, with onsets in seconds from the first sample."""
+        onset = int(onset_samples([onset_s], self._rate_hz)[0])
+        self._waiting.append(_Waiting(self._n_flashes, cue, onset_s, onset))
+        self._n_flashes += 1
+
+    def poll(self) -> list[Event]:
+        """Score each flash whose epoch is whole."""
+        ready = []
+        while self._waiting and self._waiting[0].onset + self._stream.length <= self.n_samples:
+            ready.append(self._waiting.popleft())
+        return self._score(ready)
+
+    def finish(self) -> list[Event]:
+        """The stream has ended: an epoch that is not whole counts as neutral."""
+        left = list(self._waiting)
+        self._waiting.clear()
+        return self._score(left)
+
+    def _open_stream(self, model: Model, first_sample: int) -> EpochStream:
+        settings = model.method.preprocessing
+        return EpochStream(settings, model.montage, self._channels, self._rate_hz, first_sample)
+
+    def _score(self, flashes: list[_Waiting]) -> list[Event]:
+        if not flashes:
+            return []
+        epochs = self._stream.cut(np.array([flash.onset for flash in flashes]))
+        values = self.model.evidence(epochs)
+        events: list[Event] = []
+        for flash, value, problem in zip(flashes, values, epochs.problems, strict=True):
+            score = float(value) if self.model.estimator.scores_flashes else 0.0
+            events.append(Score(flash=flash.number, value=score, problem=problem))
+            scored = ScoredFlash(flash.cue, flash.onset_s, value, usable=problem is None)
+            events += self._referee.add(scored)
+        return events

@@ -1,0 +1,70 @@
+"""A method as a protocol names it."""
+
+import dataclasses
+from functools import cache
+from typing import Any, Self
+
+from pydantic import JsonValue, TypeAdapter, ValidationError, model_validator
+
+from p300.errors import InputError, explain
+from p300.methods import METHODS, Method
+from p300.signal.preprocessing import Bands, Preprocessing, Window
+from p300.spec import Spec
+
+
+class MethodSpec(Spec):
+    """A method's name and options. A setting left out is the method's own: see `Preprocessing`."""
+
+    name: str
+    options: dict[str, JsonValue] = {}
+    bands_hz: Bands | None = None
+    window_s: Window | None = None
+    bin_s: float | None = None
+    order: int | None = None
+    channels: tuple[str, ...] | None = None
+    reject_uv: float | None = None
+
+    @property
+    def kind(self) -> type[Method]:
+        return METHODS[self.name]
+
+    @property
+    def needs_training(self) -> bool:
+        return self.kind.needs_training
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        given = self.model_dump(exclude={"name", "options"}, exclude_none=True)
+        return Preprocessing(**(self.kind.preprocessing.model_dump() | given))
+
+    def build(self) -> Method:
+        """A new estimator, not yet fitted."""
+        options: dict[str, Any] = dict(self.options)
+        if "times_s" in getattr(self.kind, "__dataclass_fields__", {}):
+            options["times_s"] = tuple(self.preprocessing.times_s.tolist())
+        try:
+            return _adapter(self.name).validate_python(options)
+        except ValidationError as error:
+            raise InputError(f"the options of {self.name} are wrong: {explain(error)}") from error
+
+    def resolved(self) -> Self:
+        """With every default written out, so that a later release's defaults can't change it."""
+        estimator: Any = self.build()
+        options = _adapter(self.name).dump_python(estimator, mode="json")
+        options = {field.name: options[field.name] for field in dataclasses.fields(estimator)}
+        options.pop("times_s", None)
+        return type(self)(name=self.name, options=options, **self.preprocessing.model_dump())
+
+    @model_validator(mode="after")
+    def _check_settings(self) -> Self:
+        try:
+            self.preprocessing  # noqa: B018
+        except ValidationError as error:
+            raise InputError(explain(error)) from error
+        self.build()
+        return self
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter[Method]:
+    return TypeAdapter(METHODS[name])

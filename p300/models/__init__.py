@@ -1,0 +1,1 @@
+"""Methods fitted to a subject: training, judging and the model file."""

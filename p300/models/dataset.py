@@ -1,0 +1,166 @@
+"""Runs as labelled epochs, ready to train on or to judge by."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from p300.arrays import Bools, Floats, Ints
+from p300.decoding.cues import FlashCue, cues_of
+from p300.errors import InputError, about
+from p300.methods import Method
+from p300.recordings.run import Run
+from p300.signal.epochs import Epochs, cut_epochs
+from p300.signal.montage import Montage, eye_channels, is_eye_channel, rows_of, same_rate
+from p300.signal.preprocessing import Preprocessing
+from p300.signal.quality import dead_channels
+from p300.stopping.evidence import Evidence, LabelledStep, lit_matrix
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The flashes of some runs, in the order shown. Each array has one entry for each flash.
+
+    run_indices, rows: the flash is `runs[run_index].flashes[row]`.
+    labels: 1 for a target, 0 for a non-target, or `UNKNOWN`.
+    groups: its selection, numbered from 0 across the runs.
+    """
+
+    runs: tuple[Run, ...]
+    epochs: Epochs
+    cues: list[FlashCue]
+    run_indices: Ints
+    rows: Ints
+    onsets_s: Floats
+    labels: Ints
+    groups: Ints
+
+    @cached_property
+    def known(self) -> Bools:
+        """The flashes that can train or judge a model."""
+        return self.epochs.usable & (self.labels != UNKNOWN)
+
+    @cached_property
+    def labelled_groups(self) -> Ints:
+        """The selections that have both a target and a non-target flash to learn from."""
+        targets, others = (self.groups[self.known & (self.labels == label)] for label in (1, 0))
+        return np.intersect1d(targets, others)
+
+    def labelled_steps(self, method: Method, values: Floats) -> Iterator[LabelledStep]:
+        """Each step whose target is known, with `values` as the evidence of its flashes."""
+        steps: dict[tuple[int, int], list[int]] = {}
+        for index, (group, cue) in enumerate(zip(self.groups.tolist(), self.cues, strict=True)):
+            if self.labels[index] != UNKNOWN:
+                steps.setdefault((group, cue.step), []).append(index)
+        usable = self.epochs.usable
+        for indices in steps.values():
+            cues = [self.cues[index] for index in indices]
+            choices = cues[0].choices
+            target = self.runs[self.run_indices[indices[0]]].targets[cues[0].selection]
+            evidence = Evidence(
+                method,
+                values[indices],
+                usable[indices],
+                lit_matrix([cue.lit for cue in cues], choices),
+                np.array([cue.cycle for cue in cues]),
+                self.onsets_s[indices],
+            )
+            place = next(place for place, choice in enumerate(choices) if target in choice)
+            yield LabelledStep(evidence, choices, place)
+
+    def warnings(self) -> list[str]:
+        warnings = problem_warnings(self.epochs.problems)
+        if unknown := int((self.labels == UNKNOWN).sum()):
+            warnings.append(
+                f"{unknown} of {len(self.labels)} flashes have no known target and were left out"
+            )
+        return warnings
+
+
+def flash_labels(run: Run) -> Ints:
+    """A label for each row. It is `UNKNOWN` throughout a step that never lit the target."""
+    hits = [run.targets[flash.selection] in flash.lit for flash in run.flashes]
+    steps = [(flash.selection, flash.step) for flash in run.flashes]
+    shown = {step for step, hit in zip(steps, hits, strict=True) if hit}
+    labels = [int(hit) if step in shown else UNKNOWN for step, hit in zip(steps, hits, strict=True)]
+    return np.array(labels, dtype=np.int64)
+
+
+def problem_warnings(problems: Sequence[str | None]) -> list[str]:
+    counts = Counter(problem for problem in problems if problem is not None)
+    return [
+        f"{count} of {len(problems)} epochs count as neutral: {problem}"
+        for problem, count in counts.items()
+    ]
+
+
+def build_dataset(runs: Iterable[Run], settings: Preprocessing, montage: Montage) -> Dataset:
+    runs = tuple(runs)
+    parts: list[Epochs] = []
+    cues: list[FlashCue] = []
+    table: list[tuple[int, int, int, int]] = []
+    onsets: list[Floats] = []
+    groups: dict[tuple[int, int], int] = {}
+    for index, run in enumerate(runs):
+        order, run_cues = cues_of(run.flashes)
+        onsets.append(np.array([run.flashes[row].onset_s for row in order]))
+        with about(run.name):
+            parts.append(cut_epochs(run.recording, onsets[-1], settings, montage))
+        labels = flash_labels(run)
+        cues += run_cues
+        table += [
+            (index, row, labels[row], groups.setdefault((index, cue.selection), len(groups)))
+            for row, cue in zip(order, run_cues, strict=True)
+        ]
+    run_indices, rows, labels, group_numbers = np.array(table, dtype=np.int64).reshape(-1, 4).T
+    epochs = Epochs(
+        np.concatenate([part.features_uv for part in parts]),
+        [problem for part in parts for problem in part.problems],
+    )
+    return Dataset(
+        runs, epochs, cues, run_indices, rows, np.concatenate(onsets), labels, group_numbers
+    )
+
+
+def choose_montage(runs: Sequence[Run], settings: Preprocessing) -> tuple[Montage, list[str]]:
+    """The channels that carry a signal in every run, and a warning for each left out."""
+    first = runs[0].recording
+    dead: dict[str, str] = {}
+    for run in runs:
+        with about(run.name):
+            if not same_rate(run.recording.rate_hz, first.rate_hz):
+                raise InputError(
+                    f"its rate is {run.recording.rate_hz:g} Hz, but {runs[0].name} has "
+                    f"{first.rate_hz:g} Hz"
+                )
+        dead |= {name.casefold(): state for name, state in dead_channels(run.recording).items()}
+    with about(runs[0].name):
+        montage = montage_for(first.channels, first.rate_hz, settings, dead)
+    return montage, [
+        f"channel {name} is {dead[name.casefold()]} and was left out"
+        for name in first.channels
+        if name.casefold() in dead
+    ]
+
+
+def montage_for(
+    channels: Sequence[str], rate_hz: float, settings: Preprocessing, dead: dict[str, str]
+) -> Montage:
+    """dead: the state of each channel to leave out, by its name in lower case."""
+    settings.check_rate(rate_hz)
+    alive = [name for name in channels if name.casefold() not in dead]
+    if settings.channels is None:
+        used = [name for name in alive if not is_eye_channel(name)]
+    else:
+        with about("the method can't use this montage"):
+            used = [channels[row] for row in rows_of(settings.channels, channels)]
+        if lost := [name for name in used if name not in alive]:
+            raise InputError(f"the method needs {lost[0]}, which is {dead[lost[0].casefold()]}")
+    if not used:
+        raise InputError("every EEG channel is flat or railed")
+    eyes = eye_channels(alive) if settings.reject_uv is not None else ()
+    return Montage(used=tuple(used), eyes=eyes, rate_hz=rate_hz)

@@ -1,0 +1,95 @@
+"""Whether a retrained model should replace the current one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from p300.analysis.auc import flash_auc
+from p300.arrays import Bools, Ints
+from p300.decoding.replay import Decoded, decode_held_out
+from p300.errors import InputError
+from p300.methods.spec import MethodSpec
+from p300.models.dataset import Dataset, build_dataset
+from p300.models.model import Model
+from p300.models.training import Training, fit_estimator, train
+from p300.recordings.run import Run
+from p300.stopping.base import StoppingSpec
+
+HELD_OUT_SHARE = 1 / 3
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A new model, fitted on everything, and whether to promote it.
+
+    auc, current_auc: of the new and the current model on the same held-out selections. With no
+    comparison, `auc` is the cross-validated one.
+    held_out: each run, decoded by fits that left out the selection being decided.
+    """
+
+    model: Model
+    promote: bool
+    reason: str
+    auc: float | None
+    current_auc: float | None
+    held_out: list[Decoded]
+
+
+def retrain(
+    runs: Sequence[Run],
+    method: MethodSpec,
+    current: Model | None,
+    stoppings: Sequence[StoppingSpec] = (),
+) -> Verdict:
+    """Train on the runs, oldest first, and promote the result if it does no worse."""
+    training = train(runs, method, stoppings)
+    model = training.model
+    held_out = [decode_held_out(training, run) for run in runs]
+
+    def verdict(promote: bool, reason: str, aucs: tuple[float, float] | None = None) -> Verdict:
+        return Verdict(model, promote, reason, *(aucs or (model.auc, None)), held_out)
+
+    if current is None:
+        return verdict(True, "It is the subject's first model.")
+    newest = _newest_unseen(training.dataset, current)
+    if not len(newest):
+        if set(current.trained_on) == set(model.trained_on):
+            return verdict(False, "The current model was trained on the same runs.")
+        return verdict(True, "It leaves out runs that the current model was trained on.")
+    try:
+        aucs = _compare(training, current, np.isin(training.dataset.groups, newest))
+    except InputError as error:
+        return verdict(True, f"The current model can't be judged on the new runs: {error}.")
+    promote = aucs[0] >= aucs[1]
+    return verdict(
+        promote,
+        f"On the newest {len(newest)} selections, held out, its AUC is {aucs[0]:.3f} and the "
+        f"current model's is {aucs[1]:.3f}.",
+        aucs,
+    )
+
+
+def _newest_unseen(dataset: Dataset, current: Model) -> Ints:
+    """The last third of the selections that are new to the current model."""
+    seen = np.array([current.has_seen(run) for run in dataset.runs])[dataset.run_indices]
+    unseen = np.setdiff1d(dataset.labelled_groups, dataset.groups[seen])
+    return unseen[len(unseen) - int(np.ceil(len(unseen) * HELD_OUT_SHARE)) :]
+
+
+def _compare(training: Training, current: Model, newest: Bools) -> tuple[float, float]:
+    dataset = training.dataset
+    rival = dataset
+    if (current.method, current.montage) != (training.model.method, training.model.montage):
+        rival = build_dataset(dataset.runs, current.method.preprocessing, current.montage)
+    judged = newest & dataset.known & rival.known
+    candidate = fit_estimator(training.model.method, dataset, dataset.known & ~newest)
+    if not (candidate.scores_flashes and current.estimator.scores_flashes and judged.any()):
+        raise InputError("there are no flash scores to compare")
+    new, old = (
+        flash_auc(estimator.evidence(data.epochs.features_uv[judged]), dataset.labels[judged])
+        for estimator, data in ((candidate, dataset), (current.estimator, rival))
+    )
+    if new is None or old is None:
+        raise InputError("too few of their epochs are usable")
+    return new, old

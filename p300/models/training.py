@@ -1,0 +1,108 @@
+"""Fitting a method to a subject's runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from p300.analysis.auc import flash_auc
+from p300.arrays import Bools, Floats
+from p300.errors import InputError
+from p300.methods import Method
+from p300.methods.spec import MethodSpec
+from p300.models.calibration import Calibration
+from p300.models.dataset import Dataset, build_dataset, choose_montage, montage_for
+from p300.models.model import Model
+from p300.recordings.run import Run
+from p300.stopping.base import StoppingSpec
+
+N_FOLDS = 5
+NEAR_CHANCE_AUC = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """held_out: each flash's evidence, from a fit that left its selection out."""
+
+    model: Model
+    dataset: Dataset
+    held_out: Floats
+
+
+def train(
+    runs: Sequence[Run], method: MethodSpec, stoppings: Sequence[StoppingSpec] = ()
+) -> Training:
+    """Fit on every labelled flash. Scores and thresholds are calibrated on held-out selections."""
+    if not runs:
+        raise InputError("there is no run to train on")
+    method = method.resolved()
+    # A run given twice would sit on both sides of the cross-validation.
+    distinct = list({run.fingerprint: run for run in runs}.values())
+    montage, warnings = choose_montage(distinct, method.preprocessing)
+    if len(distinct) < len(runs):
+        warnings.append("a run was given more than once, and counts once")
+    dataset = build_dataset(distinct, method.preprocessing, montage)
+    n_selections = len(dataset.labelled_groups)
+    if n_selections < 2:
+        raise InputError(
+            f"{', '.join(run.name for run in distinct)}: training needs two selections with a "
+            f"known target and usable epochs, but there are {n_selections}"
+            + "".join(f"; {warning}" for warning in dataset.warnings())
+        )
+    estimator = fit_estimator(method, dataset, dataset.known)
+    held_out = _cross_validate(method, dataset, estimator)
+    calibration, auc = Calibration(), None
+    if estimator.scores_flashes:
+        scores, labels = held_out[dataset.known], dataset.labels[dataset.known]
+        calibration, auc = Calibration.fit(scores, labels), flash_auc(scores, labels)
+        held_out = np.where(dataset.epochs.usable, calibration.apply(held_out), 0.0)
+    if auc is not None and auc < NEAR_CHANCE_AUC:
+        warnings.append(
+            f"the model is near chance (cross-validated AUC {auc:.2f}): check the electrodes, "
+            "and that the subject understood the task"
+        )
+    steps = list(dataset.labelled_steps(estimator, held_out))
+    model = Model(
+        method=method,
+        montage=montage,
+        estimator=estimator,
+        calibration=calibration,
+        tuning={rule.key: tuning for rule in stoppings if (tuning := rule.tune(steps))},
+        auc=auc,
+        n_selections=n_selections,
+        trained_on=tuple(run.fingerprint for run in distinct),
+        warnings=(*warnings, *dataset.warnings()),
+    )
+    return Training(model, dataset, held_out)
+
+
+def untrained_model(method: MethodSpec, channels: Sequence[str], rate_hz: float) -> Model:
+    """The model of a method that needs no calibration."""
+    if method.needs_training:
+        raise InputError(f"the method {method.name} needs runs to train on")
+    method = method.resolved()
+    return Model(method, montage_for(channels, rate_hz, method.preprocessing, {}), method.build())
+
+
+def fit_estimator(method: MethodSpec, dataset: Dataset, chosen: Bools) -> Method:
+    """Fit a new estimator to the chosen flashes."""
+    try:
+        return method.build().fit(dataset.epochs.features_uv[chosen], dataset.labels[chosen])
+    except np.linalg.LinAlgError as error:
+        raise InputError(f"{method.name} can't be fitted to this signal: {error}") from error
+
+
+def _cross_validate(method: MethodSpec, dataset: Dataset, fitted: Method) -> Floats:
+    """Folds are whole selections, because the epochs of neighbouring flashes overlap."""
+    features = dataset.epochs.features_uv
+    values = fitted.evidence(features)  # Stands only for the selections that train nothing.
+    groups = dataset.labelled_groups
+    trained = np.unique(dataset.groups[dataset.known])
+    starts = [fold[0] for fold in np.array_split(groups, min(N_FOLDS, len(groups)))]
+    for fold in np.split(trained, np.searchsorted(trained, starts[1:])):
+        left_out = np.isin(dataset.groups, fold)
+        estimator = fit_estimator(method, dataset, dataset.known & ~left_out)
+        values[left_out] = estimator.evidence(features[left_out])
+    if not np.isfinite(values).all():
+        raise InputError(f"{method.name} gives no finite scores on this signal")
+    return values

@@ -1,0 +1,149 @@
+"""The one model of a paradigm: keys on a screen, and cycles of flashes that light sets of them."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, model_validator
+
+from p300.errors import InputError
+from p300.spec import Spec
+
+Lit = tuple[str, ...]
+Look = Literal["grey-on-black", "black-on-white", "one-at-a-time"]
+
+MAX_SYMBOLS = 1024
+
+
+def _check_symbol(name: str) -> str:
+    if not 0 < len(name) <= 40 or not name.isprintable() or any(map(str.isspace, name)):
+        raise ValueError(f"{name!r} can't name a symbol: use 1 to 40 characters, and _ for a space")
+    if name == "n/a":
+        raise ValueError("n/a can't name a symbol: in a flash table it means an unknown target")
+    return name
+
+
+Symbol = Annotated[str, AfterValidator(_check_symbol)]
+
+
+@dataclass(frozen=True)
+class Key:
+    """A place on the screen, lit whenever one of its symbols is.
+
+    x, y: its centre in the unit square, with y downwards.
+    """
+
+    label: str
+    symbols: tuple[str, ...]
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+class Paradigm(Spec):
+    """Subclasses give `symbols`, `keys`, and either `flashes` or their own `cycles`.
+
+    `step` counts from 1, and `remaining` holds the symbols that the earlier steps left open.
+    labels: what to draw for a symbol, where that is not its name.
+    """
+
+    kind: str
+    look: Look = "grey-on-black"
+    labels: dict[Symbol, str] = {}
+
+    n_steps: ClassVar[int] = 1
+
+    @property
+    @abstractmethod
+    def symbols(self) -> tuple[str, ...]:
+        """Every symbol that can be selected."""
+
+    @abstractmethod
+    def keys(self, step: int, remaining: Lit) -> tuple[Key, ...]:
+        """What is on the screen during a step."""
+
+    def flashes(self, step: int, remaining: Lit) -> Sequence[Lit]:
+        """The flashes of one cycle, in any order. By default each symbol flashes alone."""
+        return [(symbol,) for symbol in remaining]
+
+    def cycles(self, step: int, remaining: Lit, rng: np.random.Generator) -> Iterator[list[Lit]]:
+        """Endless cycles, each in a new random order."""
+        return shuffled_cycles(self.flashes(step, remaining), rng)
+
+    @property
+    def has_words(self) -> bool:
+        """Whether any symbol's name is longer than one character."""
+        return any(len(symbol) > 1 for symbol in self.symbols)
+
+    def label(self, symbol: str) -> str:
+        return self.labels.get(symbol, symbol)
+
+    def parse_text(self, text: str) -> tuple[str, ...]:
+        """The symbols of a typed text.
+
+        Longer symbols are set apart by spaces. Where every symbol is one character, a space
+        means the key `_`. Case matters only where the paradigm has both.
+        """
+        if not self.has_words:
+            space = "_" if "_" in self.symbols else ""
+            pieces = list(space.join(text.split()))
+        else:
+            pieces = [
+                piece
+                for word in text.split()
+                for piece in ([word] if word in self._spellings else word)
+            ]
+        for piece in pieces:
+            if piece not in self._spellings:
+                raise InputError(f"{text!r} holds {piece!r}, which is not a symbol of the paradigm")
+        return tuple(self._spellings[piece] for piece in pieces)
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        other_cases = {
+            spelling: symbol
+            for symbol in self.symbols
+            for spelling in (symbol.lower(), symbol.upper(), symbol.title())
+        }
+        return other_cases | {symbol: symbol for symbol in self.symbols}
+
+    @model_validator(mode="after")
+    def _check_symbols(self) -> Self:
+        if not 2 <= len(self.symbols) <= MAX_SYMBOLS:
+            raise ValueError(f"a paradigm needs 2 to {MAX_SYMBOLS} symbols")
+        if twice := [symbol for symbol, n in Counter(self.symbols).items() if n > 1]:
+            raise ValueError(f"the symbol {twice[0]!r} appears twice; each needs its own name")
+        if unknown := sorted(set(self.labels) - set(self.symbols)):
+            raise ValueError(f"there is a label for {unknown[0]!r}, which is not a symbol")
+        return self
+
+
+def shuffled_cycles(flashes: Sequence[Lit], rng: np.random.Generator) -> Iterator[list[Lit]]:
+    """Shuffle again and again, never opening a cycle with the flash that closed the last.
+
+    A repeated flash would read as one long one. Two flashes are exempt, as they could only
+    alternate, and a target that can be foreseen evokes no P300.
+    """
+    last = -1
+    while True:
+        order = rng.permutation(len(flashes))
+        if order[0] != last or len(flashes) < 3:
+            last = order[-1]
+            yield [flashes[index] for index in order]
+
+
+def choices_among(flashes: Iterable[Lit]) -> tuple[Lit, ...]:
+    """Group the lit symbols that these flashes can't tell apart. A step picks one group."""
+    codes: dict[str, list[int]] = {}
+    for index, lit in enumerate(dict.fromkeys(flashes)):
+        for symbol in lit:
+            codes.setdefault(symbol, []).append(index)
+    groups: dict[tuple[int, ...], list[str]] = {}
+    for symbol, code in codes.items():
+        groups.setdefault(tuple(code), []).append(symbol)
+    return tuple(tuple(group) for group in groups.values())

@@ -1,0 +1,50 @@
+"""Symbols laid out in rows and columns."""
+
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from p300.paradigms.base import Key, Lit, Paradigm, Symbol
+
+
+def _split_row(row: Any) -> Any:
+    """A row may be written "ABCDEF" or "SPC DOT Y Z" as well as in a list."""
+    if isinstance(row, str):
+        return row.split() if " " in row.strip() else list(row.strip())
+    return row
+
+
+def _check_rectangle(rows: tuple[Lit, ...]) -> tuple[Lit, ...]:
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise ValueError(f"row {number} has {len(row)} symbols, but row 1 has {len(rows[0])}")
+    return rows
+
+
+Row = Annotated[tuple[Symbol, ...], BeforeValidator(_split_row), Field(min_length=1)]
+Rows = Annotated[tuple[Row, ...], Field(min_length=1), AfterValidator(_check_rectangle)]
+
+SIX_BY_SIX = tuple(tuple(row) for row in "ABCDEF GHIJKL MNOPQR STUVWX YZ1234 56789_".split())  # noqa: SIM905
+
+
+class Grid(Paradigm):
+    """A matrix of any size. Subclasses say what flashes."""
+
+    rows: Rows = SIX_BY_SIX
+
+    @cached_property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(symbol for row in self.rows for symbol in row)
+
+    @property
+    def columns(self) -> tuple[Lit, ...]:
+        return tuple(zip(*self.rows, strict=True))
+
+    def keys(self, step: int, remaining: Lit) -> tuple[Key, ...]:
+        width, height = 1 / len(self.rows[0]), 1 / len(self.rows)
+        return tuple(
+            Key(self.label(symbol), (symbol,), (x + 0.5) * width, (y + 0.5) * height, width, height)
+            for y, row in enumerate(self.rows)
+            for x, symbol in enumerate(row)
+        )

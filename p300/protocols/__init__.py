@@ -1,0 +1,1 @@
+"""A study's plan as data: the schema, the presets, and the runs that a session makes of them."""

@@ -1,0 +1,131 @@
+"""The protocol: a versioned plan of stages, checked as a whole."""
+
+import json
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
+
+from p300.errors import InputError, about, explain
+from p300.methods.spec import MethodSpec
+from p300.paradigms import PARADIGMS, Paradigm
+from p300.protocols.stages import Name, Stage, Text, Timing
+from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ
+from p300.spec import Spec
+from p300.stopping import StoppingSpec
+
+FORMAT = 1
+MAX_PROTOCOL_BYTES = 2**20
+
+
+def _parse_paradigm(fields: Any) -> Any:
+    if isinstance(fields, dict):
+        return PARADIGMS[fields.get("kind")].model_validate(fields)
+    if not isinstance(fields, Paradigm):
+        raise ValueError('a paradigm is written like {"kind": "row-column"}')
+    return fields
+
+
+class Signal(Spec):
+    """The montage and rate that a protocol prefers. A station may run it on others."""
+
+    channels: tuple[Text, ...] = Field(min_length=1, max_length=MAX_CHANNELS)
+    rate_hz: float = Field(gt=0, le=MAX_RATE_HZ)
+
+
+class Protocol(Spec):
+    """block_order: "random" gives each session its own order of the stages' blocks."""
+
+    format: Literal[1] = 1
+    name: Name
+    title: Text
+    description: str = Field("", max_length=5000)
+    signal: Signal
+    timing: Timing
+    method: MethodSpec
+    paradigms: dict[Name, Annotated[SerializeAsAny[Paradigm], BeforeValidator(_parse_paradigm)]]
+    stages: tuple[Stage, ...] = Field(min_length=1, max_length=200)
+    block_order: Literal["fixed", "random"] = "fixed"
+
+    @property
+    def blocks(self) -> list[str]:
+        return list(dict.fromkeys(stage.block for stage in self.stages if stage.block))
+
+    def stoppings_for(self, paradigm_name: str) -> list[StoppingSpec]:
+        """The stopping rules that a model for this paradigm must be tuned for."""
+        rules = (stage.stopping for stage in self.stages if stage.paradigm == paradigm_name)
+        return list({rule.key: rule for rule in rules}.values())
+
+    @model_validator(mode="after")
+    def _check_stages(self) -> Self:
+        self.method.preprocessing.check_rate(self.signal.rate_hz)
+        for number, stage in enumerate(self.stages):
+            with about(f"stage {stage.name!r}"):
+                self._check_stage(stage, self.stages[:number])
+        return self
+
+    def _check_stage(self, stage: Stage, earlier: tuple[Stage, ...]) -> None:
+        if any(stage.name == other.name for other in earlier):
+            raise InputError("another stage has the same name")
+        if stage.paradigm not in self.paradigms:
+            raise InputError(f"the protocol has no paradigm called {stage.paradigm!r}")
+        paradigm = self.paradigms[stage.paradigm]
+        for text in stage.texts:
+            if not paradigm.parse_text(text):
+                raise InputError("one of its texts is blank")
+        if stage.example is not None and len(paradigm.parse_text(stage.example)) != stage.length:
+            raise InputError(f"its example must have {stage.length} symbols, like its length")
+        if stage.block in {other.block for other in earlier} - {None} and (
+            stage.block != earlier[-1].block
+        ):
+            raise InputError(f"it is apart from the other stages of block {stage.block!r}")
+        stage.stopping.check(self.method, stage.cycles)
+        if self.method.needs_training and (stage.decodes or stage.kind == "test"):
+            self._check_calibrated(stage, earlier)
+
+    def _check_calibrated(self, stage: Stage, earlier: tuple[Stage, ...]) -> None:
+        # A calibration in another block may come later once the blocks are reordered.
+        n_selections = sum(
+            len(self.paradigms[stage.paradigm].parse_text(text))
+            for other in earlier
+            if other.kind == "calibration"
+            and other.paradigm == stage.paradigm
+            and (
+                self.block_order == "fixed"
+                or None in (other.block, stage.block)
+                or other.block == stage.block
+            )
+            for text in other.texts
+        )
+        if n_selections < 2:
+            raise InputError(
+                f"the method {self.method.name} needs a calibration of at least two selections "
+                f"in the paradigm {stage.paradigm!r} before this stage"
+            )
+
+
+def parse_protocol(source: dict[str, Any] | str | bytes) -> Protocol:
+    """Check a protocol given as JSON or as its fields; raise `InputError` with every cause."""
+    fields = source if isinstance(source, dict) else _parse_json(source)
+    if not isinstance(fields, dict):
+        raise InputError("a protocol is a JSON object, in curly brackets")
+    if isinstance(version := fields.get("format"), int) and version > FORMAT:
+        raise InputError(f"this protocol has format {version}; upgrade Oddball to read it")
+    try:
+        return Protocol.model_validate(fields)
+    except ValidationError as error:
+        raise InputError(f"the protocol is not valid: {explain(error)}") from error
+
+
+def _parse_json(source: str | bytes) -> Any:
+    if len(source) > MAX_PROTOCOL_BYTES:
+        raise InputError(f"a protocol may take at most {MAX_PROTOCOL_BYTES // 2**20} MiB")
+    try:
+        return json.loads(source.lstrip("\ufeff") if isinstance(source, str) else source)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"the protocol is not JSON: {error.msg} at line {error.lineno}, column {error.colno}"
+        ) from error
+    except UnicodeDecodeError as error:
+        raise InputError("the protocol is not Unicode text; save it as UTF-8") from error
+    except RecursionError as error:
+        raise InputError("the protocol is nested too deeply") from error

@@ -1,0 +1,1 @@
+"""From raw samples to the binned epochs that a method sees."""

@@ -1,0 +1,132 @@
+"""Cutting epochs from a stream. Training, replay and the station all cut them here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from p300.arrays import Bools, Floats, Ints
+from p300.recordings.run import Recording
+from p300.signal.filtering import BandPass
+from p300.signal.montage import Montage, rows_of
+from p300.signal.preprocessing import Preprocessing
+
+BLOCK_S = 30.0  # A stored recording is filtered this much at a time, to bound the memory.
+
+CUT_SHORT = "cut short"
+GAP = "crosses a gap"
+REJECTED = "rejected for an eye artefact"
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """features_uv: shape (n_flashes, n_channels, n_bins), zero where a flash has a problem."""
+
+    features_uv: Floats
+    problems: list[str | None]
+
+    @property
+    def usable(self) -> Bools:
+        return np.array([problem is None for problem in self.problems], dtype=bool)
+
+
+class EpochStream:
+    """Filters samples as they come, and keeps them until told to forget.
+
+    first_sample: the number of the first sample that will be pushed.
+    """
+
+    def __init__(
+        self,
+        settings: Preprocessing,
+        montage: Montage,
+        channels: Sequence[str],
+        rate_hz: float,
+        first_sample: int = 0,
+    ) -> None:
+        montage.check(channels, rate_hz)
+        settings.check_rate(rate_hz)
+        self._rows = rows_of((*montage.used, *montage.eyes), channels)
+        self._n_used = len(montage.used)
+        self._reject_uv = settings.reject_uv if montage.eyes else None
+        self._filters = [BandPass(band, settings.order, rate_hz) for band in settings.bands_hz]
+        self._edges = settings.bin_edges(rate_hz)
+        self._first = first_sample
+        self._filtered: Floats = np.empty((len(self._rows), 0))
+        self._lost: Bools = np.empty(0, dtype=bool)
+
+    @property
+    def n_samples(self) -> int:
+        """The number of the next sample to come."""
+        return self._first + len(self._lost)
+
+    @property
+    def length(self) -> int:
+        """How many samples after its onset an epoch is whole."""
+        return int(self._edges[-1])
+
+    def push(self, samples_uv: Floats) -> None:
+        """samples_uv: shape (n_channels, n_samples), NaN where lost."""
+        picked = samples_uv[self._rows]
+        lost = ~np.isfinite(picked).all(axis=0)
+        filtered = self._filters[0].apply(picked, lost)
+        for band in self._filters[1:]:
+            filtered[: self._n_used] = band.apply(filtered[: self._n_used], lost)
+        self._filtered = np.concatenate([self._filtered, filtered], axis=1)
+        self._lost = np.concatenate([self._lost, lost])
+
+    def forget_before(self, onset: int) -> None:
+        """Drop the samples that no flash from this onset on can need."""
+        count = min(max(onset + int(self._edges[0]) - self._first, 0), len(self._lost))
+        self._filtered, self._lost = self._filtered[:, count:], self._lost[count:]
+        self._first += count
+
+    def cut(self, onsets: Ints) -> Epochs:
+        """The epochs of flashes that began on these samples."""
+        starts = onsets + self._edges[0] - self._first
+        offsets = self._edges - self._edges[0]
+        whole = np.flatnonzero((starts >= 0) & (starts + offsets[-1] <= len(self._lost)))
+        features = np.zeros((len(onsets), self._n_used, len(offsets) - 1))
+        problems: list[str | None] = [CUT_SHORT] * len(onsets)
+        if len(whole):
+            columns = starts[whole, None] + np.arange(offsets[-1])
+            windows = self._filtered[:, columns].transpose(1, 0, 2)
+            sums = np.add.reduceat(windows[:, : self._n_used], offsets[:-1], axis=2)
+            gaps = self._lost[columns].any(axis=1)
+            rejected = np.zeros(len(whole), dtype=bool)
+            if self._reject_uv is not None:
+                rejected = np.abs(windows[:, self._n_used :]).max(axis=(1, 2)) > self._reject_uv
+            good = ~(gaps | rejected)
+            features[whole[good]] = sums[good] / np.diff(offsets)
+            for index, gap, bad in zip(whole, gaps, rejected, strict=True):
+                problems[index] = GAP if gap else REJECTED if bad else None
+        return Epochs(features, problems)
+
+
+def onset_samples(onsets_s: Sequence[float] | Floats, rate_hz: float) -> Ints:
+    """The sample nearest to each onset."""
+    return np.floor(np.asarray(onsets_s, dtype=np.float64) * rate_hz + 0.5).astype(np.int64)
+
+
+def cut_epochs(
+    recording: Recording, onsets_s: Floats, settings: Preprocessing, montage: Montage
+) -> Epochs:
+    """The epochs of a stored recording, for onsets in rising order."""
+    stream = EpochStream(settings, montage, recording.channels, recording.rate_hz)
+    onsets = onset_samples(onsets_s, recording.rate_hz)
+    block = round(BLOCK_S * recording.rate_hz)
+    parts: list[Epochs] = []
+    done = 0
+    for start in range(0, recording.n_samples, block):
+        stream.push(recording.samples_uv[:, start : start + block])
+        ready = int(np.searchsorted(onsets, stream.n_samples - stream.length, side="right"))
+        parts.append(stream.cut(onsets[done:ready]))
+        done = ready
+        if done == len(onsets):
+            break
+        stream.forget_before(int(onsets[done]))
+    parts.append(stream.cut(onsets[done:]))
+    return Epochs(
+        np.concatenate([part.features_uv for part in parts]),
+        [problem for part in parts for problem in part.problems],
+    )

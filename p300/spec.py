@@ -1,0 +1,17 @@
+"""The base of everything that a protocol is made of."""
+
+import hashlib
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Spec(BaseModel):
+    """A frozen value that refuses unknown fields, since one is most likely a typing slip."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @property
+    def key(self) -> str:
+        """A short hash of the settings. A field added later, left at its default, keeps it."""
+        written = type(self).__name__ + self.model_dump_json(exclude_defaults=True)
+        return hashlib.sha256(written.encode()).hexdigest()[:16]

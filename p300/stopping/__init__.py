@@ -1,0 +1,22 @@
+"""Rules that say when a step has seen enough flashes."""
+
+from typing import Any
+
+from p300.registry import Registry
+from p300.stopping.base import StoppingSpec
+
+RULES: Registry[StoppingSpec] = Registry(
+    "stopping rule",
+    {
+        "fixed": "p300.stopping.fixed:Fixed",
+    },
+)
+
+
+def parse_stopping(fields: Any) -> StoppingSpec:
+    """A rule from its name, or from its fields with the name under "rule"."""
+    if isinstance(fields, StoppingSpec):
+        return fields
+    if not isinstance(fields, dict):
+        fields = {"rule": fields}
+    return RULES[fields.get("rule")].model_validate(fields)

@@ -1,0 +1,69 @@
+"""What a stopping rule has to go on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from p300.arrays import Bools, Floats, Ints
+from p300.methods.base import Method
+from p300.paradigms.base import Lit
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The flashes of one step so far, in the order shown.
+
+    values: shape (n_flashes, ...); each flash's score, or what the method keeps in its place.
+    usable: shape (n_flashes,); False for an epoch that was cut short, has a gap or was rejected.
+    lit: shape (n_flashes, n_choices).
+    cycles, onsets_s: shape (n_flashes,).
+    """
+
+    method: Method
+    values: Floats
+    usable: Bools
+    lit: Bools
+    cycles: Ints
+    onsets_s: Floats
+
+    @property
+    def n_cycles(self) -> int:
+        return len(np.unique(self.cycles))
+
+    def scores(self) -> Floats:
+        """Shape (n_choices, n_scores). The first score ranks the choices."""
+        return self.method.rank(self.values[self.usable], self.lit[self.usable])
+
+    def leader(self) -> int:
+        return int(self.scores()[:, 0].argmax())
+
+    def take(self, rows: Ints | Bools | slice) -> Self:
+        """The same step with only some of its flashes."""
+        return replace(
+            self,
+            values=self.values[rows],
+            usable=self.usable[rows],
+            lit=self.lit[rows],
+            cycles=self.cycles[rows],
+            onsets_s=self.onsets_s[rows],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledStep:
+    """A whole step, scored by a model that never saw it. `target` is a place in `choices`."""
+
+    evidence: Evidence
+    choices: tuple[Lit, ...]
+    target: int
+
+
+def lit_matrix(flashes: Sequence[Lit], choices: Sequence[Lit]) -> Bools:
+    """Shape (n_flashes, n_choices): which choices each flash lit."""
+    columns = {choice[0]: column for column, choice in enumerate(choices)}
+    lit = np.zeros((len(flashes), len(choices)), dtype=bool)
+    for row, symbols in enumerate(flashes):
+        lit[row, [columns[symbol] for symbol in symbols if symbol in columns]] = True
+    return lit

@@ -1,0 +1,1 @@
+"""What the subject is shown, scene by scene, with no display and no clock."""

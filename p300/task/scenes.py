@@ -1,0 +1,40 @@
+"""What is on the screen, and for how long."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from p300.decoding.cues import FlashCue
+from p300.paradigms.base import Key, Lit, Look
+from p300.recordings.records import StepDecision
+
+__all__ = ["NO_SELECTION", "FlashCue", "Key", "Outcomes", "Scene", "SceneKind"]
+
+SceneKind = Literal["cue", "fixation", "flash", "dark", "wait", "result"]
+
+# Given a selection and a step, the decision if it is in yet. It must not block.
+Outcomes = Callable[[int, int], StepDecision | None]
+
+# The `selection` of a scene that opens or closes a run. Its time counts in no selection's span.
+NO_SELECTION = 0
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One state of the screen.
+
+    prompt, typed: the lines above and below the keys.
+    target: the symbol that the subject was asked to attend to, if any.
+    flash: set when the scene is a flash.
+    """
+
+    kind: SceneKind
+    duration_s: float
+    selection: int
+    keys: tuple[Key, ...]
+    lit: Lit = ()
+    prompt: str = ""
+    typed: str = ""
+    target: str | None = None
+    flash: FlashCue | None = None
+    look: Look = "grey-on-black"

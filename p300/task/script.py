@@ -1,0 +1,102 @@
+"""The scenes of a planned run. Stations and the simulator both follow this script."""
+
+from collections.abc import Generator, Iterator
+from itertools import islice
+
+import numpy as np
+
+from p300.paradigms.base import Lit, choices_among
+from p300.protocols.plan import PlannedRun
+from p300.task.scenes import FlashCue, Outcomes, Scene
+from p300.task.screen import Screen
+
+CLOSING_S = 1.5  # Longer than any epoch, so the recording holds the last flash's response.
+RUN_FEEDBACK_S = 4.0
+
+
+def run_script(
+    planned: PlannedRun, outcomes: Outcomes | None, *, intent: tuple[str, ...] = ()
+) -> Iterator[Scene]:
+    """Yield each scene in turn.
+
+    With no `outcomes`, every cycle is shown, and a later step opens on the group that holds the
+    target. `intent` stands in for the targets there when a simulated subject spells freely.
+    """
+    rng = np.random.default_rng(planned.seed)
+    screen = Screen(planned)
+    for index in range(planned.n_selections):
+        target = planned.targets[index] if planned.targets else None
+        screen.begin_selection(index + 1, target)
+        attended = intent[index] if index < len(intent) else target
+        yield from _selection(planned, screen, index + 1, attended, outcomes, rng)
+    screen.end_run()
+    yield screen.scene("result", RUN_FEEDBACK_S if planned.stage.feedback == "run" else CLOSING_S)
+
+
+def _selection(
+    planned: PlannedRun,
+    screen: Screen,
+    selection: int,
+    attended: str | None,
+    outcomes: Outcomes | None,
+    rng: np.random.Generator,
+) -> Iterator[Scene]:
+    timing = planned.timing
+    remaining = planned.paradigm.symbols
+    waited_s = 0.0
+    for step in range(1, planned.paradigm.n_steps + 1):
+        screen.begin_step(step, remaining)
+        pause_s = timing.before_s if step == 1 else timing.between_steps_s
+        if pause_s > 0:
+            yield screen.scene("cue", pause_s)
+        choices = yield from _flashing(planned, screen, selection, step, remaining, outcomes, rng)
+        if outcomes is None:
+            chosen = next((choice for choice in choices if attended in choice), choices[0])
+            remaining = tuple(symbol for symbol in remaining if symbol in chosen)
+            continue
+        decision, waited_s = yield from screen.wait(outcomes, step)
+        remaining = decision.symbols
+        if not remaining:
+            break
+    if outcomes is not None:
+        screen.end_selection(remaining[0] if remaining else None)
+    # Waiting for the last epoch is part of the pause, so a selection takes the time planned.
+    if timing.after_s > waited_s:
+        yield screen.scene("result", timing.after_s - waited_s)
+
+
+def _flashing(
+    planned: PlannedRun,
+    screen: Screen,
+    selection: int,
+    step: int,
+    remaining: Lit,
+    outcomes: Outcomes | None,
+    rng: np.random.Generator,
+) -> Generator[Scene, None, tuple[Lit, ...]]:
+    """Flash until the step is decided or out of cycles, and return what it chose among."""
+    timing, n_cycles = planned.timing, planned.stage.cycles
+    choices: tuple[Lit, ...] = ()
+    cycles = islice(planned.paradigm.cycles(step, remaining, rng), n_cycles)
+    for cycle, flashes in enumerate(cycles, 1):
+        choices = choices or choices_among(flashes)
+        for place, lit in enumerate(flashes, 1):
+            # The first cycle is always shown whole, so the flash table names every candidate.
+            if cycle > 1 and outcomes is not None and outcomes(selection, step) is not None:
+                return choices
+            if timing.fixation_s is not None:
+                yield screen.scene("fixation", float(rng.uniform(*timing.fixation_s)))
+            cue = FlashCue(
+                selection=selection,
+                step=step,
+                cycle=cycle,
+                lit=lit,
+                choices=choices,
+                ends_cycle=place == len(flashes),
+                ends_step=place == len(flashes) and cycle == n_cycles,
+                last_step=step == planned.paradigm.n_steps,
+            )
+            yield screen.scene("flash", timing.on_s, cue)
+            if timing.off_s > 0:
+                yield screen.scene("dark", timing.off_s)
+    return choices
