@@ -1,0 +1,50 @@
+"""`oddball simulate`: a simulated subject does a whole protocol."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from p300.errors import InputError, about
+
+if TYPE_CHECKING:
+    from p300.protocols.schema import Protocol
+
+
+def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = subparsers.add_parser(
+        "simulate",
+        help="write the runs of a simulated subject",
+        description="A simulated subject does a whole protocol, faster than real time.",
+    )
+    parser.add_argument(
+        "--protocol", required=True, metavar="NAME", help="a preset's name, or a JSON file"
+    )
+    parser.add_argument(
+        "--out", required=True, type=Path, metavar="DIR", help="a folder with no runs in it"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="picks the subject (default: 0)"
+    )
+    parser.set_defaults(run=simulate)
+
+
+def simulate(args: argparse.Namespace) -> None:
+    from p300.simulation.folder import write_simulation
+
+    if args.seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {args.seed}")
+    protocol = _find_protocol(args.protocol)
+    rows = write_simulation(protocol, args.out, seed=args.seed)
+    print(f"Wrote {len(rows)} simulated runs of {protocol.name} (seed {args.seed}) to {args.out}")
+
+
+def _find_protocol(name: str) -> "Protocol":
+    from p300.protocols.presets import load_preset, preset_names
+    from p300.protocols.schema import parse_protocol
+    from p300.recordings.text import read_text
+
+    path = Path(name)
+    if name in preset_names() or not (path.is_file() or path.suffix.lower() == ".json"):
+        return load_preset(name)
+    with about(path):
+        return parse_protocol(read_text(path).content)

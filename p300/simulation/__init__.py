@@ -1,0 +1,1 @@
+"""A simulated subject, for trying out a study and testing the system without a person."""

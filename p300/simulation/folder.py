@@ -1,0 +1,49 @@
+"""A simulated session as a folder of runs."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from p300.errors import InputError, about
+from p300.protocols.schema import Protocol
+from p300.recordings.files import SIMULATED, write_run
+from p300.recordings.run import join_symbols
+from p300.recordings.sheets import format_sheet
+from p300.simulation.session import simulate_session
+
+_INDEX = "runs.tsv"
+_INDEX_COLUMNS = ("run", "stage", "paradigm", "text")
+
+
+def write_simulation(protocol: Protocol, folder: Path, *, seed: int) -> list[tuple[str, ...]]:
+    """Write every run and `runs.tsv`, and return its rows. The files appear once all are made."""
+    with about(folder):
+        try:
+            _check_unused(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            with TemporaryDirectory(dir=folder, prefix=".simulating-") as draft:
+                rows = _write_runs(protocol, Path(draft), seed)
+                _check_unused(folder)  # Another simulation may have finished here meanwhile.
+                for path in sorted(Path(draft).iterdir()):
+                    path.rename(folder / path.name)
+        except OSError as error:
+            raise InputError(f"cannot be written ({error.strerror})") from error
+    return rows
+
+
+def _write_runs(protocol: Protocol, folder: Path, seed: int) -> list[tuple[str, ...]]:
+    description = f"{SIMULATED}: made by Oddball with seed {seed}, and not recorded from a person"
+    rows: list[tuple[str, ...]] = []
+    for planned, run in simulate_session(protocol, seed):
+        write_run(run, folder / f"{run.name}_eeg.fif", description=description)
+        text = join_symbols(run.targets.values())
+        rows.append((run.name, planned.stage.name, planned.paradigm_name, text))
+    (folder / _INDEX).write_bytes(format_sheet(_INDEX_COLUMNS, rows))
+    return rows
+
+
+def _check_unused(folder: Path) -> None:
+    if folder.is_file():
+        raise InputError("is a file; choose a folder")
+    for pattern in (_INDEX, "run-*_eeg.*", "run-*_events.tsv"):
+        for path in folder.glob(pattern):
+            raise InputError(f"already holds {path.name}; choose a folder without runs in it")

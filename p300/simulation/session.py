@@ -1,0 +1,74 @@
+"""Take a simulated subject through a protocol, with no screen and no waiting."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from p300.protocols.plan import PlannedRun, block_order, plan_session
+from p300.protocols.schema import Protocol
+from p300.recordings.run import Flash, Recording, Run
+from p300.simulation.subject import SimulatedSubject
+from p300.task.script import run_script
+
+# Signal before the first scene and after the last, for filters to settle and epochs to end.
+_MARGIN_S = 2.0
+
+
+def simulate_session(
+    protocol: Protocol, seed: int, *, strength: float = 1.0
+) -> Iterator[tuple[PlannedRun, Run]]:
+    """Every run of one session, on the protocol's own montage. The seed fixes all of it."""
+    subject = SimulatedSubject(
+        channels=protocol.signal.channels,
+        rate_hz=protocol.signal.rate_hz,
+        seed=seed,
+        strength=strength,
+    )
+    for planned in plan_session(protocol, seed, block_order(protocol, seed)):
+        yield planned, simulate_run(planned, subject)
+
+
+def simulate_run(planned: PlannedRun, subject: SimulatedSubject) -> Run:
+    """One run, with no decoder in the loop: every cycle is shown, and steps follow the target.
+
+    In free spelling the subject's secret text is recorded as the targets.
+    """
+    planned = replace(planned, targets=planned.targets or secret_text(planned))
+    subject.begin_run()
+    flashes = []
+    blocks = []
+    n_read = 0
+    clock_s = _MARGIN_S
+    for scene in run_script(planned, None):
+        # Rounding each onset from the running total keeps the mean time between flashes exact.
+        first_sample = round(clock_s * subject.rate_hz)
+        onset_s = first_sample / subject.rate_hz
+        blocks.append(subject.read(first_sample - n_read))
+        n_read = first_sample
+        subject.watch(scene, onset_s)
+        if (cue := scene.flash) is not None:
+            flashes.append(
+                Flash(
+                    onset_s,
+                    scene.duration_s,
+                    cue.selection,
+                    cue.lit,
+                    scene.target,
+                    cue.step,
+                    cue.cycle,
+                )
+            )
+        clock_s += scene.duration_s
+    blocks.append(subject.read(math.ceil((clock_s + _MARGIN_S) * subject.rate_hz) - n_read))
+    recording = Recording(np.concatenate(blocks, axis=1), subject.rate_hz, subject.channels)
+    return Run(f"run-{planned.position:02d}", recording, tuple(flashes))
+
+
+def secret_text(planned: PlannedRun) -> tuple[str, ...]:
+    """What a simulated subject spells freely: the stage's example, or else random symbols."""
+    example = planned.paradigm.parse_text(planned.stage.example) if planned.stage.example else ()
+    symbols = planned.paradigm.symbols
+    drawn = np.random.default_rng(planned.seed).integers(len(symbols), size=planned.n_selections)
+    return (*example, *(symbols[index] for index in drawn))[: planned.n_selections]
