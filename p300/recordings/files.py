@@ -6,16 +6,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from p300.errors import InputError, about
+from p300.recordings import runfile
 from p300.recordings.amplitude import amplitude_warnings
 from p300.recordings.run import Recording, Run
-from p300.recordings.runfile import read_run_file
 from p300.recordings.signals import read_signal, write_signal
 from p300.recordings.tables import FlashTable, format_table, read_table
 
 SIMULATED = "Simulated EEG"
 """Opens the description of an EEG file that no person gave."""
 
-_STATION_SUFFIX = ".oddrun"
 _EEG_NAME = re.compile(r"(?P<name>.+)_eeg(?P<suffix>(\.\w+)+)", re.IGNORECASE)
 # Some formats spread a run over files with one name. MNE opens the header, which is listed here.
 _HEADERS = (".vhdr", ".ahdr", ".set", ".lay", ".cdt")
@@ -32,7 +31,7 @@ def read_run(path: Path | str) -> Run:
         try:
             if not path.exists():
                 raise InputError("no such file")
-            if path.suffix.lower() == _STATION_SUFFIX:
+            if path.suffix.lower() == runfile.SUFFIX:
                 return _read_station_run(path)
             table_path = table_beside(path)
             if not table_path.exists():
@@ -81,7 +80,7 @@ def runs_in(folder: Path | str) -> list[Path]:
         suffix = path.suffix.lower()
         if path.name.startswith(".") or suffix in _NEVER_EEG:
             continue
-        if suffix == _STATION_SUFFIX:
+        if suffix == runfile.SUFFIX:
             runs[path.name] = path
         elif (match := _EEG_NAME.fullmatch(path.name)) and (
             match["name"] not in runs or suffix in _HEADERS
@@ -101,7 +100,7 @@ def table_beside(eeg_path: Path) -> Path:
 
 def _read_station_run(path: Path) -> Run:
     with path.open("rb") as stream:
-        station_run = read_run_file(stream, str(path))
+        station_run = runfile.read_run_file(stream, str(path))
     run = station_run.run
     oddities = amplitude_warnings(run.recording) if run.recording.n_samples else []
     if station_run.header.source == "simulated":

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from p300.protocols.plan import PlannedRun, block_order, plan_session
+from p300.protocols.plan import PlannedRun, block_order, draw, plan_session
 from p300.protocols.schema import Protocol
 from p300.recordings.run import Flash, Recording, Run
 from p300.simulation.subject import SimulatedSubject
@@ -68,7 +68,10 @@ def simulate_run(planned: PlannedRun, subject: SimulatedSubject) -> Run:
 
 def secret_text(planned: PlannedRun) -> tuple[str, ...]:
     """What a simulated subject spells freely: the stage's example, or else random symbols."""
-    example = planned.paradigm.parse_text(planned.stage.example) if planned.stage.example else ()
+    if planned.stage.example is not None:
+        return planned.paradigm.parse_text(planned.stage.example)
     symbols = planned.paradigm.symbols
-    drawn = np.random.default_rng(planned.seed).integers(len(symbols), size=planned.n_selections)
-    return (*example, *(symbols[index] for index in drawn))[: planned.n_selections]
+    return tuple(
+        symbols[draw(planned.seed, "secret", index) % len(symbols)]
+        for index in range(planned.n_selections)
+    )

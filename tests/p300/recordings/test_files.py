@@ -2,14 +2,17 @@ import errno
 import shutil
 import subprocess
 import sys
+from datetime import UTC, datetime
+from uuid import uuid4
 
 import mne
 import numpy as np
 import pytest
 
 from p300.errors import InputError
-from p300.recordings import files, signals
+from p300.recordings import files, runfile, signals
 from p300.recordings.files import read_run, runs_in, write_run
+from p300.recordings.records import FlashShown, Header, Samples
 from p300.recordings.run import Flash, Recording, Run
 from p300.recordings.tables import format_table
 from tests.support.data import shared_path
@@ -180,6 +183,30 @@ def test_full_disk_leaves_no_half_of_a_run(path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         write(path)
     assert list(path.parent.iterdir()) == []
+
+
+def test_station_run_file_is_a_run_too(tmp_path):
+    header = Header(
+        run_id=uuid4(),
+        session_id=uuid4(),
+        position=1,
+        channels=("Cz", "Pz"),
+        rate_hz=RATE_HZ,
+        source="simulated",
+        board="synthetic",
+        software="0",
+        started_at=datetime(2030, 1, 1, tzinfo=UTC),
+    )
+    (flash,) = flashes_at(1.0)
+    records = [header, Samples(0, 0.0, SINE_UV), FlashShown(**vars(flash))]
+    path = tmp_path / "visit.oddrun"
+    path.write_bytes(runfile.MAGIC + b"".join(map(runfile.encode, records)))
+
+    run = read_run(path)
+
+    assert run.flashes == (flash,)
+    assert "holds simulated EEG" in run.warnings[0]
+    np.testing.assert_allclose(run.recording.samples_uv, SINE_UV, atol=1e-5)
 
 
 def test_folder_lists_one_file_for_each_run_in_counting_order(tmp_path):
