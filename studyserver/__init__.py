@@ -1,0 +1,1 @@
+"""The Django server: one small app for each concern, the admin and the API."""

@@ -1,0 +1,56 @@
+import json
+from uuid import UUID
+
+from ninja import Router
+
+from p300.messages import SessionEnd, SessionInfo, SessionList, SessionStart
+from studyserver.api.auth import REFUSALS, StationAuth, StationRequest
+from studyserver.runs.selectors import positions_done
+from studyserver.sessions.models import Session
+from studyserver.sessions.selectors import station_open_sessions, station_session
+from studyserver.sessions.services import session_end, session_start
+
+router = Router(auth=StationAuth())
+
+
+@router.get("/sessions", response={200: SessionList, **REFUSALS})
+def list_sessions(request: StationRequest) -> SessionList:
+    """This station's scheduled and running sessions, the earliest first."""
+    items = [_info(session) for session in station_open_sessions(station=request.auth)]
+    return SessionList(items=items, count=len(items))
+
+
+@router.post("/sessions/{session_id}/start", response={200: SessionInfo, **REFUSALS})
+def start_session(request: StationRequest, session_id: UUID, body: SessionStart) -> SessionInfo:
+    """Say what the station records with. Harmless to repeat."""
+    session = station_session(station=request.auth, session_id=session_id)
+    return _info(
+        session_start(
+            session=session, channels=body.channels, rate_hz=body.rate_hz, source=body.source
+        )
+    )
+
+
+@router.post("/sessions/{session_id}/end", response={200: SessionInfo, **REFUSALS})
+def end_session(request: StationRequest, session_id: UUID, body: SessionEnd) -> SessionInfo:
+    """Harmless to repeat. Uploads are still taken afterwards."""
+    session = station_session(station=request.auth, session_id=session_id)
+    return _info(session_end(session=session, outcome=body.outcome))
+
+
+def _info(session: Session) -> SessionInfo:
+    return SessionInfo.model_validate(
+        {
+            "id": session.pk,
+            "study": session.subject.study.slug,
+            "subject": session.subject.code,
+            "visit": session.visit,
+            "scheduled_at": session.scheduled_at,
+            "state": str(session.state),
+            "simulated": session.simulated,
+            "protocol": json.loads(session.protocol.definition),
+            "seed": session.seed,
+            "block_order": session.block_order,
+            "positions_done": positions_done(session=session),
+        }
+    )

@@ -1,0 +1,1 @@
+"""The admin site, and the parts that the apps' admin pages share."""

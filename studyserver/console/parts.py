@@ -1,0 +1,77 @@
+"""Building blocks for the apps' admin classes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Model
+from django.http import HttpRequest
+from django.template.response import TemplateResponse
+from django.urls import reverse
+from django.utils.html import format_html, format_html_join
+
+NOTHING = "–"
+
+
+class ReadOnly:
+    """For rows that stations and workers write, and that people only look at."""
+
+    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+
+class ReadOnlyInline(ReadOnly, admin.TabularInline[Any, Any]):
+    extra = 0
+
+
+def may_change(request: HttpRequest, model: type[Model]) -> bool:
+    """Whether the user holds the change permission, which actions on read-only rows ask for."""
+    return request.user.has_perm(f"{model._meta.app_label}.change_{model._meta.model_name}")
+
+
+def secrets_page(
+    request: HttpRequest, *, title: str, advice: str, secrets: dict[str, str], model: type[Model]
+) -> TemplateResponse:
+    """Show secrets in the reply itself. A flash message would leave them in a cookie."""
+    context = {
+        **admin.site.each_context(request),
+        "title": title,
+        "advice": advice,
+        "secrets": list(secrets.items()),
+        "opts": model._meta,
+    }
+    return TemplateResponse(request, "admin/shown_once.html", context)
+
+
+def link(row: Model | None, text: object = None) -> str:
+    if row is None:
+        return NOTHING
+    page = reverse(f"admin:{row._meta.app_label}_{row._meta.model_name}_change", args=[row.pk])
+    return format_html('<a href="{}">{}</a>', page, row if text is None else text)
+
+
+def badge(text: str, tone: str) -> str:
+    """`tone` is a state's name. oddball/admin.css gives each its colour."""
+    return format_html('<span class="badge badge-{}">{}</span>', tone, text)
+
+
+def origin(*, simulated: bool, source: str) -> str:
+    return badge("Simulated", "simulated") if simulated else source.capitalize() or NOTHING
+
+
+def lines(texts: Iterable[str]) -> str:
+    return format_html_join("", "<div>{}</div>", ((text,) for text in texts)) or NOTHING
+
+
+def spelling(text: str | None) -> str:
+    return format_html('<span class="spelling">{}</span>', text) if text else NOTHING
+
+
+def number(value: float | None, style: str) -> str:
+    return NOTHING if value is None else format(value, style)

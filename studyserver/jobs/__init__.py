@@ -1,0 +1,1 @@
+"""Background work, kept as rows so that the broker can lose nothing."""

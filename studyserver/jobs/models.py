@@ -1,0 +1,60 @@
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from studyserver.runs.models import StoredRun
+from studyserver.sessions.models import Session
+
+
+class Job(models.Model):
+    """A piece of work. The broker only tells workers which row to look at.
+
+    key: names the work. Requests with one key share a waiting job, and never run side by side.
+    due_at: when the sweeper steps in. It sends a queued job again, and takes a running one back.
+    lease: identifies the attempt that holds the job.
+    """
+
+    class Kind(models.TextChoices):
+        INGEST = "ingest", "Check a run"
+        TRAIN = "train", "Train a model"
+        ANALYSE = "analyse", "Analyse a run"
+
+    class State(models.TextChoices):
+        QUEUED = "queued"
+        RUNNING = "running"
+        DONE = "done"
+        FAILED = "failed"
+
+    kind = models.CharField(max_length=16, choices=Kind)
+    key = models.CharField(max_length=64)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="jobs")
+    run = models.ForeignKey(StoredRun, models.CASCADE, null=True, related_name="jobs")
+    paradigm = models.TextField(blank=True)
+
+    state = models.CharField(max_length=16, choices=State, default=State.QUEUED)
+    attempts = models.PositiveIntegerField(default=0)
+    lease = models.UUIDField(null=True)
+    due_at = models.DateTimeField(default=timezone.now)
+    error = models.TextField(blank=True)
+
+    created_at = models.DateTimeField("queued", auto_now_add=True)
+    started_at = models.DateTimeField("started", null=True)
+    finished_at = models.DateTimeField("finished", null=True)
+
+    class Meta:
+        ordering = ["-id"]
+        indexes = [models.Index(fields=["state", "due_at"])]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["key"], condition=Q(state="queued", attempts=0), name="one_new_job_per_key"
+            ),
+            models.UniqueConstraint(
+                fields=["key"], condition=Q(state="running"), name="one_running_job_per_key"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Job {self.pk}: {self.get_kind_display().lower()}"
+
+
+PENDING = (Job.State.QUEUED, Job.State.RUNNING)

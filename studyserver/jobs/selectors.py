@@ -1,0 +1,27 @@
+from datetime import timedelta
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from studyserver.jobs.models import PENDING, Job
+from studyserver.studies.models import Study
+
+STALLED_AFTER = timedelta(minutes=2)
+
+
+def jobs_pending(*, study: Study | None = None) -> bool:
+    """Whether work is left. A job queues what follows from it before it ends, so none is missed."""
+    return _jobs(study).filter(state__in=PENDING).exists()
+
+
+def jobs_failed(*, study: Study | None = None) -> QuerySet[Job]:
+    return _jobs(study).filter(state=Job.State.FAILED)
+
+
+def jobs_stalled() -> QuerySet[Job]:
+    """Jobs that have waited so long that the workers are probably down or too few."""
+    return Job.objects.filter(state__in=PENDING, created_at__lt=timezone.now() - STALLED_AFTER)
+
+
+def _jobs(study: Study | None) -> QuerySet[Job]:
+    return Job.objects.filter(session__subject__study=study) if study else Job.objects.all()

@@ -1,0 +1,148 @@
+"""The life of a job: requested, sent, claimed, finished, and taken back if its worker is lost."""
+
+import hashlib
+import logging
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db import DatabaseError, IntegrityError, connection, transaction
+from django.db.models import F, QuerySet
+from django.utils import timezone
+
+from studyserver.hints import hint_after_commit
+from studyserver.jobs import broker
+from studyserver.jobs.models import Job
+from studyserver.runs.models import StoredRun
+from studyserver.sessions.models import Session
+
+logger = logging.getLogger(__name__)
+
+SWEEP_BATCH = 100  # Keeps a long backlog from being sent over and over in full.
+
+
+@transaction.atomic
+def job_request(
+    *, kind: str, session: Session, run: StoredRun | None = None, paradigm: str = ""
+) -> Job:
+    """Queue work, or join the same work if it has not begun.
+
+    The row lock keeps a worker from starting the joined job before the caller's changes commit.
+    """
+    work = f"{kind} {session.pk} {run.pk if run else ''} {paradigm}"
+    job, created = Job.objects.select_for_update().get_or_create(
+        key=hashlib.sha256(work.encode()).hexdigest(),
+        state=Job.State.QUEUED,
+        attempts=0,
+        defaults={"kind": kind, "session": session, "run": run, "paradigm": paradigm},
+    )
+    if created:
+        transaction.on_commit(lambda: _send(job), robust=True)
+    return job
+
+
+def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
+    """Do a job unless it is done or in other hands. `work` must be harmless to repeat."""
+    job = job_claim(job_id=job_id)
+    if job is None:
+        return
+    try:
+        with _heartbeat(job):
+            work(job)
+    except Exception as error:
+        logger.exception("%s failed on attempt %d.", job, job.attempts)
+        connection.close_if_unusable_or_obsolete()
+        _release(job, _held(job), f"{type(error).__name__}: {error}", pause_s=2**job.attempts)
+    else:
+        _held(job).update(state=Job.State.DONE, lease=None, error="", finished_at=timezone.now())
+    # The message of a job that had to wait for this one is already spent.
+    for follower in Job.objects.filter(key=job.key, state=Job.State.QUEUED, attempts=0):
+        _send(follower)
+
+
+def job_claim(*, job_id: int) -> Job | None:
+    """Of all the workers that were sent this job, only the one whose UPDATE lands gets it."""
+    lease = uuid.uuid4()
+    try:
+        with transaction.atomic():
+            Job.objects.filter(pk=job_id, state=Job.State.QUEUED).update(
+                state=Job.State.RUNNING,
+                lease=lease,
+                attempts=F("attempts") + 1,
+                started_at=timezone.now(),
+                due_at=_in(settings.JOB_LEASE_S),
+            )
+    except IntegrityError:
+        return None  # The same work is running under another job.
+    return Job.objects.filter(pk=job_id, lease=lease).first()
+
+
+def jobs_sweep() -> None:
+    """Take jobs back from lost workers, and send again those whose message may be lost."""
+    overdue = Job.objects.filter(due_at__lte=timezone.now())
+    for job in overdue.filter(state=Job.State.RUNNING):
+        _release(job, overdue & _held(job), "The worker stopped before it finished.", pause_s=0)
+    waiting = Job.objects.filter(state=Job.State.QUEUED, due_at__lte=timezone.now())
+    for job in waiting.order_by("due_at")[:SWEEP_BATCH]:
+        if not _send(job):
+            break
+
+
+@transaction.atomic
+def job_retry(*, job: Job) -> bool:
+    """Replace a failed job with a fresh one. Return whether it had failed."""
+    deleted, _ = Job.objects.filter(pk=job.pk, state=Job.State.FAILED).delete()
+    if deleted:
+        job_request(kind=job.kind, session=job.session, run=job.run, paradigm=job.paradigm)
+    return bool(deleted)
+
+
+def _send(job: Job) -> bool:
+    """A job whose send fails stays due, so the next sweep sends it."""
+    sent = broker.task_send(broker.task_name(job.kind), job.pk)
+    if sent:
+        queued = Job.objects.filter(pk=job.pk, state=Job.State.QUEUED, attempts=job.attempts)
+        queued.update(due_at=_in(3 * settings.JOB_SWEEP_S))
+    return sent
+
+
+def _release(job: Job, row: QuerySet[Job], error: str, *, pause_s: float) -> None:
+    """Attempts are bounded, or a job that kills its worker would do so for ever."""
+    if job.attempts < settings.JOB_MAX_ATTEMPTS:
+        row.update(state=Job.State.QUEUED, lease=None, error=error, due_at=_in(pause_s))
+    elif row.update(state=Job.State.FAILED, lease=None, error=error, finished_at=timezone.now()):
+        hint_after_commit(subject_id=job.session.subject_id)
+
+
+@contextmanager
+def _heartbeat(job: Job) -> Iterator[None]:
+    """Renew the lease while the work goes on, so that slow is not mistaken for dead."""
+    stop = threading.Event()
+
+    def beat() -> None:
+        while not stop.wait(settings.JOB_LEASE_S / 3):
+            try:
+                _held(job).update(due_at=_in(settings.JOB_LEASE_S))
+            except DatabaseError as error:
+                logger.warning("%s could not renew its lease: %s", job, error)
+            finally:
+                connection.close()
+
+    thread = threading.Thread(target=beat, name="job-heartbeat", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def _held(job: Job) -> QuerySet[Job]:
+    return Job.objects.filter(pk=job.pk, state=Job.State.RUNNING, lease=job.lease)
+
+
+def _in(seconds: float) -> datetime:
+    return timezone.now() + timedelta(seconds=seconds)

@@ -1,0 +1,1 @@
+"""Versioned protocols, frozen once a session has used them."""

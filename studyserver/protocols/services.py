@@ -1,0 +1,51 @@
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Max
+from django.utils import timezone
+
+from p300.protocols.schema import Protocol, parse_protocol
+from studyserver.protocols.models import ProtocolVersion
+from studyserver.studies.models import Study
+
+Definition = Protocol | dict[str, Any] | str
+
+
+@transaction.atomic
+def protocol_create(*, study: Study, definition: Definition) -> ProtocolVersion:
+    """Check a definition and store it as the next version under its name."""
+    parsed = _checked(definition)
+    Study.objects.select_for_update(no_key=True).get(pk=study.pk)  # One version number each.
+    latest = study.protocols.filter(name=parsed.name).aggregate(latest=Max("version"))["latest"]
+    return ProtocolVersion.objects.create(
+        study=study,
+        name=parsed.name,
+        version=(latest or 0) + 1,
+        title=parsed.title,
+        definition=parsed.model_dump_json(indent=2),
+    )
+
+
+@transaction.atomic
+def protocol_revise(*, protocol: ProtocolVersion, definition: Definition) -> ProtocolVersion:
+    """Change a version that no session has used. Otherwise, or if renamed, make a new one."""
+    parsed = _checked(definition)
+    text = parsed.model_dump_json(indent=2)
+    protocol = ProtocolVersion.objects.select_for_update().get(pk=protocol.pk)
+    if text == protocol.definition:
+        return protocol
+    if protocol.frozen_at is not None or parsed.name != protocol.name:
+        return protocol_create(study=protocol.study, definition=parsed)
+    protocol.title, protocol.definition = parsed.title, text
+    protocol.save(update_fields=["title", "definition"])
+    return protocol
+
+
+def protocol_freeze(*, protocol: ProtocolVersion) -> None:
+    """Freeze a version, and reload it in case it was revised a moment before."""
+    ProtocolVersion.objects.filter(pk=protocol.pk, frozen_at=None).update(frozen_at=timezone.now())
+    protocol.refresh_from_db()
+
+
+def _checked(definition: Definition) -> Protocol:
+    return definition if isinstance(definition, Protocol) else parse_protocol(definition)

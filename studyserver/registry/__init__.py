@@ -1,0 +1,1 @@
+"""The model registry: training, promotion and delivery to stations."""

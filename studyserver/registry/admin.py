@@ -1,0 +1,76 @@
+from django.contrib import admin
+
+from studyserver.console.parts import ReadOnly, ReadOnlyInline, badge, lines, link, number, origin
+from studyserver.registry.models import Delivery, StoredModel, Training
+from studyserver.sessions.selectors import montage_text
+
+
+class DeliveryInline(ReadOnlyInline):
+    model = Delivery
+    verbose_name_plural = "Stations that have it"
+    fields = readonly_fields = ["station", "fetched_at"]
+
+
+@admin.register(StoredModel)
+class StoredModelAdmin(ReadOnly, admin.ModelAdmin[StoredModel]):
+    list_display = [
+        "__str__",
+        "status",
+        "held_out_auc",
+        "data",
+        "montage",
+        "cautions",
+        "created_at",
+    ]
+    list_filter = ["lineage__subject__study", "lineage__method", "promoted", "lineage__simulated"]
+    list_select_related = ["lineage__subject"]
+    search_fields = ["lineage__subject__code", "sha256"]
+    inlines = [DeliveryInline]
+    fieldsets = [
+        ("Verdict", {"fields": ["status", "reason", "held_out_auc", "rival", "cautions"]}),
+        ("Made from", {"fields": ["data", "montage", "trained_on", "software_version"]}),
+        ("File", {"fields": ["sha256", "created_at"]}),
+    ]
+
+    def status(self, model: StoredModel) -> str:
+        if model.lineage.current_id == model.pk:
+            return badge("In use", "done")
+        return badge("Replaced", "plain") if model.promoted else badge("Not promoted", "aborted")
+
+    @admin.display(description="Held-out AUC", ordering="auc")
+    def held_out_auc(self, model: StoredModel) -> str:
+        return number(model.auc, ".3f")
+
+    @admin.display(description="AUC of the model before it")
+    def rival(self, model: StoredModel) -> str:
+        return number(model.rival_auc, ".3f")
+
+    def data(self, model: StoredModel) -> str:
+        return origin(simulated=model.lineage.simulated, source="real")
+
+    def montage(self, model: StoredModel) -> str:
+        return montage_text(model.lineage.channels, model.lineage.rate_hz)
+
+    @admin.display(description="Warnings")
+    def cautions(self, model: StoredModel) -> str:
+        return lines(model.warnings)
+
+    def trained_on(self, model: StoredModel) -> str:
+        return _runs_of(model.training)
+
+
+@admin.register(Training)
+class TrainingAdmin(ReadOnly, admin.ModelAdmin[Training]):
+    list_display = ["__str__", "model", "problem", "created_at"]
+    list_filter = ["session__subject__study"]
+    list_select_related = ["session__subject", "model__lineage__subject"]
+    search_fields = ["session__subject__code"]
+    fields = ["session", "paradigm", "trained_on", "model", "model_in_use", "problem", "created_at"]
+
+    def trained_on(self, training: Training) -> str:
+        return _runs_of(training)
+
+
+def _runs_of(training: Training) -> str:
+    runs = training.runs.select_related("session__subject").order_by("position")
+    return lines(link(run) for run in runs)

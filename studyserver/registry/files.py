@@ -1,0 +1,22 @@
+"""Reads and writes model files. Only workers import this."""
+
+import hashlib
+from io import BytesIO
+
+from p300.models.model import Model
+from p300.models.modelfile import dump_model, load_model
+from studyserver.registry.models import StoredModel
+from studyserver.storage import blob_name, blob_open, blob_write
+
+
+def model_read(stored: StoredModel) -> Model:
+    with blob_open(stored.file_name) as stream:
+        return load_model(stream.read())
+
+
+def model_write(model: Model) -> str:
+    """Store a model's file and return its SHA-256."""
+    content = dump_model(model)
+    sha256 = hashlib.sha256(content).hexdigest()
+    blob_write(blob_name("models", sha256), BytesIO(content))
+    return sha256

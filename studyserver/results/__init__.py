@@ -1,0 +1,1 @@
+"""Accuracy and ITR for each run, with what they were computed from."""

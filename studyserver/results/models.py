@@ -1,0 +1,58 @@
+from django.db import models
+
+from studyserver.registry.models import StoredModel
+from studyserver.runs.models import StoredRun
+from studyserver.studies.models import Study
+
+
+class RunResult(models.Model):
+    """The figures of one run in one mode, and everything that is needed to rebuild them.
+
+    model_hashes: the model files behind the figures, in the order of use. A station may have
+    trained one itself, so `model` is set only if the registry has the last of them.
+    """
+
+    class Mode(models.TextChoices):
+        ONLINE = "online"
+        OFFLINE = "offline"
+
+    class Basis(models.TextChoices):
+        LIVE = "live", "Decided live"
+        HELD_OUT = "held-out", "Model that never saw this run"
+        CROSS_VALIDATED = "cross-validated", "Cross-validated"
+        UNTRAINED = "untrained", "Method without training"
+
+    # Repeated from the run, so that a study's results are paged from one index.
+    study = models.ForeignKey(Study, models.PROTECT, related_name="results")
+    simulated = models.BooleanField()
+
+    run = models.ForeignKey(StoredRun, models.CASCADE, related_name="results")
+    mode = models.CharField(max_length=16, choices=Mode)
+    basis = models.CharField(max_length=16, choices=Basis)
+    model = models.ForeignKey(StoredModel, models.PROTECT, null=True, related_name="results")
+    model_hashes = models.JSONField(default=list)
+    method = models.CharField(max_length=100)
+    stopping_rule = models.CharField(max_length=100)
+    settings = models.JSONField()
+    software_version = models.CharField(max_length=40)
+
+    target_text = models.TextField(null=True)
+    spelled_text = models.TextField()
+    n_selections = models.PositiveIntegerField("selections")
+    n_symbols = models.PositiveIntegerField("symbols to choose from")
+    accuracy = models.FloatField(null=True)
+    itr_theoretical = models.FloatField("theoretical ITR (bits/min)", null=True)
+    itr_experimental = models.FloatField("experimental ITR (bits/min)", null=True)
+    symbols_per_minute_theoretical = models.FloatField("theoretical symbols/min", null=True)
+    symbols_per_minute_experimental = models.FloatField("experimental symbols/min", null=True)
+    auc = models.FloatField("single-flash AUC", null=True)
+    selections = models.JSONField(default=list)
+    computed_at = models.DateTimeField("computed", auto_now=True)
+
+    class Meta:
+        verbose_name = "result"
+        indexes = [models.Index(fields=["study", "simulated", "id"])]
+        constraints = [models.UniqueConstraint(fields=["run", "mode"], name="result_once_per_mode")]
+
+    def __str__(self) -> str:
+        return f"{self.run}, {self.mode}"

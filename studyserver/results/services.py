@@ -1,0 +1,56 @@
+from collections.abc import Sequence
+
+from p300 import __version__
+from p300.analysis.figures import RunFigures
+from studyserver.registry.models import StoredModel
+from studyserver.results.models import RunResult
+from studyserver.runs.models import StoredRun
+from studyserver.sessions.selectors import session_planned_run
+
+FIGURES = {
+    "target_text",
+    "spelled_text",
+    "n_selections",
+    "n_symbols",
+    "accuracy",
+    "itr_theoretical",
+    "itr_experimental",
+    "symbols_per_minute_theoretical",
+    "symbols_per_minute_experimental",
+    "auc",
+    "selections",
+}
+
+
+def result_store(
+    *,
+    run: StoredRun,
+    basis: RunResult.Basis,
+    figures: RunFigures,
+    model: StoredModel | None,
+    model_hashes: Sequence[str] = (),
+) -> RunResult:
+    """Write a run's result for the mode that `basis` implies, in place of any earlier one."""
+    session = run.session
+    planned = session_planned_run(session=session, position=run.position)
+    result, _ = RunResult.objects.update_or_create(
+        run=run,
+        mode=RunResult.Mode.ONLINE if basis == RunResult.Basis.LIVE else RunResult.Mode.OFFLINE,
+        defaults={
+            "study_id": session.subject.study_id,
+            "simulated": session.simulated,
+            "basis": basis,
+            "model": model,
+            "model_hashes": list(model_hashes) or ([model.sha256] if model else []),
+            "method": planned.method.name,
+            "stopping_rule": planned.stopping.rule,
+            "settings": {
+                "method": planned.method.model_dump(mode="json"),
+                "stopping": planned.stopping.model_dump(mode="json"),
+                "timing": planned.timing.model_dump(mode="json"),
+            },
+            "software_version": __version__,
+            **figures.model_dump(mode="json", include=FIGURES),
+        },
+    )
+    return result

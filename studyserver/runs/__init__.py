@@ -1,0 +1,1 @@
+"""Runs: their upload, storage and checking."""

@@ -1,0 +1,121 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from p300.errors import InputError
+from studyserver.console.parts import (
+    NOTHING,
+    ReadOnly,
+    ReadOnlyInline,
+    badge,
+    lines,
+    link,
+    may_change,
+    number,
+    origin,
+)
+from studyserver.results.admin import ResultInline
+from studyserver.runs.models import StoredRun
+from studyserver.runs.services import (
+    FREE_SPELLING,
+    run_check_intended_text,
+    run_request_analysis,
+    run_set_intended_text,
+)
+
+
+class RunColumns:
+    @admin.display(description="State", ordering="state")
+    def status(self, run: StoredRun) -> str:
+        if run.outcome == StoredRun.Outcome.INTERRUPTED:
+            return badge("Interrupted", "aborted")
+        if run.stage_kind == FREE_SPELLING and run.outcome and not run.intended_text:
+            return badge("Needs the intended text", "queued")
+        return badge(run.get_state_display(), run.state)
+
+    @admin.display(ordering="duration_s")
+    def length(self, run: StoredRun) -> str:
+        return NOTHING if run.duration_s is None else f"{run.duration_s:.0f} s"
+
+    @admin.display(ordering="replay_agrees")
+    def replay(self, run: StoredRun) -> str:
+        if run.replay_agrees is None:
+            return NOTHING
+        return badge("Agrees", "done") if run.replay_agrees else badge("Differs", "failed")
+
+
+class RunInline(RunColumns, ReadOnlyInline):
+    model = StoredRun
+    ordering = ["position", "opened_at"]
+    fields = readonly_fields = ["run", "stage", "paradigm", "status", "length", "replay"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[StoredRun]:
+        return super().get_queryset(request).select_related("session__subject")
+
+    def run(self, run: StoredRun) -> str:
+        return link(run, f"Run {run.position}")
+
+
+class IntendedTextForm(forms.ModelForm[StoredRun]):
+    class Meta:
+        widgets = {"intended_text": forms.TextInput({"size": 60, "maxlength": 10_000})}
+
+    def clean_intended_text(self) -> str:
+        text: str = self.cleaned_data["intended_text"]
+        try:
+            run_check_intended_text(run=self.instance, text=text)
+        except InputError as error:
+            raise forms.ValidationError(str(error)) from error
+        return text
+
+
+@admin.register(StoredRun)
+class RunAdmin(RunColumns, ReadOnly, admin.ModelAdmin[StoredRun]):
+    form = IntendedTextForm
+    list_display = ["__str__", "stage", "paradigm", "status", "data", "length", "replay"]
+    list_filter = ["session__subject__study", "state", "outcome", "stage_kind", "replay_agrees"]
+    list_select_related = ["session__subject"]
+    search_fields = ["session__subject__code", "stage", "sha256"]
+    inlines = [ResultInline]
+    actions = ["analyse_again"]
+    sections = {
+        "Run": ["session", "stage", "paradigm", "status", "data", "problems", "remarks"],
+        "Recording": ["started_at", "length", "n_flashes", "measured_rate_hz", "board"],
+        "Replay by a worker": ["replay", "score_difference", "replay_same_symbols"],
+        "File": ["id", "size", "sha256", "sealed_at", "station_software"],
+    }
+    readonly_fields = [field for fields in sections.values() for field in fields]
+
+    def get_fieldsets(self, request: HttpRequest, obj: StoredRun | None = None) -> Any:
+        sections = self.sections
+        if obj and obj.stage_kind == FREE_SPELLING:
+            sections = {"Free spelling": ["intended_text"], **sections}
+        return [(title, {"fields": fields}) for title, fields in sections.items()]
+
+    def has_change_permission(self, request: HttpRequest, obj: StoredRun | None = None) -> bool:
+        return may_change(request, StoredRun) and (obj is None or obj.stage_kind == FREE_SPELLING)
+
+    def save_model(self, request: HttpRequest, obj: StoredRun, form: Any, change: bool) -> None:
+        run_set_intended_text(run=obj, text=obj.intended_text)
+
+    def data(self, run: StoredRun) -> str:
+        return origin(simulated=run.session.simulated, source=run.session.source)
+
+    def problems(self, run: StoredRun) -> str:
+        return lines([*run.problem.splitlines(), *run.analysis_problem.splitlines()])
+
+    @admin.display(description="Notes")
+    def remarks(self, run: StoredRun) -> str:
+        return lines(run.notes)
+
+    @admin.display(description="Largest score difference")
+    def score_difference(self, run: StoredRun) -> str:
+        return number(run.replay_max_difference, ".2g")
+
+    @admin.action(description="Analyse the selected runs again", permissions=["change"])
+    def analyse_again(self, request: HttpRequest, runs: QuerySet[StoredRun]) -> None:
+        queued = sum(run_request_analysis(run=run) for run in runs)
+        self.message_user(request, f"Analyses queued: {queued}.")

@@ -1,0 +1,120 @@
+"""The first look at a sealed run: is it readable, and is it the run that it was sent as?"""
+
+from uuid import UUID
+
+from django.db import transaction
+from django.utils import timezone
+
+from p300.errors import InputError
+from p300.protocols.plan import PlannedRun
+from p300.recordings.records import Header
+from p300.recordings.runfile import StationRun
+from studyserver.hints import hint_after_commit
+from studyserver.jobs.models import Job
+from studyserver.registry.services import training_request
+from studyserver.runs.files import run_read
+from studyserver.runs.models import StoredRun
+from studyserver.runs.services import run_request_analysis
+from studyserver.sessions.selectors import montage_text, session_plan, session_planned_run
+from studyserver.sessions.services import session_start
+
+
+def run_ingest(*, run_id: UUID) -> None:
+    """Mark a run as checked or damaged. A damaged file is kept, and nothing is made from it."""
+    run = StoredRun.objects.select_related("session__protocol").get(pk=run_id)
+    if run.state != StoredRun.State.STORED:
+        return
+    try:
+        recorded = run_read(run)
+        _check_header(run, recorded.header)
+        _check_symbols(recorded, session_planned_run(session=run.session, position=run.position))
+    except InputError as error:
+        _conclude(run, state=StoredRun.State.DAMAGED, problem=str(error))
+    else:
+        _conclude(run, state=StoredRun.State.CHECKED, **_facts(recorded))
+
+
+@transaction.atomic
+def _conclude(run: StoredRun, **fields: object) -> None:
+    unchecked = StoredRun.objects.filter(pk=run.pk, state=StoredRun.State.STORED)
+    if not unchecked.update(checked_at=timezone.now(), **fields):
+        return
+    run.refresh_from_db()
+    if run.trains and (_calibration_is_over(run) or _training_was_put_off(run)):
+        training_request(session=run.session, paradigm=run.paradigm)
+    if run.stage_kind != "calibration" or not _planned(run).needs_training:
+        run_request_analysis(run=run)  # Otherwise its figures come from the training.
+    hint_after_commit(subject_id=run.session.subject_id)
+
+
+def _calibration_is_over(run: StoredRun) -> bool:
+    """Whether the run that ends this one's calibration has come. They may come in any order."""
+    ends = (
+        planned.position
+        for planned in session_plan(run.session)[run.position - 1 :]
+        if planned.trains_after and planned.paradigm_name == run.paradigm
+    )
+    end = next(ends, None)
+    return end is not None and run.session.runs.filter(position=end).exclude(sha256="").exists()
+
+
+def _training_was_put_off(run: StoredRun) -> bool:
+    """A training job gives way while calibration runs are being checked, and leaves no trace."""
+    job = run.session.jobs.filter(kind=Job.Kind.TRAIN, paradigm=run.paradigm).first()
+    trainings = run.session.trainings.filter(paradigm=run.paradigm)
+    return job is not None and not trainings.filter(created_at__gte=job.created_at).exists()
+
+
+def _planned(run: StoredRun) -> PlannedRun:
+    return session_planned_run(session=run.session, position=run.position)
+
+
+def _check_header(run: StoredRun, header: Header) -> None:
+    session = run.session
+    if (header.run_id, header.session_id, header.position) != (run.pk, session.pk, run.position):
+        raise InputError(
+            f"The file is run {header.run_id} at position {header.position} of session "
+            f"{header.session_id}, but it was uploaded as run {run.pk} at position "
+            f"{run.position} of session {session.pk}."
+        )
+    if not session.channels:  # The station recorded while the server was out of reach.
+        session = session_start(
+            session=session, channels=header.channels, rate_hz=header.rate_hz, source=header.source
+        )
+    if (list(header.channels), header.rate_hz) != (session.channels, session.rate_hz):
+        raise InputError(
+            f"The file holds {montage_text(header.channels, header.rate_hz)}, but its session "
+            f"records {montage_text(session.channels, session.rate_hz)}."
+        )
+    if header.source != session.source:
+        raise InputError(
+            f"The file's source is {header.source!r}, but its session's is {session.source!r}."
+        )
+
+
+def _check_symbols(recorded: StationRun, planned: PlannedRun) -> None:
+    shown = {symbol for flash in recorded.run.flashes for symbol in flash.lit}
+    if foreign := sorted(shown - set(planned.paradigm.symbols)):
+        raise InputError(
+            f"The file's flashes light symbols that the paradigm {planned.paradigm_name!r} "
+            f"lacks, such as {foreign[0]!r}."
+        )
+
+
+def _facts(recorded: StationRun) -> dict[str, object]:
+    end = recorded.end
+    remarks = [*recorded.notes, *recorded.run.warnings, *([end.reason] if end else [])]
+    return {
+        "outcome": recorded.outcome,
+        "duration_s": recorded.run.recording.duration_s,
+        "n_flashes": len(recorded.run.flashes),
+        "measured_rate_hz": end.measured_rate_hz if end else None,
+        "board": _storable(recorded.header.board),
+        "station_software": _storable(recorded.header.software),
+        "started_at": recorded.header.started_at,
+        "notes": [_storable(remark) for remark in remarks if remark],
+    }
+
+
+def _storable(text: str) -> str:
+    return text.replace("\x00", "")  # PostgreSQL cannot hold this character.

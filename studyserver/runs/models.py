@@ -1,0 +1,63 @@
+from django.db import models
+
+from studyserver.sessions.models import Session
+from studyserver.storage import blob_name
+
+
+class StoredRun(models.Model):
+    """One attempt at a position in a session's plan. The station chooses the id."""
+
+    class State(models.TextChoices):
+        UPLOADING = "uploading"
+        STORED = "stored", "Waiting to be checked"
+        CHECKED = "checked"
+        DAMAGED = "damaged"
+
+    class Outcome(models.TextChoices):
+        COMPLETE = "complete"
+        INTERRUPTED = "interrupted"
+
+    id = models.UUIDField(primary_key=True, editable=False)
+    session = models.ForeignKey(Session, models.PROTECT, related_name="runs")
+    position = models.PositiveIntegerField()
+    stage = models.TextField()
+    stage_kind = models.CharField("kind of stage", max_length=32)
+    paradigm = models.TextField()
+    trains = models.BooleanField("calibration data")
+
+    state = models.CharField(max_length=16, choices=State, default=State.UPLOADING)
+    size = models.PositiveBigIntegerField(null=True)
+    sha256 = models.CharField("SHA-256", max_length=64, blank=True)
+    problem = models.TextField(blank=True)
+
+    outcome = models.CharField(max_length=16, choices=Outcome, blank=True)
+    duration_s = models.FloatField("duration (s)", null=True)
+    n_flashes = models.PositiveIntegerField("flashes", null=True)
+    measured_rate_hz = models.FloatField("measured rate (Hz)", null=True)
+    board = models.TextField(blank=True)
+    station_software = models.TextField(blank=True)
+    notes = models.JSONField(default=list)
+
+    intended_text = models.TextField(
+        blank=True, help_text="What the subject meant to spell. Figures follow once it is saved."
+    )
+    analysis_problem = models.TextField(blank=True)
+    replay_max_difference = models.FloatField("largest score difference", null=True)
+    replay_same_symbols = models.BooleanField("same symbols", null=True)
+    replay_agrees = models.BooleanField(null=True)
+
+    started_at = models.DateTimeField("started", null=True)
+    opened_at = models.DateTimeField("upload began", auto_now_add=True)
+    sealed_at = models.DateTimeField("upload confirmed", null=True)
+    checked_at = models.DateTimeField("checked", null=True)
+
+    class Meta:
+        verbose_name = "run"
+        ordering = ["-opened_at"]
+
+    def __str__(self) -> str:
+        return f"{self.session}, run {self.position}"
+
+    @property
+    def file_name(self) -> str:
+        return blob_name("runs", self.sha256)

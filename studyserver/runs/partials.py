@@ -1,0 +1,55 @@
+"""A run's bytes while they arrive.
+
+The file's own length is the upload's offset. With no second copy of that number in the
+database, it cannot get ahead of the bytes, and a chunk costs no database write.
+"""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+from uuid import UUID
+
+from django.conf import settings
+
+from studyserver.storage import sync_folder
+
+
+class Partial:
+    def __init__(self, path: Path, stream: BinaryIO) -> None:
+        self.path = path
+        self.stream = stream
+
+    @property
+    def size(self) -> int:
+        return os.fstat(self.stream.fileno()).st_size
+
+    def write(self, offset: int, chunk: bytes) -> None:
+        self.stream.seek(offset)
+        self.stream.write(chunk)
+        self.sync()
+        if offset == 0:
+            sync_folder(self.path.parent)
+
+    def sync(self) -> None:
+        self.stream.flush()
+        os.fsync(self.stream.fileno())
+
+    def empty(self) -> None:
+        self.stream.truncate(0)
+        self.sync()
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+@contextmanager
+def partial_of(run_id: UUID) -> Iterator[Partial]:
+    """Open a run's partial file, made if need be, and keep other requests out of it."""
+    settings.UPLOAD_DIR.mkdir(mode=0o700, exist_ok=True)
+    path = settings.UPLOAD_DIR / f"{run_id}.part"
+    with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as stream:
+        fcntl.flock(stream, fcntl.LOCK_EX)
+        yield Partial(path, stream)

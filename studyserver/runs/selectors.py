@@ -1,0 +1,37 @@
+from uuid import UUID
+
+from studyserver.errors import NotFoundError
+from studyserver.runs.models import StoredRun
+from studyserver.sessions.models import Session
+from studyserver.stations.models import Station
+
+
+def station_run(*, station: Station, run_id: UUID) -> StoredRun:
+    run = StoredRun.objects.filter(id=run_id, session__station=station).first()
+    if run is None:
+        raise NotFoundError("unknown-run", f"This station has opened no run {run_id}.")
+    return run
+
+
+def positions_done(*, session: Session) -> list[int]:
+    complete = session.runs.filter(
+        state=StoredRun.State.CHECKED, outcome=StoredRun.Outcome.COMPLETE
+    )
+    return sorted(set(complete.values_list("position", flat=True)))
+
+
+def calibration_runs(*, session: Session, paradigm: str) -> list[StoredRun]:
+    """The runs to train on, in the plan's order.
+
+    Each position gives its latest complete attempt, or failing that its fullest interrupted one.
+    """
+    attempts = session.runs.filter(
+        paradigm=paradigm, trains=True, state=StoredRun.State.CHECKED, n_flashes__gt=0
+    )
+
+    def merit(run: StoredRun) -> tuple[object, ...]:
+        complete = run.outcome == StoredRun.Outcome.COMPLETE
+        return complete, 0 if complete else run.n_flashes, run.started_at, run.opened_at
+
+    best = {run.position: run for run in sorted(attempts, key=merit)}
+    return [best[position] for position in sorted(best)]

@@ -1,0 +1,134 @@
+"""Uploads. Every step is harmless to repeat, since a station asks again when a reply is lost."""
+
+import hashlib
+from uuid import UUID
+
+from django.db import transaction
+from django.utils import timezone
+
+from p300.messages import MAX_RUN_BYTES, UploadState
+from studyserver.errors import ConflictError, RefusalError, TooLargeError
+from studyserver.jobs.models import Job
+from studyserver.jobs.services import job_request
+from studyserver.runs.models import StoredRun
+from studyserver.runs.partials import Partial, partial_of
+from studyserver.sessions.models import Session
+from studyserver.sessions.selectors import session_planned_run
+from studyserver.storage import blob_name, blob_write, sha256_of
+
+FREE_SPELLING = "free-spelling"
+
+
+def run_open(*, session: Session, run_id: UUID, position: int) -> UploadState:
+    """Begin an upload, or say where to resume it."""
+    planned = session_planned_run(session=session, position=position)
+    run, _ = StoredRun.objects.get_or_create(
+        id=run_id,
+        defaults={
+            "session": session,
+            "position": position,
+            "stage": planned.stage.name,
+            "stage_kind": planned.stage.kind,
+            "paradigm": planned.paradigm_name,
+            "trains": planned.trains,
+        },
+    )
+    if (run.session_id, run.position) != (session.pk, position):
+        raise ConflictError(
+            "run-id-taken", f"Run {run_id} was opened for another session or position."
+        )
+    with partial_of(run.pk) as partial:
+        if confirmed := _confirmed(run, partial):
+            return confirmed
+        partial.sync()  # A process that died in mid-chunk may have left bytes unsynced.
+        return UploadState(offset=partial.size)
+
+
+def run_add_chunk(*, run: StoredRun, offset: int, sha256: str, chunk: bytes) -> UploadState:
+    if hashlib.sha256(chunk).hexdigest() != sha256:
+        raise RefusalError(
+            "chunk-damaged", f"The chunk at byte {offset} changed on the way. Send it again."
+        )
+    if offset + len(chunk) > MAX_RUN_BYTES:
+        raise TooLargeError("too-large", f"A run may hold at most {MAX_RUN_BYTES} bytes.")
+    with partial_of(run.pk) as partial:
+        if confirmed := _confirmed(run, partial):
+            return confirmed
+        if offset > partial.size:
+            raise ConflictError(
+                "wrong-offset",
+                f"The server has {partial.size} bytes of this run, so a chunk cannot start at "
+                f"byte {offset}.",
+            )
+        partial.write(offset, chunk)
+        return UploadState(offset=partial.size)
+
+
+def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
+    """Store the run if it is exactly what the station holds, and queue its check."""
+    with partial_of(run.pk) as partial:
+        if confirmed := _confirmed(run, partial):
+            if confirmed != UploadState(offset=size, sha256=sha256):
+                raise ConflictError(
+                    "already-sealed", f"Run {run.pk} is already stored with other contents."
+                )
+            return confirmed
+        if fault := _fault(partial, size, sha256):
+            partial.empty()
+            raise RefusalError("upload-damaged", f"{fault} Send the run again from the start.")
+        blob_write(blob_name("runs", sha256), partial.stream)
+        with transaction.atomic():
+            StoredRun.objects.filter(pk=run.pk).update(
+                state=StoredRun.State.STORED, size=size, sha256=sha256, sealed_at=timezone.now()
+            )
+            job_request(kind=Job.Kind.INGEST, session=run.session, run=run)
+        partial.remove()
+    return UploadState(offset=size, sha256=sha256)
+
+
+@transaction.atomic
+def run_set_intended_text(*, run: StoredRun, text: str) -> None:
+    """Note what the subject meant to spell, and have the run's figures made again."""
+    run_check_intended_text(run=run, text=text)
+    run = StoredRun.objects.select_for_update(no_key=True).get(pk=run.pk)
+    if text == run.intended_text:
+        return
+    run.intended_text = text
+    run.save(update_fields=["intended_text"])
+    run_request_analysis(run=run)
+
+
+def run_check_intended_text(*, run: StoredRun, text: str) -> None:
+    if run.stage_kind != FREE_SPELLING:
+        raise RefusalError(
+            "not-free-spelling",
+            f"Run {run.position} belongs to the stage {run.stage!r}, whose text is set by the "
+            "protocol. Only free spelling takes an intended text.",
+        )
+    if text:
+        session_planned_run(session=run.session, position=run.position).paradigm.parse_text(text)
+
+
+def run_request_analysis(*, run: StoredRun) -> bool:
+    """Return whether there is anything to analyse. Practice gets no figures."""
+    wanted = run.state == StoredRun.State.CHECKED and run.stage_kind != "practice"
+    if wanted:
+        job_request(kind=Job.Kind.ANALYSE, session=run.session, run=run)
+    return wanted
+
+
+def _confirmed(run: StoredRun, partial: Partial) -> UploadState | None:
+    """Look again now that the file is locked: another request may have just sealed the run."""
+    run.refresh_from_db(fields=["size", "sha256"])
+    if run.size is None:
+        return None
+    partial.remove()
+    return UploadState(offset=run.size, sha256=run.sha256)
+
+
+def _fault(partial: Partial, size: int, sha256: str) -> str | None:
+    if partial.size != size:
+        return f"The server received {partial.size} bytes of this run instead of {size}."
+    if sha256_of(partial.stream) != sha256:
+        return "The bytes that the server received do not have the run's SHA-256."
+    return None

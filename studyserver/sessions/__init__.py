@@ -1,0 +1,1 @@
+"""Sessions: one subject's visit to one station."""

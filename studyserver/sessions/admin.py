@@ -1,0 +1,106 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.template.loader import render_to_string
+
+from p300.errors import InputError
+from studyserver.console.parts import NOTHING, badge, lines, origin
+from studyserver.results.models import RunResult
+from studyserver.runs.admin import RunInline
+from studyserver.sessions.models import Session
+from studyserver.sessions.selectors import montage_text
+from studyserver.sessions.services import (
+    session_check_parts,
+    session_end,
+    session_reopen,
+    session_schedule,
+)
+
+PARTS = ["subject", "protocol", "station"]
+
+
+class ScheduleForm(forms.ModelForm[Session]):
+    def clean(self) -> None:
+        if all(part in self.cleaned_data for part in PARTS):
+            try:
+                session_check_parts(**{part: self.cleaned_data[part] for part in PARTS})
+            except InputError as error:
+                raise forms.ValidationError(str(error)) from error
+
+
+@admin.register(Session)
+class SessionAdmin(admin.ModelAdmin[Session]):
+    form = ScheduleForm
+    list_display = ["__str__", "protocol", "station", "status", "data", "scheduled_at", "ended_at"]
+    list_filter = ["subject__study", "state", "simulated", "station"]
+    list_select_related = PARTS
+    search_fields = ["subject__code", "station__name", "protocol__name"]
+    actions = ["abort", "reopen"]
+    recording = ["status", "data", "montage", "departures", "started_at", "ended_at"]
+
+    def get_fieldsets(self, request: HttpRequest, obj: Session | None = None) -> Any:
+        if obj is None:
+            return [(None, {"fields": [*PARTS, "scheduled_at"]})]
+        return [
+            (None, {"fields": [*PARTS, "scheduled_at", "id", "seed"]}),
+            ("Recording", {"fields": self.recording}),
+            ("Results", {"fields": ["results"], "classes": ["unlabelled"]}),
+        ]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Session | None = None) -> list[str]:
+        return [*PARTS, "id", "seed", *self.recording, "results"] if obj else []
+
+    def get_inlines(self, request: HttpRequest, obj: Session | None = None) -> list[type]:
+        return [RunInline] if obj else []
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        """Codes and names repeat from study to study, so each choice names its study."""
+        options["queryset"] = db_field.related_model.objects.select_related("study")
+        field: Any = super().formfield_for_foreignkey(db_field, request, **options)
+        field.label_from_instance = lambda row: f"{row} ({row.study.slug})"
+        return field
+
+    def save_model(self, request: HttpRequest, obj: Session, form: Any, change: bool) -> None:
+        if change:
+            obj.save(update_fields=["scheduled_at"])  # The station may be writing the rest.
+        else:
+            obj.pk = session_schedule(**form.cleaned_data).pk
+            obj.refresh_from_db()
+
+    @admin.display(description="State", ordering="state")
+    def status(self, session: Session) -> str:
+        return badge(session.get_state_display(), session.state)
+
+    @admin.display(ordering="simulated")
+    def data(self, session: Session) -> str:
+        return origin(simulated=session.simulated, source=session.source)
+
+    def montage(self, session: Session) -> str:
+        return montage_text(session.channels, session.rate_hz) if session.channels else NOTHING
+
+    @admin.display(description="Differences from the protocol")
+    def departures(self, session: Session) -> str:
+        return lines(session.differences)
+
+    def results(self, session: Session) -> str:
+        results = RunResult.objects.filter(run__session=session).select_related("run")
+        context = {"results": results.order_by("run__position", "-mode"), "session": session}
+        return render_to_string("admin/session_results.html", context)
+
+    @admin.action(description="Abort the selected sessions", permissions=["change"])
+    def abort(self, request: HttpRequest, sessions: QuerySet[Session]) -> None:
+        unfinished = sessions.filter(state__in=[Session.State.SCHEDULED, Session.State.RUNNING])
+        for session in unfinished:
+            session_end(session=session, outcome=Session.State.ABORTED)
+            self.log_change(request, session, "Aborted.")
+        self.message_user(request, f"Sessions aborted: {len(unfinished)}.")
+
+    @admin.action(description="Reopen the selected aborted sessions", permissions=["change"])
+    def reopen(self, request: HttpRequest, sessions: QuerySet[Session]) -> None:
+        reopened = [session for session in sessions if session_reopen(session=session)]
+        for session in reopened:
+            self.log_change(request, session, "Reopened.")
+        self.message_user(request, f"Sessions reopened: {len(reopened)}.")

@@ -1,0 +1,165 @@
+"""All settings, read from the environment. docs/settings.md lists the variables."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import django_stubs_ext
+import environ
+from django.core.exceptions import ImproperlyConfigured
+
+from p300.messages import MAX_CHUNK_BYTES
+from studyserver.datadir import broker_socket, make_data_dir, own_secret_key
+
+django_stubs_ext.monkeypatch()
+
+
+def _text(name: str, default: str = "") -> str:
+    return os.environ.get(name, "").strip() or default
+
+
+def _list(name: str) -> list[str]:
+    return [item.strip() for item in _text(name).split(",") if item.strip()]
+
+
+def _flag(name: str) -> bool:
+    value = _text(name, "false").lower()
+    if value not in {"true", "1", "false", "0"}:
+        raise ImproperlyConfigured(f"{name} must be true or false, not {value!r}.")
+    return value in {"true", "1"}
+
+
+def _seconds(name: str, default: int) -> int:
+    value = _text(name, str(default))
+    if not value.isdecimal() or int(value) < 1:
+        raise ImproperlyConfigured(f"{name} must be a whole number of seconds, not {value!r}.")
+    return int(value)
+
+
+def _database(url: str) -> dict[str, Any]:
+    if not url:
+        return {
+            "ENGINE": "django.db.backends.sqlite3",
+            "NAME": DATA_DIR / "oddball.sqlite3",
+            "OPTIONS": {
+                # A transaction that reads and then writes cannot wait for the write lock.
+                # One that takes the lock at its start can.
+                "transaction_mode": "IMMEDIATE",
+                "timeout": 30,
+                "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
+            },
+            "TEST": {"NAME": DATA_DIR / "test.sqlite3"},
+        }
+    if not url.startswith(("postgres://", "postgresql://")):
+        raise ImproperlyConfigured("ODDBALL_DATABASE_URL must start with postgresql://.")
+    database: dict[str, Any] = environ.Env.db_url_config(url)
+    database.setdefault("OPTIONS", {}).setdefault("connect_timeout", 10)
+    return database
+
+
+DATA_DIR = make_data_dir(Path(_text("ODDBALL_DATA_DIR", "data")))
+UPLOAD_DIR = DATA_DIR / "uploads"
+SECRET_KEY = _text("ODDBALL_SECRET_KEY") or own_secret_key(DATA_DIR)
+DEBUG = _flag("ODDBALL_DEBUG")
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_list("ODDBALL_ALLOWED_HOSTS")]
+
+DATABASES = {"default": _database(_text("ODDBALL_DATABASE_URL"))}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+BROKER_SOCKET = broker_socket(DATA_DIR)
+BROKER_URL = _text("ODDBALL_BROKER_URL", f"redis+socket://{BROKER_SOCKET}")
+if not BROKER_URL.startswith(("redis://", "rediss://", "redis+socket://")):
+    raise ImproperlyConfigured(
+        "ODDBALL_BROKER_URL must start with redis://, rediss:// or redis+socket://."
+    )
+BROKER_TIMEOUT_S = 2
+
+JOB_LEASE_S = _seconds("ODDBALL_JOB_LEASE_S", 30)
+JOB_SWEEP_S = _seconds("ODDBALL_JOB_SWEEP_S", 5)
+JOB_MAX_ATTEMPTS = 5
+MODEL_POLL_S = 5.0
+ENROLMENT_CODE_S = _seconds("ODDBALL_ENROLMENT_CODE_S", 24 * 3600)
+
+HTTPS = _flag("ODDBALL_HTTPS")
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
+SECURE_HSTS_SECONDS = 365 * 24 * 3600 if HTTPS else 0
+SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
+DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_CHUNK_BYTES
+
+INSTALLED_APPS = [
+    "studyserver.console.apps.ConsoleConfig",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "ninja",  # Listed so that the API's docs page loads its scripts from this server.
+    "studyserver.studies",
+    "studyserver.subjects",
+    "studyserver.protocols",
+    "studyserver.stations",
+    "studyserver.sessions",
+    "studyserver.runs",
+    "studyserver.registry",
+    "studyserver.jobs",
+    "studyserver.results",
+    "studyserver.launcher",
+]
+
+# Each of these can run asynchronously. One that could not would tie a thread to every station
+# that waits for a model, which is why WhiteNoise is mounted in asgi.py instead.
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+]
+ROOT_URLCONF = "studyserver.urls"
+
+# A wheel carries the templates inside the package. A checkout has them beside it.
+_PACKAGE = Path(__file__).resolve().parent
+_TEMPLATES = (_PACKAGE if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent) / "templates"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_TEMPLATES],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [_PACKAGE / "static"]
+MEDIA_ROOT = DATA_DIR / "store"
+STORAGES = {
+    "default": {"BACKEND": "studyserver.storage.WholeFileStorage"},
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
+
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+LOGIN_REDIRECT_URL = "admin:index"
+
+LANGUAGE_CODE = "en-gb"
+TIME_ZONE = _text("ODDBALL_TIME_ZONE", "UTC")
+USE_TZ = True
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": _text("ODDBALL_LOG_LEVEL", "WARNING").upper()},
+    "loggers": {"django": {"handlers": [], "level": "NOTSET"}},
+}

@@ -1,0 +1,1 @@
+"""Stations, their one-time enrolment codes and their tokens."""

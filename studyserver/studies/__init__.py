@@ -1,0 +1,1 @@
+"""Studies, and the tokens that let analysts read them."""

@@ -1,0 +1,1 @@
+"""Subjects, known by their codes alone."""

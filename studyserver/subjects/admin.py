@@ -1,0 +1,29 @@
+from django.contrib import admin
+from django.db.models import Count, QuerySet
+from django.http import HttpRequest
+
+from studyserver.console.parts import origin
+from studyserver.subjects.models import Subject
+
+
+@admin.register(Subject)
+class SubjectAdmin(admin.ModelAdmin[Subject]):
+    list_display = ["code", "study", "data", "visits", "created_at"]
+    list_filter = ["study", "simulated"]
+    search_fields = ["code"]
+    ordering = ["study_id", "code"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Subject]:
+        return super().get_queryset(request).annotate(n_sessions=Count("sessions"))
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Subject | None = None) -> list[str]:
+        # Stations and results already carry all three.
+        return ["study", "code", "simulated"] if obj and obj.sessions.exists() else []
+
+    @admin.display(ordering="simulated")
+    def data(self, subject: Subject) -> str:
+        return origin(simulated=subject.simulated, source="real")
+
+    @admin.display(ordering="n_sessions")
+    def visits(self, subject: Subject) -> int:
+        return int(vars(subject)["n_sessions"])

@@ -1,0 +1,34 @@
+"""Each task hands a job's id to one service. Attempts and leases live in the job's row."""
+
+from typing import cast
+from uuid import UUID
+
+from studyserver.jobs.broker import SWEEP_TASK, task_name
+from studyserver.jobs.models import Job
+from studyserver.jobs.services import job_perform, jobs_sweep
+from studyserver.registry.training import session_train
+from studyserver.results.analysis import run_analyse
+from studyserver.runs.ingest import run_ingest
+from workers.app import app
+
+
+@app.task(name=task_name(Job.Kind.INGEST))
+def ingest(job_id: int) -> None:
+    job_perform(job_id=job_id, work=lambda job: run_ingest(run_id=cast(UUID, job.run_id)))
+
+
+@app.task(name=task_name(Job.Kind.TRAIN))
+def train(job_id: int) -> None:
+    job_perform(
+        job_id=job_id, work=lambda job: session_train(session=job.session, paradigm=job.paradigm)
+    )
+
+
+@app.task(name=task_name(Job.Kind.ANALYSE))
+def analyse(job_id: int) -> None:
+    job_perform(job_id=job_id, work=lambda job: run_analyse(run_id=cast(UUID, job.run_id)))
+
+
+@app.task(name=SWEEP_TASK)
+def sweep() -> None:
+    jobs_sweep()
