@@ -1,0 +1,1 @@
+"""The one-computer set-up: the `serve` and `demo` commands."""

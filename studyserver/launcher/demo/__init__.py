@@ -1,0 +1,1 @@
+"""The study that `oddball-server demo` sets up, runs and reports."""

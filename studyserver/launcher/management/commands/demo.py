@@ -1,0 +1,103 @@
+import time
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import BaseCommand, CommandError
+from rich.console import Console
+
+from p300.errors import InputError
+from studyserver.jobs.selectors import jobs_pending
+from studyserver.launcher.demo.report import Progress, invitation, results_table, write_access
+from studyserver.launcher.demo.stations import DemoStation, require_agent
+from studyserver.launcher.demo.study import StationPlan, demo_grant_access, demo_schedule
+from studyserver.launcher.demo.subjects import DemoSubject, recorded_subjects, simulated_subjects
+from studyserver.launcher.interruption import until_interrupted
+from studyserver.launcher.server import DEFAULT_HOST, DEFAULT_PORT, LocalServer, local_server
+from studyserver.studies.models import Study
+
+
+class Command(BaseCommand):
+    help = "Run a study from calibration to results on this computer, then go on serving it."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--port", type=int, default=DEFAULT_PORT, help="0 takes any. Default: %(default)s."
+        )
+        parser.add_argument(
+            "--recordings",
+            type=Path,
+            metavar="DIR",
+            help="Replay recordings instead of simulating subjects. Each subfolder is a subject: "
+            "the first half of its runs calibrate, and the rest are spelled online.",
+        )
+
+    def handle(self, *args: Any, port: int, recordings: Path | None, **options: Any) -> None:
+        self._console = Console(markup=False, highlight=False, emoji=False)
+        self._log_dir = settings.DATA_DIR / "logs"
+        try:
+            with until_interrupted():
+                require_agent()
+                subjects = recorded_subjects(recordings) if recordings else simulated_subjects()
+                self._demonstrate(subjects, port)
+        except InputError as error:
+            raise CommandError(str(error), returncode=2) from error
+
+    def _demonstrate(self, subjects: Sequence[DemoSubject], port: int) -> None:
+        access_path = settings.DATA_DIR / "demo.json"
+        with local_server(host=DEFAULT_HOST, port=port, report=self._say) as server:
+            access_path.unlink(missing_ok=True)  # Not sooner: it may be a running demo's.
+            study = self._run_study(server, subjects)
+            access = demo_grant_access(study=study, url=server.url)
+            self._say(invitation(access, access_path))
+            write_access(access, access_path)
+            server.serve_forever()
+
+    def _run_study(self, server: LocalServer, subjects: Sequence[DemoSubject]) -> Study:
+        started_at = time.monotonic()
+        self._say(f"Starting the broker, the web server and the workers. Logs: {self._log_dir}")
+        server.start(log_dir=self._log_dir)
+        study, plans = demo_schedule(subjects=subjects)
+        for plan in plans:
+            codes = ", ".join(visit.subject.code for visit in plan.visits)
+            self._say(f"{plan.name} {'simulates' if study.simulated else 'replays'} {codes}.")
+
+        problems = self._run_stations(server, study, plans)
+
+        table = results_table([visit for plan in plans for visit in plan.visits])
+        if not table.rows:
+            raise CommandError("\n".join(["No run was spelled.", *problems]))
+        self._say(f"Finished in {time.monotonic() - started_at:.0f} s.\n")
+        self._console.print(table)
+        for problem in problems:
+            self._say(f"Warning: {problem}")
+        self._say("")
+        return study
+
+    def _run_stations(
+        self, server: LocalServer, study: Study, plans: Sequence[StationPlan]
+    ) -> list[str]:
+        """Return once the stations and the workers have finished, with what went wrong."""
+        progress = Progress([visit for plan in plans for visit in plan.visits])
+        stations = []
+        with ExitStack() as exits:
+            for plan in plans:
+                home = settings.DATA_DIR / "demo-stations" / plan.name
+                stations.append(DemoStation(plan, url=server.url, home=home, log_dir=self._log_dir))
+                exits.callback(stations[-1].stop)
+
+            def finished() -> bool:
+                idle = [station.advance() for station in stations]
+                done = all(idle) and not jobs_pending(study=study)
+                for line in progress.news():
+                    self._say(line)
+                return done
+
+            server.wait_until(finished)
+        return [*(text for station in stations for text in station.problems), *progress.problems()]
+
+    def _say(self, text: str) -> None:
+        self._console.print(text, soft_wrap=True)

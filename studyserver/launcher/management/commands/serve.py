@@ -1,0 +1,70 @@
+import ipaddress
+import shlex
+from argparse import ArgumentParser
+from typing import Any
+
+from django.conf import settings
+from django.contrib.auth.models import User
+from django.core.management.base import BaseCommand, CommandError
+
+from studyserver.launcher.interruption import until_interrupted
+from studyserver.launcher.programs import allowed_hosts
+from studyserver.launcher.server import DEFAULT_HOST, DEFAULT_PORT, DEFAULT_WORKERS, local_server
+
+MAX_WORKERS = 256
+
+
+class Command(BaseCommand):
+    help = "Run the web server, the broker and the workers on this computer until interrupted."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--host",
+            default=DEFAULT_HOST,
+            help="The address to listen on; 0.0.0.0 lets other computers in. Default: %(default)s.",
+        )
+        parser.add_argument(
+            "--port", type=int, default=DEFAULT_PORT, help="0 takes any. Default: %(default)s."
+        )
+        parser.add_argument(
+            "--workers",
+            type=int,
+            default=DEFAULT_WORKERS,
+            help="How many jobs may run at once. Default: %(default)s.",
+        )
+
+    def handle(self, *args: Any, host: str, port: int, workers: int, **options: Any) -> None:
+        if not 1 <= workers <= MAX_WORKERS:
+            raise CommandError(f"--workers must be between 1 and {MAX_WORKERS}, not {workers}.")
+        with (
+            until_interrupted(),
+            local_server(host=host, port=port, report=self.stderr.write) as server,
+        ):
+            server.start(n_workers=workers)
+            self.stdout.write("\n".join(_welcome(server.url, host)))
+            self.stdout.flush()
+            server.serve_forever()
+
+
+def _welcome(url: str, host: str) -> list[str]:
+    lines = [f"Oddball is serving at {url}/admin/", f"Its data is in {settings.DATA_DIR}"]
+    if not _is_loopback(host):
+        lines += [
+            f"Other computers can reach it as: {', '.join(allowed_hosts(host))}. "
+            "Add names or addresses with ODDBALL_ALLOWED_HOSTS.",
+            "It speaks plain HTTP. Put a TLS proxy in front unless you trust the network.",
+        ]
+    if not User.objects.filter(is_superuser=True, is_active=True).exists():
+        folder = shlex.quote(str(settings.DATA_DIR))
+        lines += [
+            "There is no admin account yet. Make one in another terminal:",
+            f"  ODDBALL_DATA_DIR={folder} oddball-server createsuperuser",
+        ]
+    return [*lines, "Press Ctrl-C to stop."]
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
