@@ -1,0 +1,1 @@
+"""The station: it shows the speller, records the EEG, decodes live and talks to the server."""

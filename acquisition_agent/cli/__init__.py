@@ -1,0 +1,1 @@
+"""The `oddball-agent` command, one module for each subcommand."""

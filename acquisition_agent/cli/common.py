@@ -1,0 +1,53 @@
+"""What the subcommands share: progress lines, options and the link to the server."""
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+
+from acquisition_agent.home import Home
+from acquisition_agent.link.client import Client
+from acquisition_agent.link.delivery import Delivery
+from acquisition_agent.link.retry import Retry
+from acquisition_agent.link.uploader import Link, Uploader
+from acquisition_agent.spool import Spool
+
+
+def say(line: str) -> None:
+    """One write, so that lines from two threads do not mix. A closed pipe must not end a run."""
+    encoding = sys.stdout.encoding or "utf-8"
+    with suppress(OSError):
+        sys.stdout.write(f"{line}\n".encode(encoding, "replace").decode(encoding))
+        sys.stdout.flush()
+
+
+def non_negative(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 up")
+    return number
+
+
+def add_patience(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--patience",
+        type=non_negative,
+        default=Retry.patience_s,
+        metavar="SECONDS",
+        help="how long to wait for a server that does not answer (default: %(default)g)",
+    )
+
+
+@contextmanager
+def linked(home: Home, patience_s: float) -> Iterator[Link]:
+    """The uploader is ready, and starts when it is entered."""
+    config = home.config()
+    client = Client(config.server, home.token(), allow_http=config.allow_http)
+    with closing(client), home.locked():
+        spool = Spool(home.spool_folder)
+        retry = Retry(patience_s)
+        yield Link(client, retry, spool, Uploader(Delivery(spool, client), retry, say))

@@ -1,0 +1,63 @@
+"""Parses the command line, and turns what can go wrong into one message and an exit status."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from acquisition_agent.errors import AbortedError, StationError
+from p300 import __version__
+from p300.errors import InputError, explain
+
+FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # Imported here, since they need the `agent` extra and its absence deserves a plain message.
+    from acquisition_agent.cli import enroll, run, sync
+
+    parser = argparse.ArgumentParser(prog="oddball-agent", description="Run an Oddball station.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    parser.add_argument(
+        "--home",
+        type=Path,
+        metavar="DIR",
+        help="the folder for settings, token and recordings (default: ODDBALL_AGENT_HOME, "
+        "or the user's data folder)",
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in (("enroll", enroll), ("run", run), ("sync", sync)):
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        arguments = build_parser().parse_args(argv)
+        arguments.execute(arguments)
+    except ModuleNotFoundError as error:
+        return _fail(f'{error}; a station needs `pip install ".[agent]"`', FAULT)
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except ValidationError as error:
+        return _fail(explain(error), BAD_INPUT)
+    except (StationError, OSError) as error:
+        return _fail(str(error), FAULT)
+    except (KeyboardInterrupt, AbortedError):
+        return _fail("stopped. All that was recorded is kept; `run` resumes.", INTERRUPTED)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"oddball-agent: {message}", file=sys.stderr)
+    return status

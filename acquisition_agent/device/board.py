@@ -1,0 +1,165 @@
+"""Any BrainFlow board. Amplifiers, simulations and replays are all read through `Board`."""
+
+import difflib
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
+from brainflow.exit_codes import BrainFlowError
+
+from acquisition_agent.errors import DeviceError
+from acquisition_agent.home import BoardSettings
+from p300.arrays import Floats
+from p300.errors import InputError
+from p300.recordings.records import Source
+
+UNUSED_INPUT = "-"
+_NEED_A_MASTER = (BoardIds.PLAYBACK_FILE_BOARD, BoardIds.STREAMING_BOARD)
+
+
+@dataclass(frozen=True)
+class BoardSpec:
+    """What to open, and which rows of BrainFlow's table hold which channels.
+
+    layout_id: the board whose table it is, which differs for playback and streaming boards.
+    """
+
+    board_id: int
+    layout_id: int
+    params: Mapping[str, str | int]
+    channels: tuple[str, ...]
+    rows: tuple[int, ...]
+    rate_hz: float
+
+    @property
+    def name(self) -> str:
+        return plain_name(BoardIds(self.board_id).name)
+
+    @property
+    def source(self) -> Source:
+        if self.layout_id == BoardIds.SYNTHETIC_BOARD:
+            return "simulated"
+        return "replayed" if self.board_id == BoardIds.PLAYBACK_FILE_BOARD else "device"
+
+
+def plain_name(name: str) -> str:
+    """`CYTON_DAISY_BOARD` and `cyton-daisy` name the same board."""
+    return name.strip().lower().replace("_", "-").replace("-board", "")
+
+
+def find_board(name: str) -> int:
+    known = {plain_name(board.name): board for board in BoardIds if board != BoardIds.NO_BOARD}
+    if plain_name(name) in known:
+        return int(known[plain_name(name)])
+    close = difflib.get_close_matches(plain_name(name), known, n=4) or sorted(known)
+    raise InputError(f"BrainFlow has no board {name!r}; try {', '.join(close)}")
+
+
+def describe(board_id: int) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        # The first call loads BrainFlow's library, through pkg_resources on Python 3.11.
+        warnings.filterwarnings("ignore", message="pkg_resources is deprecated")
+        BoardShim.disable_board_logger()
+    return dict(BoardShim.get_board_descr(board_id))
+
+
+def specify(name: str, settings: BoardSettings) -> BoardSpec:
+    """Work out a board's montage and check its settings, without touching the device."""
+    board_id = layout_id = find_board(name)
+    params = dict(settings.params)
+    if board_id in _NEED_A_MASTER:
+        if "master_board" not in params:
+            raise InputError(f"the board {name} needs --param master_board=NAME")
+        params["master_board"] = layout_id = find_board(str(params["master_board"]))
+    layout = describe(layout_id)
+    inputs = layout.get("eeg_channels", [])
+    if not inputs:
+        raise InputError(f"the board {name} records no EEG")
+    names = settings.channels or [each for each in layout.get("eeg_names", "").split(",") if each]
+    used = _montage(name, names, inputs)
+    return BoardSpec(
+        board_id=board_id,
+        layout_id=layout_id,
+        params={key: _typed_param(key, value) for key, value in params.items()},
+        channels=tuple(used),
+        rows=tuple(used.values()),
+        rate_hz=float(layout["sampling_rate"]),
+    )
+
+
+def _montage(board: str, names: Sequence[str], inputs: Sequence[int]) -> dict[str, int]:
+    if len(names) > len(inputs):
+        raise InputError(f"{len(names)} channels are named, but {board} has {len(inputs)} inputs")
+    used: dict[str, int] = {}
+    for name, row in zip(names, inputs, strict=False):
+        if name in used:
+            raise InputError(f"the channel {name} is named twice")
+        if not 0 < len(name) <= 64:
+            raise InputError(f"a channel's name has 1 to 64 characters, unlike {name!r}")
+        if name != UNUSED_INPUT:
+            used[name] = row
+    if not used:
+        raise InputError(f"name the electrodes on the inputs of {board}: --channels Fz,Cz,Pz,...")
+    return used
+
+
+def _typed_param(key: str, value: str | int) -> str | int:
+    defaults = vars(BrainFlowInputParams())
+    if key not in defaults:
+        raise InputError(f"BrainFlow has no setting {key!r}; it has {', '.join(defaults)}")
+    try:
+        return str(value) if isinstance(defaults[key], str) else int(value)
+    except ValueError:
+        raise InputError(f"the setting {key} takes a whole number, not {value!r}") from None
+
+
+class Board:
+    """Holds the only `BoardShim` of its device: a second would release it when collected."""
+
+    def __init__(self, spec: BoardSpec) -> None:
+        self.spec = spec
+        self._counter_row = describe(spec.layout_id)["package_num_channel"]
+        params = BrainFlowInputParams()
+        vars(params).update(spec.params)
+        self._shim = BoardShim(spec.board_id, params)
+        with self._explained("open"):
+            self._shim.prepare_session()
+
+    def start(self, buffer_samples: int) -> None:
+        with self._explained("start"):
+            self._shim.start_stream(buffer_samples)
+
+    def n_waiting(self) -> int:
+        with self._explained("read"):
+            return int(self._shim.get_board_data_count())
+
+    def read(self) -> tuple[Floats, Floats]:
+        """Take what has arrived: packet numbers (n,) and microvolts (n_channels, n).
+
+        Samples are rounded here to what a run file holds, so a replay sees the same numbers.
+        """
+        with self._explained("read"):
+            table = self._shim.get_board_data()
+        return table[self._counter_row], table[list(self.spec.rows)].astype(np.float32)
+
+    def stop(self) -> None:
+        with self._explained("stop"):
+            self._shim.stop_stream()
+
+    def release(self) -> None:
+        with suppress(BrainFlowError):  # An unplugged device cannot be told to stop.
+            self._shim.release_session()
+
+    @contextmanager
+    def _explained(self, action: str) -> Iterator[None]:
+        try:
+            yield
+        except BrainFlowError as error:
+            raise DeviceError(
+                f"cannot {action} the board {self.spec.name} ({error}); "
+                "check its power, its connection and its settings"
+            ) from error

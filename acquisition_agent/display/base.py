@@ -1,0 +1,67 @@
+"""What a session needs of a display, and the display that shows nothing."""
+
+import sys
+from typing import Protocol
+
+from p300.task.scenes import Scene
+
+
+class Display(Protocol):
+    """Used from the main thread alone, as macOS demands.
+
+    frame_s: the time between refreshes, or None where scenes can change at any moment.
+    """
+
+    frame_s: float | None
+
+    def draw(self, scene: Scene) -> None:
+        """Prepare a scene out of sight."""
+
+    def flip(self) -> None:
+        """Show what was prepared."""
+
+    def poll(self) -> None:
+        """Keep the display responsive. Raises `AbortedError` if the operator wants to stop."""
+
+    def announce(self, title: str, text: str) -> None:
+        """Put up a message and return at once."""
+
+    def confirm(self, title: str, text: str) -> None:
+        """Put up a message and wait until the subject is ready."""
+
+    def ask(self, question: str) -> str:
+        """Have the operator type an answer, which is empty if there is none."""
+
+    def close(self) -> None: ...
+
+
+class Headless:
+    """Shows nothing and waits for nobody. Questions go to the terminal, if there is one."""
+
+    frame_s: float | None = None
+
+    def draw(self, scene: Scene) -> None:
+        pass
+
+    def flip(self) -> None:
+        pass
+
+    def poll(self) -> None:
+        pass
+
+    def announce(self, title: str, text: str) -> None:
+        pass
+
+    def confirm(self, title: str, text: str) -> None:
+        pass
+
+    def ask(self, question: str) -> str:
+        if sys.stdin is None or not sys.stdin.isatty():
+            return ""
+        try:
+            return input(f"{question} ")
+        except EOFError:
+            return ""
+
+    def close(self) -> None:
+        pass

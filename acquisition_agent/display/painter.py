@@ -1,0 +1,128 @@
+"""Draws any scene at any size. It knows keys and looks, and nothing of paradigms."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import pygame
+
+from p300.task.scenes import Key, Scene
+
+Colour = tuple[int, int, int]
+BLACK, GREY, WHITE = (0, 0, 0), (96, 96, 96), (255, 255, 255)
+
+# Shares of the height. The keys have what is left between the two lines of text.
+LINE_SHARE = 0.11
+TEXT_SHARE = 0.075
+
+
+@dataclass(frozen=True)
+class Palette:
+    background: Colour
+    text: Colour
+    mark: Colour
+    resting: Colour | None  # None hides the keys that are not lit.
+    lit: Colour
+    lit_background: Colour
+
+
+PALETTES = {
+    "grey-on-black": Palette(BLACK, (210, 210, 210), (255, 196, 0), GREY, WHITE, BLACK),
+    "black-on-white": Palette(WHITE, (40, 40, 40), (0, 98, 204), BLACK, WHITE, BLACK),
+    "one-at-a-time": Palette(BLACK, (210, 210, 210), (255, 196, 0), None, WHITE, BLACK),
+}
+
+
+class Painter:
+    """Rendering text is slow, so each label is rendered once for each size and colour."""
+
+    def __init__(self) -> None:
+        pygame.font.init()
+        self._font = lru_cache(maxsize=64)(self._load_font)
+        self._glyphs = lru_cache(maxsize=1024)(self._render)
+
+    def paint(self, surface: pygame.Surface, scene: Scene) -> None:
+        palette = PALETTES[scene.look]
+        surface.fill(palette.background)
+        width, height = surface.get_size()
+        area = key_area((width, height))
+        lit = set(scene.lit)
+        for key in scene.keys:
+            is_lit = not lit.isdisjoint(key.symbols)
+            self._paint_key(surface, key, key_box(key, area), palette, is_lit)
+        if scene.kind == "fixation":
+            self._centre(surface, "+", area.center, (height // 6, width), palette.text)
+        room = (round(height * TEXT_SHARE), round(width * 0.95))
+        middle = round(height * LINE_SHARE / 2)
+        self._centre(surface, scene.prompt, (width // 2, middle), room, palette.text)
+        self._centre(surface, scene.typed, (width // 2, height - middle), room, palette.mark)
+
+    def paint_message(self, surface: pygame.Surface, title: str, text: str, hint: str) -> None:
+        palette = PALETTES["grey-on-black"]
+        surface.fill(palette.background)
+        width, height = surface.get_size()
+        line = round(width * 0.8)
+        self._centre(surface, title, (width // 2, height // 6), (height // 11, line), WHITE)
+        self._centre(
+            surface, hint, (width // 2, height * 7 // 8), (height // 22, line), palette.mark
+        )
+        size = max(1, height // 16)
+        while True:
+            body = self._font(size).render(text.replace("\0", ""), True, palette.text, None, line)
+            if body.get_height() <= height * 0.55 or size <= 8:
+                break
+            size = size * 4 // 5
+        surface.blit(body, body.get_rect(center=(width // 2, height // 2)))
+
+    def _paint_key(
+        self, surface: pygame.Surface, key: Key, box: pygame.Rect, palette: Palette, is_lit: bool
+    ) -> None:
+        colour = palette.lit if is_lit else palette.resting
+        if colour is None:
+            return
+        if is_lit:
+            surface.fill(palette.lit_background, box)
+        size = round(box.height * 0.8 / (key.label.count("\n") + 1))
+        self._centre(surface, key.label, box.center, (size, round(box.width * 0.88)), colour)
+
+    def _centre(
+        self,
+        surface: pygame.Surface,
+        text: str,
+        centre: tuple[int, int],
+        room: tuple[int, int],
+        colour: Colour,
+    ) -> None:
+        """room: the font's size, and the width that the text is shrunk to fit."""
+        if text:
+            glyphs = self._glyphs(text, room, colour)
+            surface.blit(glyphs, glyphs.get_rect(center=centre))
+
+    def _render(self, text: str, room: tuple[int, int], colour: Colour) -> pygame.Surface:
+        text = text.replace("\0", "")  # SDL would refuse it.
+        size, max_width = max(1, room[0]), room[1]
+        natural_width = max(self._font(size).size(line)[0] for line in text.split("\n"))
+        if natural_width > max_width:
+            size = max(1, size * max_width // natural_width)
+        return self._font(size).render(text, True, colour)
+
+    @staticmethod
+    def _load_font(size: int) -> pygame.font.Font:
+        font = pygame.font.Font(None, max(size, 4))  # pygame's own, so every station draws alike.
+        font.align = pygame.FONT_CENTER
+        return font
+
+
+def key_area(size: tuple[int, int]) -> pygame.Rect:
+    """The square in which a scene's keys are placed."""
+    width, height = size
+    side = round(min(width * 0.98, height * (1 - 2 * LINE_SHARE)))
+    return pygame.Rect((width - side) // 2, (height - side) // 2, side, side)
+
+
+def key_box(key: Key, area: pygame.Rect) -> pygame.Rect:
+    """Edges are rounded, and not sizes, so that a lit row has no seams."""
+    left, right = (round((key.x + half) * area.width) for half in (-key.width / 2, key.width / 2))
+    top, bottom = (
+        round((key.y + half) * area.height) for half in (-key.height / 2, key.height / 2)
+    )
+    return pygame.Rect(area.left + left, area.top + top, right - left, bottom - top)

@@ -1,0 +1,90 @@
+"""The folder that holds a station's settings, token and spool."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+import platformdirs
+from pydantic import BaseModel, ConfigDict, Field
+
+from acquisition_agent.storage import Stored, load, save, write_private
+from p300.errors import InputError
+
+
+class BoardSettings(BaseModel):
+    """How one board is connected.
+
+    params: fields of BrainFlow's `BrainFlowInputParams`, such as `serial_port`.
+    channels: the electrode on each EEG input, in order; "-" for an input that is not used.
+    """
+
+    model_config = ConfigDict(extra="forbid")
+
+    params: dict[str, str | int] = {}
+    channels: list[str] = []
+
+
+class Config(Stored):
+    model_config = ConfigDict(extra="forbid")
+
+    server: str
+    station: str
+    allow_http: bool = False
+    display_delay_s: float = Field(default=0.0, ge=-1, le=1)
+    boards: dict[str, BoardSettings] = {}
+
+
+class Home:
+    def __init__(self, folder: Path | None = None) -> None:
+        default = os.environ.get("ODDBALL_AGENT_HOME") or platformdirs.user_data_dir(
+            "oddball-agent", appauthor=False
+        )
+        self.folder = folder or Path(default)
+        self.config_path = self.folder / "config.json"
+        self.token_path = self.folder / "token"
+        self.spool_folder = self.folder / "spool"
+
+    @property
+    def enrolled(self) -> bool:
+        return self.config_path.exists() and self.token_path.exists()
+
+    def config(self) -> Config:
+        self._require_enrolment()
+        return load(self.config_path, Config)
+
+    def token(self) -> str:
+        self._require_enrolment()
+        token = self.token_path.read_text(encoding="utf-8-sig", errors="replace").strip()
+        if not (token and token.isascii() and token.isprintable()):
+            raise InputError(f"{self.token_path}: this is not a token; enrol the station again")
+        return token
+
+    def save_enrolment(self, config: Config, token: str) -> None:
+        write_private(self.token_path, token + "\n")
+        save(self.config_path, config)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other agents out, or they would take a run in progress for an interrupted one.
+
+        The system drops the lock when its process dies, so a crash leaves nothing to clear.
+        """
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = filelock.FileLock(self.folder / "lock")
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"another oddball-agent is using {self.folder}") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _require_enrolment(self) -> None:
+        if not self.enrolled:
+            raise InputError(
+                f"{self.folder}: this station is not enrolled; "
+                "run `oddball-agent enroll --server URL --code CODE`"
+            )

@@ -1,0 +1,1 @@
+"""The link to the server: requests, uploads and pushed models."""

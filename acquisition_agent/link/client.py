@@ -1,0 +1,150 @@
+"""The station API, one method for each request. Retrying is left to the callers."""
+
+import hashlib
+import ipaddress
+from typing import Any, TypeVar
+from uuid import UUID
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from acquisition_agent.errors import RefusedError, UnreachableError
+from p300 import __version__, messages
+from p300.errors import InputError, explain
+
+TIMEOUT_S = 30.0
+SEAL_TIMEOUT_S = 300.0  # The server hashes up to 4 GiB before it answers.
+
+ReplyT = TypeVar("ReplyT", bound=BaseModel)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def check_server_url(server: str, *, allow_http: bool) -> httpx.URL:
+    try:
+        url = httpx.URL(server)
+    except httpx.InvalidURL as error:
+        raise InputError(f"{server!r} is not a server's address: {error}") from error
+    if url.scheme not in ("http", "https") or not url.host or url.query or url.userinfo:
+        raise InputError(f"{server!r} is not a server's address, such as https://lab.example.org")
+    if url.scheme == "http" and not is_loopback(url.host) and not allow_http:
+        raise InputError(
+            f"{server} would carry the token and the EEG unencrypted; "
+            "use https, or enrol with --allow-http on a network that you trust"
+        )
+    return url
+
+
+class Client:
+    """Safe to share between threads."""
+
+    def __init__(
+        self,
+        server: str,
+        token: str | None = None,
+        *,
+        allow_http: bool = False,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        url = check_server_url(server, allow_http=allow_http)
+        headers = {"User-Agent": f"oddball-agent/{__version__}"}
+        if token is not None:
+            headers["Authorization"] = f"Bearer {token}"
+        self._server = server
+        self._http = httpx.Client(
+            base_url=f"{server.rstrip('/')}/api/v1/station/",
+            headers=headers,
+            timeout=TIMEOUT_S,
+            transport=transport,
+            trust_env=not is_loopback(url.host),  # A lab's proxy cannot reach this computer.
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def enrol(self, code: str) -> messages.Enrolment:
+        reply = self._send("POST", "enrol", messages.EnrolRequest(code=code))
+        return self._parse(reply, messages.Enrolment)
+
+    def sessions(self) -> list[messages.SessionInfo]:
+        return self._parse(self._send("GET", "sessions"), messages.SessionList).items
+
+    def start_session(self, session_id: UUID, start: messages.SessionStart) -> messages.SessionInfo:
+        reply = self._send("POST", f"sessions/{session_id}/start", start)
+        return self._parse(reply, messages.SessionInfo)
+
+    def finish_session(self, session_id: UUID) -> None:
+        self._send("POST", f"sessions/{session_id}/end", messages.SessionEnd(outcome="finished"))
+
+    def open_run(self, run_id: UUID, run: messages.RunOpen) -> messages.UploadState:
+        return self._parse(self._send("PUT", f"runs/{run_id}", run), messages.UploadState)
+
+    def send_chunk(self, run_id: UUID, offset: int, chunk: bytes) -> messages.UploadState:
+        reply = self._send(
+            "PUT",
+            f"runs/{run_id}/chunks",
+            params={"offset": offset, "sha256": hashlib.sha256(chunk).hexdigest()},
+            content=chunk,
+            headers={"Content-Type": "application/octet-stream"},
+        )
+        return self._parse(reply, messages.UploadState)
+
+    def seal_run(self, run_id: UUID, seal: messages.RunSeal) -> messages.UploadState:
+        reply = self._send("POST", f"runs/{run_id}/seal", seal, timeout=SEAL_TIMEOUT_S)
+        return self._parse(reply, messages.UploadState)
+
+    def send_intended_text(self, run_id: UUID, text: str) -> None:
+        self._send("PUT", f"runs/{run_id}/intended-text", messages.IntendedText(text=text))
+
+    def model_news(
+        self, session_id: UUID, paradigm: str, *, have: str | None, wait_s: int, until_settled: bool
+    ) -> messages.ModelNews:
+        params: dict[str, str | int] = {"paradigm": paradigm, "wait_s": wait_s}
+        if have is not None:
+            params["have"] = have
+        if until_settled:
+            params["until_settled"] = "true"
+        reply = self._send(
+            "GET", f"sessions/{session_id}/model", params=params, timeout=wait_s + TIMEOUT_S
+        )
+        return self._parse(reply, messages.ModelNews)
+
+    def model_file(self, model: messages.ModelInfo) -> bytes:
+        data = self._send("GET", f"models/{model.id}/file").content
+        if hashlib.sha256(data).hexdigest() != model.sha256:
+            raise UnreachableError(f"model {model.version} arrived damaged: its SHA-256 differs")
+        return data
+
+    def _send(
+        self, method: str, path: str, body: BaseModel | None = None, **options: Any
+    ) -> httpx.Response:
+        if body is not None:
+            options["json"] = body.model_dump(mode="json")
+        try:
+            reply = self._http.request(method, path, **options)
+        except httpx.RequestError as error:
+            cause = str(error) or type(error).__name__
+            raise UnreachableError(f"cannot reach {self._server}: {cause}") from error
+        if reply.is_success:
+            return reply
+        status = f"{self._server} answered {reply.status_code} {reply.reason_phrase}"
+        if reply.is_server_error or reply.status_code in (408, 429):
+            raise UnreachableError(status)
+        try:
+            problem = messages.Problem.model_validate_json(reply.content)
+        except ValidationError:
+            problem = messages.Problem(code="unknown", detail=f"{status}; check the address")
+        raise RefusedError(problem.code, problem.detail)
+
+    def _parse(self, reply: httpx.Response, kind: type[ReplyT]) -> ReplyT:
+        try:
+            return kind.model_validate_json(reply.content)
+        except ValidationError as error:  # A guest network's log-in page, for one.
+            raise UnreachableError(
+                f"{self._server} did not answer as an Oddball server does ({explain(error)})"
+            ) from error

@@ -1,0 +1,99 @@
+"""Bringing the server up to date with the spool. Every step is harmless to repeat."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from uuid import UUID
+
+from acquisition_agent.errors import RefusedError, StationError, UnreachableError
+from acquisition_agent.link.client import Client
+from acquisition_agent.spool import Spool, SpooledRun
+from p300.errors import InputError
+from p300.messages import MAX_RUN_BYTES, RunOpen, RunSeal
+
+CHUNK_BYTES = 2**20
+_MENDED_BY_RESENDING = ("chunk-damaged", "wrong-offset", "upload-damaged")
+
+
+def hash_start(path: Path, size: int) -> str:
+    """The SHA-256 of a file's first `size` bytes."""
+    digest = hashlib.sha256()
+    with path.open("rb") as stream:
+        while block := stream.read(min(CHUNK_BYTES, size - stream.tell())):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+class Delivery:
+    """refused: why each run or session was given up, until the agent next starts."""
+
+    def __init__(self, spool: Spool, client: Client, chunk_bytes: int = CHUNK_BYTES) -> None:
+        self._spool = spool
+        self._client = client
+        self._chunk_bytes = chunk_bytes
+        self.refused: dict[UUID, str] = {}
+
+    def send_all(self) -> None:
+        """Go through the spool once. Raises `UnreachableError` if it is worth another try."""
+        finished = self._spool.finished_sessions()  # First, so all their runs are listed below.
+        for run in self._spool.undelivered():
+            self._attempt(run.ticket.run_id, f"run {run.folder}", self._send_run, run)
+        held_back = {run.ticket.session_id for run in self._spool.undelivered()}
+        for session_id in set(finished) - held_back:
+            self._attempt(session_id, f"session {session_id}", self._send_end, session_id)
+
+    def _attempt(self, key: UUID, name: str, send: Callable[..., None], item: object) -> None:
+        if key in self.refused:
+            return
+        try:
+            send(item)
+        except (InputError, OSError) as error:
+            if isinstance(error, RefusedError) and error.code in _MENDED_BY_RESENDING:
+                raise UnreachableError(f"{name}: {error}") from error
+            self.refused[key] = f"{name}: {error}"  # The others still go.
+
+    def _send_end(self, session_id: UUID) -> None:
+        self._client.finish_session(session_id)
+        self._spool.forget_session(session_id)
+
+    def _send_run(self, run: SpooledRun) -> None:
+        growing_size = self._spool.growing_size(run)
+        if growing_size is not None:
+            self._upload(run, growing_size)
+            return
+        if not run.confirmed:
+            self._seal(run)
+        if (text := run.unsent_text()) is not None:
+            self._client.send_intended_text(run.ticket.run_id, text)
+            run.mark_text_sent()
+
+    def _seal(self, run: SpooledRun) -> None:
+        size = run.whole_size()
+        if not 0 < size <= MAX_RUN_BYTES:
+            raise InputError(f"it holds {size} bytes, and a run may have 1 to {MAX_RUN_BYTES}")
+        seal = RunSeal(size=size, sha256=hash_start(run.path, size))
+        self._upload(run, size)
+        if self._client.seal_run(run.ticket.run_id, seal).sha256 != seal.sha256:
+            raise InputError("the server holds other data under this run's id")
+        run.confirm(size, seal.sha256)
+
+    def _upload(self, run: SpooledRun, size: int) -> None:
+        """Send what the server lacks of the first `size` bytes. It alone knows where that is."""
+        ticket = run.ticket
+        state = self._client.open_run(
+            ticket.run_id, RunOpen(session_id=ticket.session_id, position=ticket.position)
+        )
+        with run.path.open("rb") as stream:
+            while state.sha256 is None and (offset := state.offset) < size:
+                stream.seek(offset)
+                chunk = stream.read(min(self._chunk_bytes, size - offset))
+                state = self._client.send_chunk(ticket.run_id, offset, chunk)
+                if state.offset <= offset:
+                    raise UnreachableError("the server took a chunk and did not keep it")
+
+    def check(self) -> None:
+        """Raise if anything was given up."""
+        problems = [*self._spool.unreadable, *self.refused.values()]
+        if problems:
+            more = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
+            raise StationError(f"{problems[0]}{more}. The local copy is kept.")

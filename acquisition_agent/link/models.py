@@ -1,0 +1,119 @@
+"""Getting a subject's model from the server, and hearing of newer ones."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from uuid import UUID
+
+from acquisition_agent.errors import StationError, UnreachableError
+from acquisition_agent.link.client import Client
+from acquisition_agent.link.retry import Retry
+from p300.errors import InputError, about
+from p300.messages import ModelInfo, ModelNews
+from p300.models.model import Model
+from p300.models.modelfile import load_model
+
+WAIT_S = 25  # Shorter than the idle limit of common proxies.
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A model with the bytes that it came from, which go into every run that uses it."""
+
+    model: Model
+    data: bytes
+    name: str
+
+
+class ModelFeed:
+    """The newest model of one session and paradigm that fits this station's montage."""
+
+    def __init__(
+        self,
+        client: Client,
+        retry: Retry,
+        say: Callable[[str], None],
+        *,
+        session_id: UUID,
+        paradigm: str,
+        channels: tuple[str, ...],
+        rate_hz: float,
+    ) -> None:
+        self._client = client
+        self._retry = retry
+        self._say = say
+        self._session_id = session_id
+        self._paradigm = paradigm
+        self._channels = channels
+        self._rate_hz = rate_hz
+        self._seen: str | None = None
+        self._closed = threading.Event()
+        self._newest: ModelFile | None = None
+
+    def newest(self) -> ModelFile:
+        if self._newest is None:
+            raise RuntimeError("await_settled() comes first")
+        return self._newest
+
+    def await_settled(self) -> None:
+        """Block until the server has trained on every calibration run that it has."""
+        while not (news := self._retry.call(lambda: self._ask(until_settled=True))).settled:
+            if self._closed.wait(self._retry.first_pause_s):
+                return
+        info = news.model
+        if info is None:
+            cause = news.problem or "this subject has no calibration for it"
+            raise StationError(
+                f"there is no model for {self._paradigm}: {cause}. The recordings are kept."
+            )
+        if news.problem:
+            self._say(f"The last training failed, so model {info.version} stays: {news.problem}")
+        self._retry.call(lambda: self._take(info))
+
+    def listen(self) -> None:
+        """Take pushed models in the background until closed."""
+        # A daemon, since a request that is held open cannot be called off.
+        threading.Thread(target=self._listen, name="model-listener", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _listen(self) -> None:
+        failures = 0
+        while not self._closed.wait(self._retry.pause_s(failures + 1)):
+            try:
+                self._take_pushed(self._ask(until_settled=False).model)
+                failures = 0
+            except UnreachableError:
+                failures += 1
+            except InputError as error:
+                if not self._closed.is_set():
+                    self._say(f"No newer model will be fetched: {error}")
+                return
+
+    def _take_pushed(self, info: ModelInfo | None) -> None:
+        if info is None or info.sha256 == self._seen or self._closed.is_set():
+            return
+        try:
+            self._take(info)
+        except InputError as error:
+            self._seen = info.sha256
+            self._say(f"Keeping {self.newest().name}, because of {error}")
+
+    def _ask(self, *, until_settled: bool) -> ModelNews:
+        return self._client.model_news(
+            self._session_id,
+            self._paradigm,
+            have=self._seen,
+            wait_s=WAIT_S,
+            until_settled=until_settled,
+        )
+
+    def _take(self, info: ModelInfo) -> None:
+        name = f"model {info.version}"
+        data = self._client.model_file(info)
+        with about(name):
+            model = load_model(data)
+            model.check_montage(self._channels, self._rate_hz)
+        self._newest, self._seen = ModelFile(model, data, name), info.sha256
+        self._say(" ".join([f"Received {name} for {self._paradigm}.", *info.warnings]))

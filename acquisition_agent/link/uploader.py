@@ -1,0 +1,102 @@
+"""Delivery in the background, so that no frame waits for the network."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import TracebackType
+from typing import Self
+
+from acquisition_agent.errors import StationError, UnreachableError
+from acquisition_agent.link.client import Client
+from acquisition_agent.link.delivery import Delivery
+from acquisition_agent.link.retry import Retry
+from acquisition_agent.spool import Spool
+
+LOOK_EVERY_S = 2.0
+
+
+class Uploader:
+    """Retries for as long as it lives. Only `drain` runs out of patience."""
+
+    def __init__(self, delivery: Delivery, retry: Retry, say: Callable[[str], None]) -> None:
+        self._delivery = delivery
+        self._retry = retry
+        self._say = say
+        self._changed = threading.Condition()
+        self._requests = 0
+        self._requests_served = 0
+        self._failure: UnreachableError | None = None
+        self._failed_at = 0.0
+        self._crash: Exception | None = None
+        self._stopping = False
+        # A daemon, since a request to a dead server must not keep the agent from exiting.
+        self._thread = threading.Thread(target=self._work, name="uploader", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        with self._changed:
+            self._stopping = True
+            self._changed.notify_all()
+        self._thread.join(timeout=1.0)
+
+    def nudge(self) -> int:
+        """Look at the spool now."""
+        with self._changed:
+            self._requests += 1
+            self._changed.notify_all()
+            return self._requests
+
+    def drain(self, patience_s: float | None = None) -> None:
+        """Return once the server has confirmed all that was spooled before the call."""
+        asked_at = time.monotonic()
+        deadline = asked_at + (self._retry.patience_s if patience_s is None else patience_s)
+        request = self.nudge()
+        with self._changed:
+            while self._requests_served < request:
+                if self._crash is not None:
+                    raise StationError(f"uploading failed: {self._crash!r}") from self._crash
+                if self._failure and self._failed_at >= asked_at and time.monotonic() >= deadline:
+                    raise UnreachableError(
+                        f"{self._failure}. The recordings are safe on this station; "
+                        "`oddball-agent sync` delivers them."
+                    )
+                self._changed.wait(0.1)
+        self._delivery.check()
+
+    def _work(self) -> None:
+        failures = 0
+        while not self._stopping:
+            request = self._requests
+            try:
+                self._delivery.send_all()
+            except UnreachableError as error:
+                failures += 1
+                if failures == 2:  # A single lost reply is not worth the operator's attention.
+                    self._say(f"Uploads are held up, and will be retried: {error}")
+                self._failure, self._failed_at = error, time.monotonic()
+            except Exception as error:
+                self._crash = error
+                return
+            else:
+                failures = 0
+                self._failure, self._requests_served = None, request
+            with self._changed:
+                self._changed.notify_all()
+                if self._requests == request and not self._stopping:
+                    self._changed.wait(self._retry.pause_s(failures) if failures else LOOK_EVERY_S)
+
+
+@dataclass(frozen=True)
+class Link:
+    """All that joins a station to its server."""
+
+    client: Client
+    retry: Retry
+    spool: Spool
+    uploader: Uploader

@@ -1,0 +1,1 @@
+"""Taking a subject through a session, run by run."""

@@ -1,0 +1,168 @@
+"""Turns the samples and scenes of one run into its file and its live decisions."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from acquisition_agent.link.models import ModelFile
+from acquisition_agent.spool import RunWriter
+from p300.decoding.speller import Speller
+from p300.protocols.plan import PlannedRun
+from p300.recordings.records import (
+    Abandoned,
+    Decision,
+    End,
+    FlashShown,
+    Header,
+    ModelUse,
+    Outcome,
+    Samples,
+    Score,
+    Span,
+    StepDecision,
+)
+from p300.signal.epochs import onset_samples
+from p300.task.scenes import NO_SELECTION, FlashCue, Scene
+
+
+class Recorder:
+    """One thread at a time feeds it. `outcome` alone may be called from another.
+
+    newest_model: None for a run that is not decided live.
+    """
+
+    def __init__(
+        self,
+        writer: RunWriter,
+        header: Header,
+        planned: PlannedRun,
+        newest_model: Callable[[], ModelFile] | None,
+    ) -> None:
+        self._writer = writer
+        self._header = header
+        self._planned = planned
+        self._newest_model = newest_model
+        self._model: ModelFile | None = None
+        self._speller: Speller | None = None
+        self._outcomes: dict[tuple[int, int], StepDecision] = {}
+        self._selection = NO_SELECTION
+        self._selection_started_s = 0.0
+        self._decision_points: deque[int] = deque()
+        self._late_frames = 0
+        self.n_samples = 0
+        self.spelled: list[str | None] = []
+        self.measured_rate_hz: float | None = None
+
+    def outcome(self, selection: int, step: int) -> StepDecision | None:
+        return self._outcomes.get((selection, step))
+
+    def decision_point(self, n_samples: int) -> int | None:
+        """The last count of samples, up to `n_samples`, at which a new decision could come."""
+        return max((point for point in self._decision_points if point <= n_samples), default=None)
+
+    def add_samples(self, block: Samples) -> None:
+        self._writer.write(block)  # Before decoding, so that a decoder's failure loses nothing.
+        n_lost = block.first_sample - self.n_samples
+        self.n_samples = block.first_sample + block.samples_uv.shape[1]
+        if self._speller is None:
+            return
+        if n_lost:
+            self._speller.push(np.full((len(self._header.channels), n_lost), np.nan, np.float32))
+        self._speller.push(block.samples_uv)
+        self._keep(self._speller.poll())
+        while self._decision_points and self._decision_points[0] <= self.n_samples:
+            self._decision_points.popleft()
+
+    def begin(self) -> None:
+        """Take the first model. Its filters must see the run from the first sample."""
+        if self._newest_model is not None:
+            self._model = self._newest_model()
+            self._speller = Speller(
+                self._model.model,
+                channels=self._header.channels,
+                rate_hz=self._header.rate_hz,
+                stopping=self._planned.stopping,
+            )
+            self._writer.write(ModelUse(selection=1, first_sample=0, model_file=self._model.data))
+
+    def add_scene(
+        self, scene: Scene, onset_s: float, clock_s: float | None = None, *, late: bool = False
+    ) -> None:
+        self._late_frames += late
+        if scene.selection != self._selection:
+            if scene.selection != NO_SELECTION:
+                self._change_model(scene.selection)
+            self.end_selection(onset_s)
+            self._selection, self._selection_started_s = scene.selection, onset_s
+        if scene.flash is None:
+            return
+        self._writer.write(
+            FlashShown(
+                onset_s=onset_s,
+                duration_s=scene.duration_s,
+                selection=scene.flash.selection,
+                step=scene.flash.step,
+                cycle=scene.flash.cycle,
+                lit=scene.flash.lit,
+                target=scene.target,
+                clock_s=clock_s,
+                late=late,
+            )
+        )
+        if self._speller is not None:
+            self._speller.add_flash(scene.flash, onset_s)
+            if self._may_decide(scene.flash):
+                rate_hz = self._header.rate_hz
+                epoch = self._speller.model.method.preprocessing.bin_edges(rate_hz)[-1]
+                self._decision_points.append(int(onset_samples([onset_s], rate_hz)[0] + epoch))
+
+    def end_selection(self, ended_s: float) -> None:
+        if self._selection != NO_SELECTION:
+            self._writer.write(
+                Span(
+                    selection=self._selection, started_s=self._selection_started_s, ended_s=ended_s
+                )
+            )
+        self._selection = NO_SELECTION
+
+    def idle(self) -> None:
+        """Call while nothing arrives, so that what came last still reaches the disk."""
+        self._writer.sync_if_due()
+
+    def close(self, outcome: Outcome, reason: str = "") -> None:
+        """Close the file, whatever else fails. A selection still open is marked abandoned."""
+        end = End(
+            outcome=outcome,
+            reason=reason,
+            measured_rate_hz=self.measured_rate_hz,
+            late_frames=self._late_frames,
+        )
+        try:
+            if self._selection != NO_SELECTION:
+                self._writer.write(Abandoned(selection=self._selection))
+            if self._speller is not None:
+                self._keep(self._speller.finish())
+        finally:
+            self._writer.close(end)
+
+    def _may_decide(self, flash: FlashCue) -> bool:
+        asked = self._planned.stopping.asked_after
+        return flash.ends_step or asked == "flash" or (asked == "cycle" and flash.ends_cycle)
+
+    def _change_model(self, selection: int) -> None:
+        if self._newest_model is None or self._speller is None or not self._speller.idle:
+            return
+        newest = self._newest_model()
+        if newest is not self._model:
+            self._speller.use_model(newest.model)
+            self._model = newest
+            self._writer.write(ModelUse(selection, self._speller.n_samples, newest.data))
+
+    def _keep(self, results: Iterable[Score | StepDecision | Decision]) -> None:
+        for result in results:
+            self._writer.write(result)
+            if isinstance(result, StepDecision):
+                self._outcomes[result.selection, result.step] = result
+            elif isinstance(result, Decision):
+                self.spelled.append(result.symbol)

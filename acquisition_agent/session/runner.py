@@ -1,0 +1,186 @@
+"""One session, from its plan to its last run."""
+
+import queue
+import threading
+from collections.abc import Callable
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from uuid import uuid4
+
+from acquisition_agent.display.base import Display
+from acquisition_agent.link.models import ModelFeed, ModelFile
+from acquisition_agent.link.uploader import Link
+from acquisition_agent.session.interruption import deferred_interrupts
+from acquisition_agent.session.recorder import Recorder
+from acquisition_agent.session.rig import Rig
+from acquisition_agent.spool import SpooledRun
+from p300 import __version__
+from p300.errors import InputError, about
+from p300.messages import SessionInfo, SessionStart
+from p300.models.modelfile import dump_model, load_model
+from p300.models.training import untrained_model
+from p300.protocols.plan import PlannedRun, plan_session
+from p300.protocols.schema import Protocol, parse_protocol
+from p300.recordings.records import Header
+from p300.recordings.run import join_symbols
+
+
+class SessionRunner:
+    """A session that is stopped stays open on the server, and resumes at its first missing run."""
+
+    def __init__(
+        self,
+        session: SessionInfo,
+        open_rig: Callable[[SessionInfo, Protocol], Rig],
+        display: Display,
+        link: Link,
+        say: Callable[[str], None],
+    ) -> None:
+        self._session = session
+        self._open_rig = open_rig
+        self._display = display
+        self._link = link
+        self._say: Callable[[str], None] = lambda line: say(f"{session.subject}: {line}")
+        self._feeds: dict[str, ModelFeed] = {}
+        self._settled: set[str] = set()
+
+    def run(self) -> None:
+        session = self._session
+        with about(f"the protocol of session {session.id}"):
+            protocol = parse_protocol(session.protocol)
+            plan = plan_session(protocol, session.seed, session.block_order)
+        with closing(self._open_rig(session, protocol)) as rig:
+            rig.check_plan(plan)
+            done = self._start(rig, protocol)
+            try:
+                for planned in plan:
+                    if planned.position not in done:
+                        self._do(planned, rig, f"run {planned.position}/{len(plan)}")
+            finally:
+                for feed in self._feeds.values():
+                    feed.close()
+        self._link.spool.finish_session(session.id)
+        self._link.uploader.nudge()
+
+    def _start(self, rig: Rig, protocol: Protocol) -> set[int]:
+        """Tell the server, and return the positions that are already recorded."""
+        session, setup, link = self._session, rig.setup, self._link
+        start = SessionStart(
+            channels=list(setup.channels), rate_hz=setup.rate_hz, source=setup.source
+        )
+        started = link.retry.call(lambda: link.client.start_session(session.id, start))
+        origin = setup.board if setup.source == "device" else setup.source
+        self._say(
+            f"{protocol.name}, visit {session.visit}, {origin} EEG, "
+            f"{len(setup.channels)} channels at {setup.rate_hz:g} Hz"
+        )
+        return {*session.positions_done, *started.positions_done}
+
+    def _do(self, planned: PlannedRun, rig: Rig, label: str) -> None:
+        stage = planned.stage
+        newest_model = self._model_for(planned, rig) if planned.decodes else None
+        if rig.has_person:
+            self._display.confirm(f"{stage.name} ({label})", stage.instructions)
+        self._display.announce(stage.name, stage.instructions)
+        run, spelled = self._record(planned, rig, newest_model)
+        if planned.trains:
+            self._settled.clear()
+        target = planned.text
+        if stage.kind == "free-spelling":
+            target = (
+                self._ask_intended(planned) if rig.has_person else rig.intended_text(planned)
+            ) or ""
+            if target:
+                run.set_intended_text(target)
+        self._link.uploader.nudge()
+        result = f"spelled {join_symbols(spelled)}" if planned.decodes else "recorded"
+        self._say(f"{label}, {stage.name}, target {target or 'unknown'}, {result}")
+
+    def _record(
+        self, planned: PlannedRun, rig: Rig, newest_model: Callable[[], ModelFile] | None
+    ) -> tuple[SpooledRun, list[str | None]]:
+        setup = rig.setup
+        header = Header(
+            run_id=uuid4(),
+            session_id=self._session.id,
+            position=planned.position,
+            channels=setup.channels,
+            rate_hz=setup.rate_hz,
+            source=setup.source,
+            board=setup.board,
+            software=__version__,
+            started_at=datetime.now(UTC),
+            display_delay_s=setup.display_delay_s,
+        )
+        with deferred_interrupts() as check:
+            writer = self._link.spool.begin_run(header)
+            recorder = Recorder(writer, header, planned, newest_model)
+            try:
+                recorder.begin()
+                rig.perform(planned, recorder, self._display, check)
+            except BaseException as error:
+                reason = (
+                    "stopped by Ctrl-C" if isinstance(error, KeyboardInterrupt) else repr(error)
+                )
+                # Closing may fail for the same cause, and the first failure is the one to report.
+                # A file without its last record still reads as interrupted.
+                with suppress(Exception):
+                    recorder.close("interrupted", reason)
+                raise
+            recorder.close("complete")
+        return writer.run, recorder.spelled
+
+    def _model_for(self, planned: PlannedRun, rig: Rig) -> Callable[[], ModelFile]:
+        channels, rate_hz = rig.setup.channels, rig.setup.rate_hz
+        if not planned.needs_training:
+            data = dump_model(untrained_model(planned.method, channels, rate_hz))
+            untrained = ModelFile(load_model(data), data, "the untrained model")
+            return lambda: untrained
+        name = planned.paradigm_name
+        if name not in self._settled:
+            if name in self._feeds:
+                self._feeds[name].close()
+            self._feeds[name] = feed = ModelFeed(
+                self._link.client,
+                self._link.retry,
+                self._say,
+                session_id=self._session.id,
+                paradigm=name,
+                channels=channels,
+                rate_hz=rate_hz,
+            )
+            self._display.announce("A short rest", "The speller is learning from your calibration.")
+            self._keep_responsive(self._link.uploader.drain)
+            self._keep_responsive(feed.await_settled)
+            feed.listen()
+            self._settled.add(name)
+        return self._feeds[name].newest
+
+    def _keep_responsive(self, work: Callable[[], None]) -> None:
+        """Wait for blocking work while the window still answers, to Escape as well."""
+        ended: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
+
+        def guarded() -> None:
+            try:
+                work()
+            except Exception as error:
+                ended.put(error)
+            else:
+                ended.put(None)
+
+        threading.Thread(target=guarded, name="waiting", daemon=True).start()
+        while True:
+            self._display.poll()
+            with suppress(queue.Empty):
+                if (error := ended.get(timeout=0.05)) is not None:
+                    raise error
+                return
+
+    def _ask_intended(self, planned: PlannedRun) -> str:
+        question = "Which text was meant?"
+        while answer := self._display.ask(question):
+            try:
+                return join_symbols(planned.paradigm.parse_text(answer))
+            except InputError as error:
+                question = f"{error}. Which text was meant?"
+        return ""

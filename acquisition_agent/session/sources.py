@@ -1,0 +1,131 @@
+"""EEG that can be made on demand: a simulated subject, or recordings played again."""
+
+import bisect
+import hashlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from p300.arrays import Floats
+from p300.errors import InputError
+from p300.protocols.plan import PlannedRun
+from p300.recordings.files import read_run, runs_in
+from p300.recordings.records import Source
+from p300.recordings.run import join_symbols
+from p300.simulation.session import secret_text
+from p300.simulation.subject import SimulatedSubject
+from p300.task.replay import replay_script
+from p300.task.scenes import Outcomes, Scene
+from p300.task.script import run_script
+
+
+class VirtualSource(Protocol):
+    """n_recorded: how many samples the current run has, if that is fixed beforehand."""
+
+    n_recorded: int | None
+    kind: Source
+    channels: tuple[str, ...]
+    rate_hz: float
+
+    def check_plan(self, plan: Sequence[PlannedRun]) -> None: ...
+
+    def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
+        """Go back to sample 0, and give the scenes to show."""
+
+    def watch(self, scene: Scene, due_s: float) -> float:
+        """See a scene, and say when exactly it begins."""
+
+    def read(self, n_samples: int) -> Floats: ...
+
+    def intended_text(self, planned: PlannedRun) -> str | None: ...
+
+
+def seed_of(subject_code: str) -> int:
+    """The same code is the same simulated person, at any station and any visit."""
+    return int.from_bytes(hashlib.sha256(subject_code.encode()).digest()[:4])
+
+
+class Simulation:
+    kind: Source = "simulated"
+    n_recorded: int | None = None
+
+    def __init__(self, channels: tuple[str, ...], rate_hz: float, seed: int) -> None:
+        self.channels = channels
+        self.rate_hz = rate_hz
+        self._subject = SimulatedSubject(channels=channels, rate_hz=rate_hz, seed=seed)
+
+    def check_plan(self, plan: Sequence[PlannedRun]) -> None:
+        """Any plan that has a script will do, and `run_script` refuses the others."""
+
+    def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
+        intent = () if planned.targets else secret_text(planned)
+        # Seeded by the plan, so a resumed session does not repeat the noise of its first runs.
+        self._subject.begin_run(intent, run_seed=planned.seed)
+        return run_script(planned, outcomes)
+
+    def watch(self, scene: Scene, due_s: float) -> float:
+        self._subject.watch(scene, due_s)
+        return due_s
+
+    def read(self, n_samples: int) -> Floats:
+        return self._subject.read(n_samples)
+
+    def intended_text(self, planned: PlannedRun) -> str | None:
+        return join_symbols(secret_text(planned))
+
+
+class Replay:
+    """The Nth run of a session is the Nth recording in the folder. One is in memory at a time."""
+
+    kind: Source = "replayed"
+    n_recorded: int | None = None
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._paths = runs_in(folder)
+        if not self._paths:
+            raise InputError(f"{folder}: there are no recordings (NAME_eeg.EXT) here")
+        self._position = 1
+        self._run = read_run(self._paths[0])
+        self.channels = self._run.recording.channels
+        self.rate_hz = self._run.recording.rate_hz
+        self._onsets_s: list[float] = []
+        self._n_read = 0
+
+    def check_plan(self, plan: Sequence[PlannedRun]) -> None:
+        if len(plan) > len(self._paths):
+            raise InputError(
+                f"{self._folder}: the session has {len(plan)} runs, "
+                f"and there are recordings for only {len(self._paths)}"
+            )
+
+    def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
+        if planned.position != self._position:
+            path = self._paths[planned.position - 1]
+            run = read_run(path)
+            if (run.recording.channels, run.recording.rate_hz) != (self.channels, self.rate_hz):
+                raise InputError(f"{path}: its channels or rate differ from {self._paths[0].name}")
+            self._position, self._run = planned.position, run
+        self._onsets_s = sorted(flash.onset_s for flash in self._run.flashes)
+        self._n_read, self.n_recorded = 0, self._run.recording.n_samples
+        return replay_script(self._run, planned, outcomes)
+
+    def watch(self, scene: Scene, due_s: float) -> float:
+        """Rounding in a sum of durations could tip a flash over to the next sample."""
+        if scene.flash is None:
+            return due_s
+        after = bisect.bisect_left(self._onsets_s, due_s)
+        around = self._onsets_s[max(0, after - 1) : after + 1]
+        return min(around, key=lambda onset_s: abs(onset_s - due_s))
+
+    def read(self, n_samples: int) -> Floats:
+        """Past its end a recording reads as lost, so a selection cut short is still decided."""
+        block = self._run.recording.samples_uv[:, self._n_read : self._n_read + n_samples]
+        self._n_read += n_samples
+        return np.pad(block, ((0, 0), (0, n_samples - block.shape[1])), constant_values=np.nan)
+
+    def intended_text(self, planned: PlannedRun) -> str | None:
+        targets = self._run.targets.values()
+        return None if None in targets else join_symbols(targets)

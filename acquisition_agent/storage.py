@@ -1,0 +1,55 @@
+"""Small JSON files that are either whole or absent, whenever the power fails."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError, field_validator
+
+from p300.errors import InputError, explain
+
+FORMAT = 1
+
+
+class Stored(BaseModel):
+    """Anything that the agent keeps between starts."""
+
+    format: int = FORMAT
+
+    @field_validator("format")
+    @classmethod
+    def _is_known(cls, number: int) -> int:
+        if number > FORMAT:
+            raise ValueError(f"{number} was written by a newer oddball-agent; upgrade this one")
+        return number
+
+
+StoredT = TypeVar("StoredT", bound=Stored)
+
+
+def write_private(path: Path, text: str) -> None:
+    """Replace a file in one step. `mkstemp` makes it readable by its owner alone."""
+    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+    try:
+        with os.fdopen(handle, "w", encoding="utf-8") as stream:
+            stream.write(text)
+            stream.flush()
+            os.fsync(stream.fileno())
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+def save(path: Path, value: Stored) -> None:
+    write_private(path, value.model_dump_json(indent=2) + "\n")
+
+
+def load(path: Path, kind: type[StoredT]) -> StoredT:
+    # Windows editors add a byte-order mark, and some save as UTF-16.
+    raw = path.read_bytes()
+    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return kind.model_validate_json(raw.decode(encoding, errors="replace"))
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}") from error
