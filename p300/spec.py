@@ -1,6 +1,7 @@
 """The base of everything that a protocol is made of."""
 
 import hashlib
+import json
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,5 +14,5 @@ class Spec(BaseModel):
     @property
     def key(self) -> str:
         """A short hash of the settings. A field added later, left at its default, keeps it."""
-        written = type(self).__name__ + self.model_dump_json(exclude_defaults=True)
+        written = json.dumps(self.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
         return hashlib.sha256(written.encode()).hexdigest()[:16]

@@ -48,7 +48,8 @@ def retrain(
     held_out = [decode_held_out(training, run) for run in runs]
 
     def verdict(promote: bool, reason: str, aucs: tuple[float, float] | None = None) -> Verdict:
-        return Verdict(model, promote, reason, *(aucs or (model.auc, None)), held_out)
+        auc, current_auc = aucs or (model.auc, None)
+        return Verdict(model, promote, reason, auc, current_auc, held_out)
 
     if current is None:
         return verdict(True, "It is the subject's first model.")

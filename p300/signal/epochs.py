@@ -68,7 +68,7 @@ class EpochStream:
     def push(self, samples_uv: Floats) -> None:
         """samples_uv: shape (n_channels, n_samples), NaN where lost."""
         picked = samples_uv[self._rows]
-        lost = ~np.isfinite(picked).all(axis=0)
+        lost = np.asarray(~np.isfinite(picked).all(axis=0))
         filtered = self._filters[0].apply(picked, lost)
         for band in self._filters[1:]:
             filtered[: self._n_used] = band.apply(filtered[: self._n_used], lost)

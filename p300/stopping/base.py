@@ -30,6 +30,10 @@ class StoppingSpec(Spec):
 
     asked_after: ClassVar[Literal["flash", "cycle", "step"]] = "cycle"
 
+    @property
+    def key(self) -> str:
+        return f"{self.rule}-{super().key}"
+
     @abstractmethod
     def decide(self, evidence: Evidence, tuning: Tuning, *, final: bool) -> Choice | None:
         """Choose, or return None to see more. When `final`, no more will come."""
