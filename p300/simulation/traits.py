@@ -44,5 +44,5 @@ def draw_traits(rng: np.random.Generator) -> Traits:
         p300_latency_s=rng.uniform(0.33, 0.42),
         p300_width_s=rng.uniform(0.05, 0.065),
         p300_place=(rng.uniform(-0.1, 0.1), rng.uniform(-0.5, -0.3)),
-        separation=rng.uniform(2.1, 2.5),
+        separation=rng.uniform(2.0, 2.4),
     )
