@@ -50,7 +50,9 @@ class Painter:
             is_lit = not lit.isdisjoint(key.symbols)
             self._paint_key(surface, key, key_box(key, area), palette, is_lit)
         if scene.kind == "fixation":
-            self._centre(surface, "+", area.center, (height // 6, width), palette.text)
+            length, thickness = height // 16, max(1, height // 160)
+            for bar in ((length, thickness), (thickness, length)):
+                surface.fill(palette.text, pygame.Rect(area.center, (0, 0)).inflate(bar))
         room = (round(height * TEXT_SHARE), round(width * 0.95))
         middle = round(height * LINE_SHARE / 2)
         self._centre(surface, scene.prompt, (width // 2, middle), room, palette.text)

@@ -70,7 +70,8 @@ class Presenter:
                 origin_s = clock_s
             delay_s = clock_s - origin_s - due_s
             late = delay_s > (early_s or HEADLESS_TOLERANCE_S)
-            if late:  # Catching up would cut the next flashes short, so the schedule moves.
+            if late and delay_s > (ends_s - due_s) / 2:
+                # A missed frame is made up for, but doing so after a stall would rush the flashes.
                 origin_s += delay_s
             yield Shown(scene, clock_s, late)
             due_s = ends_s

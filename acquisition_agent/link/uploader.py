@@ -17,7 +17,7 @@ LOOK_EVERY_S = 2.0
 
 
 class Uploader:
-    """Retries for as long as it lives. Only `drain` runs out of patience."""
+    """Retries for as long as it lives. Only someone who waits for it runs out of patience."""
 
     def __init__(self, delivery: Delivery, retry: Retry, say: Callable[[str], None]) -> None:
         self._delivery = delivery
@@ -54,6 +54,11 @@ class Uploader:
 
     def drain(self, patience_s: float | None = None) -> None:
         """Return once the server has confirmed all that was spooled before the call."""
+        self.flush(patience_s)
+        self._delivery.check()
+
+    def flush(self, patience_s: float | None = None) -> None:
+        """As `drain`, but what the server refuses is passed over."""
         asked_at = time.monotonic()
         deadline = asked_at + (self._retry.patience_s if patience_s is None else patience_s)
         request = self.nudge()
@@ -67,12 +72,11 @@ class Uploader:
                         "`oddball-agent sync` delivers them."
                     )
                 self._changed.wait(0.1)
-        self._delivery.check()
 
     def _work(self) -> None:
         failures = 0
         while not self._stopping:
-            request = self._requests
+            request, n_refused = self._requests, len(self._delivery.refused)
             try:
                 self._delivery.send_all()
             except UnreachableError as error:
@@ -86,6 +90,8 @@ class Uploader:
             else:
                 failures = 0
                 self._failure, self._requests_served = None, request
+            for reason in list(self._delivery.refused.values())[n_refused:]:
+                self._say(f"Not delivered: {reason}")
             with self._changed:
                 self._changed.notify_all()
                 if self._requests == request and not self._stopping:

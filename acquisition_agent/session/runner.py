@@ -12,7 +12,7 @@ from acquisition_agent.link.models import ModelFeed, ModelFile
 from acquisition_agent.link.uploader import Link
 from acquisition_agent.session.interruption import deferred_interrupts
 from acquisition_agent.session.recorder import Recorder
-from acquisition_agent.session.rig import Rig
+from acquisition_agent.session.rig import Rig, Setup
 from acquisition_agent.spool import SpooledRun
 from p300 import __version__
 from p300.errors import InputError, about
@@ -23,6 +23,7 @@ from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import Protocol, parse_protocol
 from p300.recordings.records import Header
 from p300.recordings.run import join_symbols
+from p300.signal.montage import rows_of
 
 
 class SessionRunner:
@@ -51,6 +52,7 @@ class SessionRunner:
             plan = plan_session(protocol, session.seed, session.block_order)
         with closing(self._open_rig(session, protocol)) as rig:
             rig.check_plan(plan)
+            _check_methods(plan, rig.setup)
             done = self._start(rig, protocol)
             try:
                 for planned in plan:
@@ -150,7 +152,7 @@ class SessionRunner:
                 rate_hz=rate_hz,
             )
             self._display.announce("A short rest", "The speller is learning from your calibration.")
-            self._keep_responsive(self._link.uploader.drain)
+            self._keep_responsive(self._link.uploader.flush)
             self._keep_responsive(feed.await_settled)
             feed.listen()
             self._settled.add(name)
@@ -184,3 +186,12 @@ class SessionRunner:
             except InputError as error:
                 question = f"{error}. Which text was meant?"
         return ""
+
+
+def _check_methods(plan: list[PlannedRun], setup: Setup) -> None:
+    """Refuse now what training would refuse only after the subject has calibrated."""
+    for planned in plan:
+        with about(f"the method {planned.method.name}"):
+            preprocessing = planned.method.preprocessing
+            preprocessing.check_rate(setup.rate_hz)
+            rows_of(preprocessing.channels or (), setup.channels)

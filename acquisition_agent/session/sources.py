@@ -8,12 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
+from acquisition_agent.session.rig import check_scripts
 from p300.arrays import Floats
-from p300.errors import InputError
+from p300.errors import InputError, about
 from p300.protocols.plan import PlannedRun
 from p300.recordings.files import read_run, runs_in
 from p300.recordings.records import Source
-from p300.recordings.run import join_symbols
+from p300.recordings.run import Run, join_symbols
 from p300.simulation.session import secret_text
 from p300.simulation.subject import SimulatedSubject
 from p300.task.replay import replay_script
@@ -57,7 +58,7 @@ class Simulation:
         self._subject = SimulatedSubject(channels=channels, rate_hz=rate_hz, seed=seed)
 
     def check_plan(self, plan: Sequence[PlannedRun]) -> None:
-        """Any plan that has a script will do, and `run_script` refuses the others."""
+        check_scripts(plan)
 
     def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
         intent = () if planned.targets else secret_text(planned)
@@ -87,7 +88,6 @@ class Replay:
         self._paths = runs_in(folder)
         if not self._paths:
             raise InputError(f"{folder}: there are no recordings (NAME_eeg.EXT) here")
-        self._position = 1
         self._run = read_run(self._paths[0])
         self.channels = self._run.recording.channels
         self.rate_hz = self._run.recording.rate_hz
@@ -100,14 +100,25 @@ class Replay:
                 f"{self._folder}: the session has {len(plan)} runs, "
                 f"and there are recordings for only {len(self._paths)}"
             )
+        for planned, path in zip(plan, self._paths, strict=False):
+            with about(path):
+                self._check_run(read_run(path), planned)
+
+    def _check_run(self, run: Run, planned: PlannedRun) -> None:
+        if (run.recording.channels, run.recording.rate_hz) != (self.channels, self.rate_hz):
+            raise InputError(f"its channels or rate differ from those of {self._paths[0].name}")
+        lit = {symbol for flash in run.flashes for symbol in flash.lit}
+        if foreign := sorted(lit - set(planned.paradigm.symbols)):
+            raise InputError(f"it flashes {foreign[0]!r}, which the session's paradigm lacks")
+        targets = tuple(target for target in run.targets.values() if target is not None)
+        if planned.targets and targets != planned.targets:
+            raise InputError(
+                f"its targets are {join_symbols(targets)!r}, "
+                f"but run {planned.position} of the session spells {planned.text!r}"
+            )
 
     def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
-        if planned.position != self._position:
-            path = self._paths[planned.position - 1]
-            run = read_run(path)
-            if (run.recording.channels, run.recording.rate_hz) != (self.channels, self.rate_hz):
-                raise InputError(f"{path}: its channels or rate differ from {self._paths[0].name}")
-            self._position, self._run = planned.position, run
+        self._run = read_run(self._paths[planned.position - 1])
         self._onsets_s = sorted(flash.onset_s for flash in self._run.flashes)
         self._n_read, self.n_recorded = 0, self._run.recording.n_samples
         return replay_script(self._run, planned, outcomes)
