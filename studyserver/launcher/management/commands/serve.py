@@ -1,6 +1,9 @@
 import ipaddress
 import shlex
+import shutil
+import sys
 from argparse import ArgumentParser
+from pathlib import Path
 from typing import Any
 
 from django.conf import settings
@@ -58,9 +61,16 @@ def _welcome(url: str, host: str) -> list[str]:
         folder = shlex.quote(str(settings.DATA_DIR))
         lines += [
             "There is no admin account yet. Make one in another terminal:",
-            f"  ODDBALL_DATA_DIR={folder} oddball-server createsuperuser",
+            f"  ODDBALL_DATA_DIR={folder} {_own_command()} createsuperuser",
         ]
     return [*lines, "Press Ctrl-C to stop."]
+
+
+def _own_command() -> str:
+    """What to type elsewhere: after `make`, the command is in .venv/ and not on the path."""
+    if shutil.which("oddball-server"):
+        return "oddball-server"
+    return shlex.quote(str(Path(sys.executable).with_name("oddball-server")))
 
 
 def _is_loopback(host: str) -> bool:

@@ -1,0 +1,98 @@
+"""The demo with simulated subjects. With --installed, it is another install's demo."""
+
+import re
+import stat
+from pathlib import Path
+
+import pytest
+
+from tests.support import coordinator
+from tests.support.browser import admin_page
+from tests.support.stack import SCRIPTS, Demo
+from tests.support.waiting import alive, wait_for
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, pytestconfig):
+    installed = pytestconfig.getoption("installed")
+    scripts = Path(installed) / "bin" if installed else SCRIPTS
+    with Demo(tmp_path_factory.mktemp("demo"), scripts=scripts) as running:
+        running.finished()
+        yield running
+
+
+@pytest.fixture
+def page(demo):
+    access = demo.finished()
+    with admin_page(access["url"], access["admin_user"], access["admin_password"]) as logged_in:
+        yield logged_in
+
+
+def test_demo_json_has_the_four_keys_and_is_its_owners_alone(demo):
+    assert set(demo.finished()) == {"url", "admin_user", "admin_password", "analyst_token"}
+    assert stat.S_IMODE((demo.data_dir / "demo.json").stat().st_mode) == 0o600
+
+
+def test_both_subjects_have_spelled_online_by_the_time_it_is_written(demo):
+    spelled = [
+        (item["subject"], item["target_text"])
+        for item in demo.results()
+        if item["mode"] == "online"
+    ]
+
+    assert sorted(spelled) == [
+        (subject, word) for subject in ("SIM-01", "SIM-02") for word in ("FIRST", "FLY", "ONLINE")
+    ]
+    assert demo.inside(coordinator.workers_are_done, "demo")
+
+
+def test_the_output_has_progress_results_marked_as_simulated_and_the_login(demo):
+    assert "SIM-02: run 1 of" in demo.output
+    assert "Results of simulated subjects" in demo.output
+    assert re.search(r"SIM-01 .* online +FIRST +\S+ +\d+%", demo.output)
+    assert demo.finished()["admin_password"] in demo.output
+    assert "Warning" not in demo.output
+
+
+def test_the_admin_shows_the_accuracy_and_itr_that_the_api_gives(demo, page):
+    item = next(item for item in demo.results() if item["mode"] == "online")
+
+    page.goto("/admin/results/runresult/")
+
+    rows = page.locator("#result_list tbody tr")
+    row = rows.filter(has_text=item["subject"]).filter(has_text=item["target_text"])
+    shown = row.filter(has=page.get_by_text("Online", exact=True)).inner_text()
+    assert f"{item['accuracy']:.0%}" in shown
+    assert f"{item['itr_theoretical']:.1f}" in shown
+    assert f"{item['itr_experimental']:.1f}" in shown
+
+
+def test_every_admin_list_and_the_api_docs_load_with_their_static_files(page):
+    links = page.locator("#content-main th a").all()
+    paths = [link.get_attribute("href") for link in links]
+    statuses = {}
+    page.on("response", lambda reply: statuses.update({reply.url: reply.status}))
+
+    for path in [*paths, "/api/v1/docs"]:
+        page.goto(path)
+
+    statuses = {url: status for url, status in statuses.items() if "favicon.ico" not in url}
+    assert "/admin/results/runresult/" in paths
+    assert any("/static/" in url for url in statuses)
+    assert {url: status for url, status in statuses.items() if status >= 400} == {}
+
+
+def test_ctrl_c_in_mid_session_leaves_no_station_and_the_demo_runs_again(tmp_path):
+    with Demo(tmp_path) as first:
+        first.wait_for(lambda: "uploaded" in first.output, "the first upload")
+        descendants = first.descendants()
+        first.press_ctrl_c()
+        assert first.exit_status() == 0
+    assert wait_for(lambda: not alive(descendants), "the children to end", deadline_s=30)
+    assert not (first.data_dir / "demo.json").exists()
+
+    with Demo(tmp_path) as second:
+        online = [item for item in second.results() if item["mode"] == "online"]
+
+    assert {item["subject"] for item in online} == {"SIM-01", "SIM-02"}
+    assert "Warning" not in second.output

@@ -1,0 +1,36 @@
+"""What a test does inside a running server, through `ServerProcess.inside`."""
+
+from studyserver.jobs.selectors import jobs_failed, jobs_pending
+from studyserver.protocols.services import protocol_create
+from studyserver.runs.models import StoredRun
+from studyserver.sessions.services import session_schedule
+from studyserver.stations.services import station_create
+from studyserver.studies.models import Study
+from studyserver.studies.services import analyst_token_create, study_create
+from studyserver.subjects.services import subject_create
+
+
+def schedule_in_new_study(slug: str, definition: dict, subject_code: str, seed: int) -> dict:
+    study = study_create(slug=slug, title=slug, simulated=True)
+    station, code = station_create(study=study, name="Booth")
+    session = session_schedule(
+        subject=subject_create(study=study, code=subject_code, simulated=True),
+        protocol=protocol_create(study=study, definition=definition),
+        station=station,
+        seed=seed,
+    )
+    _, token = analyst_token_create(study=study, label="Tests")
+    return {"session_id": str(session.id), "enrolment_code": code, "analyst_token": token}
+
+
+def workers_are_done(slug: str) -> bool:
+    return not jobs_pending(study=Study.objects.get(slug=slug))
+
+
+def job_errors(slug: str) -> list[str]:
+    return [job.error for job in jobs_failed(study=Study.objects.get(slug=slug))]
+
+
+def stored_runs(slug: str) -> list[dict]:
+    runs = StoredRun.objects.filter(session__subject__study__slug=slug)
+    return list(runs.order_by("session__subject__code", "session__visit", "position").values())
