@@ -1,0 +1,53 @@
+# Needs Python 3.11 or newer and nothing else: uv goes into .tools/, the environment into .venv/.
+
+UV_VERSION := 0.13.15
+UV := .tools/bin/uv
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$python && break; done)
+
+.PHONY: help install demo test lint format bench
+
+help:
+	@echo 'make demo     run a study with simulated subjects, then serve its results'
+	@echo 'make test     run the tests'
+	@echo 'make lint     check style, types and the direction of imports'
+	@echo 'make format   mend what of the style can be mended automatically'
+	@echo 'make bench    run the benchmarks'
+	@echo 'make install  only set up .venv/'
+	@echo 'ARGS passes options on, as in: make demo ARGS="--port 8080"'
+
+install: $(INSTALLED)
+
+demo: export ODDBALL_DATA_DIR ?= $(CURDIR)/data/demo
+demo: $(INSTALLED)
+	$(BIN)/oddball-server demo $(ARGS)
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(INSTALLED)
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(UV):
+	@test -n "$(PYTHON)" || { echo 'Python 3.11 or newer is needed: make PYTHON=/path/to/python' >&2; exit 1; }
+	"$(PYTHON)" -m venv .tools
+	.tools/bin/python -m pip install --quiet uv==$(UV_VERSION)
+
+$(INSTALLED): pyproject.toml uv.lock | $(UV)
+	test -x $(BIN)/python || $(UV) venv --clear --python .tools/bin/python .venv
+	$(UV) sync --frozen --all-extras --inexact --compile-bytecode
+	touch $@
