@@ -25,10 +25,10 @@ def spelling(**changes):
     )
 
 
-def two_seconds(**changes):
-    """One run of two quick selections, for tests in real time."""
+def two_seconds():
+    """Its third run is two quick selections, for tests in real time."""
     return protocol_with(
+        CALIBRATION,
         {"kind": "copy-spelling", "texts": ["AB"], "cycles": 1},
         timing={"on_s": 0.035, "off_s": 0.02, "before_s": 0.1, "after_s": 0.1},
-        **changes,
     )

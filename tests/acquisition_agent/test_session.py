@@ -133,6 +133,23 @@ def test_replay_uploads_the_recording_with_every_flash_on_its_onset(agent, serve
         ]
 
 
+def test_operator_is_asked_again_until_the_intended_text_is_valid(agent, server, monkeypatch):
+    server.schedule(spelling())
+    answers, questions = ["o?", "ok"], []
+
+    def ask(display, question):
+        questions.append(question)
+        return answers.pop(0)
+
+    monkeypatch.setattr(LockstepRig, "has_person", True)
+    monkeypatch.setattr(Headless, "ask", ask)
+
+    assert agent(*SIMULATE) == 0
+
+    assert "'?', which is not a symbol" in questions[1]
+    assert list(server.intended.values()) == ["OK"]
+
+
 def test_model_for_another_montage_is_refused_and_nothing_is_lost(agent, server, capsys):
     server.schedule(spelling())
     server.models.append(model_for(spelling(signal={"channels": ["Fz", "Pz"], "rate_hz": 128}), 1))
@@ -223,6 +240,7 @@ def test_session_recorded_during_an_outage_is_delivered_by_sync(agent, server):
 
 def test_board_in_real_time_is_decoded_live_as_a_replay_decodes_it(agent, server):
     server.schedule(two_seconds())
+    server.session.positions_done = [1, 2]
     server.models.append(model_for(spelling(signal={"channels": ["Cz", "Pz"], "rate_hz": 250}), 1))
 
     assert agent("run", "--board", "synthetic", "--channels", "Cz,-,Pz", "--headless") == 0
@@ -234,7 +252,7 @@ def test_board_in_real_time_is_decoded_live_as_a_replay_decodes_it(agent, server
     assert 1 <= onsets_s[0] < onsets_s[-1] < run.run.recording.duration_s
     assert np.isfinite(run.run.recording.samples_uv).all()
     assert (len(run.scores), len(run.decisions)) == (24, 2)
-    assert check_replay(run, server.plan[0].stopping).agrees
+    assert check_replay(run, server.plan[2].stopping).agrees
 
 
 def test_board_that_falls_silent_interrupts_the_run_and_is_released(
@@ -263,7 +281,7 @@ def test_board_that_falls_silent_interrupts_the_run_and_is_released(
 def test_recordings_of_other_words_are_refused_before_the_session_starts(
     agent, server, tmp_path, capsys
 ):
-    ((_, run),) = simulate_session(two_seconds(), seed=1)
+    ((_, run),) = simulate_session(protocol_with(CALIBRATION | {"texts": ["AB"]}), seed=1)
     write_run(run, tmp_path / "ab_eeg.fif")
     server.schedule(protocol_with({"kind": "practice", "texts": ["CD"], "cycles": 1}))
 
