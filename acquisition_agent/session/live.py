@@ -17,7 +17,7 @@ from acquisition_agent.display.base import Display
 from acquisition_agent.display.presenter import Presenter, Shown
 from acquisition_agent.errors import DeviceError, StationError
 from acquisition_agent.session.recorder import Recorder
-from acquisition_agent.session.rig import Setup, check_scripts
+from acquisition_agent.session.rig import Setup
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Samples
 from p300.task.script import run_script
@@ -37,7 +37,7 @@ class LiveRig:
         self._board = Board(spec)
 
     def check_plan(self, plan: Sequence[PlannedRun]) -> None:
-        check_scripts(plan)
+        """A person at a board can do any plan."""
 
     def perform(
         self, planned: PlannedRun, recorder: Recorder, display: Display, check: Callable[[], None]

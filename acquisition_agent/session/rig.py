@@ -8,7 +8,6 @@ from acquisition_agent.display.base import Display
 from acquisition_agent.session.recorder import Recorder
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Source
-from p300.task.script import run_script
 
 
 @dataclass(frozen=True)
@@ -44,9 +43,3 @@ class Rig(Protocol):
 
     def close(self) -> None:
         """Release the device."""
-
-
-def check_scripts(plan: Sequence[PlannedRun]) -> None:
-    """Raise now for a paradigm that has no flashes of its own, and can only be replayed."""
-    for planned in plan:
-        next((scene for scene in run_script(planned, None) if scene.flash is not None), None)

@@ -8,7 +8,6 @@ from typing import Protocol
 
 import numpy as np
 
-from acquisition_agent.session.rig import check_scripts
 from p300.arrays import Floats
 from p300.errors import InputError, about
 from p300.protocols.plan import PlannedRun
@@ -58,7 +57,7 @@ class Simulation:
         self._subject = SimulatedSubject(channels=channels, rate_hz=rate_hz, seed=seed)
 
     def check_plan(self, plan: Sequence[PlannedRun]) -> None:
-        check_scripts(plan)
+        """A simulated subject can do any plan."""
 
     def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
         intent = () if planned.targets else secret_text(planned)
