@@ -41,11 +41,12 @@ class RunFigures(Schema):
     simulated: bool
     mode: Literal["online", "offline"]
     basis: Literal["live", "held-out", "cross-validated", "untrained"]
-    target_text: str | None
+    target_text: str = Field(description="Empty while the targets are unknown.")
     spelled_text: str
     n_selections: int
     n_symbols: int
     accuracy: float | None = Field(description="From 0 to 1.")
+    step_accuracy: float | None = Field(description="The share of steps that kept the target.")
     itr_theoretical: float | None = Field(description="Bits/min, counting flashing time alone.")
     itr_experimental: float | None = Field(description="Bits/min, counting the pauses too.")
     symbols_per_minute_theoretical: float | None

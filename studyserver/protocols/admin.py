@@ -22,7 +22,7 @@ class RevisionForm(forms.ModelForm[ProtocolVersion]):
     parsed: Protocol
 
     def clean_definition(self) -> str:
-        text: str = self.cleaned_data["definition"].removeprefix("\ufeff")
+        text: str = self.cleaned_data["definition"]
         if text:
             try:
                 self.parsed = parse_protocol(text)

@@ -36,11 +36,12 @@ class RunResult(models.Model):
     settings = models.JSONField()
     software_version = models.CharField(max_length=40)
 
-    target_text = models.TextField(null=True)
+    target_text = models.TextField(blank=True)
     spelled_text = models.TextField()
     n_selections = models.PositiveIntegerField("selections")
     n_symbols = models.PositiveIntegerField("symbols to choose from")
     accuracy = models.FloatField(null=True)
+    step_accuracy = models.FloatField(null=True)
     itr_theoretical = models.FloatField("theoretical ITR (bits/min)", null=True)
     itr_experimental = models.FloatField("experimental ITR (bits/min)", null=True)
     symbols_per_minute_theoretical = models.FloatField("theoretical symbols/min", null=True)

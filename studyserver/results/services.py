@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from p300 import __version__
 from p300.analysis.figures import RunFigures
+from p300.stopping.fixed import Fixed
 from studyserver.registry.models import StoredModel
 from studyserver.results.models import RunResult
 from studyserver.runs.models import StoredRun
@@ -13,6 +14,7 @@ FIGURES = {
     "n_selections",
     "n_symbols",
     "accuracy",
+    "step_accuracy",
     "itr_theoretical",
     "itr_experimental",
     "symbols_per_minute_theoretical",
@@ -33,6 +35,8 @@ def result_store(
     """Write a run's result for the mode that `basis` implies, in place of any earlier one."""
     session = run.session
     planned = session_planned_run(session=session, position=run.position)
+    # Cross-validation uses every flash, whatever rule the stage names.
+    stopping = Fixed() if basis == RunResult.Basis.CROSS_VALIDATED else planned.stopping
     result, _ = RunResult.objects.update_or_create(
         run=run,
         mode=RunResult.Mode.ONLINE if basis == RunResult.Basis.LIVE else RunResult.Mode.OFFLINE,
@@ -43,10 +47,10 @@ def result_store(
             "model": model,
             "model_hashes": list(model_hashes) or ([model.sha256] if model else []),
             "method": planned.method.name,
-            "stopping_rule": planned.stopping.rule,
+            "stopping_rule": stopping.rule,
             "settings": {
-                "method": planned.method.model_dump(mode="json"),
-                "stopping": planned.stopping.model_dump(mode="json"),
+                "method": planned.method.resolved().model_dump(mode="json"),
+                "stopping": stopping.model_dump(mode="json"),
                 "timing": planned.timing.model_dump(mode="json"),
             },
             "software_version": __version__,

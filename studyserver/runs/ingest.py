@@ -103,7 +103,7 @@ def _check_symbols(recorded: StationRun, planned: PlannedRun) -> None:
 
 def _facts(recorded: StationRun) -> dict[str, object]:
     end = recorded.end
-    remarks = [*recorded.notes, *recorded.run.warnings, *([end.reason] if end else [])]
+    remarks = [note.text for note in recorded.notes] + ([end.reason] if end else [])
     return {
         "outcome": recorded.outcome,
         "duration_s": recorded.run.recording.duration_s,

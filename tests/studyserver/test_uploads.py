@@ -1,0 +1,122 @@
+import errno
+import os
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from django.db import connection
+
+from p300.messages import MAX_CHUNK_BYTES, MAX_RUN_BYTES
+from studyserver.jobs.models import Job
+from studyserver.runs.models import StoredRun
+from studyserver.runs.services import run_seal
+from studyserver.storage import blob_open
+from tests.support.server import refusal, sha256
+
+CONTENT = bytes(range(24))
+
+
+@pytest.fixture
+def run_id(lab):
+    run_id = uuid.uuid4()
+    assert lab.open(run_id).json() == {"offset": 0, "sha256": None}
+    return run_id
+
+
+def stored(run_id):
+    with blob_open(StoredRun.objects.get(pk=run_id).file_name) as stream:
+        return stream.read()
+
+
+def test_an_upload_cut_at_any_byte_resumes_to_the_same_file(lab, settings):
+    for cut in range(len(CONTENT) + 1):
+        run_id, content = uuid.uuid4(), bytes([cut]) + CONTENT[1:]
+        lab.open(run_id)
+        (settings.UPLOAD_DIR / f"{run_id}.part").write_bytes(content[:cut])  # As a crash leaves it.
+
+        offset = lab.open(run_id).json()["offset"]
+        lab.chunk(run_id, offset, content[offset:])
+        lab.seal(run_id, content)
+
+        assert (offset, stored(run_id)) == (cut, content)
+    assert list(settings.UPLOAD_DIR.iterdir()) == []
+
+
+def test_repeated_and_overlapping_chunks_are_harmless(lab, run_id):
+    spans = [(0, 10), (0, 10), (5, 24), (0, 10)]
+
+    offsets = [lab.chunk(run_id, a, CONTENT[a:b]).json()["offset"] for a, b in spans]
+    lab.seal(run_id, CONTENT)
+
+    assert (offsets, stored(run_id)) == ([10, 10, 24, 24], CONTENT)
+
+
+def test_a_damaged_chunk_is_refused_and_the_earlier_ones_stay(lab, run_id):
+    lab.chunk(run_id, 0, CONTENT[:10])
+
+    reply = lab.chunk(run_id, 10, CONTENT[10:20], digest=sha256(CONTENT[10:]))
+
+    assert refusal(reply) == (422, "chunk-damaged")
+    assert lab.open(run_id).json()["offset"] == 10
+
+
+def test_a_chunk_cannot_leave_a_hole(lab, run_id):
+    assert refusal(lab.chunk(run_id, 1, CONTENT)) == (409, "wrong-offset")
+
+
+@pytest.mark.parametrize("sent", [CONTENT[:-1], CONTENT[::-1], CONTENT + b"!"])
+def test_a_short_or_altered_upload_never_reaches_a_worker_and_can_be_sent_again(lab, run_id, sent):
+    lab.chunk(run_id, 0, sent)
+
+    assert refusal(lab.seal(run_id, CONTENT)) == (422, "upload-damaged")
+    assert (Job.objects.count(), lab.open(run_id).json()["offset"]) == (0, 0)
+    assert stored(lab.upload(CONTENT, run_id=run_id).pk) == CONTENT
+
+
+def test_a_sealed_run_answers_every_repeat_with_its_hash_and_never_changes(lab, run_id):
+    lab.upload(CONTENT, run_id=run_id)
+
+    replies = [lab.open(run_id), lab.chunk(run_id, 0, b"other"), lab.seal(run_id, CONTENT)]
+
+    assert [reply.json() for reply in replies] == [{"offset": 24, "sha256": sha256(CONTENT)}] * 3
+    assert refusal(lab.seal(run_id, b"other")) == (409, "already-sealed")
+    assert (stored(run_id), Job.objects.count()) == (CONTENT, 1)
+
+
+def test_simultaneous_seals_store_one_run_and_queue_one_job(lab, run_id):
+    lab.chunk(run_id, 0, CONTENT)
+
+    def seal(_):
+        try:
+            run = StoredRun.objects.get(pk=run_id)
+            return run_seal(run=run, size=24, sha256=sha256(CONTENT)).sha256
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(seal, range(4))) == {sha256(CONTENT)}
+    assert (stored(run_id), Job.objects.count()) == (CONTENT, 1)
+
+
+def test_a_full_disk_while_sealing_loses_nothing(lab, run_id, monkeypatch, settings):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    lab.chunk(run_id, 0, CONTENT)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        assert refusal(lab.seal(run_id, CONTENT)) == (503, "unavailable")
+
+    assert not [path for path in settings.MEDIA_ROOT.rglob("*") if path.is_file()]
+    assert lab.seal(run_id, CONTENT).status_code == 200
+
+
+def test_sizes_over_the_limits_are_refused(lab, run_id):
+    assert refusal(lab.chunk(run_id, 0, bytes(MAX_CHUNK_BYTES + 1))) == (413, "too-large")
+    assert refusal(lab.chunk(run_id, MAX_RUN_BYTES, b"x")) == (413, "too-large")
+    assert lab.chunk(run_id, 0, bytes(MAX_CHUNK_BYTES)).status_code == 200
+
+
+def test_a_run_keeps_to_its_place_in_the_plan(lab, run_id):
+    assert refusal(lab.open(run_id, position=2)) == (409, "run-id-taken")
+    assert refusal(lab.open(uuid.uuid4(), position=7)) == (422, "unknown-position")

@@ -1,0 +1,76 @@
+"""Small run files, made as a station makes them, from a simulated subject."""
+
+import uuid
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from p300.decoding.cues import cues_of
+from p300.decoding.speller import Speller
+from p300.models.modelfile import load_model
+from p300.recordings.records import End, FlashShown, Header, ModelUse, Samples
+from p300.recordings.runfile import MAGIC, encode
+from p300.simulation.session import simulate_run
+from p300.simulation.subject import SimulatedSubject
+
+CHANNELS = ("Cz", "Pz", "PO7", "PO8")
+RATE_HZ = 128.0
+PRACTICE, CALIBRATION, LAST_CALIBRATION, TEST, COPY, FREE = range(1, 7)
+
+
+def small_protocol(**changes):
+    def stage(kind, **fields):
+        return {"name": kind, "kind": kind, "paradigm": "nine", "cycles": 8, **fields}
+
+    return {
+        "name": "small",
+        "title": "Nine letters",
+        "signal": {"channels": CHANNELS, "rate_hz": RATE_HZ},
+        "timing": {"on_s": 0.125, "off_s": 0.125, "before_s": 1, "after_s": 1},
+        "method": {"name": "lda"},
+        "paradigms": {"nine": {"kind": "row-column", "rows": ["ABC", "DEF", "GHI"]}},
+        "stages": [
+            stage("practice", texts=["A"]),
+            stage("calibration", texts=["BADGE", "CHIEF"]),
+            stage("test", texts=["HID"]),
+            stage("copy-spelling", texts=["CAB"]),
+            stage("free-spelling", length=3, example="FIG"),
+        ],
+        **changes,
+    }
+
+
+def run_records(planned, session_id, *, model_file=None, seed=0, channels=CHANNELS, strength=2.0):
+    """The records of a whole run. With a `model_file` it is decided live."""
+    subject = SimulatedSubject(channels=channels, rate_hz=RATE_HZ, seed=seed, strength=strength)
+    for _ in range(planned.position):
+        subject.begin_run()  # Each run of a session gets noise of its own.
+    run = simulate_run(planned, subject)
+    samples_uv = run.recording.samples_uv.astype(np.float32)
+    flashes = [flash if planned.targets else replace(flash, target=None) for flash in run.flashes]
+    header = Header(
+        run_id=uuid.uuid4(),
+        session_id=session_id,
+        position=planned.position,
+        channels=channels,
+        rate_hz=RATE_HZ,
+        source="simulated",
+        board="synthetic",
+        software="0.0",
+        started_at=datetime.now(UTC),
+    )
+    records = [header, Samples(0, 0.0, samples_uv), *(FlashShown(**asdict(f)) for f in flashes)]
+    if model_file is not None:
+        speller = Speller(
+            load_model(model_file), channels=channels, rate_hz=RATE_HZ, stopping=planned.stopping
+        )
+        for row, cue in zip(*cues_of(flashes), strict=True):
+            speller.add_flash(cue, flashes[row].onset_s)
+        speller.push(samples_uv)
+        records += [ModelUse(1, 0, model_file), *speller.poll(), *speller.finish()]
+    return [*records, End(outcome="complete")]
+
+
+def run_file(records) -> bytes:
+    return MAGIC + b"".join(map(encode, records))
