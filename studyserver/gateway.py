@@ -1,16 +1,18 @@
 """What happens to a request before Django's middleware sees it."""
 
+import asyncio
 import json
 import re
 from collections.abc import Iterable
+from contextlib import closing
 from typing import Any
-from wsgiref.types import StartResponse, WSGIEnvironment
 
-from asgiref.wsgi import WsgiToAsgi
 from django.conf import settings
 from django.contrib.staticfiles.finders import get_finders
 from django.core.handlers.asgi import ASGIHandler
 from whitenoise import WhiteNoise
+
+Headers = Iterable[tuple[str, str]]
 
 MODEL_WAIT_PATH = re.compile(r"/api/v1/station/sessions/[^/]+/model")
 
@@ -24,9 +26,9 @@ class Gateway:
 
     def __init__(self) -> None:
         self.django = ASGIHandler()
-        self.static = WsgiToAsgi(_static_files())
+        self.static = _static_files()
 
-    async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
+    async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] == "lifespan":
             for phase in ("startup", "shutdown"):
                 await receive()
@@ -37,17 +39,19 @@ class Gateway:
         except BodyTooLargeError:
             await _refuse_size(send)
 
-    async def _route(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
-        if scope["path"].startswith(settings.STATIC_URL):
-            await self.static(scope, receive, send)
-        elif scope["type"] == "http" and MODEL_WAIT_PATH.fullmatch(scope["path"]):
+    async def _route(self, scope: Any, receive: Any, send: Any) -> None:
+        if scope["type"] != "http":
+            await send({"type": "websocket.close"})
+        elif file := self.static.get(scope["path"]):
+            await _reply(send, *await asyncio.to_thread(_read_static, file, scope))
+        elif MODEL_WAIT_PATH.fullmatch(scope["path"]):
             # Calling the handler itself would reserve a thread for as long as the request lasts.
             await self.django.handle(scope, receive, send)
         else:
             await self.django(scope, receive, send)
 
 
-def _limited(scope: dict[str, Any], receive: Any) -> Any:
+def _limited(scope: Any, receive: Any) -> Any:
     """Django spools a whole body to disk before it looks at the size, so count it here."""
     limit = settings.DATA_UPLOAD_MAX_MEMORY_SIZE
     declared = dict(scope["headers"]).get(b"content-length", b"")
@@ -68,21 +72,33 @@ def _limited(scope: dict[str, Any], receive: Any) -> Any:
 
 async def _refuse_size(send: Any) -> None:
     detail = f"A request may carry at most {settings.DATA_UPLOAD_MAX_MEMORY_SIZE} bytes."
-    headers = [(b"content-type", b"application/json")]
-    await send({"type": "http.response.start", "status": 413, "headers": headers})
     body = json.dumps({"code": "too-large", "detail": detail}).encode()
-    await send({"type": "http.response.body", "body": body})
+    await _reply(send, 413, [("Content-Type", "application/json")], body)
 
 
-def _static_files() -> WhiteNoise:
-    """Serve each app's files from where they were installed, so nothing has to be collected."""
-    files = WhiteNoise(_not_found, max_age=3600, allow_all_origins=False)
+def _static_files() -> dict[str, Any]:
+    """Each app's files by address, from where they were installed: nothing has to be collected."""
+    index = WhiteNoise(None, max_age=3600, allow_all_origins=False)
     folders = {storage.location for finder in get_finders() for _, storage in finder.list([])}
     for folder in sorted(folders):
-        files.add_files(folder, prefix=settings.STATIC_URL)
-    return files
+        index.add_files(folder, prefix=settings.STATIC_URL)
+    return dict(index.files)
 
 
-def _not_found(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-    start_response("404 Not Found", [("Content-Type", "text/plain")])
-    return [b"No such file."]
+def _read_static(file: Any, scope: Any) -> tuple[int, Headers, bytes]:
+    """WhiteNoise speaks only WSGI, and asgiref's adapter fails on connections that are reused."""
+    asked = {
+        f"HTTP_{name.decode('latin-1').upper().replace('-', '_')}": value.decode("latin-1")
+        for name, value in scope["headers"]
+    }
+    response = file.get_response(scope["method"], asked)
+    if response.file is None:
+        return response.status, response.headers, b""
+    with closing(response.file):
+        return response.status, response.headers, response.file.read()
+
+
+async def _reply(send: Any, status: int, headers: Headers, body: bytes) -> None:
+    encoded = [(name.lower().encode(), value.encode()) for name, value in headers]
+    await send({"type": "http.response.start", "status": int(status), "headers": encoded})
+    await send({"type": "http.response.body", "body": body})

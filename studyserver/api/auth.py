@@ -7,7 +7,7 @@ from studyserver.credentials import token_check
 from studyserver.stations.models import Station, StationToken
 from studyserver.studies.models import AnalystToken, Study
 
-REFUSALS = {frozenset({400, 401, 404, 409, 413, 422}): Problem}
+REFUSALS: dict[object, object] = {frozenset({400, 401, 404, 409, 413, 422}): Problem}
 
 
 class StationRequest(HttpRequest):

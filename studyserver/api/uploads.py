@@ -11,7 +11,7 @@ from studyserver.sessions.selectors import station_session
 
 router = Router(auth=StationAuth())
 
-UPLOAD_REPLIES = {200: UploadState, **REFUSALS}
+UPLOAD_REPLIES: dict[object, object] = {200: UploadState, **REFUSALS}
 BYTES = {
     "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 }

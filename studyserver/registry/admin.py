@@ -8,7 +8,7 @@ from studyserver.sessions.selectors import montage_text
 class DeliveryInline(ReadOnlyInline):
     model = Delivery
     verbose_name_plural = "Stations that have it"
-    fields = readonly_fields = ["station", "fetched_at"]
+    fields = readonly_fields = ("station", "fetched_at")
 
 
 @admin.register(StoredModel)

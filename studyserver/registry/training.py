@@ -1,5 +1,7 @@
 """Train on a session's calibration, judge the result, promote it and tell the stations."""
 
+from typing import cast
+
 from django.db import transaction
 from django.db.models import Max, Q
 
@@ -61,7 +63,7 @@ def _lineage(session: Session, paradigm: str) -> Lineage:
             "paradigm": paradigm,
             "method": session_first_planned(session=session, paradigm=paradigm).method.name,
             "channels": session.channels,
-            "rate_hz": session.rate_hz,
+            "rate_hz": cast(float, session.rate_hz),  # A checked run has set it.
             "simulated": session.simulated,
         },
     )

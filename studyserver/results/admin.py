@@ -54,7 +54,7 @@ class ResultColumns:
 
 class ResultInline(ResultColumns, ReadOnlyInline):
     model = RunResult
-    fields = readonly_fields = ["result", *FIGURES]
+    fields = readonly_fields = ("result", *FIGURES)
 
     def result(self, result: RunResult) -> str:
         return link(result, self.how(result))

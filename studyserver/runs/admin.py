@@ -50,7 +50,7 @@ class RunColumns:
 class RunInline(RunColumns, ReadOnlyInline):
     model = StoredRun
     ordering = ["position", "opened_at"]
-    fields = readonly_fields = ["run", "stage", "paradigm", "status", "length", "replay"]
+    fields = readonly_fields = ("run", "stage", "paradigm", "status", "length", "replay")
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[StoredRun]:
         return super().get_queryset(request).select_related("session__subject")

@@ -13,7 +13,7 @@ from studyserver.stations.services import station_issue_code, station_revoke
 
 class TokenInline(ReadOnlyInline):
     model = StationToken
-    fields = readonly_fields = ["hint", "created_at", "last_used_at", "revoked_at"]
+    fields = readonly_fields = ("hint", "created_at", "last_used_at", "revoked_at")
 
 
 @admin.register(Station)

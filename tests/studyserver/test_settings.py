@@ -9,7 +9,7 @@ from django.core.management import call_command
 from studyserver.datadir import MAX_SOCKET_PATH_BYTES, broker_socket, own_secret_key
 
 
-def test_processes_that_start_together_share_one_private_key(tmp_path):
+def test_callers_that_start_together_share_one_private_key(tmp_path):
     with ThreadPoolExecutor(8) as pool:
         (key,) = set(pool.map(own_secret_key, [tmp_path] * 8))
 
