@@ -28,8 +28,7 @@ app.conf.update(
     },
     # Jobs are rows with leases, so a task may finish whatever becomes of its message.
     worker_cancel_long_running_tasks_on_connection_loss=False,
-    # Remote control is of no use here, and its subscription is what leaves a worker deaf after
-    # the broker restarts.
+    # Unused, and one subscription fewer to restore when the broker restarts.
     worker_enable_remote_control=False,
 )
 
@@ -40,6 +39,8 @@ _stopping = threading.Event()
 def use_one_blas_thread(**_: Any) -> None:
     """The matrices are small, and the other cores belong to the other worker processes."""
     threadpool_limits(limits=1)
+    for library in ("OPENBLAS", "MKL", "OMP"):  # Read by those that are loaded later.
+        os.environ[f"{library}_NUM_THREADS"] = "1"
 
 
 @signals.worker_ready.connect

@@ -47,7 +47,7 @@ class SessionAdmin(admin.ModelAdmin[Session]):
         return [
             (None, {"fields": [*PARTS, "scheduled_at", "id", "seed"]}),
             ("Recording", {"fields": self.recording}),
-            ("Results", {"fields": ["results"], "classes": ["unlabelled"]}),
+            ("Results", {"fields": ["results"]}),
         ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Session | None = None) -> list[str]:
