@@ -3,6 +3,9 @@
 from typing import cast
 from uuid import UUID
 
+from celery import signals
+
+from p300.methods import METHODS
 from studyserver.jobs.broker import SWEEP_TASK, task_name
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_perform, jobs_sweep
@@ -32,3 +35,10 @@ def analyse(job_id: int) -> None:
 @app.task(name=SWEEP_TASK)
 def sweep() -> None:
     jobs_sweep()
+
+
+@signals.worker_init.connect
+def load_methods(**_: object) -> None:
+    """Import the classifiers before the pool forks, so that no subject waits for that."""
+    for name in METHODS.names:
+        METHODS[name]
