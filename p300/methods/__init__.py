@@ -8,6 +8,13 @@ METHODS: Registry[Method] = Registry(
     {
         "lda": "p300.methods.lda:ShrinkageLda",
         "swlda": "p300.methods.swlda:StepwiseLda",
+        "blda": "p300.methods.blda:BayesianLda",
+        "svm-linear": "p300.methods.svm_linear:LinearSvm",
+        "svm-gaussian": "p300.methods.svm_gaussian:GaussianSvm",
+        "pearson": "p300.methods.pearson:PearsonCorrelation",
+        "matched-ml": "p300.methods.matched_ml:MatchedMl",
+        "ica-matched": "p300.methods.ica_matched:IcaMatched",
+        "signed-average": "p300.methods.signed_average:SignedAverage",
     },
 )
 

@@ -1,5 +1,6 @@
 """The bases of the methods that are scikit-learn estimators."""
 
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -9,10 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 from p300.arrays import Floats, Ints
 from p300.errors import InputError
 from p300.methods.base import Method
+from p300.methods.robust import DEFAULT_CLIP, Clip, robust_limits
+from p300.signal.preprocessing import Preprocessing
 
 
 class Estimator(Method, ClassifierMixin, BaseEstimator):
-    """Subclasses give `_fit` and `_score`. Either array shape is taken, with or without bins."""
+    """Subclasses give `_fit` and `_score`, which is above zero for a likely target."""
 
     def fit(self, X: Floats, y: Ints) -> Self:
         self.classes_, targets = np.unique(y, return_inverse=True)
@@ -35,20 +38,59 @@ class Estimator(Method, ClassifierMixin, BaseEstimator):
         raise NotImplementedError
 
 
-class LinearEstimator(Estimator):
+@dataclass(repr=False, eq=False)
+class FeatureEstimator(Estimator):
+    """Takes each bin of each channel as a feature, so X may also come flattened.
+
+    Subclasses give `_fit_features` and `_score_features`.
+
+    clip: hold each feature within this many robust deviations of its median in training.
+    limits_: shape (2, n_channels * n_bins).
+    """
+
+    clip: Clip = field(default=DEFAULT_CLIP, kw_only=True)
+
+    preprocessing = Preprocessing(bands_hz=((1, 20),), window_s=(0, 0.8), bin_s=0.05)
+
+    def _fit(self, X: Floats, y: Ints) -> None:
+        self.limits_ = robust_limits(X.reshape(len(X), -1), self.clip)
+        self._fit_features(self._features(X), y)
+
+    def _score(self, X: Floats) -> Floats:
+        return self._score_features(self._features(X))
+
+    def _features(self, X: Floats) -> Floats:
+        return np.clip(X.reshape(len(X), self.limits_.shape[1]), *self.limits_)
+
+    def _fit_features(self, features: Floats, y: Ints) -> None:
+        raise NotImplementedError
+
+    def _score_features(self, features: Floats) -> Floats:
+        raise NotImplementedError
+
+
+class LinearEstimator(FeatureEstimator):
     """A weighted sum of the features, zero halfway between the classes. Gives `_weights`.
 
     coef_: shape (n_channels * n_bins,), channel by channel.
     """
 
-    def _fit(self, X: Floats, y: Ints) -> None:
-        features = X.reshape(len(X), -1)
+    def _fit_features(self, features: Floats, y: Ints) -> None:
         self.coef_ = self._weights(features, y)
-        scores = features @ self.coef_
-        self.intercept_ = -(scores[y == 1].mean() + scores[y == 0].mean()) / 2
+        self.intercept_ = -midpoint(features @ self.coef_, y)
 
-    def _score(self, X: Floats) -> Floats:
-        return X.reshape(len(X), -1) @ self.coef_ + self.intercept_
+    def _score_features(self, features: Floats) -> Floats:
+        return features @ self.coef_ + self.intercept_
 
     def _weights(self, features: Floats, y: Ints) -> Floats:
         raise NotImplementedError
+
+
+def class_means(values: Floats, y: Ints) -> Floats:
+    """Shape (2, ...): the mean of the non-targets, then of the targets."""
+    return np.stack([values[y == label].mean(axis=0) for label in (0, 1)])
+
+
+def midpoint(scores: Floats, y: Ints) -> float:
+    """The score halfway between the two classes, however rare the targets are."""
+    return float(class_means(scores, y).mean())

@@ -8,7 +8,8 @@ from pydantic import Field
 from sklearn.covariance import ledoit_wolf_shrinkage, shrunk_covariance
 
 from p300.arrays import Floats, Ints
-from p300.methods.estimator import LinearEstimator
+from p300.methods.estimator import LinearEstimator, class_means
+from p300.methods.robust import feature_scales
 from p300.signal.preprocessing import Preprocessing
 
 
@@ -24,10 +25,9 @@ class ShrinkageLda(LinearEstimator):
     preprocessing = Preprocessing(bands_hz=((1, 20),), window_s=(0, 0.8), bin_s=0.04)
 
     def _weights(self, features: Floats, y: Ints) -> Floats:
-        means = np.stack([features[y == label].mean(axis=0) for label in (0, 1)])
+        means = class_means(features, y)
         residuals = features - means[y]
-        scale = residuals.std(axis=0)
-        scale[scale == 0] = 1
+        scale = feature_scales(residuals)
         residuals /= scale
         shrinkage = self.shrinkage
         if shrinkage is None:

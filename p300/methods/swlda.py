@@ -1,6 +1,6 @@
 """Stepwise linear discriminant analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from p300.arrays import Floats, Ints
 from p300.methods.estimator import LinearEstimator
-from p300.signal.preprocessing import Preprocessing
+from p300.methods.robust import Clip
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
@@ -23,14 +23,14 @@ class StepwiseLda(LinearEstimator):
     The best feature enters if its p is below `p_enter`; then, worst first, any whose p is above
     `p_remove` leave. It ends when none enters or `max_features` are in (Krusienski et al., 2006).
 
+    clip: off unless asked for, since the papers regress on the features as they are.
     selected_: the chosen features' places in `coef_`, in the order that they entered.
     """
 
     max_features: Annotated[int, Field(ge=1)] = 60
     p_enter: Probability = 0.10
     p_remove: Probability = 0.15
-
-    preprocessing = Preprocessing(bands_hz=((1, 20),), window_s=(0, 0.8), bin_s=0.05)
+    clip: Clip = field(default=None, kw_only=True)
 
     def _weights(self, features: Floats, y: Ints) -> Floats:
         table = np.column_stack([features, y])
