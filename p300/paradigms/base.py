@@ -17,6 +17,7 @@ Lit = tuple[str, ...]
 Look = Literal["grey-on-black", "black-on-white", "one-at-a-time"]
 
 MAX_SYMBOLS = 1024
+_MAX_NAMED = 6  # Symbols listed in one message.
 
 
 def _check_symbol(name: str) -> str:
@@ -75,6 +76,12 @@ class Paradigm(Spec):
         """Endless cycles, each in a new random order."""
         return shuffled_cycles(self.flashes(step, remaining), rng)
 
+    def check_settings(self) -> None:
+        """Raise `ValueError` for settings that break this paradigm's own rules.
+
+        It runs once the symbols are known to be sound, and before any flash is asked for.
+        """
+
     @property
     def has_words(self) -> bool:
         """Whether any symbol's name is longer than one character."""
@@ -113,14 +120,48 @@ class Paradigm(Spec):
         return other_cases | {symbol: symbol for symbol in self.symbols}
 
     @model_validator(mode="after")
-    def _check_symbols(self) -> Self:
+    def _check(self) -> Self:
         if not 2 <= len(self.symbols) <= MAX_SYMBOLS:
             raise ValueError(f"a paradigm needs 2 to {MAX_SYMBOLS} symbols")
         if twice := [symbol for symbol, n in Counter(self.symbols).items() if n > 1]:
             raise ValueError(f"the symbol {twice[0]!r} appears twice; each needs its own name")
         if unknown := sorted(set(self.labels) - set(self.symbols)):
             raise ValueError(f"there is a label for {unknown[0]!r}, which is not a symbol")
+        self.check_settings()
+        self._check_told_apart()
         return self
+
+    def _check_told_apart(self) -> None:
+        """Follow every choice of every step: one cycle of each must leave a single symbol."""
+        rng = np.random.default_rng(0)
+        groups = [self.symbols]
+        for step in range(1, self.n_steps + 1):
+            groups = [
+                choice
+                for remaining in groups
+                for choice in _split(remaining, next(self.cycles(step, remaining, rng)))
+            ]
+        for group in groups:
+            if len(group) > 1:
+                raise ValueError(f"no flash tells {_named(group)} apart: they have the same code")
+
+
+def _split(remaining: Lit, flashes: Iterable[Lit]) -> list[Lit]:
+    """The groups that these flashes divide the remaining symbols into."""
+    place = {symbol: index for index, symbol in enumerate(remaining)}
+    choices = choices_among(tuple(place.keys() & lit) for lit in flashes)
+    lit = {symbol for choice in choices for symbol in choice}
+    if dark := [symbol for symbol in remaining if symbol not in lit]:
+        raise ValueError(f"no flash lights {_named(dark)}; a symbol must be lit to be selected")
+    groups = [tuple(sorted(choice, key=place.__getitem__)) for choice in choices]
+    return sorted(groups, key=lambda group: place[group[0]])
+
+
+def _named(symbols: Sequence[str]) -> str:
+    names = [repr(symbol) for symbol in symbols[:_MAX_NAMED]]
+    if len(symbols) > _MAX_NAMED:
+        names.append(f"{len(symbols) - _MAX_NAMED} more")
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def shuffled_cycles(flashes: Sequence[Lit], rng: np.random.Generator) -> Iterator[list[Lit]]:

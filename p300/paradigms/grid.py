@@ -25,7 +25,13 @@ def _check_rectangle(rows: tuple[Lit, ...]) -> tuple[Lit, ...]:
 Row = Annotated[tuple[Symbol, ...], BeforeValidator(_split_row), Field(min_length=1)]
 Rows = Annotated[tuple[Row, ...], Field(min_length=1), AfterValidator(_check_rectangle)]
 
-SIX_BY_SIX = tuple(tuple(row) for row in "ABCDEF GHIJKL MNOPQR STUVWX YZ1234 56789_".split())  # noqa: SIM905
+
+def written_rows(*rows: str) -> tuple[Lit, ...]:
+    """Rows written as in a protocol, for a field's default, which pydantic leaves as it is."""
+    return tuple(tuple(_split_row(row)) for row in rows)
+
+
+SIX_BY_SIX = written_rows("ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ1234", "56789_")
 
 
 class Grid(Paradigm):
@@ -37,7 +43,7 @@ class Grid(Paradigm):
     def symbols(self) -> tuple[str, ...]:
         return tuple(symbol for row in self.rows for symbol in row)
 
-    @property
+    @cached_property
     def columns(self) -> tuple[Lit, ...]:
         return tuple(zip(*self.rows, strict=True))
 
