@@ -27,6 +27,7 @@ class _Selection:
     flashes: list[ScoredFlash] = field(default_factory=list)
     decided: list[StepDecision] = field(default_factory=list)
     confidence: float | None = 1.0
+    repeated: bool = False
 
 
 class Referee:
@@ -49,12 +50,13 @@ class Referee:
         if selection.step != cue.step:
             selection.step, selection.flashes = cue.step, []
         selection.flashes.append(flash)
-        asked = self._stopping.asked_after
-        if not (cue.ends_step or asked == "flash" or (asked == "cycle" and cue.ends_cycle)):
+        if not self._stopping.is_asked(ends_cycle=cue.ends_cycle, ends_step=cue.ends_step):
             return []
         evidence = self._evidence(selection.flashes)
         tuning = self.model.tuning_for(self._stopping)
-        choice = self._stopping.decide(evidence, tuning, final=cue.ends_step)
+        # The cycles left over at the end of a long block are too few to force a decision from.
+        final = cue.ends_step and not selection.repeated
+        choice = self._stopping.decide(evidence, tuning, final=final)
         return [] if choice is None else self._settle(selection, cue, choice, evidence)
 
     def _evidence(self, flashes: list[ScoredFlash]) -> Evidence:
@@ -87,8 +89,11 @@ class Referee:
             selection.confidence *= choice.confidence
         if symbols and not cue.last_step:
             return [step]
-        self._closed.add(cue.selection)
-        del self._open[cue.selection]
+        if self._stopping.successive and len(selection.decided) == 1:
+            self._open[cue.selection] = _Selection(repeated=True)
+        else:
+            self._closed.add(cue.selection)
+            del self._open[cue.selection]
         decision = Decision(
             selection=cue.selection,
             symbol=symbols[0] if symbols else None,

@@ -1,7 +1,7 @@
 """Decoding a stored run as a station would have."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,12 +72,17 @@ def decode_run(run: Run, model: Model, stopping: StoppingSpec) -> Decoded:
     )
 
 
-def decode_held_out(training: Training, run: Run) -> Decoded:
-    """Spell a training run from its cross-validated scores, using every flash."""
+def decode_held_out(training: Training, run: Run, stopping: StoppingSpec | None = None) -> Decoded:
+    """Spell a training run from its cross-validated scores, with thresholds from the other runs."""
     dataset, model = training.dataset, training.model
-    indices = np.flatnonzero(dataset.run_indices == model.trained_on.index(run.fingerprint))
+    stopping = stopping or Fixed()
+    run_index = model.trained_on.index(run.fingerprint)
+    if model.tuning_for(stopping):
+        others = dataset.labelled_steps(model.estimator, training.held_out, without_run=run_index)
+        model = replace(model, tuning={stopping.key: stopping.tune(list(others))})
+    indices = np.flatnonzero(dataset.run_indices == run_index)
     problems = dataset.epochs.problems
-    referee = Referee(model, Fixed())
+    referee = Referee(model, stopping)
     events = [
         event
         for i in indices

@@ -50,14 +50,17 @@ class Dataset:
         targets, others = (self.groups[self.known & (self.labels == label)] for label in (1, 0))
         return np.intersect1d(targets, others)
 
-    def labelled_steps(self, method: Method, values: Floats) -> Iterator[LabelledStep]:
+    def labelled_steps(
+        self, method: Method, values: Floats, *, without_run: int | None = None
+    ) -> Iterator[LabelledStep]:
         """Each step whose target is known, with `values` as the evidence of its flashes."""
         steps: dict[tuple[int, int], list[int]] = {}
         for index, (group, cue) in enumerate(zip(self.groups.tolist(), self.cues, strict=True)):
-            if self.labels[index] != UNKNOWN:
+            if self.labels[index] != UNKNOWN and self.run_indices[index] != without_run:
                 steps.setdefault((group, cue.step), []).append(index)
         usable = self.epochs.usable
-        for indices in steps.values():
+        n_steps = Counter(group for group, _ in steps)
+        for (group, _), indices in steps.items():
             cues = [self.cues[index] for index in indices]
             choices = cues[0].choices
             target = self.runs[self.run_indices[indices[0]]].targets[cues[0].selection]
@@ -70,7 +73,7 @@ class Dataset:
                 self.onsets_s[indices],
             )
             place = next(place for place, choice in enumerate(choices) if target in choice)
-            yield LabelledStep(evidence, choices, place)
+            yield LabelledStep(evidence, choices, place, n_steps[group])
 
     def warnings(self) -> list[str]:
         warnings = problem_warnings(self.epochs.problems)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -41,11 +42,15 @@ def retrain(
     method: MethodSpec,
     current: Model | None,
     stoppings: Sequence[StoppingSpec] = (),
+    run_stoppings: Sequence[StoppingSpec] = (),
 ) -> Verdict:
-    """Train on the runs, oldest first, and promote the result if it does no worse."""
+    """Train on the runs, oldest first, and promote the result if it does no worse.
+
+    stoppings: the rules to tune. run_stoppings: the rule that decides each run's `held_out`.
+    """
     training = train(runs, method, stoppings)
     model = training.model
-    held_out = [decode_held_out(training, run) for run in runs]
+    held_out = [decode_held_out(training, *pair) for pair in zip_longest(runs, run_stoppings)]
 
     def verdict(promote: bool, reason: str, aucs: tuple[float, float] | None = None) -> Verdict:
         auc, current_auc = aucs or (model.auc, None)
@@ -59,9 +64,13 @@ def retrain(
             return verdict(False, "The current model was trained on the same runs.")
         return verdict(True, "It leaves out runs that the current model was trained on.")
     try:
-        aucs = _compare(training, current, np.isin(training.dataset.groups, newest))
+        rival = _as_seen_by(current, training)
     except InputError as error:
-        return verdict(True, f"The current model can't be judged on the new runs: {error}.")
+        return verdict(True, f"The current model can't read the new runs: {error}.")
+    try:
+        aucs = _compare(training, current, rival, np.isin(training.dataset.groups, newest))
+    except InputError as error:
+        return verdict(False, f"It can't be compared with the current model: {error}.")
     promote = aucs[0] >= aucs[1]
     return verdict(
         promote,
@@ -78,11 +87,16 @@ def _newest_unseen(dataset: Dataset, current: Model) -> Ints:
     return unseen[len(unseen) - int(np.ceil(len(unseen) * HELD_OUT_SHARE)) :]
 
 
-def _compare(training: Training, current: Model, newest: Bools) -> tuple[float, float]:
+def _as_seen_by(current: Model, training: Training) -> Dataset:
+    if (current.method, current.montage) == (training.model.method, training.model.montage):
+        return training.dataset
+    return build_dataset(training.dataset.runs, current.method.preprocessing, current.montage)
+
+
+def _compare(
+    training: Training, current: Model, rival: Dataset, newest: Bools
+) -> tuple[float, float]:
     dataset = training.dataset
-    rival = dataset
-    if (current.method, current.montage) != (training.model.method, training.model.montage):
-        rival = build_dataset(dataset.runs, current.method.preprocessing, current.montage)
     judged = newest & dataset.known & rival.known
     candidate = fit_estimator(training.model.method, dataset, dataset.known & ~newest)
     if not (candidate.scores_flashes and current.estimator.scores_flashes and judged.any()):

@@ -172,11 +172,15 @@ def _frames(stream: BinaryIO) -> Iterator[tuple[bytes, bytes, int]]:
         body = stream.read(length) if length <= MAX_FRAME_BYTES else b""
         if zlib.crc32(body, zlib.crc32(tag)) != checksum:
             # After a power cut, a file system may leave zeros where the last writes belonged.
-            if length <= MAX_FRAME_BYTES and not stream.read(2**20).strip(b"\0"):
+            if length <= MAX_FRAME_BYTES and _only_zeros_follow(stream):
                 return
             raise InputError(f"the run file is damaged at byte {start}")
         yield tag, body, end
         start = end
+
+
+def _only_zeros_follow(stream: BinaryIO) -> bool:
+    return not any(block.strip(b"\0") for block in iter(lambda: stream.read(2**20), b""))
 
 
 def _decode(tag: bytes, body: bytes) -> Record:

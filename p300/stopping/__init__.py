@@ -9,6 +9,10 @@ RULES: Registry[StoppingSpec] = Registry(
     "stopping rule",
     {
         "fixed": "p300.stopping.fixed:Fixed",
+        "margin": "p300.stopping.margin:Margin",
+        "window-vote": "p300.stopping.votes:WindowVote",
+        "sequential-vote": "p300.stopping.votes:SequentialVote",
+        "two-scores": "p300.stopping.two_scores:TwoScores",
     },
 )
 

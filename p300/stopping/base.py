@@ -3,32 +3,45 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from p300.methods.spec import MethodSpec
 from p300.spec import Spec
 from p300.stopping.evidence import Evidence, LabelledStep
 
+Asked = Literal["flash", "cycle", "step"]
 Tuning = dict[str, Any]  # JSON, stored in the model.
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A place in the step's choices, or None for "not detected"."""
+    """A place in the step's choices, or None for "not detected".
+
+    forced: the rule was not satisfied, but had no more flashes to wait for.
+    """
 
     index: int | None
     confidence: float | None = None
+    forced: bool = False
 
 
 class StoppingSpec(Spec):
     """A rule with its settings. It holds no state, so a replay decides as the station did.
 
-    asked_after: whether `decide` is called after every flash, every cycle, or the step alone.
+    successive: offline, start afresh after each decision, so that a long block gives several.
     """
 
     rule: str
+    successive: bool = False
 
-    asked_after: ClassVar[Literal["flash", "cycle", "step"]] = "cycle"
+    @property
+    def asked_after(self) -> Asked:
+        """Whether `decide` is called after every flash, every cycle, or the step alone."""
+        return "cycle"
+
+    def is_asked(self, *, ends_cycle: bool, ends_step: bool) -> bool:
+        asked = self.asked_after
+        return ends_step or asked == "flash" or (asked == "cycle" and ends_cycle)
 
     @property
     def key(self) -> str:

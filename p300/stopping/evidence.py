@@ -36,6 +36,15 @@ class Evidence:
         """Shape (n_choices, n_scores). The first score ranks the choices."""
         return self.method.rank(self.values[self.usable], self.lit[self.usable])
 
+    def cycle_scores(self) -> Floats:
+        """Each choice's flash scores, summed within each cycle: shape (n_cycles, n_choices).
+
+        A cycle with no usable flash says nothing, and is left out.
+        """
+        cycles = self.cycles[self.usable]
+        within = np.unique(cycles)[:, None] == cycles
+        return (within * self.values[self.usable]) @ self.lit[self.usable]
+
     def leader(self) -> int:
         return int(self.scores()[:, 0].argmax())
 
@@ -53,11 +62,15 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False)
 class LabelledStep:
-    """A whole step, scored by a model that never saw it. `target` is a place in `choices`."""
+    """A whole step, scored by a model that never saw it. `target` is a place in `choices`.
+
+    n_steps: how many steps its selection has.
+    """
 
     evidence: Evidence
     choices: tuple[Lit, ...]
     target: int
+    n_steps: int = 1
 
 
 def lit_matrix(flashes: Sequence[Lit], choices: Sequence[Lit]) -> Bools:

@@ -80,6 +80,7 @@ def _judge(
         plans[0].method,
         model_read(lineage.current) if lineage.current else None,
         stoppings=protocol_parsed(session.protocol).stoppings_for(lineage.paradigm),
+        run_stoppings=[planned.stopping for planned in plans],
     )
     figures = [
         offline_figures(recording, held_out, planned)

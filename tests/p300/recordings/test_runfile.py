@@ -83,6 +83,7 @@ def altered_in_the_middle():
         (b"ODDRUN 2\n", "upgrade Oddball"),
         (MAGIC, "no header"),
         (altered_in_the_middle(), "damaged at byte"),
+        (file_of() + bytes(2**21) + encode(block(0)), "damaged at byte"),
         (file_of(block(0), block(5)), "sample 5 is stored twice"),
         (file_of(block(2**40)), "too many to fill in"),
         (file_of(Samples(0, 0.0, np.zeros((3, 4)))), "3 channels"),
