@@ -80,7 +80,7 @@ def results_table(visits: Sequence[Visit]) -> Table:
         pad_edge=False,
     )
     for heading in ("subject", "stage", "mode", "target", "spelled"):
-        table.add_column(heading, overflow="fold")
+        table.add_column(heading, overflow="fold", no_wrap=heading == "subject", max_width=30)
     for heading in ("accuracy", "ITR"):
         table.add_column(heading, justify="right", no_wrap=True)
     results = (

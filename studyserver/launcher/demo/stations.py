@@ -2,6 +2,7 @@
 
 import importlib.util
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
 from p300.errors import InputError
@@ -31,8 +32,17 @@ class DemoStation:
     problems: what went wrong. One subject's failure does not keep the next from its turn.
     """
 
-    def __init__(self, plan: StationPlan, *, url: str, home: Path, log_dir: Path) -> None:
+    def __init__(
+        self,
+        plan: StationPlan,
+        *,
+        url: str,
+        home: Path,
+        log_dir: Path,
+        report: Callable[[str], None],
+    ) -> None:
         self.problems: list[str] = []
+        self._report = report
         self._plan = plan
         self._home = home
         self._log = log_dir / f"{plan.name}.log"
@@ -66,7 +76,9 @@ class DemoStation:
         what = f"{self._plan.name} {describe_exit(status)}"
         if self._visit is None:
             raise InputError(f"{what} while enrolling. {describe_log(program)}")
-        self.problems.append(f"{self._visit.subject.code}: {what}. {describe_log(program)}")
+        code = self._visit.subject.code
+        self._report(f"  {code}: the session failed.")
+        self.problems.append(f"{code}: {what}. {describe_log(program, n_lines=3)}")
 
     def _record(self, visit: Visit) -> Child:
         self._visit = visit

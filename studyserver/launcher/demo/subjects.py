@@ -10,6 +10,8 @@ from p300.protocols.presets import load_preset
 from p300.protocols.recorded import protocol_for_recordings
 from p300.protocols.schema import Protocol
 from p300.recordings.files import read_run, runs_in
+from p300.recordings.run import Run
+from studyserver.sessions.selectors import montage_text
 from studyserver.subjects.models import Subject
 
 SIMULATED_CODES = ("SIM-01", "SIM-02")
@@ -63,8 +65,19 @@ def _recorded_subject(folder: Path) -> DemoSubject:
                 f"found {len(paths)} of the 2 runs needed, one to calibrate and one to spell. "
                 + LAYOUT
             )
-        protocol = protocol_for_recordings(folder.name, [read_run(path) for path in paths])
-    return DemoSubject(folder.name, protocol, folder)
+        runs = [read_run(path) for path in paths]
+        _check_one_montage(paths, runs)
+        return DemoSubject(folder.name, protocol_for_recordings(folder.name, runs), folder)
+
+
+def _check_one_montage(paths: list[Path], runs: list[Run]) -> None:
+    montages = [(run.recording.channels, run.recording.rate_hz) for run in runs]
+    for path, montage in zip(paths, montages, strict=True):
+        if montage != montages[0]:
+            raise InputError(
+                f"{path.name} has {montage_text(*montage)}, but {paths[0].name} has "
+                f"{montage_text(*montages[0])}. One session has one montage and one rate."
+            )
 
 
 def _check_code(code: str) -> None:

@@ -1,29 +1,18 @@
 import shutil
 
-import numpy as np
 import pytest
 from django.core.management import CommandError, call_command
 
 from p300.errors import InputError
-from p300.recordings.files import write_run
-from p300.recordings.run import Flash, Recording, Run
 from studyserver.launcher.demo.subjects import recorded_subjects
+from tests.support.noise_runs import write_noise_runs
 
 
 @pytest.fixture
 def root(tmp_path):
     """Holds one subject, S01, with two runs of noise."""
-    folder = tmp_path / "recordings" / "S01"
-    folder.mkdir(parents=True)
-    rng = np.random.default_rng(0)
-    flashes = tuple(
-        Flash(1 + 0.25 * n, 0.1, 1 + n // 20, ("ABCD"[n % 4],), "A", cycle=1 + n % 20 // 4)
-        for n in range(60)
-    )
-    for name in ("run-01", "run-02"):
-        recording = Recording(rng.normal(0, 10, (2, 18 * 128)), 128.0, ("Cz", "Pz"))
-        write_run(Run(name, recording, flashes), folder / f"{name}_eeg.fif")
-    return folder.parent
+    write_noise_runs(tmp_path / "recordings" / "S01", "run-01", "run-02")
+    return tmp_path / "recordings"
 
 
 def codes(root):
@@ -62,6 +51,13 @@ def test_a_subject_needs_two_runs(root):
         path.unlink()
 
     with pytest.raises(InputError, match="S01: found 1 of the 2 runs needed"):
+        recorded_subjects(root)
+
+
+def test_a_run_with_another_montage_is_named(root):
+    write_noise_runs(root / "S01", "run-03", channels=("Cz", "Oz"))
+
+    with pytest.raises(InputError, match=r"S01: run-03_eeg\.fif has .*Oz.* but run-01"):
         recorded_subjects(root)
 
 

@@ -86,7 +86,11 @@ class Command(BaseCommand):
         with ExitStack() as exits:
             for plan in plans:
                 home = settings.DATA_DIR / "demo-stations" / plan.name
-                stations.append(DemoStation(plan, url=server.url, home=home, log_dir=self._log_dir))
+                stations.append(
+                    DemoStation(
+                        plan, url=server.url, home=home, log_dir=self._log_dir, report=self._say
+                    )
+                )
                 exits.callback(stations[-1].stop)
 
             def finished() -> bool:
