@@ -1,0 +1,37 @@
+"""Real recordings, read where they lie. Their licences keep them out of the repository."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from p300.errors import InputError
+from p300.recordings.files import read_run, runs_in
+from p300.recordings.run import Run
+
+_BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared"
+_SOURCES = {
+    "bci2000": "the BCI2000 project's sample files (Schalk et al., 2004)",
+    "comp2": "Wadsworth Center, BCI Competition II, set IIb (Blankertz et al., 2004)",
+    "gtec": "g.tec, BNCI Horizon set 003-2015 (Guger et al., 2009)",
+    "sevenchoice": "github.com/Kh-Shaabani/Real-time-P300-BCI",
+}
+
+
+def recorded_subjects() -> Iterator[tuple[str, list[Run]]]:
+    """Each subject's name and runs, one subject in memory at a time."""
+    root = Path(os.environ.get("ODDBALL_SHARED") or _BESIDE_CHECKOUT) / "recordings"
+    folders = sorted(path for path in root.glob("*") if path.is_dir())
+    if not folders:
+        raise InputError(
+            f"there are no recordings in {root}: set ODDBALL_SHARED to a folder whose "
+            "recordings/ holds a folder of runs for each subject"
+        )
+    for folder in folders:
+        yield folder.name, [read_run(path) for path in runs_in(folder)]
+
+
+def credit(subjects: Iterable[str]) -> str:
+    """The line that must go with any figure from these subjects."""
+    sets = dict.fromkeys(subject.split("-")[0] for subject in subjects)
+    sources = [f"{name}, {_SOURCES.get(name, 'source not recorded')}" for name in sets]
+    return f"Data: {'; '.join(sources)}."
