@@ -3,6 +3,7 @@
 import sys
 from typing import Protocol
 
+from p300.task.averages import Averages
 from p300.task.scenes import Scene
 
 
@@ -29,6 +30,9 @@ class Display(Protocol):
     def confirm(self, title: str, text: str) -> None:
         """Put up a message and wait until the subject is ready."""
 
+    def show_averages(self, averages: Averages, *, wait: bool) -> None:
+        """Plot a run's averages, and with `wait` leave them up until the subject has looked."""
+
     def ask(self, question: str) -> str:
         """Have the operator type an answer, which is empty if there is none."""
 
@@ -53,6 +57,9 @@ class Headless:
         pass
 
     def confirm(self, title: str, text: str) -> None:
+        pass
+
+    def show_averages(self, averages: Averages, *, wait: bool) -> None:
         pass
 
     def ask(self, question: str) -> str:

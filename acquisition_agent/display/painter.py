@@ -49,24 +49,25 @@ class Painter:
         for key in scene.keys:
             is_lit = not lit.isdisjoint(key.symbols)
             self._paint_key(surface, key, key_box(key, area), palette, is_lit)
+        if scene.framed is not None:
+            frame = key_box(scene.framed, area)
+            pygame.draw.rect(surface, palette.mark, frame, max(1, height // 200), height // 60)
         if scene.kind == "fixation":
             length, thickness = height // 16, max(1, height // 160)
             for bar in ((length, thickness), (thickness, length)):
                 surface.fill(palette.text, pygame.Rect(area.center, (0, 0)).inflate(bar))
         room = (round(height * TEXT_SHARE), round(width * 0.95))
         middle = round(height * LINE_SHARE / 2)
-        self._centre(surface, scene.prompt, (width // 2, middle), room, palette.text)
-        self._centre(surface, scene.typed, (width // 2, height - middle), room, palette.mark)
+        self.write(surface, scene.prompt, (width // 2, middle), room, palette.text)
+        self.write(surface, scene.typed, (width // 2, height - middle), room, palette.mark)
 
     def paint_message(self, surface: pygame.Surface, title: str, text: str, hint: str) -> None:
         palette = PALETTES["grey-on-black"]
         surface.fill(palette.background)
         width, height = surface.get_size()
         line = round(width * 0.8)
-        self._centre(surface, title, (width // 2, height // 6), (height // 11, line), WHITE)
-        self._centre(
-            surface, hint, (width // 2, height * 7 // 8), (height // 22, line), palette.mark
-        )
+        self.write(surface, title, (width // 2, height // 6), (height // 11, line), WHITE)
+        self.write(surface, hint, (width // 2, height * 7 // 8), (height // 22, line), palette.mark)
         size = max(1, height // 16)
         while True:
             body = self._font(size).render(text.replace("\0", ""), True, palette.text, None, line)
@@ -83,10 +84,11 @@ class Painter:
             return
         if is_lit:
             surface.fill(palette.lit_background, box)
-        size = round(box.height * 0.8 / (key.label.count("\n") + 1))
-        self._centre(surface, key.label, box.center, (size, round(box.width * 0.88)), colour)
+        # A line is about 3/4 as high as its font's size, so several still leave a margin.
+        size = round(box.height * min(0.8, 1.1 / (key.label.count("\n") + 1)))
+        self.write(surface, key.label, box.center, (size, round(box.width * 0.88)), colour)
 
-    def _centre(
+    def write(
         self,
         surface: pygame.Surface,
         text: str,

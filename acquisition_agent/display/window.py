@@ -3,11 +3,14 @@
 import os
 import time
 import warnings
+from collections.abc import Callable
 
 import pygame
 
 from acquisition_agent.display.painter import Painter
+from acquisition_agent.display.plots import paint_averages
 from acquisition_agent.errors import AbortedError, StationError
+from p300.task.averages import Averages
 from p300.task.scenes import Scene
 
 DEFAULT_SIZE = (1024, 768)
@@ -50,12 +53,20 @@ class Window:
         self._show(title, text, "")
 
     def confirm(self, title: str, text: str) -> None:
-        while True:
-            self._show(title, text, "Space starts. Escape stops the session.")
-            for event in self._events():
-                if event.type == pygame.KEYDOWN and event.key in (pygame.K_SPACE, *_ENTER):
-                    return
-            time.sleep(0.02)
+        self._until_ready(
+            lambda: self._show(title, text, "Space starts. Escape stops the session.")
+        )
+
+    def show_averages(self, averages: Averages, *, wait: bool) -> None:
+        def show() -> None:
+            paint_averages(self._painter, self._surface, averages, "Space goes on." if wait else "")
+            self.flip()
+
+        if wait:
+            self._events()  # A key pressed during the run must not dismiss the plots unseen.
+            self._until_ready(show)
+        else:
+            show()
 
     def ask(self, question: str) -> str:
         answer = ""
@@ -72,6 +83,14 @@ class Window:
 
     def close(self) -> None:
         pygame.display.quit()
+
+    def _until_ready(self, show: Callable[[], None]) -> None:
+        while True:
+            show()
+            for event in self._events():
+                if event.type == pygame.KEYDOWN and event.key in (pygame.K_SPACE, *_ENTER):
+                    return
+            time.sleep(0.02)
 
     def _show(self, title: str, text: str, hint: str) -> None:
         self._painter.paint_message(self._surface, title, text, hint)

@@ -23,7 +23,9 @@ from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import Protocol, parse_protocol
 from p300.recordings.records import Header
 from p300.recordings.run import join_symbols
+from p300.recordings.runfile import read_run_file
 from p300.signal.montage import rows_of
+from p300.task.averages import line_averages
 
 
 class SessionRunner:
@@ -97,6 +99,10 @@ class SessionRunner:
         self._link.uploader.nudge()
         result = f"spelled {join_symbols(spelled)}" if planned.decodes else "recorded"
         self._say(f"{label}, {stage.name}, target {target or 'unknown'}, {result}")
+        if stage.show_averages:
+            with run.path.open("rb") as stream:
+                recorded = read_run_file(stream, label).run
+            self._display.show_averages(line_averages(recorded, planned), wait=rig.has_person)
 
     def _record(
         self, planned: PlannedRun, rig: Rig, newest_model: Callable[[], ModelFile] | None
@@ -179,13 +185,22 @@ class SessionRunner:
                 return
 
     def _ask_intended(self, planned: PlannedRun) -> str:
-        question = "Which text was meant?"
+        question = asked = _intention_question(planned)
+        paradigm = planned.paradigm
         while answer := self._display.ask(question):
             try:
-                return join_symbols(planned.paradigm.parse_text(answer))
+                return join_symbols(paradigm.parse_text(answer), spaced=paradigm.has_words)
             except InputError as error:
-                question = f"{error}. Which text was meant?"
+                question = f"{error}. {asked}"
         return ""
+
+
+def _intention_question(planned: PlannedRun) -> str:
+    if planned.question is not None:
+        return f"{planned.question} Which answer was meant?"
+    if planned.stage.end_symbol is not None:
+        return f"Which text was meant, with {planned.stage.end_symbol} each time it was tried?"
+    return "Which text was meant?"
 
 
 def _check_methods(plan: list[PlannedRun], setup: Setup) -> None:

@@ -55,11 +55,13 @@ class Simulation:
         self.channels = channels
         self.rate_hz = rate_hz
         self._subject = SimulatedSubject(channels=channels, rate_hz=rate_hz, seed=seed)
+        self._n_attempted = 0
 
     def check_plan(self, plan: Sequence[PlannedRun]) -> None:
         """A simulated subject can do any plan."""
 
     def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
+        self._n_attempted = 0
         intent = () if planned.targets else secret_text(planned)
         # Seeded by the plan, so a resumed session does not repeat the noise of its first runs.
         self._subject.begin_run(intent, run_seed=planned.seed)
@@ -67,13 +69,15 @@ class Simulation:
 
     def watch(self, scene: Scene, due_s: float) -> float:
         self._subject.watch(scene, due_s)
+        self._n_attempted = max(self._n_attempted, scene.selection)
         return due_s
 
     def read(self, n_samples: int) -> Floats:
         return self._subject.read(n_samples)
 
     def intended_text(self, planned: PlannedRun) -> str | None:
-        return join_symbols(secret_text(planned))
+        attempted = secret_text(planned)[: self._n_attempted]
+        return join_symbols(attempted, spaced=planned.paradigm.has_words)
 
 
 class Replay:

@@ -1,6 +1,7 @@
 """The runs of one session. The server and the station each work them out, and must agree."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -9,7 +10,7 @@ from p300.errors import InputError
 from p300.methods.spec import MethodSpec
 from p300.paradigms import Paradigm
 from p300.protocols.schema import Protocol
-from p300.protocols.stages import Stage, Timing
+from p300.protocols.stages import RandomTexts, Stage, Timing
 from p300.recordings.run import join_symbols
 from p300.stopping import StoppingSpec
 
@@ -20,6 +21,8 @@ T = TypeVar("T")
 class PlannedRun:
     """One run of a session. `position` counts from 1, and `targets` is empty in free spelling.
 
+    paradigm: the one that is shown. `paradigm_name` names the model, and may be another's.
+    question: stands in for the cue, since the targets are its answer.
     trains_after: this is the last calibration run before a model is wanted.
     """
 
@@ -30,6 +33,7 @@ class PlannedRun:
     method: MethodSpec
     timing: Timing
     seed: int
+    question: str | None = None
     trains_after: bool = False
 
     @property
@@ -46,6 +50,7 @@ class PlannedRun:
 
     @property
     def n_selections(self) -> int:
+        """Free spelling has fewer if its end symbol is chosen."""
         return self.stage.length or len(self.targets)
 
     @property
@@ -72,8 +77,8 @@ def plan_session(protocol: Protocol, seed: int, block_order: Sequence[str]) -> l
     """Every run of a session, in order."""
     runs: list[PlannedRun] = []
     for stage in _ordered_stages(protocol, block_order):
-        paradigm = protocol.paradigms[stage.paradigm]
-        for targets in [paradigm.parse_text(text) for text in stage.texts] or [()]:
+        paradigm = protocol.paradigms[stage.shown_paradigm]
+        for targets, question in _tasks(stage, paradigm, seed):
             position = len(runs) + 1
             runs.append(
                 PlannedRun(
@@ -84,6 +89,7 @@ def plan_session(protocol: Protocol, seed: int, block_order: Sequence[str]) -> l
                     method=protocol.method,
                     timing=stage.timing or protocol.timing,
                     seed=draw(seed, "run", position),
+                    question=question,
                 )
             )
     return [replace(run, trains_after=_ends_calibration(run, runs[run.position :])) for run in runs]
@@ -98,6 +104,31 @@ def draw(seed: int, *purpose: object) -> int:
 def shuffled(items: Sequence[T], seed: int, *purpose: object) -> list[T]:
     order = sorted(range(len(items)), key=lambda index: draw(seed, *purpose, index))
     return [items[index] for index in order]
+
+
+def _tasks(stage: Stage, paradigm: Paradigm, seed: int) -> list[tuple[tuple[str, ...], str | None]]:
+    """The targets and question of each run. The order of the blocks has no bearing on them."""
+    tasks: list[tuple[tuple[str, ...], str | None]]
+    if stage.random is not None:
+        texts = _random_texts(stage.random, paradigm, draw(seed, "texts", stage.name))
+        tasks = [(text, None) for text in texts]
+    elif stage.questions:
+        tasks = [(paradigm.parse_text(asked.answer or ""), asked.text) for asked in stage.questions]
+    else:
+        tasks = [(paradigm.parse_text(text), None) for text in stage.texts or [""]]
+    tasks *= stage.repeats
+    return shuffled(tasks, seed, "runs", stage.name) if stage.shuffle else tasks
+
+
+def _random_texts(random: RandomTexts, paradigm: Paradigm, seed: int) -> list[tuple[str, ...]]:
+    pool = paradigm.parse_text(random.among) if random.among else paradigm.symbols
+    count = random.runs * random.length
+    if random.balanced:
+        turns = range(math.ceil(count / len(pool)))
+        drawn = [symbol for turn in turns for symbol in shuffled(pool, seed, turn)]
+    else:
+        drawn = [pool[draw(seed, index) % len(pool)] for index in range(count)]
+    return [tuple(drawn[first : first + random.length]) for first in range(0, count, random.length)]
 
 
 def _ordered_stages(protocol: Protocol, order: Sequence[str]) -> list[Stage]:

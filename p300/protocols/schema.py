@@ -8,8 +8,10 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, mo
 from p300.errors import InputError, about, explain
 from p300.methods.spec import MethodSpec
 from p300.paradigms import PARADIGMS, Paradigm
+from p300.protocols.checks import always_earlier, check_showing, check_size, check_texts
 from p300.protocols.stages import Name, Stage, Text, Timing
 from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ
+from p300.signal.montage import rows_of
 from p300.spec import Spec
 from p300.stopping import StoppingSpec
 
@@ -57,49 +59,51 @@ class Protocol(Spec):
 
     @model_validator(mode="after")
     def _check_stages(self) -> Self:
-        self.method.preprocessing.check_rate(self.signal.rate_hz)
+        preprocessing = self.method.preprocessing
+        with about(f"the method {self.method.name}"):
+            preprocessing.check_rate(self.signal.rate_hz)
+            rows_of(preprocessing.channels or (), self.signal.channels)
+        n_runs = 0
+        n_selections: dict[str, int] = {}
         for number, stage in enumerate(self.stages):
             with about(f"stage {stage.name!r}"):
                 self._check_stage(stage, self.stages[:number])
+                lengths = stage.run_lengths(self.paradigms[stage.paradigm])
+                n_runs += len(lengths) * stage.repeats
+                n_selections[stage.name] = sum(lengths) * stage.repeats
+                check_size(n_runs, sum(n_selections.values()))
+                if self.method.needs_training and (stage.decodes or stage.kind == "test"):
+                    self._check_calibrated(number, n_selections)
         return self
 
     def _check_stage(self, stage: Stage, earlier: tuple[Stage, ...]) -> None:
         if any(stage.name == other.name for other in earlier):
             raise InputError("another stage has the same name")
-        if stage.paradigm not in self.paradigms:
-            raise InputError(f"the protocol has no paradigm called {stage.paradigm!r}")
-        paradigm = self.paradigms[stage.paradigm]
-        for text in stage.texts:
-            if not paradigm.parse_text(text):
-                raise InputError("one of its texts is blank")
-        if stage.example is not None and len(paradigm.parse_text(stage.example)) != stage.length:
-            raise InputError(f"its example must have {stage.length} symbols, like its length")
+        for name in (stage.paradigm, stage.shown_paradigm):
+            if name not in self.paradigms:
+                raise InputError(f"the protocol has no paradigm called {name!r}")
+        shown = self.paradigms[stage.shown_paradigm]
+        check_showing(stage, self.paradigms[stage.paradigm], shown)
+        check_texts(stage, shown)
         if stage.block in {other.block for other in earlier} - {None} and (
             stage.block != earlier[-1].block
         ):
             raise InputError(f"it is apart from the other stages of block {stage.block!r}")
         stage.stopping.check(self.method, stage.cycles)
-        if self.method.needs_training and (stage.decodes or stage.kind == "test"):
-            self._check_calibrated(stage, earlier)
 
-    def _check_calibrated(self, stage: Stage, earlier: tuple[Stage, ...]) -> None:
-        # A calibration in another block may come later once the blocks are reordered.
-        n_selections = sum(
-            len(self.paradigms[stage.paradigm].parse_text(text))
-            for other in earlier
-            if other.kind == "calibration"
-            and other.paradigm == stage.paradigm
-            and (
-                self.block_order == "fixed"
-                or None in (other.block, stage.block)
-                or other.block == stage.block
-            )
-            for text in other.texts
+    def _check_calibrated(self, number: int, n_selections: dict[str, int]) -> None:
+        paradigm = self.stages[number].paradigm
+        fixed = self.block_order == "fixed"
+        calibration = (
+            n_selections[other.name]
+            for other in (self.stages[:number] if fixed else always_earlier(self.stages, number))
+            if other.kind == "calibration" and other.paradigm == paradigm
         )
-        if n_selections < 2:
+        if sum(calibration) < 2:
             raise InputError(
                 f"the method {self.method.name} needs a calibration of at least two selections "
-                f"in the paradigm {stage.paradigm!r} before this stage"
+                f"in the paradigm {paradigm!r} before this stage"
+                + ("" if fixed else ", in every order of the blocks")
             )
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
+from p300.paradigms.base import Paradigm, Symbol
 from p300.spec import Spec
 from p300.stopping import StoppingSpec, parse_stopping
 from p300.stopping.fixed import Fixed
@@ -12,6 +13,7 @@ StageKind = Literal["practice", "calibration", "test", "copy-spelling", "free-sp
 Name = Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9-]*$", max_length=60)]
 Pause = Annotated[float, Field(ge=0, le=600)]
 Text = Annotated[str, Field(min_length=1, max_length=1000)]
+Count = Annotated[int, Field(ge=1, le=1000)]
 Stopping = Annotated[SerializeAsAny[StoppingSpec], BeforeValidator(parse_stopping)]
 
 
@@ -41,23 +43,55 @@ class Timing(Spec):
         return self
 
 
-class Stage(Spec):
-    """A part of a protocol. Each of its `texts` is one run.
+class RandomTexts(Spec):
+    """Texts that each session draws from its seed: `runs` of them, each of `length` symbols.
 
+    among: the symbols to draw from, written as a text. By default, all of the paradigm's.
+    balanced: no symbol comes up again until every other has had its turn.
+    """
+
+    runs: Count = 1
+    length: Count = 1
+    among: Text | None = None
+    balanced: bool = True
+
+
+class Question(Spec):
+    """Shown in place of a cue. Its answer is the target, and is left out in free spelling."""
+
+    text: str = Field(min_length=1, max_length=200, pattern=r"\S")
+    answer: Text | None = None
+
+
+class Stage(Spec):
+    """A part of a protocol. Each of its `texts`, `random` texts or `questions` is one run.
+
+    paradigm: names the model that the stage trains or uses.
+    flashing: another paradigm with the same symbols, to be shown instead.
     cycles: the most that a step may take; the stopping rule may end it sooner.
+    repeats, shuffle: go through the runs several times, and put them all in a random order.
     block: stages of one block stay together when the blocks are put in another order.
     length, example: in free spelling, the number of selections, and a text that would do.
+    end_symbol: choosing it ends free spelling before `length` is reached.
+    show_averages: after each run, show the mean response to each row and column.
     timing: replaces the protocol's timing for this stage.
     """
 
     name: Text
     kind: StageKind
     paradigm: Name
-    cycles: int = Field(ge=1, le=1000)
+    flashing: Name | None = None
+    cycles: Count
     texts: tuple[Text, ...] = Field((), max_length=1000)
-    length: int | None = Field(None, ge=1, le=1000)
+    random: RandomTexts | None = None
+    questions: tuple[Question, ...] = Field((), max_length=1000)
+    repeats: Count = 1
+    shuffle: bool = False
+    length: Count | None = None
     example: Text | None = None
+    end_symbol: Symbol | None = None
     feedback: Literal["none", "selection", "run"] = "none"
+    show_averages: bool = False
     stopping: Stopping = Fixed()
     timing: Timing | None = None
     block: Name | None = None
@@ -68,22 +102,50 @@ class Stage(Spec):
         """Whether the station decides each selection while the subject watches."""
         return self.kind in ("copy-spelling", "free-spelling")
 
+    @property
+    def shown_paradigm(self) -> str:
+        return self.flashing or self.paradigm
+
+    def run_lengths(self, paradigm: Paradigm) -> list[int]:
+        """The number of selections in each run of one repeat, or the most that it may have."""
+        if self.length is not None:
+            return [self.length] * max(len(self.questions), 1)
+        if self.random is not None:
+            return [self.random.length] * self.random.runs
+        texts = self.texts or [question.answer or "" for question in self.questions]
+        return [len(paradigm.parse_text(text)) for text in texts]
+
     @model_validator(mode="before")
     @classmethod
-    def _give_feedback_when_spelling(cls, fields: Any) -> Any:
-        if isinstance(fields, dict) and fields.get("kind") in ("copy-spelling", "free-spelling"):
-            return {"feedback": "selection"} | fields
+    def _fill_in_spelling(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        if fields.get("kind") == "free-spelling" and fields.get("questions"):
+            fields = {"length": 1} | fields
+        if fields.get("kind") in ("copy-spelling", "free-spelling"):
+            fields = {"feedback": "selection"} | fields
         return fields
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         if self.kind == "free-spelling":
-            if self.texts or self.length is None:
-                raise ValueError("free spelling takes a length, and no texts")
-        elif not self.texts:
-            raise ValueError(f"a {self.kind} stage needs at least one text")
-        elif self.length is not None or self.example is not None:
-            raise ValueError("length and example belong to free spelling")
+            self._check_free()
+        else:
+            self._check_cued()
         if self.feedback != "none" and not self.decodes:
             raise ValueError(f"a {self.kind} stage is not decided live, so it has no feedback")
         return self
+
+    def _check_free(self) -> None:
+        if self.texts or self.random or self.length is None:
+            raise ValueError("free spelling takes a length, and no texts")
+        if any(question.answer is not None for question in self.questions):
+            raise ValueError("a question whose answer is known belongs to copy spelling")
+
+    def _check_cued(self) -> None:
+        if sum(map(bool, (self.texts, self.random, self.questions))) != 1:
+            raise ValueError(f"a {self.kind} stage needs exactly one of texts, random, questions")
+        if (self.length, self.example, self.end_symbol) != (None, None, None):
+            raise ValueError("length, example and end_symbol belong to free spelling")
+        if any(question.answer is None for question in self.questions):
+            raise ValueError("a question with no answer belongs to free spelling")

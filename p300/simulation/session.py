@@ -67,10 +67,15 @@ def simulate_run(planned: PlannedRun, subject: SimulatedSubject) -> Run:
 
 
 def secret_text(planned: PlannedRun) -> tuple[str, ...]:
-    """What a simulated subject spells freely: the stage's example, or else random symbols."""
-    if planned.stage.example is not None:
-        return planned.paradigm.parse_text(planned.stage.example)
-    symbols = planned.paradigm.symbols
+    """What a simulated subject spells freely: the stage's example, or else random symbols.
+
+    One who has finished keeps trying for the end symbol until the speller takes it.
+    """
+    stage = planned.stage
+    if stage.example is not None:
+        example = planned.paradigm.parse_text(stage.example)
+        return example + example[-1:] * (planned.n_selections - len(example))
+    symbols = [symbol for symbol in planned.paradigm.symbols if symbol != stage.end_symbol]
     return tuple(
         symbols[draw(planned.seed, "secret", index) % len(symbols)]
         for index in range(planned.n_selections)

@@ -26,6 +26,7 @@ class Scene:
     prompt, typed: the lines above and below the keys.
     target: the symbol that the subject was asked to attend to, if any.
     flash: set when the scene is a flash.
+    framed: a key to point out, where the prompt alone would leave the subject searching.
     """
 
     kind: SceneKind
@@ -38,3 +39,4 @@ class Scene:
     target: str | None = None
     flash: FlashCue | None = None
     look: Look = "grey-on-black"
+    framed: Key | None = None

@@ -28,7 +28,9 @@ def run_script(
         target = planned.targets[index] if planned.targets else None
         screen.begin_selection(index + 1, target)
         attended = intent[index] if index < len(intent) else target
-        yield from _selection(planned, screen, index + 1, attended, outcomes, rng)
+        chosen = yield from _selection(planned, screen, index + 1, attended, outcomes, rng)
+        if chosen is not None and chosen == planned.stage.end_symbol:
+            break
     screen.end_run()
     yield screen.scene("result", RUN_FEEDBACK_S if planned.stage.feedback == "run" else CLOSING_S)
 
@@ -40,7 +42,8 @@ def _selection(
     attended: str | None,
     outcomes: Outcomes | None,
     rng: np.random.Generator,
-) -> Iterator[Scene]:
+) -> Generator[Scene, None, str | None]:
+    """Show one selection, and return the symbol that it ends on."""
     timing = planned.timing
     remaining = planned.paradigm.symbols
     waited_s = 0.0
@@ -58,11 +61,13 @@ def _selection(
         remaining = decision.symbols
         if not remaining:
             break
+    symbol = remaining[0] if remaining else None
     if outcomes is not None:
-        screen.end_selection(remaining[0] if remaining else None)
+        screen.end_selection(symbol)
     # Waiting for the last epoch is part of the pause, so a selection takes the time planned.
     if timing.after_s > waited_s:
         yield screen.scene("result", timing.after_s - waited_s)
+    return attended if outcomes is None else symbol
 
 
 def _flashing(

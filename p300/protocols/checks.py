@@ -1,0 +1,77 @@
+"""What a stage must satisfy to make sense with the rest of its protocol."""
+
+from collections.abc import Sequence
+
+from p300.errors import InputError
+from p300.paradigms import Paradigm
+from p300.paradigms.row_column import RowColumn
+from p300.protocols.stages import Stage
+
+MAX_RUNS = 2000
+MAX_SELECTIONS = 50_000
+MAX_CYCLES_IN_RUN = 100_000
+
+
+def check_texts(stage: Stage, paradigm: Paradigm) -> None:
+    lengths = stage.run_lengths(paradigm)
+    if 0 in lengths:
+        raise InputError("one of its texts is blank")
+    if (n_cycles := max(lengths) * stage.cycles) > MAX_CYCLES_IN_RUN:
+        raise InputError(f"a run may have at most {MAX_CYCLES_IN_RUN} cycles, not {n_cycles}")
+    if stage.random and stage.random.among and not paradigm.parse_text(stage.random.among):
+        raise InputError("it has no symbols to draw its random texts from")
+    if stage.end_symbol is not None and stage.end_symbol not in paradigm.symbols:
+        raise InputError(f"its end_symbol {stage.end_symbol!r} is not a symbol of the paradigm")
+    if stage.example is not None:
+        _check_example(stage, paradigm.parse_text(stage.example), lengths[0])
+
+
+def _check_example(stage: Stage, example: tuple[str, ...], length: int) -> None:
+    if stage.end_symbol in example[:-1]:
+        raise InputError(f"its example goes on after {stage.end_symbol}")
+    if stage.end_symbol in example:
+        if len(example) > length:
+            raise InputError(f"its example may have at most {length} symbols, like its length")
+    elif len(example) != length:
+        raise InputError(f"its example must have {length} symbols, like its length")
+
+
+def check_showing(stage: Stage, modelled: Paradigm, shown: Paradigm) -> None:
+    if unshared := sorted(set(modelled.symbols) ^ set(shown.symbols)):
+        raise InputError(
+            f"it flashes {stage.flashing!r} for a model of {stage.paradigm!r}, "
+            f"but only one of them has the symbol {unshared[0]!r}"
+        )
+    if stage.stopping.successive and stage.decodes:
+        raise InputError("successive decisions are cut offline, but this stage is decided live")
+    if stage.stopping.successive and shown.n_steps > 1:
+        raise InputError(
+            f"successive decisions need selections of one step, "
+            f"but those of {stage.shown_paradigm!r} have {shown.n_steps}"
+        )
+    if stage.show_averages and not isinstance(shown, RowColumn):
+        raise InputError("show_averages needs the flashes of a row-column paradigm")
+    if stage.show_averages and set(stage.run_lengths(shown)) != {1}:
+        raise InputError("show_averages needs runs of one symbol, or it would mix several targets")
+
+
+def check_size(n_runs: int, n_selections: int) -> None:
+    if n_runs > MAX_RUNS:
+        raise InputError(f"with it the session has {n_runs} runs; the limit is {MAX_RUNS}")
+    if n_selections > MAX_SELECTIONS:
+        raise InputError(
+            f"with it the session has {n_selections} selections; the limit is {MAX_SELECTIONS}"
+        )
+
+
+def always_earlier(stages: Sequence[Stage], number: int) -> list[Stage]:
+    """The stages that come before `stages[number]` in whatever order the blocks are put."""
+    stage = stages[number]
+    in_blocks = [place for place, other in enumerate(stages) if other.block is not None]
+    if len({stages[place].block for place in in_blocks}) < 2:
+        return list(stages[:number])
+    return [
+        other
+        for place, other in enumerate(stages[:number])
+        if other.block == stage.block or place < in_blocks[0] or number > in_blocks[-1]
+    ]
