@@ -1,7 +1,7 @@
 """The checkerboard speller of Townsend et al. (2010), as Fazel-Rezai and Ahmad (2011) give it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,10 @@ class Checkerboard(Grid):
     kind: str = "checkerboard"
     rows: Rows = NINE_BY_EIGHT
     min_gap: int = Field(default=6, ge=2)
+
+    def flashes(self, step: int, remaining: Lit) -> Sequence[Lit]:
+        """One possible cycle. Others light other sets, of the same number and sizes."""
+        return next(self.cycles(step, remaining, np.random.default_rng(0)))
 
     def cycles(self, step: int, remaining: Lit, rng: np.random.Generator) -> Iterator[list[Lit]]:
         while True:
