@@ -13,7 +13,7 @@ from p300.task.scenes import Scene
 IMAGES = Path(__file__).parent / "images"
 WIDTH, HEIGHT, GUTTER = 440, 440, 4
 
-CODEBOOK = {
+CODEBOOK: dict[str, object] = {
     "rows": ["AB", "CD", "EF"],
     "codes": {"A": "1100", "B": "1010", "C": "1001", "D": "0110", "E": "0101", "F": "0011"},
 }
