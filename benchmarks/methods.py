@@ -14,15 +14,19 @@ from p300.errors import InputError
 from p300.methods import METHODS
 from p300.methods.spec import MethodSpec
 
+VARIANTS = {
+    "swlda, clip 3": MethodSpec(name="swlda", options={"clip": 3}),
+    "svm-gaussian, not whitened": MethodSpec(name="svm-gaussian", options={"whiten": False}),
+}
 SIMULATED = {"matched-ml": serby_runs, "ica-matched": serby_runs, "signed-average": toma_runs}
 SEEDS = range(1, 7)
+N_SHUFFLES = 3  # One fit's errors go together, so a single shuffle strays far from chance.
 
 Results = dict[str, dict[str, Result]]  # By method, then by subject.
 
 
 def measure() -> list[Table]:
-    methods = {name: MethodSpec(name=name) for name in METHODS.names}
-    methods["swlda, clip 3"] = MethodSpec(name="swlda", options={"clip": 3})
+    methods = {name: MethodSpec(name=name) for name in METHODS.names} | VARIANTS
     true: Results = {label: {} for label in methods}
     shuffled: Results = {name: {} for name in METHODS.names if METHODS[name].needs_training}
     subjects: list[str] = []
@@ -47,7 +51,10 @@ def measure() -> list[Table]:
 
 
 def _with_shuffled_training(splits: Sequence[Split], rng: np.random.Generator) -> list[Split]:
-    return [([shuffle_labels(run, rng) for run in training], test) for training, test in splits]
+    return [
+        ([shuffle_labels(run, rng) for run in training], test)
+        for training, test in list(splits) * N_SHUFFLES
+    ]
 
 
 def _simulated_tables() -> list[Table]:

@@ -22,11 +22,11 @@ def serby_runs(seed: int) -> list[Run]:
 
 
 def toma_runs(seed: int) -> list[Run]:
-    """9 selections from 3×3 rows and columns, 250 ms apart, on Pz."""
+    """9 selections from a 3×3 Hamming code, 250 ms apart, on Pz."""
     return _simulate(
         seed,
         signal={"channels": ["Pz"], "rate_hz": 400},
-        paradigm={"kind": "row-column", "rows": ["ABC", "DEF", "GHI"]},
+        paradigm={"kind": "hamming"},
         off_s=0.125,
         texts=["ABCDEFGHI"],
     )

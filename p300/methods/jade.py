@@ -49,7 +49,7 @@ def _diagonalising_rotation(matrices: Floats) -> Floats:
             turn[p, p] = turn[q, q] = np.cos(angle)
             turn[q, p], turn[p, q] = np.sin(angle), -np.sin(angle)
             matrices, rotation = turn.T @ matrices @ turn, rotation @ turn
-            largest = max(largest, abs(angle))
+            largest = max(largest, abs(float(angle)))
         if largest < _SETTLED_RAD:
             break
     return rotation

@@ -37,11 +37,26 @@ def test_the_gaussian_svm_scores_from_its_arrays_as_scikit_learn_does():
     others = np.random.default_rng(1).normal(size=(2500, 24))
     standard = (others - FEATURES.mean(axis=0)) / FEATURES.std(axis=0)
 
-    svm = GaussianSvm(cost=2, width=3, clip=None).fit(FEATURES, LABELS)
+    svm = GaussianSvm(cost=2, width=3, whiten=False, clip=None).fit(FEATURES, LABELS)
 
     assert svm.decision_function(others) == pytest.approx(
         reference.decision_function(standard), abs=0.005
     )
+
+
+def test_whitening_lets_the_gaussian_svm_see_past_a_background_shared_by_all_features():
+    rng = np.random.default_rng(0)
+    y = np.arange(1200) % 2
+    features = rng.normal(size=(1200, 24)) + rng.normal(0, 30, (1200, 1))
+    features[:, 0] += 3 * y
+
+    plain, whitened = (
+        GaussianSvm(whiten=whiten).fit(features[:600], y[:600]).score(features[600:], y[600:])
+        for whiten in (False, True)
+    )
+
+    assert plain < 0.7
+    assert whitened > 0.85
 
 
 def test_the_gaussian_svm_keeps_to_its_limit_by_dropping_non_targets():

@@ -57,11 +57,11 @@ def test_a_clone_has_the_same_options_and_nothing_learned(name):
 
 @every_method
 def test_fit_returns_the_estimator_and_leaves_its_input_alone(name):
-    X, y = epochs(name)
+    features, y = epochs(name)
     estimator = MethodSpec(name=name).build()
 
-    assert estimator.fit(X, y) is estimator
-    assert np.array_equal(X, epochs(name)[0])
+    assert estimator.fit(features, y) is estimator
+    assert np.array_equal(features, epochs(name)[0])
 
 
 @trained_methods
@@ -85,11 +85,13 @@ def test_it_spells_a_run_that_it_has_not_seen(name):
 
 @every_method
 def test_its_model_file_gives_the_same_scores(name):
-    model, (X, _) = trained(name).model, epochs(name)
+    model, (features, _) = trained(name).model, epochs(name)
 
     loaded = load_model(dump_model(model))
 
-    assert loaded.estimator.evidence(X) == pytest.approx(model.estimator.evidence(X), abs=1e-12)
+    assert loaded.estimator.evidence(features) == pytest.approx(
+        model.estimator.evidence(features), abs=1e-12
+    )
 
 
 @every_method
@@ -122,15 +124,15 @@ def test_live_decoding_in_chunks_equals_a_replay(name):
 @every_method
 @pytest.mark.parametrize("fault", ["one flat", "all bridged", "average reference"])
 def test_a_singular_montage_gives_finite_scores(name, fault):
-    X, y = epochs(name)
+    features, y = epochs(name)
     if fault == "one flat":
-        X[:, 0] = 0
+        features[:, 0] = 0
     elif fault == "all bridged":
-        X[:] = X[:, :1]
+        features[:] = features[:, :1]
     else:
-        X -= X.mean(axis=1, keepdims=True)
+        features -= features.mean(axis=1, keepdims=True)
 
-    assert np.isfinite(MethodSpec(name=name).build().fit(X, y).evidence(X)).all()
+    assert np.isfinite(MethodSpec(name=name).build().fit(features, y).evidence(features)).all()
 
 
 @every_method

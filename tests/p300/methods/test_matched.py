@@ -59,15 +59,15 @@ def test_a_late_response_scores_in_full_only_within_the_lag():
 
 
 def test_matched_ml_gives_the_log_likelihood_ratio_of_its_two_gaussians():
-    X = mixed_epochs()[:, :2]
-    ml = MatchedMl(clip=None, max_lag_s=0).fit(X, LABELS)
-    features = np.sum(X * ml.templates_[:, 0], axis=2)
+    epochs = mixed_epochs()[:, :2]
+    ml = MatchedMl(clip=None, max_lag_s=0).fit(epochs, LABELS)
+    features = np.sum(epochs * ml.templates_[:, 0], axis=2)
     other, target = (
         multivariate_normal(*moments).logpdf(features)
         for moments in zip(ml.means_, ml.covariances_, strict=True)
     )
 
-    assert ml.decision_function(X) == pytest.approx(target - other)
+    assert ml.decision_function(epochs) == pytest.approx(target - other)
     assert ml.covariances_[0] == pytest.approx(np.cov(features[LABELS == 0].T), rel=0.01)
 
 

@@ -59,7 +59,9 @@ def test_a_range_that_the_window_does_not_cover_is_refused(option):
         MethodSpec(name="signed-average", options={option: [40, 50]})
 
 
-def test_it_spells_for_a_simulated_subject_with_no_calibration():
-    result = judge(MethodSpec(name="signed-average"), both_halves(toma_runs(seed=1)))
+def test_it_spells_for_simulated_subjects_with_no_calibration():
+    splits = [split for seed in (1, 2, 3) for split in both_halves(toma_runs(seed))]
+
+    result = judge(MethodSpec(name="signed-average"), splits)
 
     assert result.accuracy >= 0.7
