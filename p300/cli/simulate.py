@@ -33,12 +33,12 @@ def simulate(args: argparse.Namespace) -> None:
 
     if args.seed < 0:
         raise InputError(f"--seed must be 0 or more, not {args.seed}")
-    protocol = _find_protocol(args.protocol)
+    protocol = find_protocol(args.protocol)
     rows = write_simulation(protocol, args.out, seed=args.seed)
     print(f"Wrote {len(rows)} simulated runs of {protocol.name} (seed {args.seed}) to {args.out}")
 
 
-def _find_protocol(name: str) -> "Protocol":
+def find_protocol(name: str) -> "Protocol":
     from p300.protocols.presets import load_preset, preset_names
     from p300.protocols.schema import parse_protocol
     from p300.recordings.text import read_text

@@ -21,7 +21,7 @@ _HEADERS = (".vhdr", ".ahdr", ".set", ".lay", ".cdt")
 _NEVER_EEG = (".json", ".tsv", ".csv", ".vmrk", ".amrk", ".fdt", ".bak", ".md5", ".sha256")
 # Past the end of the signal, a longer wait between two flashes means that an onset is wrong.
 _LONGEST_WAIT_S = 10.0
-_SIMULATED_WARNING = "holds simulated EEG, which says nothing about people"
+SIMULATED_WARNING = "holds simulated EEG, which says nothing about people"
 
 
 def read_run(path: Path | str) -> Run:
@@ -44,7 +44,7 @@ def read_run(path: Path | str) -> Run:
         oddities = _check_fit(table, recording, path.name)
     oddities += amplitude_warnings(recording)
     if description.startswith(SIMULATED):
-        oddities.append(_SIMULATED_WARNING)
+        oddities.append(SIMULATED_WARNING)
     return Run(str(path), recording, table.flashes, (*table.warnings, *_naming(path, oddities)))
 
 
@@ -104,7 +104,7 @@ def _read_station_run(path: Path) -> Run:
     run = station_run.run
     oddities = amplitude_warnings(run.recording) if run.recording.n_samples else []
     if station_run.header.source == "simulated":
-        oddities.append(_SIMULATED_WARNING)
+        oddities.append(SIMULATED_WARNING)
     return replace(run, warnings=(*run.warnings, *_naming(path, oddities)))
 
 

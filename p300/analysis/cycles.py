@@ -1,0 +1,88 @@
+"""Accuracy and spelled text by number of cycles, and the same from N1 or P300 alone.
+
+Together they make Kaplan's Table 1.
+"""
+
+from pydantic import BaseModel
+
+from p300.analysis.material import Basis, Material, NotApplicableError, ScoredRun
+from p300.analysis.performance import Performance, after_cycles, performance
+from p300.methods.spec import MethodSpec
+
+WINDOWS_S = {"N1": (0.1, 0.3), "P300": (0.35, 0.55)}
+EVERY_CYCLE_UP_TO = 15
+
+
+class CycleRow(Performance):
+    """spelled: the symbols of each run."""
+
+    n_cycles: int
+    spelled: list[list[str | None]]
+
+
+class CycleTable(BaseModel):
+    """One stage. targets: the symbols of each of its runs."""
+
+    stage: str
+    basis: Basis
+    targets: list[list[str]]
+    rows: list[CycleRow]
+
+
+class ByCycles(BaseModel):
+    window_ms: tuple[int, int]
+    tables: list[CycleTable]
+
+
+class Windows(BaseModel):
+    """Each has the same tables, in the same order."""
+
+    windows: dict[str, ByCycles]
+
+
+def by_cycles(material: Material) -> ByCycles:
+    runs = material.whole_runs()
+    fits = [run.as_training_fit() for run in runs if run.basis == "cross-validated"]
+    stages: dict[tuple[str, Basis], list[ScoredRun]] = {}
+    for run in runs + fits:
+        stages.setdefault((run.source.planned.stage.name, run.basis), []).append(run)
+    start_s, end_s = material.method.preprocessing.window_s
+    return ByCycles(
+        window_ms=(round(start_s * 1000), round(end_s * 1000)),
+        tables=[_table(stage, basis, members) for (stage, basis), members in stages.items()],
+    )
+
+
+def n1_and_p300(material: Material) -> Windows:
+    """Train again on each window, with every other setting unchanged."""
+    if not material.method.needs_training:
+        raise NotApplicableError(f"The method {material.method.name} has a window of its own.")
+    if material.training is None:
+        raise NotApplicableError("It needs calibration runs to train on.")
+    own = material.training.model.trained_on
+    same_calibration = all(run.model.trained_on == own for run in material.runs)
+    whole = material if same_calibration else material.retrained(material.method)
+    windows = {"Whole window": by_cycles(whole)}
+    for name, window_s in WINDOWS_S.items():
+        method = MethodSpec.model_validate(material.method.model_dump() | {"window_s": window_s})
+        windows[name] = by_cycles(material.retrained(method))
+    return Windows(windows=windows)
+
+
+def _table(stage: str, basis: Basis, runs: list[ScoredRun]) -> CycleTable:
+    most = max(selection.n_cycles for run in runs for selection in run.selections)
+    n_symbols = len(runs[0].source.planned.paradigm.symbols)
+    rows = []
+    for n_cycles in range(1, most + 1):
+        if EVERY_CYCLE_UP_TO < n_cycles < most and n_cycles % 5:
+            continue
+        spelled = [[after_cycles(one, n_cycles) for one in run.selections] for run in runs]
+        rows.append(
+            CycleRow(
+                n_cycles=n_cycles,
+                spelled=[[one.symbol for one in run] for run in spelled],
+                **performance([one for run in spelled for one in run], n_symbols).model_dump(),
+            )
+        )
+    targets = [[one.target for one in run.selections] for run in runs]
+    return CycleTable(stage=stage, basis=basis, targets=targets, rows=rows)

@@ -1,0 +1,58 @@
+"""Toma's two scores by cycle for each candidate, with the symbol detected and the cycles taken."""
+
+import numpy as np
+from pydantic import BaseModel
+
+from p300.analysis.material import Material, NotApplicableError, Selection
+from p300.analysis.performance import first_cycles
+from p300.stopping.rehearsal import rehearse
+from p300.stopping.two_scores import TwoScores
+
+
+class Detection(BaseModel):
+    """One step. s1_uv, s2_uv2: by candidate, a value for each cycle shown."""
+
+    run: str
+    selection: int
+    target: str
+    detected: str | None
+    cycles: int
+    flashes: int
+    s1_uv: dict[str, list[float]]
+    s2_uv2: dict[str, list[float]]
+
+
+class Detections(BaseModel):
+    selections: list[Detection]
+
+
+def detections(material: Material) -> Detections:
+    if material.method.kind.n_scores != 2:
+        raise NotApplicableError(f"The method {material.method.name} gives one score, not two.")
+    selections = [one for run in material.runs for one in run.selections if len(one.steps) == 1]
+    if not selections:
+        raise NotApplicableError("It needs selections of one step whose targets are known.")
+    own = (rule for rule in material.adaptive_rules if isinstance(rule, TwoScores))
+    rule = next(own, TwoScores())
+    return Detections(selections=[_detection(one, rule) for one in selections])
+
+
+def _detection(selection: Selection, rule: TwoScores) -> Detection:
+    (step,) = selection.steps
+    (stop,) = rehearse(rule, step.evidence)
+    counts = range(1, min(selection.n_cycles, rule.max_cycles) + 1)
+    scores = np.array([first_cycles(step.evidence, count).scores() for count in counts]).round(4)
+    s1_uv, s2_uv2 = (
+        dict(sorted(zip((choice[0] for choice in step.choices), rows.tolist(), strict=True)))
+        for rows in scores.T
+    )
+    return Detection(
+        run=selection.scored.source.run.name,
+        selection=selection.number,
+        target=selection.target,
+        detected=None if stop.index is None else step.choices[stop.index][0],
+        cycles=stop.cycles,
+        flashes=stop.flashes,
+        s1_uv=s1_uv,
+        s2_uv2=s2_uv2,
+    )

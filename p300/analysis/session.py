@@ -1,0 +1,137 @@
+"""Every analysis of one session's runs in one paradigm, as data that can be stored."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from pydantic import BaseModel, JsonValue
+
+from p300 import __version__
+from p300.analysis import adaptive, averages, cycles, detection, features, mistakes, spelled, voting
+from p300.analysis.material import Material, NotApplicableError, SessionRun, score_runs
+from p300.errors import InputError
+from p300.models.modelfile import dump_model
+
+logger = logging.getLogger(__name__)
+
+FORMAT = 1
+
+
+class Results(BaseModel):
+    """An analysis is None if it was left out."""
+
+    runs: spelled.Runs | None = None
+    words: spelled.Words | None = None
+    erp: averages.Averages | None = None
+    by_cycles: cycles.ByCycles | None = None
+    windows: cycles.Windows | None = None
+    chosen_features: features.Features | None = None
+    trade_off: adaptive.TradeOff | None = None
+    adaptive_against_fixed: adaptive.Comparison | None = None
+    methods: adaptive.Methods | None = None
+    bootstrap: voting.Maps | None = None
+    replay: voting.Replay | None = None
+    rules: voting.Rules | None = None
+    two_scores: detection.Detections | None = None
+    regions: mistakes.Regions | None = None
+    adjacency: mistakes.Adjacency | None = None
+
+
+# By their fields in `Results`.
+ANALYSES: dict[str, Callable[[Material], BaseModel]] = {
+    "runs": spelled.run_figures,
+    "words": spelled.accuracy_by_word,
+    "erp": averages.averages,
+    "by_cycles": cycles.by_cycles,
+    "windows": cycles.n1_and_p300,
+    "chosen_features": features.chosen_features,
+    "trade_off": adaptive.trade_off,
+    "adaptive_against_fixed": adaptive.adaptive_against_fixed,
+    "methods": adaptive.serby_methods,
+    "bootstrap": voting.bootstrap_maps,
+    "replay": voting.replay,
+    "rules": voting.rules_compared,
+    "two_scores": detection.detections,
+    "regions": mistakes.errors_by_region,
+    "adjacency": mistakes.errors_by_distance,
+}
+
+
+class Settings(BaseModel):
+    """stages: the stopping rule and timing of each, by its name."""
+
+    channels: list[str]
+    rate_hz: float
+    method: dict[str, JsonValue]
+    stages: dict[str, dict[str, JsonValue]]
+
+
+class Analyses(BaseModel):
+    """omitted, failed: why an analysis does not apply, or what went wrong with it, by its name."""
+
+    format: Literal[1] = 1
+    software_version: str
+    paradigm: str
+    simulated: bool
+    settings: Settings
+    model_hashes: list[str]
+    warnings: list[str]
+    results: Results
+    omitted: dict[str, str]
+    failed: dict[str, str]
+
+
+def analyse(
+    sources: Sequence[SessionRun], *, simulated: bool, warnings: Sequence[str] = ()
+) -> Analyses:
+    """Analyse the runs of one paradigm, given in the order that they were recorded."""
+    material = score_runs(sources, sources[0].planned.method)
+    results: dict[str, Any] = {}
+    omitted, failed = {}, {}
+    for name, analysis in ANALYSES.items():
+        try:
+            results[name] = analysis(material)
+        except (NotApplicableError, InputError) as reason:
+            omitted[name] = str(reason)
+        except Exception as error:  # One that breaks must not cost the reader all the others.
+            logger.exception("The analysis %s failed.", name)
+            failed[name] = f"{type(error).__name__}: {error}"
+    models = dict.fromkeys(run.model for run in material.runs)
+    hashes = (hashlib.sha256(dump_model(model)).hexdigest() for model in models)
+    return Analyses(
+        software_version=__version__,
+        paradigm=material.planned.paradigm_name,
+        simulated=simulated,
+        settings=_settings(material),
+        model_hashes=list(dict.fromkeys(hashes)),
+        warnings=list(dict.fromkeys([*warnings, *_warnings(material)])),
+        results=Results(**results),
+        omitted=omitted,
+        failed=failed,
+    )
+
+
+def _warnings(material: Material) -> list[str]:
+    warnings = list(material.problems)
+    for run in material.runs:
+        warnings += [f"Training: {warning}" for warning in run.model.warnings]
+        if run.basis != "cross-validated":
+            warnings += [f"{run.source.run.name}: {one}" for one in run.dataset.warnings()]
+    return warnings
+
+
+def _settings(material: Material) -> Settings:
+    recording = material.sources[0].run.recording
+    return Settings(
+        channels=list(recording.channels),
+        rate_hz=recording.rate_hz,
+        method=material.method.resolved().model_dump(mode="json"),
+        stages={
+            planned.stage.name: {
+                "stopping": planned.stopping.model_dump(mode="json"),
+                "timing": planned.timing.model_dump(mode="json"),
+            }
+            for planned in (source.planned for source in material.sources)
+        },
+    )

@@ -1,0 +1,37 @@
+"""`oddball report`: its arguments. The work is in `reporting`, which is slow to import."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "report",
+        help="write the analyses of a session as one HTML page",
+        description="Write the analyses of a folder of runs, or of --train and --test runs, as "
+        "one self-contained HTML page. Runs with no calibration beside them are cross-validated.",
+    )
+    parser.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="one session's runs")
+    parser.add_argument("--protocol", metavar="NAME", help="DIR's preset, or a JSON file")
+    for name, purpose in (("--train", "calibrate on"), ("--test", "spell")):
+        parser.add_argument(
+            name,
+            nargs="+",
+            action="extend",
+            default=[],
+            type=Path,
+            metavar="EEG",
+            help=f"in place of DIR, the runs to {purpose}",
+        )
+    parser.add_argument("--method", metavar="NAME", help="replaces the protocol's classifier")
+    parser.add_argument("--stop", metavar="RULE", help="replaces the protocol's stopping rules")
+    parser.add_argument("--confidence", metavar="P", type=float, help="the aim of --stop, 0 to 1")
+    parser.add_argument("--out", required=True, type=Path, metavar="FILE.html", help="the page")
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> None:
+    from p300.cli.reporting import report
+
+    report(args)

@@ -1,0 +1,1 @@
+"""The analyses of a session as one self-contained HTML page."""

@@ -1,0 +1,82 @@
+import uuid
+
+import pytest
+
+from p300.cli.main import main
+from p300.models.modelfile import dump_model
+from p300.models.training import train
+from p300.protocols.plan import plan_session
+from p300.protocols.schema import parse_protocol
+from p300.recordings.files import read_run, write_run
+from tests.support.run_files import CALIBRATION, COPY, run_file, run_records, small_protocol
+from tests.support.runs import make_run
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for seed, text in enumerate(("ABCDEF", "CAB"), 1):
+        write_run(make_run(text, seed=seed), tmp_path / "runs" / f"run-{seed}_eeg.fif")
+    return tmp_path / "runs"
+
+
+@pytest.fixture
+def report(tmp_path):
+    def run(*arguments):
+        assert main(["report", *map(str, arguments), "--out", str(tmp_path / "out.html")]) == 0
+        return (tmp_path / "out.html").read_text(encoding="utf-8")
+
+    return run
+
+
+def test_test_runs_are_held_out_and_the_page_names_no_path(folder, report):
+    page = report("--train", folder / "run-1_eeg.fif", "--test", folder / "run-2_eeg.fif")
+
+    assert "All held-out: 3 selections" in page
+    assert str(folder) not in page
+
+
+def test_one_set_of_runs_is_cross_validated(folder, report):
+    assert "All cross-validated: 9 selections" in report(folder)
+
+
+def test_a_simulated_folder_finds_its_preset(tmp_path, report):
+    main(["simulate", "--protocol", "hamming", "--out", str(tmp_path / "simulated")])
+
+    page = report(tmp_path / "simulated")
+
+    assert "<dd>hamming: " in page
+    assert "Simulated data" in page
+    assert "s1 and s2 by cycle" in page
+    assert "could not be drawn" not in page
+
+
+def test_a_stations_files_give_online_figures(tmp_path, report):
+    plan = plan_session(parse_protocol(small_protocol()), 1, [])
+    first, second = tmp_path / "first.oddrun", tmp_path / "second.oddrun"
+    first.write_bytes(run_file(run_records(plan[CALIBRATION - 1], uuid.uuid4())))
+    model_file = dump_model(train([read_run(first)], plan[0].method).model)
+    second.write_bytes(run_file(run_records(plan[COPY - 1], uuid.uuid4(), model_file=model_file)))
+
+    assert "All online: 3 selections" in report("--train", first, "--test", second)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([], "either a folder"),
+        (["absent"], "cannot be listed"),
+        (["."], "holds no runs"),
+        (["runs", "--method", "guesswork"], "no method called 'guesswork'"),
+        (["runs", "--protocol", "yes-no-end"], "run-1: it shows 'A'"),
+        (["runs", "--stop", "two-scores"], "needs a method with two scores"),
+        (["runs", "--out", "runs/run-1_eeg.fif"], "only an .html file is ever replaced"),
+    ],
+)
+def test_bad_input_gets_one_message_and_no_page(folder, monkeypatch, capsys, arguments, cause):
+    monkeypatch.chdir(folder.parent)
+
+    status = main(["report", "--out", "out.html", *arguments])
+
+    (message,) = capsys.readouterr().err.splitlines()
+    assert (status, cause in message) == (2, True)
+    assert not (folder.parent / "out.html").exists()
