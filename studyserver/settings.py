@@ -30,9 +30,13 @@ def _flag(name: str) -> bool:
 
 
 def _seconds(name: str, default: int) -> int:
+    return _whole(name, default, "seconds")
+
+
+def _whole(name: str, default: int, unit: str) -> int:
     value = _text(name, str(default))
     if not value.isdecimal() or int(value) < 1:
-        raise ImproperlyConfigured(f"{name} must be a whole number of seconds, not {value!r}.")
+        raise ImproperlyConfigured(f"{name} must be a whole number of {unit}, not {value!r}.")
     return int(value)
 
 
@@ -77,6 +81,7 @@ BROKER_TIMEOUT_S = 2
 JOB_LEASE_S = _seconds("ODDBALL_JOB_LEASE_S", 30)
 JOB_SWEEP_S = _seconds("ODDBALL_JOB_SWEEP_S", 5)
 JOB_MAX_ATTEMPTS = 5
+ANALYSES_AT_ONCE = _whole("ODDBALL_ANALYSES_AT_ONCE", 1, "jobs")
 MODEL_POLL_S = 5.0
 ENROLMENT_CODE_S = _seconds("ODDBALL_ENROLMENT_CODE_S", 24 * 3600)
 
@@ -103,6 +108,7 @@ INSTALLED_APPS = [
     "studyserver.registry",
     "studyserver.jobs",
     "studyserver.results",
+    "studyserver.analyses",
     "studyserver.launcher",
 ]
 

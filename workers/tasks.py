@@ -6,6 +6,7 @@ from uuid import UUID
 from celery import signals
 
 from p300.methods import METHODS
+from studyserver.analyses.computing import session_summarise
 from studyserver.jobs.broker import SWEEP_TASK, task_name
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_perform, jobs_sweep
@@ -30,6 +31,11 @@ def train(job_id: int) -> None:
 @app.task(name=task_name(Job.Kind.ANALYSE))
 def analyse(job_id: int) -> None:
     job_perform(job_id=job_id, work=lambda job: run_analyse(run_id=cast(UUID, job.run_id)))
+
+
+@app.task(name=task_name(Job.Kind.SUMMARISE))
+def summarise(job_id: int) -> None:
+    job_perform(job_id=job_id, work=lambda job: session_summarise(job=job))
 
 
 @app.task(name=SWEEP_TASK)

@@ -18,6 +18,7 @@ class Job(models.Model):
         INGEST = "ingest", "Check a run"
         TRAIN = "train", "Train a model"
         ANALYSE = "analyse", "Analyse a run"
+        SUMMARISE = "summarise", "Analyse a session"
 
     class State(models.TextChoices):
         QUEUED = "queued"

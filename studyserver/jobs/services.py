@@ -22,6 +22,11 @@ from studyserver.sessions.models import Session
 logger = logging.getLogger(__name__)
 
 SWEEP_BATCH = 100  # Keeps a long backlog from being sent over and over in full.
+WAKE_BATCH = 8
+
+
+class NotYetError(Exception):
+    """Raised by work that gives way to other jobs. It costs no attempt."""
 
 
 @transaction.atomic
@@ -52,6 +57,9 @@ def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
     try:
         with _heartbeat(job):
             work(job)
+    except NotYetError:
+        _postpone(job)
+        return
     except Exception as error:
         logger.exception("%s failed on attempt %d.", job, job.attempts)
         connection.close_if_unusable_or_obsolete()
@@ -61,6 +69,10 @@ def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
     # The message of a job that had to wait for this one is already spent.
     for follower in Job.objects.filter(key=job.key, state=Job.State.QUEUED, attempts=0):
         _send(follower)
+    # Those that gave way need not wait for the next sweep.
+    due = Job.objects.filter(state=Job.State.QUEUED, due_at__lte=timezone.now())
+    for postponed in due.filter(kind=Job.Kind.SUMMARISE).order_by("id")[:WAKE_BATCH]:
+        _send(postponed)
 
 
 def job_claim(*, job_id: int) -> Job | None:
@@ -107,6 +119,17 @@ def _send(job: Job) -> bool:
         queued = Job.objects.filter(pk=job.pk, state=Job.State.QUEUED, attempts=job.attempts)
         queued.update(due_at=_in(3 * settings.JOB_SWEEP_S))
     return sent
+
+
+def _postpone(job: Job) -> None:
+    """The job is left due, for the end of another job or the next sweep to send."""
+    try:
+        with transaction.atomic():
+            _held(job).update(
+                state=Job.State.QUEUED, lease=None, attempts=job.attempts - 1, due_at=timezone.now()
+            )
+    except IntegrityError:
+        _held(job).delete()  # The same work was requested again meanwhile.
 
 
 def _release(job: Job, row: QuerySet[Job], error: str, *, pause_s: float) -> None:

@@ -9,6 +9,7 @@ from p300.errors import InputError
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Header
 from p300.recordings.runfile import StationRun
+from studyserver.analyses.services import analyses_request
 from studyserver.hints import hint_after_commit
 from studyserver.jobs.models import Job
 from studyserver.registry.services import training_request
@@ -44,6 +45,7 @@ def _conclude(run: StoredRun, **fields: object) -> None:
         training_request(session=run.session, paradigm=run.paradigm)
     if run.stage_kind != "calibration" or not _planned(run).needs_training:
         run_request_analysis(run=run)  # Otherwise its figures come from the training.
+    analyses_request(session=run.session, paradigm=run.paradigm)
     hint_after_commit(subject_id=run.session.subject_id)
 
 

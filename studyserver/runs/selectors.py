@@ -1,5 +1,7 @@
 from uuid import UUID
 
+from django.db.models import QuerySet
+
 from studyserver.errors import NotFoundError
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.models import Session
@@ -21,13 +23,16 @@ def positions_done(*, session: Session) -> list[int]:
 
 
 def calibration_runs(*, session: Session, paradigm: str) -> list[StoredRun]:
-    """The runs to train on, in the plan's order.
+    """The runs to train on."""
+    return best_attempts(session.runs.filter(paradigm=paradigm, trains=True))
+
+
+def best_attempts(runs: QuerySet[StoredRun]) -> list[StoredRun]:
+    """The runs that count, in the plan's order.
 
     Each position gives its latest complete attempt, or failing that its fullest interrupted one.
     """
-    attempts = session.runs.filter(
-        paradigm=paradigm, trains=True, state=StoredRun.State.CHECKED, n_flashes__gt=0
-    )
+    attempts = runs.filter(state=StoredRun.State.CHECKED, n_flashes__gt=0)
 
     def merit(run: StoredRun) -> tuple[object, ...]:
         complete = run.outcome == StoredRun.Outcome.COMPLETE

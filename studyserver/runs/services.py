@@ -7,6 +7,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from p300.messages import MAX_RUN_BYTES, UploadState
+from studyserver.analyses.services import analyses_request
 from studyserver.errors import ConflictError, RefusalError, TooLargeError
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_request
@@ -96,6 +97,7 @@ def run_set_intended_text(*, run: StoredRun, text: str) -> None:
     run.intended_text = text
     run.save(update_fields=["intended_text"])
     run_request_analysis(run=run)
+    analyses_request(session=run.session, paradigm=run.paradigm)
 
 
 def run_check_intended_text(*, run: StoredRun, text: str) -> None:

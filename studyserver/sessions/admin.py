@@ -2,11 +2,14 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import Http404, HttpRequest, HttpResponse
 from django.template.loader import render_to_string
+from django.urls import URLPattern, path
 
 from p300.errors import InputError
+from studyserver.analyses.pages import report_link, report_response
 from studyserver.console.parts import NOTHING, badge, lines, origin
 from studyserver.results.models import RunResult
 from studyserver.runs.admin import RunInline
@@ -47,11 +50,24 @@ class SessionAdmin(admin.ModelAdmin[Session]):
         return [
             (None, {"fields": [*PARTS, "scheduled_at", "id", "seed"]}),
             ("Recording", {"fields": self.recording}),
-            ("Results", {"fields": ["results"]}),
+            ("Results", {"fields": ["report", "results"]}),
         ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Session | None = None) -> list[str]:
-        return [*PARTS, "id", "seed", *self.recording, "results"] if obj else []
+        return [*PARTS, "id", "seed", *self.recording, "report", "results"] if obj else []
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.report_view)
+        report = path("<str:session_id>/report/", view, name="study_sessions_session_report")
+        return [report, *super().get_urls()]
+
+    def report_view(self, request: HttpRequest, session_id: str) -> HttpResponse:
+        session = self.get_object(request, session_id)
+        if not self.has_view_permission(request, session):
+            raise PermissionDenied
+        if session is None:
+            raise Http404("There is no such session.")
+        return report_response(session)
 
     def get_inlines(self, request: HttpRequest, obj: Session | None = None) -> list[type]:
         return [RunInline] if obj else []
@@ -84,6 +100,9 @@ class SessionAdmin(admin.ModelAdmin[Session]):
     @admin.display(description="Differences from the protocol")
     def departures(self, session: Session) -> str:
         return lines(session.differences)
+
+    def report(self, session: Session) -> str:
+        return report_link(session)
 
     def results(self, session: Session) -> str:
         results = RunResult.objects.filter(run__session=session).select_related("run")

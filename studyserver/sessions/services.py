@@ -7,6 +7,7 @@ from django.db.models import Max
 from django.utils import timezone
 
 from p300.protocols.plan import block_order
+from studyserver.analyses.services import analyses_request
 from studyserver.errors import ConflictError, RefusalError
 from studyserver.protocols.models import ProtocolVersion
 from studyserver.protocols.selectors import protocol_parsed
@@ -77,12 +78,14 @@ def session_start(
     return session
 
 
+@transaction.atomic
 def session_end(*, session: Session, outcome: str) -> Session:
     """End a session. One that has finished stays finished, whatever arrives late."""
     Session.objects.filter(pk=session.pk).exclude(
         state__in=[Session.State.FINISHED, outcome]
     ).update(state=outcome, ended_at=timezone.now())
     session.refresh_from_db(fields=["state", "ended_at"])
+    analyses_request(session=session)
     return session
 
 

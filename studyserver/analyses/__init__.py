@@ -1,0 +1,1 @@
+"""The analyses of each session and paradigm, as workers stored them."""

@@ -1,0 +1,92 @@
+"""Compute and store a session's analyses. Only workers import this."""
+
+import hashlib
+import json
+
+from django.conf import settings
+
+from p300 import __version__
+from p300.analysis.material import SessionRun
+from p300.analysis.session import FORMAT, Analyses, analyse
+from p300.errors import InputError
+from p300.models.model import Model
+from studyserver.analyses.models import SessionAnalysis
+from studyserver.jobs.models import PENDING, Job
+from studyserver.jobs.services import NotYetError
+from studyserver.registry.files import model_read
+from studyserver.registry.models import StoredModel
+from studyserver.results.models import RunResult
+from studyserver.runs.files import run_read
+from studyserver.runs.models import StoredRun
+from studyserver.runs.selectors import best_attempts
+from studyserver.sessions.models import Session
+from studyserver.sessions.selectors import session_planned_run
+
+
+def session_summarise(*, job: Job) -> None:
+    """Do the job once the session's other work is done, and no subject could be kept waiting."""
+    analyses = Job.objects.filter(kind=Job.Kind.SUMMARISE, state=Job.State.RUNNING)
+    if (
+        job.session.jobs.filter(state__in=PENDING).exclude(kind=Job.Kind.SUMMARISE).exists()
+        or Job.objects.filter(
+            kind__in=[Job.Kind.INGEST, Job.Kind.TRAIN], state=Job.State.QUEUED, attempts=0
+        ).exists()
+        or analyses.filter(started_at__lt=job.started_at).count() >= settings.ANALYSES_AT_ONCE
+    ):
+        raise NotYetError
+    analyses_compute(session=job.session, paradigm=job.paradigm)
+
+
+def analyses_compute(*, session: Session, paradigm: str) -> None:
+    """Replace the stored analyses, unless they were made from the very same inputs."""
+    runs = best_attempts(session.runs.filter(paradigm=paradigm).exclude(stage_kind="practice"))
+    if not runs:
+        return
+    # Each run keeps the model of its offline result, so that the report agrees with the tables.
+    results = RunResult.objects.filter(run__in=runs, basis=RunResult.Basis.HELD_OUT)
+    models = {one.run_id: one.model for one in results.select_related("model") if one.model}
+    sources = [(run, models.get(run.pk)) for run in runs]
+    described = [(run.sha256, run.intended_text, model and model.sha256) for run, model in sources]
+    inputs = hashlib.sha256(json.dumps([__version__, FORMAT, described]).encode()).hexdigest()
+    if session.analyses.filter(paradigm=paradigm, inputs=inputs, problem="").exists():
+        return
+    made, problem = None, ""
+    try:
+        made = _analyse(session, sources)
+    except InputError as error:
+        problem = str(error)
+    SessionAnalysis.objects.update_or_create(
+        session=session,
+        paradigm=paradigm,
+        defaults={
+            "inputs": inputs,
+            "run_hashes": [run.sha256 for run in runs],
+            "model_hashes": made.model_hashes if made else [],
+            "settings": made.settings.model_dump(mode="json") if made else {},
+            "software_version": __version__,
+            "format": FORMAT,
+            "content": made.model_dump_json() if made else "",
+            "problem": problem,
+        },
+    )
+
+
+def _analyse(session: Session, sources: list[tuple[StoredRun, StoredModel | None]]) -> Analyses:
+    loaded: dict[StoredModel | None, Model] = {
+        stored: model_read(stored) for stored in {stored for _, stored in sources} if stored
+    }
+    runs, warnings = [], []
+    for run, stored in sources:
+        planned = session_planned_run(session=session, position=run.position)
+        try:
+            station = run_read(run)
+        except InputError as error:
+            warnings.append(str(error))
+            continue
+        if run.outcome != StoredRun.Outcome.COMPLETE:
+            warnings.append(f"{station.run.name} was interrupted")
+        intended = planned.paradigm.parse_text(run.intended_text) if run.intended_text else None
+        runs.append(SessionRun(station.run, planned, station, intended, loaded.get(stored)))
+    if not runs:
+        raise InputError("; ".join(warnings))
+    return analyse(runs, simulated=session.simulated, warnings=warnings)
