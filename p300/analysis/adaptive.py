@@ -72,7 +72,7 @@ def adaptive_against_fixed(material: Material) -> Comparison:
     whole = material.whole_selections() if rules else scored_selections(material)
     unseen = [one for one in whole if one.scored.basis != "cross-validated"] if rules else []
     selections = unseen or whole
-    rows = {}
+    rows: dict[str, Performance] = {}
     for rule in rules or [Margin(per_subject=False)]:
         tuned = bool(unseen) and all(one.scored.model.tuning_for(rule) for one in selections)
         name = f"{rule.rule}, {'tuned for the subject' if tuned else 'not tuned'}"

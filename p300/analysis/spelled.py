@@ -77,7 +77,7 @@ def accuracy_by_word(material: Material) -> Words:
         by_word.setdefault(join_symbols(run.source.run.targets.values()), []).append(figures)
     return Words(
         bases=list(dict.fromkeys(basis for basis, _, _ in outcomes)),
-        n_steps=material.planned.paradigm.n_steps,
+        n_steps=max(len(one.steps) for _, run, _ in outcomes for one in run.selections),
         words=[_score(word, runs) for word, runs in by_word.items()],
         overall=_score("", [figures for _, _, figures in outcomes]),
     )
