@@ -60,7 +60,7 @@ def chosen_settings(args: argparse.Namespace) -> tuple[MethodSpec, StoppingSpec]
 def _model(method: MethodSpec, stopping: StoppingSpec, runs: list[Run], first: Run) -> Model:
     if runs:
         return train(runs, method, [stopping]).model
-    if method.needs_training:
+    if method.needs_training and not method.kind.learns_alone:
         raise InputError(f"the method {method.name} needs calibration: give runs with --train")
     return untrained_model(method, first.recording.channels, first.recording.rate_hz)
 

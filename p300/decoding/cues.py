@@ -22,7 +22,11 @@ class FlashCue:
     choices: tuple[Lit, ...]
     ends_cycle: bool
     ends_step: bool
-    last_step: bool
+    n_steps: int
+
+    @property
+    def last_step(self) -> bool:
+        return self.step >= self.n_steps
 
 
 def cues_of(flashes: Sequence[Flash]) -> tuple[list[int], list[FlashCue]]:
@@ -33,7 +37,7 @@ def cues_of(flashes: Sequence[Flash]) -> tuple[list[int], list[FlashCue]]:
     for row in order:
         flash = flashes[row]
         steps.setdefault((flash.selection, flash.step), []).append(row)
-        last_steps[flash.selection] = flash.step
+        last_steps[flash.selection] = max(flash.step, last_steps.get(flash.selection, 1))
     cues: dict[int, FlashCue] = {}
     for (selection, step), rows in steps.items():
         choices = choices_among(flashes[row].lit for row in rows)
@@ -47,6 +51,6 @@ def cues_of(flashes: Sequence[Flash]) -> tuple[list[int], list[FlashCue]]:
                 choices=choices,
                 ends_cycle=following is None or flashes[following].cycle != flash.cycle,
                 ends_step=following is None,
-                last_step=step == last_steps[selection],
+                n_steps=last_steps[selection],
             )
     return order, [cues[row] for row in order]

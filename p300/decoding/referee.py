@@ -1,11 +1,14 @@
 """From scored flashes to decided steps and selections."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from p300.arrays import Floats
+from p300.arrays import Bools, Floats
 from p300.decoding.cues import FlashCue
+from p300.methods.base import Lesson, Method
 from p300.models.model import Model
 from p300.paradigms.base import Lit
 from p300.recordings.records import Decision, StepDecision
@@ -15,17 +18,56 @@ from p300.stopping.evidence import Evidence, lit_matrix
 
 @dataclass(frozen=True, eq=False)
 class ScoredFlash:
+    """features_uv: its epoch, given only where the model is to learn from it."""
+
     cue: FlashCue
     onset_s: float
     value: Floats
     usable: bool
+    features_uv: Floats | None = None
+
+
+class _Step:
+    """Gathers a step's evidence in arrays that grow by doubling, as a rule may ask at each flash."""
+
+    def __init__(self, first: FlashCue, log_prior: Floats | None) -> None:
+        self.number, self.n_flashes = first.step, 0
+        self._first, self._log_prior = first, log_prior
+        self._lit: dict[Lit, Bools] = {}
+        self._columns: dict[str, NDArray[Any]] = {}
+
+    def add(self, flash: ScoredFlash) -> None:
+        if (lit := flash.cue.lit) not in self._lit:
+            self._lit[lit] = lit_matrix([lit], self._first.choices)[0]
+        row = {
+            "values": flash.value,
+            "usable": flash.usable,
+            "lit": self._lit[lit],
+            "cycles": flash.cue.cycle,
+            "onsets_s": float(flash.onset_s),
+        }
+        if flash.features_uv is not None:
+            row["features_uv"] = flash.features_uv
+        for name, value in row.items():
+            column = self._columns.get(name)
+            if column is None:
+                column = np.array([value])
+            elif len(column) == self.n_flashes:
+                column = np.concatenate([column, column])
+            column[self.n_flashes] = value
+            self._columns[name] = column
+        self.n_flashes += 1
+
+    def evidence(self, method: Method) -> Evidence:
+        filled = {name: column[: self.n_flashes] for name, column in self._columns.items()}
+        return Evidence(method, n_steps=self._first.n_steps, log_prior=self._log_prior, **filled)
 
 
 @dataclass
 class _Selection:
-    step: int = 0
-    flashes: list[ScoredFlash] = field(default_factory=list)
+    step: _Step | None = None
     decided: list[StepDecision] = field(default_factory=list)
+    lessons: list[Lesson] = field(default_factory=list)
     confidence: float | None = 1.0
     repeated: bool = False
 
@@ -38,6 +80,13 @@ class Referee:
         self._stopping = stopping
         self._open: dict[int, _Selection] = {}
         self._closed: set[int] = set()
+        self._spelled: list[str | None] = []
+        self._lessons: list[Lesson] = []
+
+    def take_lessons(self) -> list[Lesson]:
+        """The steps of the selections decided since the last call, up to their decisions."""
+        lessons, self._lessons = self._lessons, []
+        return lessons
 
     def add(self, flash: ScoredFlash) -> list[StepDecision | Decision]:
         """Take the next flash. One that was shown after its step's decision is passed over."""
@@ -47,27 +96,26 @@ class Referee:
         selection = self._open.setdefault(cue.selection, _Selection())
         if any(decided.step == cue.step for decided in selection.decided):
             return []
-        if selection.step != cue.step:
-            selection.step, selection.flashes = cue.step, []
-        selection.flashes.append(flash)
+        if selection.step is None or selection.step.number != cue.step:
+            selection.step = _Step(cue, self._log_prior(selection, cue))
+        selection.step.add(flash)
         if not self._stopping.is_asked(ends_cycle=cue.ends_cycle, ends_step=cue.ends_step):
             return []
-        evidence = self._evidence(selection.flashes)
+        evidence = selection.step.evidence(self.model.estimator)
         tuning = self.model.tuning_for(self._stopping)
         # The cycles left over at the end of a long block are too few to force a decision from.
         final = cue.ends_step and not selection.repeated
         choice = self._stopping.decide(evidence, tuning, final=final)
         return [] if choice is None else self._settle(selection, cue, choice, evidence)
 
-    def _evidence(self, flashes: list[ScoredFlash]) -> Evidence:
-        return Evidence(
-            self.model.estimator,
-            np.array([flash.value for flash in flashes]),
-            np.array([flash.usable for flash in flashes]),
-            lit_matrix([flash.cue.lit for flash in flashes], flashes[0].cue.choices),
-            np.array([flash.cue.cycle for flash in flashes]),
-            np.array([flash.onset_s for flash in flashes]),
-        )
+    def _log_prior(self, selection: _Selection, cue: FlashCue) -> Floats | None:
+        """A choice is as likely as those of its symbols that are still open."""
+        symbols = sorted(symbol for choice in cue.choices for symbol in choice)
+        remaining = selection.decided[-1].symbols if selection.decided else symbols
+        if (prior := self._stopping.prior(self._spelled, remaining)) is None:
+            return None
+        chances = [sum(prior.get(symbol, 0.0) for symbol in choice) for choice in cue.choices]
+        return np.log(np.maximum(chances, 1e-12))
 
     def _settle(
         self, selection: _Selection, cue: FlashCue, choice: Choice, evidence: Evidence
@@ -79,10 +127,12 @@ class Referee:
             selection=cue.selection,
             step=cue.step,
             symbols=symbols[:1] if cue.last_step else symbols,
-            flashes_used=len(selection.flashes),
+            flashes_used=len(evidence.cycles),
             cycles_used=evidence.n_cycles,
         )
         selection.decided.append(step)
+        if lesson := evidence.lesson():
+            selection.lessons.append(lesson)
         if choice.confidence is None or selection.confidence is None:
             selection.confidence = None
         else:
@@ -101,6 +151,8 @@ class Referee:
             confidence=selection.confidence,
             steps=tuple(selection.decided),
         )
+        self._spelled.append(decision.symbol)
+        self._lessons += selection.lessons
         return [step, decision]
 
 

@@ -54,19 +54,34 @@ class ReplayCheck:
 
 def decode_run(run: Run, model: Model, stopping: StoppingSpec) -> Decoded:
     """Spell a run. The targets in its table play no part."""
+    return decode_runs([run], model, stopping)[0]
+
+
+def decode_runs(runs: Sequence[Run], model: Model, stopping: StoppingSpec) -> list[Decoded]:
+    """Spell runs in order. A model that adapts carries what it learned into the next."""
+    decoded = []
+    for run in runs:
+        recording = run.recording
+        with about(run.name):
+            speller = Speller(
+                model, channels=recording.channels, rate_hz=recording.rate_hz, stopping=stopping
+            )
+        decoded.append(_spell(speller, run))
+        model = speller.model
+    return decoded
+
+
+def _spell(speller: Speller, run: Run) -> Decoded:
     recording = run.recording
     order, cues = cues_of(run.flashes)
-    with about(run.name):
-        speller = Speller(
-            model, channels=recording.channels, rate_hz=recording.rate_hz, stopping=stopping
-        )
+    scores_flashes = speller.model.estimator.scores_flashes
     for row, cue in zip(order, cues, strict=True):
         speller.add_flash(cue, run.flashes[row].onset_s)
     events = _feed(speller, recording, recording.n_samples) + speller.finish()
     scores = [event for event in events if isinstance(event, Score)]
     by_row = [scores[place] for place in np.argsort(order)]
     return Decoded(
-        np.array([score.value for score in by_row]) if model.estimator.scores_flashes else None,
+        np.array([score.value for score in by_row]) if scores_flashes else None,
         tuple(score.problem for score in by_row),
         tuple(event for event in events if isinstance(event, Decision)),
     )
@@ -143,8 +158,3 @@ def _feed(speller: Speller, recording: Recording, until: int) -> list[Event]:
         speller.push(recording.samples_uv[:, start : min(start + block, until)])
         events += speller.poll()
     return events
-
-
-def decode_runs(runs: Sequence[Run], model: Model, stopping: StoppingSpec) -> list[Decoded]:
-    """Spell runs in order."""
-    return [decode_run(run, model, stopping) for run in runs]

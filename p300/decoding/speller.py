@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Speller:
     """Takes samples and flashes as they come, and gives scores and decisions as they are ready.
 
     What it gives depends on neither the size of the chunks nor when it is polled. One thread
-    must own it.
+    must own it. A model that adapts learns from each selection before the next is scored.
     """
 
     def __init__(
@@ -48,10 +49,15 @@ class Speller:
         self._referee = Referee(model, stopping)
         self._waiting: deque[_Waiting] = deque()
         self._n_flashes = 0
+        self._selection: int | None = None
+        self._learned = model
 
     @property
     def model(self) -> Model:
-        return self._referee.model
+        """The model, with all that it has learned so far: the one to start the next run with."""
+        if lessons := self._referee.take_lessons():
+            self._learned = replace(self._learned, estimator=self._learned.estimator.learn(lessons))
+        return self._learned
 
     @property
     def n_samples(self) -> int:
@@ -69,7 +75,7 @@ class Speller:
         old = self.model
         if (model.method.preprocessing, model.montage) != (old.method.preprocessing, old.montage):
             self._stream = self._open_stream(model, self.n_samples)
-        self._referee.model = model
+        self._referee.model = self._learned = model
 
     def push(self, samples_uv: Floats) -> None:
         """samples_uv: shape (n_channels, n_samples), NaN where lost."""
@@ -90,6 +96,8 @@ class Speller:
         ready = []
         while self._waiting and self._waiting[0].onset + self._stream.length <= self.n_samples:
             ready.append(self._waiting.popleft())
+        if not ready and self.idle:
+            self.model  # noqa: B018 - Learn during the pause, so that no flash waits for it.
         return self._score(ready)
 
     def finish(self) -> list[Event]:
@@ -103,14 +111,22 @@ class Speller:
         return EpochStream(settings, model.montage, self._channels, self._rate_hz, first_sample)
 
     def _score(self, flashes: list[_Waiting]) -> list[Event]:
-        if not flashes:
-            return []
-        epochs = self._stream.cut(np.array([flash.onset for flash in flashes]))
-        values = self.model.evidence(epochs)
         events: list[Event] = []
-        for flash, value, problem in zip(flashes, values, epochs.problems, strict=True):
-            score = float(value) if self.model.estimator.scores_flashes else 0.0
+        for selection, group in groupby(flashes, key=lambda flash: flash.cue.selection):
+            if selection != self._selection:
+                self._selection, self._referee.model = selection, self.model
+            events += self._score_selection(list(group))
+        return events
+
+    def _score_selection(self, flashes: list[_Waiting]) -> list[Event]:
+        model = self._referee.model
+        epochs = self._stream.cut(np.array([flash.onset for flash in flashes]))
+        values = model.evidence(epochs)
+        events: list[Event] = []
+        for row, (flash, problem) in enumerate(zip(flashes, epochs.problems, strict=True)):
+            score = float(values[row]) if model.estimator.scores_flashes else 0.0
             events.append(Score(flash=flash.number, value=score, problem=problem))
-            scored = ScoredFlash(flash.cue, flash.onset_s, value, usable=problem is None)
+            features = epochs.features_uv[row] if model.estimator.adapts else None
+            scored = ScoredFlash(flash.cue, flash.onset_s, values[row], problem is None, features)
             events += self._referee.add(scored)
         return events

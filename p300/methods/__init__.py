@@ -6,6 +6,7 @@ from p300.registry import Registry
 METHODS: Registry[Method] = Registry(
     "method",
     {
+        "adaptive": "p300.methods.adaptive.method:Adaptive",
         "lda": "p300.methods.lda:ShrinkageLda",
         "swlda": "p300.methods.swlda:StepwiseLda",
         "blda": "p300.methods.blda:BayesianLda",
@@ -18,4 +19,4 @@ METHODS: Registry[Method] = Registry(
     },
 )
 
-DEFAULT_METHOD = "lda"
+DEFAULT_METHOD = "adaptive"

@@ -1,5 +1,7 @@
 """What every method offers."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -7,6 +9,19 @@ from pydantic import ConfigDict
 
 from p300.arrays import Bools, Floats, Ints
 from p300.signal.preprocessing import Preprocessing
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """The usable flashes of a step whose target is not known.
+
+    features_uv: shape (n_flashes, n_channels, n_bins). lit: shape (n_flashes, n_choices).
+    chances: shape (n_choices,), how likely their scores make each choice.
+    """
+
+    features_uv: Floats
+    lit: Bools
+    chances: Floats
 
 
 class Method:
@@ -18,6 +33,7 @@ class Method:
 
     preprocessing: the defaults, which a protocol may override.
     scores_flashes: False if `evidence` and `rank` judge only a whole selection.
+    learns_alone: it can also start with no calibration, and `learn` as the subject spells.
     n_scores: how many scores `rank` gives each choice.
     """
 
@@ -26,7 +42,18 @@ class Method:
     preprocessing: ClassVar[Preprocessing]
     needs_training: ClassVar[bool] = True
     scores_flashes: ClassVar[bool] = True
+    learns_alone: ClassVar[bool] = False
     n_scores: ClassVar[int] = 1
+
+    @property
+    def adapts(self) -> bool:
+        """Whether `learn` changes anything."""
+        return False
+
+    @property
+    def self_taught(self) -> bool:
+        """Whether all that it knows came from steps with no known target."""
+        return False
 
     def fit(self, X: Floats, y: Ints) -> Self:
         """X: shape (n_flashes, n_channels, n_bins), in µV. y: 1 for a target, else 0."""
@@ -35,6 +62,14 @@ class Method:
     def decision_function(self, X: Floats) -> Floats:
         """Shape (n_flashes,), higher for a likely target."""
         raise NotImplementedError
+
+    def learn(self, lessons: Sequence[Lesson]) -> Self:
+        """A copy that has learned from the steps of one selection."""
+        return self
+
+    def reconsider(self, lesson: Lesson) -> int | None:
+        """The best choice once the step itself is learned from, where that is a better guide."""
+        return None
 
     def evidence(self, X: Floats) -> Floats:
         """What is kept of each flash for `rank`: shape (n_flashes, ...)."""

@@ -21,6 +21,7 @@ class MethodSpec(Spec):
     window_s: Window | None = None
     bin_s: float | None = None
     order: int | None = None
+    tapered: bool | None = None
     channels: tuple[str, ...] | None = None
     reject_uv: float | None = None
 

@@ -59,8 +59,7 @@ class Dataset:
             if self.labels[index] != UNKNOWN and self.run_indices[index] != without_run:
                 steps.setdefault((group, cue.step), []).append(index)
         usable = self.epochs.usable
-        n_steps = Counter(group for group, _ in steps)
-        for (group, _), indices in steps.items():
+        for indices in steps.values():
             cues = [self.cues[index] for index in indices]
             choices = cues[0].choices
             target = self.runs[self.run_indices[indices[0]]].targets[cues[0].selection]
@@ -71,9 +70,10 @@ class Dataset:
                 lit_matrix([cue.lit for cue in cues], choices),
                 np.array([cue.cycle for cue in cues]),
                 self.onsets_s[indices],
+                cues[0].n_steps,
             )
             place = next(place for place, choice in enumerate(choices) if target in choice)
-            yield LabelledStep(evidence, choices, place, n_steps[group])
+            yield LabelledStep(evidence, choices, place)
 
     def warnings(self) -> list[str]:
         warnings = problem_warnings(self.epochs.problems)

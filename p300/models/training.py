@@ -78,7 +78,7 @@ def train(
 
 def untrained_model(method: MethodSpec, channels: Sequence[str], rate_hz: float) -> Model:
     """The model of a method that needs no calibration."""
-    if method.needs_training:
+    if method.needs_training and not method.kind.learns_alone:
         raise InputError(f"the method {method.name} needs runs to train on")
     method = method.resolved()
     return Model(method, montage_for(channels, rate_hz, method.preprocessing, {}), method.build())

@@ -1,13 +1,12 @@
 """Cutting epochs from a stream. Training, replay and the station all cut them here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from p300.arrays import Bools, Floats, Ints
 from p300.recordings.run import Recording
-from p300.signal.filtering import BandPass
 from p300.signal.montage import Montage, rows_of
 from p300.signal.preprocessing import Preprocessing
 
@@ -49,8 +48,9 @@ class EpochStream:
         self._rows = rows_of((*montage.used, *montage.eyes), channels)
         self._n_used = len(montage.used)
         self._reject_uv = settings.reject_uv if montage.eyes else None
-        self._filters = [BandPass(band, settings.order, rate_hz) for band in settings.bands_hz]
+        self._filters = _band_passes(settings, rate_hz)
         self._edges = settings.bin_edges(rate_hz)
+        self._bins = settings.bin_weights(rate_hz)
         self._first = first_sample
         self._filtered: Floats = np.empty((len(self._rows), 0))
         self._lost: Bools = np.empty(0, dtype=bool)
@@ -69,9 +69,9 @@ class EpochStream:
         """samples_uv: shape (n_channels, n_samples), NaN where lost."""
         picked = samples_uv[self._rows]
         lost = np.asarray(~np.isfinite(picked).all(axis=0))
-        filtered = self._filters[0].apply(picked, lost)
+        filtered = self._filters[0](picked, lost) if self._filters else np.where(lost, 0.0, picked)
         for band in self._filters[1:]:
-            filtered[: self._n_used] = band.apply(filtered[: self._n_used], lost)
+            filtered[: self._n_used] = band(filtered[: self._n_used], lost)
         self._filtered = np.concatenate([self._filtered, filtered], axis=1)
         self._lost = np.concatenate([self._lost, lost])
 
@@ -84,23 +84,31 @@ class EpochStream:
     def cut(self, onsets: Ints) -> Epochs:
         """The epochs of flashes that began on these samples."""
         starts = onsets + self._edges[0] - self._first
-        offsets = self._edges - self._edges[0]
-        whole = np.flatnonzero((starts >= 0) & (starts + offsets[-1] <= len(self._lost)))
-        features = np.zeros((len(onsets), self._n_used, len(offsets) - 1))
+        length, n_bins = self._bins.shape
+        whole = np.flatnonzero((starts >= 0) & (starts + length <= len(self._lost)))
+        features = np.zeros((len(onsets), self._n_used, n_bins))
         problems: list[str | None] = [CUT_SHORT] * len(onsets)
         if len(whole):
-            columns = starts[whole, None] + np.arange(offsets[-1])
+            columns = starts[whole, None] + np.arange(length)
             windows = self._filtered[:, columns].transpose(1, 0, 2)
-            sums = np.add.reduceat(windows[:, : self._n_used], offsets[:-1], axis=2)
             gaps = self._lost[columns].any(axis=1)
             rejected = np.zeros(len(whole), dtype=bool)
             if self._reject_uv is not None:
                 rejected = np.abs(windows[:, self._n_used :]).max(axis=(1, 2)) > self._reject_uv
             good = ~(gaps | rejected)
-            features[whole[good]] = sums[good] / np.diff(offsets)
+            features[whole[good]] = (windows[:, : self._n_used] @ self._bins)[good]
             for index, gap, bad in zip(whole, gaps, rejected, strict=True):
                 problems[index] = GAP if gap else REJECTED if bad else None
         return Epochs(features, problems)
+
+
+def _band_passes(settings: Preprocessing, rate_hz: float) -> list[Callable[[Floats, Bools], Floats]]:
+    if not settings.bands_hz:
+        return []
+    # scipy.signal takes longer to import than the default method takes to train.
+    from p300.signal.filtering import BandPass
+
+    return [BandPass(band, settings.order, rate_hz).apply for band in settings.bands_hz]
 
 
 def onset_samples(onsets_s: Sequence[float] | Floats, rate_hz: float) -> Ints:

@@ -9,6 +9,7 @@ RULES: Registry[StoppingSpec] = Registry(
     "stopping rule",
     {
         "fixed": "p300.stopping.fixed:Fixed",
+        "bayes": "p300.stopping.bayes:Bayes",
         "margin": "p300.stopping.margin:Margin",
         "window-vote": "p300.stopping.votes:WindowVote",
         "sequential-vote": "p300.stopping.votes:SequentialVote",

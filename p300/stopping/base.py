@@ -1,10 +1,11 @@
 """What every stopping rule offers."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from p300.errors import InputError
 from p300.methods.spec import MethodSpec
 from p300.spec import Spec
 from p300.stopping.evidence import Evidence, LabelledStep
@@ -57,3 +58,16 @@ class StoppingSpec(Spec):
 
     def check(self, method: MethodSpec, cycles: int | None) -> None:
         """Raise `InputError` if the rule makes no sense with this method or this many cycles."""
+
+    def prior(
+        self, spelled: Sequence[str | None], symbols: Sequence[str]
+    ) -> Mapping[str, float] | None:
+        """The chance of each symbol coming next in this run, or None if all are alike."""
+        return None
+
+    def require_flash_scores(self, method: MethodSpec) -> None:
+        if not method.kind.scores_flashes:
+            raise InputError(
+                f"the rule {self.rule} adds up the scores of single flashes, and the method "
+                f"{method.name} gives none"
+            )

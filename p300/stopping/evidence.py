@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from p300.arrays import Bools, Floats, Ints
-from p300.methods.base import Method
+from p300.methods.base import Lesson, Method
 from p300.paradigms.base import Lit
+from p300.stopping.posterior import choice_posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,9 @@ class Evidence:
     usable: shape (n_flashes,); False for an epoch that was cut short, has a gap or was rejected.
     lit: shape (n_flashes, n_choices).
     cycles, onsets_s: shape (n_flashes,).
+    n_steps: how many steps the selection has.
+    log_prior: shape (n_choices,), where the rule gave one.
+    features_uv: the flashes' epochs, where the method learns from them.
     """
 
     method: Method
@@ -27,6 +31,9 @@ class Evidence:
     lit: Bools
     cycles: Ints
     onsets_s: Floats
+    n_steps: int = 1
+    log_prior: Floats | None = None
+    features_uv: Floats | None = None
 
     @property
     def n_cycles(self) -> int:
@@ -39,13 +46,29 @@ class Evidence:
     def cycle_scores(self) -> Floats:
         """Each choice's flash scores, summed within each cycle: shape (n_cycles, n_choices).
 
-        A cycle with no usable flash says nothing, and is left out.
+        A cycle whose flashes are all neutral says nothing, and is left out.
         """
         cycles = self.cycles[self.usable]
         within = np.unique(cycles)[:, None] == cycles
-        return (within * self.values[self.usable]) @ self.lit[self.usable]
+        sums = (within * self.values[self.usable]) @ self.lit[self.usable]
+        return np.asarray(sums[sums.any(axis=1)])
+
+    def posterior(self) -> Floats:
+        """How likely each choice is: shape (n_choices,)."""
+        return choice_posterior(self.values[self.usable], self.lit[self.usable], self.log_prior)
+
+    def has_shown(self, choice: int) -> bool:
+        """Whether a flash of this choice has been scored: a prior alone never chooses."""
+        return bool(self.values[self.lit[:, choice]].any())
+
+    def lesson(self) -> Lesson | None:
+        if self.features_uv is None:
+            return None
+        return Lesson(self.features_uv[self.usable], self.lit[self.usable], self.posterior())
 
     def leader(self) -> int:
+        if (lesson := self.lesson()) and (choice := self.method.reconsider(lesson)) is not None:
+            return choice
         return int(self.scores()[:, 0].argmax())
 
     def take(self, rows: Ints | Bools | slice) -> Self:
@@ -57,20 +80,17 @@ class Evidence:
             lit=self.lit[rows],
             cycles=self.cycles[rows],
             onsets_s=self.onsets_s[rows],
+            features_uv=None if self.features_uv is None else self.features_uv[rows],
         )
 
 
 @dataclass(frozen=True, eq=False)
 class LabelledStep:
-    """A whole step, scored by a model that never saw it. `target` is a place in `choices`.
-
-    n_steps: how many steps its selection has.
-    """
+    """A whole step, scored by a model that never saw it. `target` is a place in `choices`."""
 
     evidence: Evidence
     choices: tuple[Lit, ...]
     target: int
-    n_steps: int = 1
 
 
 def lit_matrix(flashes: Sequence[Lit], choices: Sequence[Lit]) -> Bools:

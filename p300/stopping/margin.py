@@ -43,7 +43,7 @@ class Margin(ThresholdRule):
             ]
             # One imagined miss and one hit keep a few lucky decisions from meeting the aim.
             accuracies.append((sum(right) + 1) / (len(right) + 2))
-        tuned = self.pick(accuracies, max(step.n_steps for step in steps))
+        tuned = self.pick(accuracies, max(step.evidence.n_steps for step in steps))
         # A higher threshold makes fewer decisions, which that correction holds against it.
         if tuned["accuracy"] < self.confidence:
             tuned["threshold"] = max(tuned["threshold"], self.threshold)

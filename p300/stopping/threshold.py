@@ -66,11 +66,7 @@ class ThresholdRule(StoppingSpec):
         return {"threshold": self.grid[place], "accuracy": accuracies[place] ** n_steps}
 
     def check(self, method: MethodSpec, cycles: int | None) -> None:
-        if not method.kind.scores_flashes:
-            raise InputError(
-                f"the rule {self.rule} adds up the scores of single flashes, and the method "
-                f"{method.name} gives none"
-            )
+        self.require_flash_scores(method)
         if cycles is not None and cycles < self.min_cycles:
             raise InputError(
                 f"the rule {self.rule} waits for {self.min_cycles} cycles, but there are only "

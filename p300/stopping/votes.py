@@ -42,7 +42,7 @@ class Vote(ThresholdRule):
             float(drawn.right[rows, self.stops(drawn.certainty, threshold)].mean())
             for threshold in self.grid
         ]
-        return self.pick(accuracies, max(step.n_steps for step in steps))
+        return self.pick(accuracies, max(step.evidence.n_steps for step in steps))
 
 
 class WindowVote(Vote):

@@ -99,7 +99,7 @@ def _flashing(
                 choices=choices,
                 ends_cycle=place == len(flashes),
                 ends_step=place == len(flashes) and cycle == n_cycles,
-                last_step=step == planned.paradigm.n_steps,
+                n_steps=planned.paradigm.n_steps,
             )
             yield screen.scene("flash", timing.on_s, cue)
             if timing.off_s > 0:

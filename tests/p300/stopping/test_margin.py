@@ -43,7 +43,7 @@ def test_a_tuned_threshold_gives_the_accuracy_aimed_at_on_new_steps(confidence):
 def test_two_steps_each_need_a_higher_threshold_than_one():
     steps = noisy_steps(0.8, n_steps=20, n_cycles=88, n_choices=6)
 
-    halves = [replace(step, n_steps=2) for step in steps]
+    halves = [replace(step, evidence=replace(step.evidence, n_steps=2)) for step in steps]
 
     assert Margin().tune(halves)["threshold"] > Margin().tune(steps)["threshold"]
 

@@ -1,0 +1,221 @@
+"""The `adaptive` method: what it knows of a subject, and how that grows."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from p300.arrays import Bools, Floats, Ints
+from p300.errors import InputError
+from p300.methods.adaptive import noise
+from p300.methods.adaptive.scorer import Scorer
+from p300.methods.adaptive.template import denoise
+from p300.methods.adaptive.unlabelled import infer_choices
+from p300.methods.base import Lesson, Method
+from p300.signal.preprocessing import Preprocessing
+
+N_LAGS = 10
+NOISE_MEMORY = 1000  # Flashes. The background changes during a visit, so older ones fade.
+MAX_NOISE_EPOCHS = 2000  # Epochs overlap, so more than this add time and little else.
+OPEN_STEPS = 6  # With no labels, this many of the latest steps may still be read another way.
+MAX_FAULTY_SHARE = 0.3
+
+
+@dataclass(repr=False, eq=False)
+class Adaptive(Method):
+    """Whiten the EEG, and match it with the subject's response, shrunk by empirical Bayes.
+
+    All that it learns are sums, so it can take in one more selection, or leave out a channel,
+    without the data that came before. It needs NumPy alone, which keeps `oddball decode` quick.
+
+    adapt: go on learning from each selection that it decides.
+    scale_, live_: each channel's typical change, and whether it is still used.
+    centre_, moments_, weight_: the mean epoch, its lagged products, and the flashes behind them.
+    contrast_ / information_: the mean response to a target, less that to a non-target.
+    open_contrasts_, open_information_, open_chances_: the same for each choice of the open steps.
+    steps_taught_: steps learned from with no calibration; 0 for a model that was calibrated.
+    """
+
+    adapt: bool = True
+    times_s: tuple[float, ...] = ()
+
+    preprocessing = Preprocessing(
+        bands_hz=(), window_s=(-0.275, 0.775), bin_s=0.025, tapered=True
+    )
+    learns_alone = True
+
+    def __post_init__(self) -> None:
+        self._scorers: dict[bytes, Scorer] = {}
+        if self.times_s and len(self.times_s) < N_LAGS + 5:
+            raise InputError(f"the method adaptive needs a window of at least {N_LAGS + 5} bins")
+
+    @property
+    def adapts(self) -> bool:
+        return self.adapt or self.self_taught
+
+    @property
+    def self_taught(self) -> bool:
+        return not hasattr(self, "scale_") or bool(self.steps_taught_)
+
+    def fit(self, X: Floats, y: Ints) -> Self:
+        if len(np.unique(y)) != 2:
+            raise InputError("training needs both target and non-target flashes")
+        epochs = _changes(X)
+        self._begin(epochs)
+        weights = self._weights(epochs)
+        contrasts, information = _contrasts(epochs, weights, np.asarray(y)[:, None] == 1)
+        self.contrast_, self.information_ = contrasts[0], information[0]
+        self.target_share_ = float(weights @ y / max(weights.sum(), 1e-12))
+        return self
+
+    def decision_function(self, X: Floats) -> Floats:
+        """Each epoch is scored on the channels that worked during it."""
+        scores = np.zeros(len(X))
+        if not hasattr(self, "scale_"):
+            return scores
+        epochs = _changes(X)
+        working = self.live_ & ~noise.faults(epochs, self.scale_)
+        for channels in {row.tobytes(): row for row in working if row.any()}.values():
+            rows = np.flatnonzero((working == channels).all(axis=1))
+            scores[rows] = self._scorer(channels).log_odds(epochs[rows][:, :, channels])
+        # A response learned from a few unlabelled steps may be the wrong one altogether.
+        taught = float(self.steps_taught_)
+        return scores * taught / (taught + 1) if taught else scores
+
+    def learn(self, lessons: Sequence[Lesson]) -> Self:
+        learner = self
+        for lesson in lessons:
+            learner = learner._taught(lesson)
+        if hasattr(learner, "scale_"):
+            learner._scorer(learner.live_)  # Now, in the pause, and not at the next flash.
+        return learner
+
+    def reconsider(self, lesson: Lesson) -> int | None:
+        learner = self._taught(lesson) if self.self_taught else self
+        return None if learner is self else int(learner.open_chances_[-1].argmax())
+
+    def _begin(self, epochs: Floats) -> None:
+        """Fit the background, twice: the first fit shows which epochs are artefacts."""
+        epochs = epochs[:: -(-len(epochs) // MAX_NOISE_EPOCHS)]
+        self._scorers = {}
+        self.scale_ = noise.typical_change(epochs)
+        self.live_ = noise.faults(epochs, self.scale_).mean(axis=0) <= MAX_FAULTY_SHARE
+        if not self.live_.any():
+            raise InputError("no channel carries a steady signal")
+        power = np.mean((epochs / self.scale_)[:, :, self.live_] ** 2, axis=(1, 2)) + 1e-12
+        weights = np.minimum(1, np.median(power) / power) * self._sound(epochs)
+        for refit in (False, True):
+            weights = self._weights(epochs) if refit else weights
+            self.weight_ = weights.sum() + 1e-12
+            self.centre_ = np.tensordot(weights, epochs, 1) / self.weight_
+            self.moments_ = noise.lag_moments(epochs - self.centre_, weights, N_LAGS)
+        self.contrast_, self.information_ = np.zeros(epochs.shape[1:]), 0.0
+        self.target_share_, self.steps_taught_ = 0.0, 0
+        self.open_contrasts_ = np.zeros((0, 0, *epochs.shape[1:]))
+        self.open_information_ = self.open_chances_ = np.zeros((0, 0))
+
+    def _taught(self, lesson: Lesson) -> Self:
+        """A copy that has learned from one step, or this one if the step has nothing to teach."""
+        epochs = _changes(lesson.features_uv)
+        if len(epochs) < 2 or not epochs.any():
+            return self
+        learner = copy(self)
+        learner._scorers = {}
+        if hasattr(self, "scale_"):
+            learner._follow_noise(epochs)
+        else:
+            try:
+                learner._begin(epochs)
+            except InputError:
+                return self
+        weights = learner._weights(epochs)
+        contrasts, information = _contrasts(epochs, weights, lesson.lit)
+        if not information.any():
+            return self
+        share = weights.sum() / learner.weight_
+        learner.target_share_ += min(share, 1) * (lesson.lit.mean() - learner.target_share_)
+        if self.self_taught:
+            learner._reopen(contrasts, information)
+        else:
+            learner._settle(contrasts, information, lesson.chances)
+        return learner
+
+    def _follow_noise(self, epochs: Floats) -> None:
+        steady = self.live_ & (noise.faults(epochs, self.scale_).mean(axis=0) < 0.5)
+        if steady.any():
+            self.live_ = steady
+        weights = self._weights(epochs)
+        fade = np.exp(-len(epochs) / NOISE_MEMORY)
+        kept = self.weight_ * fade
+        moments = noise.lag_moments(epochs - self.centre_, weights, N_LAGS)
+        self.moments_ = self.moments_ * fade + moments
+        self.weight_ = kept + weights.sum()
+        self.centre_ = (self.centre_ * kept + np.tensordot(weights, epochs, 1)) / self.weight_
+
+    def _settle(self, contrasts: Floats, information: Floats, chances: Floats) -> None:
+        self.contrast_ = self.contrast_ + np.tensordot(chances, contrasts, chances.ndim)
+        self.information_ = self.information_ + np.sum(chances * information)
+
+    def _reopen(self, contrasts: Floats, information: Floats) -> None:
+        """Add a step to the open ones, and infer all their choices afresh."""
+        if len(self.open_chances_) == OPEN_STEPS:
+            self._settle(self.open_contrasts_[0], self.open_information_[0], self.open_chances_[0])
+        self.open_contrasts_ = _stacked([*self.open_contrasts_[1 - OPEN_STEPS :], contrasts])
+        self.open_information_ = _stacked([*self.open_information_[1 - OPEN_STEPS :], information])
+        self.steps_taught_ = self.steps_taught_ + 1
+        whitener = self._whitener(self.live_)
+        self.open_chances_ = infer_choices(
+            whitener.apply(self.open_contrasts_[..., self.live_]),
+            self.open_information_,
+            whitener.apply(self.contrast_[:, self.live_]),
+            float(self.information_),
+            self._response_times_s,
+        )
+
+    def _sound(self, epochs: Floats) -> Bools:
+        return ~noise.faults(epochs, self.scale_)[:, self.live_].any(axis=1)
+
+    def _weights(self, epochs: Floats) -> Floats:
+        white = self._whitener(self.live_).apply((epochs - self.centre_)[:, :, self.live_])
+        return noise.noise_weights(white) * self._sound(epochs)
+
+    def _whitener(self, channels: Bools) -> noise.Whitener:
+        moments = self.moments_[:, channels][..., channels] / self.weight_
+        return noise.Whitener.solve(moments, self.scale_[channels])
+
+    def _scorer(self, channels: Bools) -> Scorer:
+        if (key := channels.tobytes()) not in self._scorers:
+            everything = copy(self)
+            everything._settle(self.open_contrasts_, self.open_information_, self.open_chances_)
+            information = max(float(everything.information_), 1e-6)
+            whitener = self._whitener(channels)
+            average = whitener.apply(everything.contrast_[:, channels]) / information
+            template = denoise(average, 1 / information, self._response_times_s)
+            centre, share = self.centre_[:, channels], float(self.target_share_)
+            self._scorers[key] = Scorer(whitener, centre, template, share)
+        return self._scorers[key]
+
+    @property
+    def _response_times_s(self) -> Floats:
+        """The times of the bins that are left after taking changes and whitening."""
+        return np.array(self.times_s or self.preprocessing.times_s)[N_LAGS + 1 :]
+
+
+def _changes(features_uv: Floats) -> Floats:
+    return np.ascontiguousarray(np.diff(features_uv, axis=2).transpose(0, 2, 1))
+
+
+def _contrasts(epochs: Floats, weights: Floats, lit: Bools) -> tuple[Floats, Floats]:
+    """For each choice, the two sums whose ratio regresses the epochs on whether they lit it."""
+    centred = lit - weights @ lit / max(weights.sum(), 1e-12)
+    return np.tensordot(centred.T * weights, epochs, 1), weights @ centred**2
+
+
+def _stacked(steps: list[Floats]) -> Floats:
+    """Steps may differ in their number of choices, so pad them with zeros."""
+    stack = np.zeros((len(steps), max(map(len, steps)), *steps[-1].shape[1:]))
+    for row, step in zip(stack, steps, strict=True):
+        row[: len(step)] = step
+    return stack
