@@ -28,7 +28,7 @@ class ScoredFlash:
 
 
 class _Step:
-    """Gathers a step's evidence in arrays that grow by doubling, as a rule may ask at each flash."""
+    """A step's evidence, in arrays that grow by doubling: a rule may ask after every flash."""
 
     def __init__(self, first: FlashCue, log_prior: Floats | None) -> None:
         self.number, self.n_flashes = first.step, 0

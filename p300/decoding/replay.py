@@ -141,7 +141,11 @@ def _replay(station_run: StationRun, stopping: StoppingSpec) -> list[Event]:
     )
     flashes = [as_flash(shown) for shown in station_run.shown]
     events: list[Event] = []
+    # The station never reached the end of a selection that it broke off, so it never decided it.
+    undecided = station_run.abandoned - {made.selection for made in station_run.decisions}
     for row, cue in zip(*cues_of(flashes), strict=True):
+        if cue.ends_step and cue.selection in undecided:
+            cue = replace(cue, ends_cycle=False, ends_step=False, n_steps=cue.step + 1)
         while changes and changes[0].selection <= cue.selection:
             change = changes.pop(0)
             events += _feed(speller, recording, change.first_sample) + speller.finish()

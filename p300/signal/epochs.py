@@ -102,7 +102,9 @@ class EpochStream:
         return Epochs(features, problems)
 
 
-def _band_passes(settings: Preprocessing, rate_hz: float) -> list[Callable[[Floats, Bools], Floats]]:
+def _band_passes(
+    settings: Preprocessing, rate_hz: float
+) -> list[Callable[[Floats, Bools], Floats]]:
     if not settings.bands_hz:
         return []
     # scipy.signal takes longer to import than the default method takes to train.

@@ -41,7 +41,9 @@ class Preprocessing(Spec):
     @property
     def times_s(self) -> Floats:
         """The middle of each bin, from the flash's onset."""
-        return self.window_s[0] + (np.arange(self.n_bins) + (1 if self.tapered else 0.5)) * self.bin_s
+        return (
+            self.window_s[0] + (np.arange(self.n_bins) + (1 if self.tapered else 0.5)) * self.bin_s
+        )
 
     def bin_edges(self, rate_hz: float) -> Ints:
         """In samples from the flash's onset. The first and the last bound the epoch."""
@@ -74,7 +76,9 @@ class Preprocessing(Spec):
             if low >= high:
                 raise ValueError(f"the band {low:g} to {high:g} Hz must go from low to high")
         if self.reject_uv is not None and not self.bands_hz:
-            raise ValueError("reject_uv needs a band in bands_hz, to remove the electrodes' offsets")
+            raise ValueError(
+                "reject_uv needs a band in bands_hz, to remove the electrodes' offsets"
+            )
         if not 1 <= self.n_bins <= MAX_BINS:
             raise ValueError(f"the window must hold 1 to {MAX_BINS} bins, not {self.n_bins}")
         return self

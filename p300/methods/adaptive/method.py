@@ -41,9 +41,7 @@ class Adaptive(Method):
     adapt: bool = True
     times_s: tuple[float, ...] = ()
 
-    preprocessing = Preprocessing(
-        bands_hz=(), window_s=(-0.275, 0.775), bin_s=0.025, tapered=True
-    )
+    preprocessing = Preprocessing(bands_hz=(), window_s=(-0.275, 0.775), bin_s=0.025, tapered=True)
     learns_alone = True
 
     def __post_init__(self) -> None:
@@ -134,8 +132,8 @@ class Adaptive(Method):
         contrasts, information = _contrasts(epochs, weights, lesson.lit)
         if not information.any():
             return self
-        share = weights.sum() / learner.weight_
-        learner.target_share_ += min(share, 1) * (lesson.lit.mean() - learner.target_share_)
+        new = min(weights.sum() / learner.weight_, 1)
+        learner.target_share_ = (1 - new) * learner.target_share_ + new * lesson.lit.mean()
         if self.self_taught:
             learner._reopen(contrasts, information)
         else:

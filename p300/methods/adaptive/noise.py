@@ -31,7 +31,9 @@ class Whitener:
         flat = moments.reshape(len(units), len(units))
         scaled = flat / np.outer(units, units)
         past = len(units) - n_channels
-        predictor = np.linalg.solve(scaled[:past, :past] + RIDGE * np.eye(past), scaled[:past, past:])
+        predictor = np.linalg.solve(
+            scaled[:past, :past] + RIDGE * np.eye(past), scaled[:past, past:]
+        )
         taps = np.vstack([-predictor, np.eye(n_channels)])
         powers, directions = np.linalg.eigh(taps.T @ scaled @ taps)
         powers = np.maximum(powers, 0) + SHRINKAGE * powers.mean() + 1e-12

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 from benchmarks.scoring import judge
@@ -34,6 +34,9 @@ def methods(condition=lambda kind: True):
 
 every_method = methods()
 trained_methods = methods(lambda kind: kind.needs_training)
+# The default method does without scikit-learn, which takes longer to import than it does to train.
+estimators = methods(lambda kind: issubclass(kind, BaseEstimator))
+trained_estimators = methods(lambda kind: issubclass(kind, BaseEstimator) and kind.needs_training)
 
 
 @cache
@@ -46,7 +49,13 @@ def epochs(name):
     return dataset.epochs.features_uv.copy(), dataset.labels
 
 
-@every_method
+def test_every_method_but_the_default_is_a_scikit_learn_estimator():
+    others = [name for name in METHODS.names if not issubclass(METHODS[name], BaseEstimator)]
+
+    assert others == ["adaptive"]
+
+
+@estimators
 def test_a_clone_has_the_same_options_and_nothing_learned(name):
     estimator = trained(name).model.estimator
 
@@ -64,7 +73,7 @@ def test_fit_returns_the_estimator_and_leaves_its_input_alone(name):
     assert np.array_equal(features, epochs(name)[0])
 
 
-@trained_methods
+@trained_estimators
 @pytest.mark.parametrize("scoring", ["roc_auc", "balanced_accuracy"])
 def test_scikit_learn_can_cross_validate_it(name, scoring):
     scores = cross_val_score(
