@@ -111,8 +111,9 @@ class Adaptive(Method):
             self.moments_ = noise.lag_moments(epochs - self.centre_, weights, N_LAGS)
         self.contrast_, self.information_ = np.zeros(epochs.shape[1:]), 0.0
         self.target_share_, self.steps_taught_ = 0.0, 0
-        self.open_contrasts_ = np.zeros((0, 0, *epochs.shape[1:]))
-        self.open_information_ = self.open_chances_ = np.zeros((0, 0))
+        self.open_contrasts_: Floats = np.zeros((0, 0, *epochs.shape[1:]))
+        self.open_information_: Floats = np.zeros((0, 0))
+        self.open_chances_: Floats = np.zeros((0, 0))
 
     def _taught(self, lesson: Lesson) -> Self:
         """A copy that has learned from one step, or this one if the step has nothing to teach."""
@@ -173,7 +174,7 @@ class Adaptive(Method):
         )
 
     def _sound(self, epochs: Floats) -> Bools:
-        return ~noise.faults(epochs, self.scale_)[:, self.live_].any(axis=1)
+        return np.asarray(~noise.faults(epochs, self.scale_)[:, self.live_].any(axis=1))
 
     def _weights(self, epochs: Floats) -> Floats:
         white = self._whitener(self.live_).apply((epochs - self.centre_)[:, :, self.live_])
@@ -207,7 +208,7 @@ def _changes(features_uv: Floats) -> Floats:
 
 def _contrasts(epochs: Floats, weights: Floats, lit: Bools) -> tuple[Floats, Floats]:
     """For each choice, the two sums whose ratio regresses the epochs on whether they lit it."""
-    centred = lit - weights @ lit / max(weights.sum(), 1e-12)
+    centred: Floats = lit - weights @ lit / max(weights.sum(), 1e-12)
     return np.tensordot(centred.T * weights, epochs, 1), weights @ centred**2
 
 
