@@ -1,5 +1,7 @@
 """Measurements of Oddball. A benchmark is a module with `measure() -> list[Table]`."""
 
 BENCHMARKS = {
+    "decoder": "benchmarks.decoder:measure",
+    "decoder-speed": "benchmarks.decoder_speed:measure",
     "methods": "benchmarks.methods:measure",
 }

@@ -17,16 +17,19 @@ _SOURCES = {
 }
 
 
-def recorded_subjects() -> Iterator[tuple[str, list[Run]]]:
-    """Each subject's name and runs, one subject in memory at a time."""
+def recordings_folder() -> Path:
     root = Path(os.environ.get("ODDBALL_SHARED") or _BESIDE_CHECKOUT) / "recordings"
-    folders = sorted(path for path in root.glob("*") if path.is_dir())
-    if not folders:
+    if not any(root.glob("*/")):
         raise InputError(
             f"there are no recordings in {root}: set ODDBALL_SHARED to a folder whose "
             "recordings/ holds a folder of runs for each subject"
         )
-    for folder in folders:
+    return root
+
+
+def recorded_subjects() -> Iterator[tuple[str, list[Run]]]:
+    """Each subject's name and runs, one subject in memory at a time."""
+    for folder in sorted(recordings_folder().glob("*/")):
         yield folder.name, [read_run(path) for path in runs_in(folder)]
 
 
