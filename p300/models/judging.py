@@ -1,6 +1,6 @@
 """Whether a retrained model should replace the current one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -11,7 +11,9 @@ from p300.arrays import Bools, Ints
 from p300.decoding.replay import Decoded, decode_held_out
 from p300.errors import InputError
 from p300.methods.spec import MethodSpec
+from p300.models.borrowing import Weighed, taken, weigh
 from p300.models.dataset import Dataset, build_dataset
+from p300.models.loans import Loan, earlier_loan, study_loan
 from p300.models.model import Model
 from p300.models.training import Training, fit_estimator, train
 from p300.recordings.run import Run
@@ -26,7 +28,9 @@ class Verdict:
 
     auc, current_auc: of the new and the current model on the same held-out selections. With no
     comparison, `auc` is the cross-validated one.
-    held_out: each run, decoded by fits that left out the selection being decided.
+    held_out: each run, decoded by fits that left out the selection being decided. They borrow
+    nothing, because these same selections choose what is borrowed.
+    loans: what was on offer, and whether the model took it.
     """
 
     model: Model
@@ -35,6 +39,7 @@ class Verdict:
     auc: float | None
     current_auc: float | None
     held_out: list[Decoded]
+    loans: Sequence[Weighed] = ()
 
 
 def retrain(
@@ -43,18 +48,30 @@ def retrain(
     current: Model | None,
     stoppings: Sequence[StoppingSpec] = (),
     run_stoppings: Sequence[StoppingSpec] = (),
+    *,
+    study: Model | None = None,
+    earlier: Iterable[Run] = (),
 ) -> Verdict:
     """Train on the runs, oldest first, and promote the result if it does no worse.
 
     stoppings: the rules to tune. run_stoppings: the rule that decides each run's `held_out`.
+    study, earlier: a study model, and runs of earlier visits, newest first. Each is used only if
+    it helps on the held-out selections of `runs`.
     """
     training = train(runs, method, stoppings)
     model = training.model
     held_out = [decode_held_out(training, *pair) for pair in zip_longest(runs, run_stoppings)]
+    offers = earlier_loan(earlier, model), study_loan(study, model) if study else None
+    loans = [loan for loan in offers if loan is not None]
+    weighed = weigh(loans, model.method, training.dataset, training.dataset.known)
+    own_auc = model.auc
+    if taken(weighed):
+        model = train(runs, method, stoppings, taken(weighed)).model
 
     def verdict(promote: bool, reason: str, aucs: tuple[float, float] | None = None) -> Verdict:
-        auc, current_auc = aucs or (model.auc, None)
-        return Verdict(model, promote, reason, auc, current_auc, held_out)
+        auc, current_auc = aucs or (own_auc, None)
+        reason = " ".join([reason, *(entry.reason for entry in weighed)])
+        return Verdict(model, promote, reason, auc, current_auc, held_out, weighed)
 
     if current is None:
         return verdict(True, "It is the subject's first model.")
@@ -68,7 +85,7 @@ def retrain(
     except InputError as error:
         return verdict(True, f"The current model can't read the new runs: {error}.")
     try:
-        aucs = _compare(training, current, rival, np.isin(training.dataset.groups, newest))
+        aucs = _compare(training, current, rival, np.isin(training.dataset.groups, newest), loans)
     except InputError as error:
         return verdict(False, f"It can't be compared with the current model: {error}.")
     promote = aucs[0] >= aucs[1]
@@ -94,11 +111,13 @@ def _as_seen_by(current: Model, training: Training) -> Dataset:
 
 
 def _compare(
-    training: Training, current: Model, rival: Dataset, newest: Bools
+    training: Training, current: Model, rival: Dataset, newest: Bools, loans: Sequence[Loan]
 ) -> tuple[float, float]:
     dataset = training.dataset
     judged = newest & dataset.known & rival.known
-    candidate = fit_estimator(training.model.method, dataset, dataset.known & ~newest)
+    method, rest = training.model.method, dataset.known & ~newest
+    # The loans are weighed again, so that the selections that judge have no say in the fit.
+    candidate = fit_estimator(method, dataset, rest, taken(weigh(loans, method, dataset, rest)))
     if not (candidate.scores_flashes and current.estimator.scores_flashes and judged.any()):
         raise InputError("there are no flash scores to compare")
     new, old = (

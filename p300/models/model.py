@@ -22,6 +22,7 @@ class Model:
     tuning: the subject's thresholds, by the key of the rule that they are for.
     auc: the single-flash AUC on its own training runs, cross-validated by selection.
     trained_on: the fingerprints of those runs.
+    borrowed: those of other runs that it learned from: earlier visits, or other subjects'.
     """
 
     method: MethodSpec
@@ -33,6 +34,7 @@ class Model:
     n_selections: int = 0
     trained_on: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    borrowed: tuple[str, ...] = ()
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -46,7 +48,7 @@ class Model:
         self.montage.check(channels, rate_hz)
 
     def has_seen(self, run: Run) -> bool:
-        return run.fingerprint in self.trained_on
+        return run.fingerprint in self.trained_on or run.fingerprint in self.borrowed
 
     def tuning_for(self, stopping: StoppingSpec) -> Tuning:
         return self.tuning.get(stopping.key, {})

@@ -31,6 +31,7 @@ class _Description(BaseModel):
     n_selections: int
     trained_on: tuple[str, ...]
     warnings: tuple[str, ...]
+    borrowed: tuple[str, ...] = ()
     format: int = FORMAT
 
 

@@ -12,6 +12,7 @@ from p300.methods import Method
 from p300.methods.spec import MethodSpec
 from p300.models.calibration import Calibration
 from p300.models.dataset import Dataset, build_dataset, choose_montage, montage_for
+from p300.models.loans import Loan, fit_with
 from p300.models.model import Model
 from p300.recordings.run import Run
 from p300.stopping.base import StoppingSpec
@@ -30,7 +31,10 @@ class Training:
 
 
 def train(
-    runs: Sequence[Run], method: MethodSpec, stoppings: Sequence[StoppingSpec] = ()
+    runs: Sequence[Run],
+    method: MethodSpec,
+    stoppings: Sequence[StoppingSpec] = (),
+    loans: Sequence[Loan] = (),
 ) -> Training:
     """Fit on every labelled flash. Scores and thresholds are calibrated on held-out selections."""
     if not runs:
@@ -49,8 +53,8 @@ def train(
             f"known target and usable epochs, but there are {n_selections}"
             + "".join(f"; {warning}" for warning in dataset.warnings())
         )
-    estimator = fit_estimator(method, dataset, dataset.known)
-    held_out = _cross_validate(method, dataset, estimator)
+    estimator = fit_estimator(method, dataset, dataset.known, loans)
+    held_out = _cross_validate(method, dataset, estimator, loans)
     calibration, auc = Calibration(), None
     if estimator.scores_flashes:
         scores, labels = held_out[dataset.known], dataset.labels[dataset.known]
@@ -70,6 +74,7 @@ def train(
         tuning={rule.key: tuning for rule in stoppings if (tuning := rule.tune(steps))},
         auc=auc,
         n_selections=n_selections,
+        borrowed=tuple(seen for loan in loans for seen in loan.fingerprints),
         trained_on=tuple(run.fingerprint for run in distinct),
         warnings=(*warnings, *dataset.warnings()),
     )
@@ -84,15 +89,19 @@ def untrained_model(method: MethodSpec, channels: Sequence[str], rate_hz: float)
     return Model(method, montage_for(channels, rate_hz, method.preprocessing, {}), method.build())
 
 
-def fit_estimator(method: MethodSpec, dataset: Dataset, chosen: Bools) -> Method:
+def fit_estimator(
+    method: MethodSpec, dataset: Dataset, chosen: Bools, loans: Sequence[Loan] = ()
+) -> Method:
     """Fit a new estimator to the chosen flashes."""
     try:
-        return method.build().fit(dataset.epochs.features_uv[chosen], dataset.labels[chosen])
+        return fit_with(method, dataset.epochs.features_uv[chosen], dataset.labels[chosen], loans)
     except np.linalg.LinAlgError as error:
         raise InputError(f"{method.name} can't be fitted to this signal: {error}") from error
 
 
-def _cross_validate(method: MethodSpec, dataset: Dataset, fitted: Method) -> Floats:
+def _cross_validate(
+    method: MethodSpec, dataset: Dataset, fitted: Method, loans: Sequence[Loan]
+) -> Floats:
     """Folds are whole selections, because the epochs of neighbouring flashes overlap."""
     features = dataset.epochs.features_uv
     values = fitted.evidence(features)  # Stands only for the selections that train nothing.
@@ -101,7 +110,7 @@ def _cross_validate(method: MethodSpec, dataset: Dataset, fitted: Method) -> Flo
     starts = [fold[0] for fold in np.array_split(groups, min(N_FOLDS, len(groups)))]
     for fold in np.split(trained, np.searchsorted(trained, starts[1:])):
         left_out = np.isin(dataset.groups, fold)
-        estimator = fit_estimator(method, dataset, dataset.known & ~left_out)
+        estimator = fit_estimator(method, dataset, dataset.known & ~left_out, loans)
         values[left_out] = estimator.evidence(features[left_out])
     if not np.isfinite(values).all():
         raise InputError(f"{method.name} gives no finite scores on this signal")

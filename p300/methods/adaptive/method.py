@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from p300.arrays import Bools, Floats, Ints
 from p300.errors import InputError
-from p300.methods.adaptive import noise
+from p300.methods.adaptive import noise, pooled
 from p300.methods.adaptive.scorer import Scorer
 from p300.methods.adaptive.template import denoise
 from p300.methods.adaptive.unlabelled import infer_choices
@@ -36,6 +36,7 @@ class Adaptive(Method):
     contrast_ / information_: the mean response to a target, less that to a non-target.
     open_contrasts_, open_information_, open_chances_: the same for each choice of the open steps.
     steps_taught_: steps learned from with no calibration; 0 for a model that was calibrated.
+    lent_template_, lent_moments_: a study model's response and background, if it began as one.
     """
 
     adapt: bool = True
@@ -46,6 +47,8 @@ class Adaptive(Method):
 
     def __post_init__(self) -> None:
         self._scorers: dict[bytes, Scorer] = {}
+        self.lent_template_: Floats
+        self.lent_moments_: Floats
         if self.times_s and len(self.times_s) < N_LAGS + 5:
             raise InputError(f"the method adaptive needs a window of at least {N_LAGS + 5} bins")
 
@@ -71,9 +74,11 @@ class Adaptive(Method):
     def decision_function(self, X: Floats) -> Floats:
         """Each epoch is scored on the channels that worked during it."""
         scores = np.zeros(len(X))
-        if not hasattr(self, "scale_"):
-            return scores
         epochs = _changes(X)
+        if not hasattr(self, "scale_"):
+            if hasattr(self, "lent_template_"):  # Trusted as far as one step of their own.
+                return pooled.first_scores(epochs, self.lent_template_, self.lent_moments_) / 2
+            return scores
         working = self.live_ & ~noise.faults(epochs, self.scale_)
         for channels in {row.tobytes(): row for row in working if row.any()}.values():
             rows = np.flatnonzero((working == channels).all(axis=1))
@@ -93,6 +98,25 @@ class Adaptive(Method):
     def reconsider(self, lesson: Lesson) -> int | None:
         learner = self._taught(lesson) if self.self_taught else self
         return None if learner is self else int(learner.open_chances_[-1].argmax())
+
+    def share(self) -> pooled.Share:
+        """What a fitted model gives to a study model."""
+        template = np.zeros((len(self._response_times_s), len(self.live_)))
+        template[:, self.live_] = self._scorer(self.live_).template
+        unit = np.median(self.scale_[self.live_])
+        return pooled.Share(template, self.moments_ / self.weight_ / unit**2, self.live_)
+
+    def pooling(self, shares: Sequence[pooled.Share]) -> Self:
+        """A new estimator that expects a response like these subjects'."""
+        newcomer = replace(self)
+        newcomer.lent_template_, newcomer.lent_moments_ = pooled.pool(shares)
+        return newcomer
+
+    def lending(self, rows: Ints) -> Self:
+        """A new estimator with this one's expectation, for these of its channels."""
+        moments = self.lent_moments_[:, rows][..., rows]
+        live = np.ones(len(rows), dtype=bool)
+        return self.pooling([pooled.Share(self.lent_template_[:, rows], moments, live)])
 
     def _begin(self, epochs: Floats) -> None:
         """Fit the background, twice: the first fit shows which epochs are artefacts."""
@@ -171,7 +195,11 @@ class Adaptive(Method):
             whitener.apply(self.contrast_[:, self.live_]),
             float(self.information_),
             self._response_times_s,
+            self._lent(self.live_),
         )
+
+    def _lent(self, channels: Bools) -> Floats | None:
+        return self.lent_template_[:, channels] if hasattr(self, "lent_template_") else None
 
     def _sound(self, epochs: Floats) -> Bools:
         return np.asarray(~noise.faults(epochs, self.scale_)[:, self.live_].any(axis=1))
@@ -191,7 +219,10 @@ class Adaptive(Method):
             information = max(float(everything.information_), 1e-6)
             whitener = self._whitener(channels)
             average = whitener.apply(everything.contrast_[:, channels]) / information
-            template = denoise(average, 1 / information, self._response_times_s)
+            if (lent := self._lent(channels)) is None:
+                template = denoise(average, 1 / information, self._response_times_s)
+            else:
+                template = pooled.blend(average, 1 / information, lent, self._response_times_s)
             centre, share = self.centre_[:, channels], float(self.target_share_)
             self._scorers[key] = Scorer(whitener, centre, template, share)
         return self._scorers[key]

@@ -17,6 +17,7 @@ def infer_choices(
     settled_sum: Floats,
     settled_count: float,
     times_s: Floats,
+    expected: Floats | None = None,
 ) -> Floats:
     """The probability of each choice of each step: shape (n_steps, n_choices).
 
@@ -26,12 +27,15 @@ def infer_choices(
 
     sums: shape (n_steps, n_choices, n_times, n_channels), the whitened epochs weighted by whether
     they lit the choice. counts: shape (n_steps, n_choices), zero for a choice that is padding.
+    expected: the mean of the response's prior, where a study model gives one.
     """
     n_steps, n_choices, _, n_channels = sums.shape
     variances, shapes = temporal_modes(times_s, prior_envelope(times_s))
     prior = np.repeat(variances / variances.sum() / n_channels, n_channels) * PRIOR_SEPARATION**2
     steps = (shapes.T @ sums).reshape(n_steps * n_choices, -1)
     settled = (shapes.T @ settled_sum).ravel()
+    if expected is not None:
+        settled = settled + (shapes.T @ expected).ravel() / prior
     possible = np.where(counts > 0, 0.0, -np.inf)
 
     def expect(weights: Floats) -> tuple[Floats, Floats]:
