@@ -4,4 +4,5 @@ BENCHMARKS = {
     "decoder": "benchmarks.decoder:measure",
     "decoder-speed": "benchmarks.decoder_speed:measure",
     "methods": "benchmarks.methods:measure",
+    "transfer": "benchmarks.transfer:measure",
 }

@@ -1,6 +1,6 @@
 """Judging a method on held-out selections, by the code that workers and stations run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -29,10 +29,18 @@ class Result:
 
 
 def judge(method: MethodSpec, splits: Sequence[Split]) -> Result:
+    return _judge((_model(method, training), test) for training, test in splits)
+
+
+def judge_model(model: Model, test: list[Run]) -> Result:
+    return _judge([(model, test)])
+
+
+def _judge(cases: Iterable[tuple[Model, list[Run]]]) -> Result:
     aucs: list[float | None] = []
     right: list[bool] = []
-    for training, test in splits:
-        decoded = decode_runs(test, _model(method, training), Fixed())
+    for model, test in cases:
+        decoded = decode_runs(test, model, Fixed())
         right += [
             decision.symbol == target
             for run, result in zip(test, decoded, strict=True)

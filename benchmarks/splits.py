@@ -17,7 +17,10 @@ def both_halves(runs: Sequence[Run]) -> list[Split]:
     """
     places = [(index, selection) for index, run in enumerate(runs) for selection in run.targets]
     middle = len(places) // 2
-    earlier, later = _keep(runs, set(places[:middle])), _keep(runs, set(places[middle:]))
+    earlier, later = (
+        keep_selections(runs, set(places[:middle])),
+        keep_selections(runs, set(places[middle:])),
+    )
     return [(earlier, later), (later, earlier)]
 
 
@@ -33,7 +36,7 @@ def shuffle_labels(run: Run, rng: np.random.Generator) -> Run:
     return replace(run, flashes=tuple(flashes))
 
 
-def _keep(runs: Sequence[Run], places: Collection[tuple[int, int]]) -> list[Run]:
+def keep_selections(runs: Sequence[Run], places: Collection[tuple[int, int]]) -> list[Run]:
     parts = [
         replace(run, flashes=tuple(f for f in run.flashes if (index, f.selection) in places))
         for index, run in enumerate(runs)
