@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import cache
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import JsonValue, TypeAdapter, ValidationError, model_validator
 
@@ -13,7 +13,11 @@ from p300.spec import Spec
 
 
 class MethodSpec(Spec):
-    """A method's name and options. A setting left out is the method's own: see `Preprocessing`."""
+    """A method's name and options. A setting left out is the method's own: see `Preprocessing`.
+
+    calibration: "optional" lets a subject spell before they have a model. It is a rule for the
+    session and no setting of the model, so `key` and `resolved` leave it out.
+    """
 
     name: str
     options: dict[str, JsonValue] = {}
@@ -24,6 +28,13 @@ class MethodSpec(Spec):
     tapered: bool | None = None
     channels: tuple[str, ...] | None = None
     reject_uv: float | None = None
+    calibration: Literal["required", "optional"] = "required"
+
+    @property
+    def key(self) -> str:
+        if self.calibration == "optional":
+            return self.model_copy(update={"calibration": "required"}).key
+        return super().key
 
     @property
     def kind(self) -> type[Method]:
@@ -34,8 +45,13 @@ class MethodSpec(Spec):
         return self.kind.needs_training
 
     @property
+    def needs_calibration(self) -> bool:
+        """Whether spelling must wait for a trained model."""
+        return self.needs_training and self.calibration == "required"
+
+    @property
     def preprocessing(self) -> Preprocessing:
-        given = self.model_dump(exclude={"name", "options"}, exclude_none=True)
+        given = self.model_dump(exclude={"name", "options", "calibration"}, exclude_none=True)
         return Preprocessing(**(self.kind.preprocessing.model_dump() | given))
 
     def build(self) -> Method:
@@ -63,6 +79,11 @@ class MethodSpec(Spec):
         except ValidationError as error:
             raise InputError(explain(error)) from error
         self.build()
+        if self.calibration == "optional" and not self.kind.learns_alone:
+            raise InputError(
+                f"calibration can be optional only for a method that learns as the subject "
+                f"spells, and {self.name} does not"
+            )
         return self
 
 

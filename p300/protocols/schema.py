@@ -72,7 +72,7 @@ class Protocol(Spec):
                 n_runs += len(lengths) * stage.repeats
                 n_selections[stage.name] = sum(lengths) * stage.repeats
                 check_size(n_runs, sum(n_selections.values()))
-                if self.method.needs_training and (stage.decodes or stage.kind == "test"):
+                if self.method.needs_calibration and (stage.decodes or stage.kind == "test"):
                     self._check_calibrated(number, n_selections)
         return self
 
