@@ -10,6 +10,7 @@ from studyserver.analyses.computing import session_summarise
 from studyserver.jobs.broker import SWEEP_TASK, task_name
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_perform, jobs_sweep
+from studyserver.registry.pooling import study_train
 from studyserver.registry.training import session_train
 from studyserver.results.analysis import run_analyse
 from studyserver.runs.ingest import run_ingest
@@ -25,6 +26,13 @@ def ingest(job_id: int) -> None:
 def train(job_id: int) -> None:
     job_perform(
         job_id=job_id, work=lambda job: session_train(session=job.session, paradigm=job.paradigm)
+    )
+
+
+@app.task(name=task_name(Job.Kind.POOL))
+def pool(job_id: int) -> None:
+    job_perform(
+        job_id=job_id, work=lambda job: study_train(session=job.session, paradigm=job.paradigm)
     )
 
 

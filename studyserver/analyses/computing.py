@@ -12,7 +12,8 @@ from p300.errors import InputError
 from p300.models.model import Model
 from studyserver.analyses.models import SessionAnalysis
 from studyserver.jobs.models import PENDING, Job
-from studyserver.jobs.services import NotYetError
+from studyserver.jobs.selectors import subjects_waiting
+from studyserver.jobs.services import GIVE_WAY, NotYetError
 from studyserver.registry.files import model_read
 from studyserver.registry.models import StoredModel
 from studyserver.results.models import RunResult
@@ -27,10 +28,8 @@ def session_summarise(*, job: Job) -> None:
     """Do the job once the session's other work is done, and no subject could be kept waiting."""
     analyses = Job.objects.filter(kind=Job.Kind.SUMMARISE, state=Job.State.RUNNING)
     if (
-        job.session.jobs.filter(state__in=PENDING).exclude(kind=Job.Kind.SUMMARISE).exists()
-        or Job.objects.filter(
-            kind__in=[Job.Kind.INGEST, Job.Kind.TRAIN], state=Job.State.QUEUED, attempts=0
-        ).exists()
+        job.session.jobs.filter(state__in=PENDING).exclude(kind__in=GIVE_WAY).exists()
+        or subjects_waiting()
         or analyses.filter(started_at__lt=job.started_at).count() >= settings.ANALYSES_AT_ONCE
     ):
         raise NotYetError

@@ -19,6 +19,7 @@ class Job(models.Model):
         TRAIN = "train", "Train a model"
         ANALYSE = "analyse", "Analyse a run"
         SUMMARISE = "summarise", "Analyse a session"
+        POOL = "pool", "Train a study model"
 
     class State(models.TextChoices):
         QUEUED = "queued"

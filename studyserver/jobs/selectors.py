@@ -14,6 +14,12 @@ def jobs_pending(*, study: Study | None = None) -> bool:
     return _jobs(study).filter(state__in=PENDING).exists()
 
 
+def subjects_waiting() -> bool:
+    """Whether work that a subject may be waiting for has yet to find a worker."""
+    urgent = Job.objects.filter(kind__in=[Job.Kind.INGEST, Job.Kind.TRAIN])
+    return urgent.filter(state=Job.State.QUEUED, attempts=0).exists()
+
+
 def jobs_failed(*, study: Study | None = None) -> QuerySet[Job]:
     return _jobs(study).filter(state=Job.State.FAILED)
 

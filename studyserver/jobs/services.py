@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 
 SWEEP_BATCH = 100  # Keeps a long backlog from being sent over and over in full.
 WAKE_BATCH = 8
+GIVE_WAY = (Job.Kind.SUMMARISE, Job.Kind.POOL)
 
 
 class NotYetError(Exception):
@@ -31,15 +32,16 @@ class NotYetError(Exception):
 
 @transaction.atomic
 def job_request(
-    *, kind: str, session: Session, run: StoredRun | None = None, paradigm: str = ""
+    *, kind: str, session: Session, run: StoredRun | None = None, paradigm: str = "", key: str = ""
 ) -> Job:
     """Queue work, or join the same work if it has not begun.
 
     The row lock keeps a worker from starting the joined job before the caller's changes commit.
+    key: names work that several sessions share.
     """
     work = f"{kind} {session.pk} {run.pk if run else ''} {paradigm}"
     job, created = Job.objects.select_for_update().get_or_create(
-        key=hashlib.sha256(work.encode()).hexdigest(),
+        key=key or hashlib.sha256(work.encode()).hexdigest(),
         state=Job.State.QUEUED,
         attempts=0,
         defaults={"kind": kind, "session": session, "run": run, "paradigm": paradigm},
@@ -71,7 +73,7 @@ def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
         _send(follower)
     # Those that gave way need not wait for the next sweep.
     due = Job.objects.filter(state=Job.State.QUEUED, due_at__lte=timezone.now())
-    for postponed in due.filter(kind=Job.Kind.SUMMARISE).order_by("id")[:WAKE_BATCH]:
+    for postponed in due.filter(kind__in=GIVE_WAY).order_by("id")[:WAKE_BATCH]:
         _send(postponed)
 
 
@@ -108,7 +110,9 @@ def job_retry(*, job: Job) -> bool:
     """Replace a failed job with a fresh one. Return whether it had failed."""
     deleted, _ = Job.objects.filter(pk=job.pk, state=Job.State.FAILED).delete()
     if deleted:
-        job_request(kind=job.kind, session=job.session, run=job.run, paradigm=job.paradigm)
+        job_request(
+            kind=job.kind, session=job.session, run=job.run, paradigm=job.paradigm, key=job.key
+        )
     return bool(deleted)
 
 

@@ -1,7 +1,18 @@
 from django.contrib import admin
+from django.db.models import QuerySet
 
-from studyserver.console.parts import ReadOnly, ReadOnlyInline, badge, lines, link, number, origin
+from studyserver.console.parts import (
+    NOTHING,
+    ReadOnly,
+    ReadOnlyInline,
+    badge,
+    lines,
+    link,
+    number,
+    origin,
+)
 from studyserver.registry.models import Delivery, StoredModel, Training
+from studyserver.runs.models import StoredRun
 from studyserver.sessions.selectors import montage_text
 
 
@@ -22,13 +33,20 @@ class StoredModelAdmin(ReadOnly, admin.ModelAdmin[StoredModel]):
         "cautions",
         "created_at",
     ]
-    list_filter = ["lineage__subject__study", "lineage__method", "promoted", "lineage__simulated"]
-    list_select_related = ["lineage__subject"]
+    list_filter = [
+        "lineage__subject__study",
+        "lineage__study",
+        "lineage__method",
+        "promoted",
+        "lineage__simulated",
+    ]
+    list_select_related = ["lineage__subject", "lineage__study"]
     search_fields = ["lineage__subject__code", "sha256"]
     inlines = [DeliveryInline]
     fieldsets = [
         ("Verdict", {"fields": ["status", "reason", "held_out_auc", "rival", "cautions"]}),
         ("Made from", {"fields": ["data", "montage", "trained_on", "software_version"]}),
+        ("Borrowing", {"fields": ["held_out_evidence", "began_as", "also_learned_from"]}),
         ("File", {"fields": ["sha256", "created_at"]}),
     ]
 
@@ -41,7 +59,7 @@ class StoredModelAdmin(ReadOnly, admin.ModelAdmin[StoredModel]):
     def held_out_auc(self, model: StoredModel) -> str:
         return number(model.auc, ".3f")
 
-    @admin.display(description="AUC of the model before it")
+    @admin.display(description="AUC of the model before it, or with no study model")
     def rival(self, model: StoredModel) -> str:
         return number(model.rival_auc, ".3f")
 
@@ -56,7 +74,23 @@ class StoredModelAdmin(ReadOnly, admin.ModelAdmin[StoredModel]):
         return lines(model.warnings)
 
     def trained_on(self, model: StoredModel) -> str:
-        return _runs_of(model.training)
+        pooled = model.lineage.subject_id is None
+        return _links(model.borrowed_runs.all() if pooled else model.training.runs.all())
+
+    @admin.display(description="Held-out evidence")
+    def held_out_evidence(self, model: StoredModel) -> str:
+        return lines(
+            f"{row['about']}: AUC {number(row['auc'], '.3f')} with, "
+            f"{number(row['auc_without'], '.3f')} without"
+            for row in model.evidence
+        )
+
+    @admin.display(description="Study model used")
+    def began_as(self, model: StoredModel) -> str:
+        return link(model.study_model) if model.study_model else NOTHING
+
+    def also_learned_from(self, model: StoredModel) -> str:
+        return _links(model.borrowed_runs.all()) if model.lineage.subject_id else NOTHING
 
 
 @admin.register(Training)
@@ -68,9 +102,10 @@ class TrainingAdmin(ReadOnly, admin.ModelAdmin[Training]):
     fields = ["session", "paradigm", "trained_on", "model", "model_in_use", "problem", "created_at"]
 
     def trained_on(self, training: Training) -> str:
-        return _runs_of(training)
+        return _links(training.runs.all())
 
 
-def _runs_of(training: Training) -> str:
-    runs = training.runs.select_related("session__subject").order_by("position")
+def _links(runs: QuerySet[StoredRun]) -> str:
+    order = "session__subject__code", "session__visit", "position"
+    runs = runs.select_related("session__subject").order_by(*order)
     return lines(link(run) for run in runs)

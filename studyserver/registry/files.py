@@ -6,12 +6,19 @@ from io import BytesIO
 from p300.models.model import Model
 from p300.models.modelfile import dump_model, load_model
 from studyserver.registry.models import StoredModel
+from studyserver.registry.sources import digest
 from studyserver.storage import blob_name, blob_open, blob_write
 
 
 def model_read(stored: StoredModel) -> Model:
     with blob_open(stored.file_name) as stream:
         return load_model(stream.read())
+
+
+def model_ancestry(model: Model) -> str:
+    """A hash of the parts that learning at a station leaves alone."""
+    scale = model.calibration.middle, model.calibration.slope
+    return digest([model.method.key, model.channels, model.trained_on, model.borrowed, scale])
 
 
 def model_write(model: Model) -> str:

@@ -4,6 +4,7 @@ from studyserver.runs.models import StoredRun
 from studyserver.sessions.models import Session
 from studyserver.stations.models import Station
 from studyserver.storage import blob_name
+from studyserver.studies.models import Study
 from studyserver.subjects.models import Subject
 
 
@@ -12,9 +13,11 @@ class Lineage(models.Model):
 
     key: a hash of the paradigm, the method's settings, the montage, the rate and whether the
     EEG is simulated. A session is offered only the lineage whose key it shares.
+    Study models have a study in place of a subject, and no paradigm.
     """
 
-    subject = models.ForeignKey(Subject, models.PROTECT, related_name="lineages")
+    subject = models.ForeignKey(Subject, models.PROTECT, null=True, related_name="lineages")
+    study = models.ForeignKey(Study, models.PROTECT, null=True, related_name="lineages")
     key = models.CharField(max_length=64)
     paradigm = models.TextField()
     method = models.CharField(max_length=100)
@@ -25,14 +28,30 @@ class Lineage(models.Model):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["subject", "key"], name="lineage_once_per_subject")
+            models.UniqueConstraint(fields=["subject", "key"], name="lineage_once_per_subject"),
+            models.UniqueConstraint(fields=["study", "key"], name="lineage_once_per_study"),
+            models.CheckConstraint(
+                condition=models.Q(subject__isnull=True, study__isnull=False)
+                | models.Q(subject__isnull=False, study__isnull=True),
+                name="lineage_has_one_owner",
+            ),
         ]
 
     def __str__(self) -> str:
+        if self.subject is None:
+            return f"Study model of {self.study}, {self.method}"
         return f"{self.subject} {self.paradigm} {self.method}"
 
 
 class StoredModel(models.Model):
+    """ancestry: a hash that stays the same as the model adapts at a station.
+
+    borrowed_runs, subjects: what it learned from besides its training's runs, even by way of
+    `study_model`. For a study model, that is everything.
+    evidence: held-out AUCs with and without what is borrowed.
+    inputs: for a study model, a hash of the runs that were on offer.
+    """
+
     lineage = models.ForeignKey(Lineage, models.PROTECT, related_name="versions")
     version = models.PositiveIntegerField()
     sha256 = models.CharField("SHA-256", max_length=64, db_index=True)
@@ -41,6 +60,12 @@ class StoredModel(models.Model):
     promoted = models.BooleanField()
     reason = models.TextField()
     warnings = models.JSONField(default=list)
+    evidence = models.JSONField(default=list)
+    ancestry = models.CharField(max_length=64, blank=True, db_index=True)
+    inputs = models.CharField(max_length=64, blank=True)
+    study_model = models.ForeignKey("self", models.PROTECT, null=True, related_name="started")
+    borrowed_runs = models.ManyToManyField(StoredRun, related_name="lent_to")
+    subjects = models.ManyToManyField(Subject, related_name="lent_to")
     software_version = models.CharField(max_length=40)
     created_at = models.DateTimeField("created", auto_now_add=True)
 

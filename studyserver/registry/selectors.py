@@ -1,25 +1,29 @@
-import hashlib
-import json
 from collections.abc import Sequence
 
 from p300.messages import ModelInfo, ModelNews
 from studyserver.errors import ConflictError, NotFoundError
 from studyserver.jobs.models import PENDING, Job
 from studyserver.registry.models import Lineage, StoredModel
+from studyserver.registry.sources import (
+    calibration_is_optional,
+    digest,
+    study_model_for,
+    training_attempts,
+    training_runs,
+)
 from studyserver.runs.models import StoredRun
-from studyserver.runs.selectors import calibration_runs
 from studyserver.sessions.models import Session
-from studyserver.sessions.selectors import montage_text, session_first_planned
+from studyserver.sessions.selectors import montage_text, session_first_planned, session_plan
 from studyserver.stations.models import Station
 
 
 def lineage_key(*, session: Session, paradigm: str) -> str:
     method = session_first_planned(session=session, paradigm=paradigm).method
-    return _hash([paradigm, method.key, session.channels, session.rate_hz, session.simulated])
+    return digest([paradigm, method.key, session.channels, session.rate_hz, session.simulated])
 
 
 def training_inputs(runs: Sequence[StoredRun]) -> str:
-    return _hash([run.sha256 for run in runs])
+    return digest([run.sha256 for run in runs])
 
 
 def current_model(*, session: Session, paradigm: str) -> StoredModel | None:
@@ -29,17 +33,25 @@ def current_model(*, session: Session, paradigm: str) -> StoredModel | None:
     return lineage.current if lineage else None
 
 
+def offered_model(*, session: Session, paradigm: str) -> StoredModel | None:
+    """The subject's own, or where calibration is optional, a study model that was shown to help."""
+    own = current_model(session=session, paradigm=paradigm)
+    if own or not calibration_is_optional(session=session, paradigm=paradigm):
+        return own
+    pooled = study_model_for(session=session, paradigm=paradigm)
+    return pooled if pooled and pooled.promoted else None
+
+
 def calibration_being_checked(*, session: Session, paradigm: str) -> bool:
-    return session.runs.filter(
-        paradigm=paradigm, trains=True, state=StoredRun.State.STORED, jobs__state__in=PENDING
-    ).exists()
+    attempts = training_attempts(session=session, paradigm=paradigm)
+    return attempts.filter(state=StoredRun.State.STORED, jobs__state__in=PENDING).exists()
 
 
 def training_owed(*, session: Session, paradigm: str) -> bool:
     """Whether some calibration run has not been trained on, and nobody has given up on it."""
     if not session_first_planned(session=session, paradigm=paradigm).needs_training:
         return False
-    runs = calibration_runs(session=session, paradigm=paradigm)
+    runs = training_runs(session=session, paradigm=paradigm)
     if not runs or session.trainings.filter(inputs=training_inputs(runs)).exists():
         return False
     return _abandoned_training(session, paradigm, runs) is None
@@ -56,10 +68,10 @@ def training_settled(*, session: Session, paradigm: str) -> bool:
 def model_news(*, session: Session, paradigm: str) -> ModelNews:
     # The model is read second: once training is settled, it is the one that training left.
     settled = training_settled(session=session, paradigm=paradigm)
-    model = current_model(session=session, paradigm=paradigm)
+    model = offered_model(session=session, paradigm=paradigm)
     problem = model_problem(session=session, paradigm=paradigm) if settled else None
     return ModelNews(
-        model=ModelInfo.model_validate(model, from_attributes=True) if model else None,
+        model=_info(model) if model else None,
         settled=settled,
         problem=problem,
     )
@@ -67,7 +79,7 @@ def model_news(*, session: Session, paradigm: str) -> ModelNews:
 
 def model_problem(*, session: Session, paradigm: str) -> str | None:
     """Why the session's calibration gave no model, or why the subject's models do not fit it."""
-    runs = calibration_runs(session=session, paradigm=paradigm)
+    runs = training_runs(session=session, paradigm=paradigm)
     if training := session.trainings.filter(inputs=training_inputs(runs)).first():
         return training.problem or None
     if job := _abandoned_training(session, paradigm, runs):
@@ -75,7 +87,8 @@ def model_problem(*, session: Session, paradigm: str) -> str | None:
     unusable = session.runs.filter(paradigm=paradigm, trains=True, state=StoredRun.State.DAMAGED)
     if damaged := unusable.first():
         return f"Calibration run {damaged.position} is damaged. {damaged.problem}"
-    if not session.channels or current_model(session=session, paradigm=paradigm):
+    optional = calibration_is_optional(session=session, paradigm=paradigm)
+    if optional or not session.channels or current_model(session=session, paradigm=paradigm):
         return None
     for other in session.subject.lineages.filter(paradigm=paradigm).exclude(current=None):
         if (other.channels, other.rate_hz) != (session.channels, session.rate_hz):
@@ -90,7 +103,10 @@ def model_problem(*, session: Session, paradigm: str) -> str | None:
 def station_model(*, station: Station, model_id: int) -> StoredModel:
     """A model that one of the station's own sessions can use."""
     model = StoredModel.objects.select_related("lineage").filter(pk=model_id).first()
-    sessions = list(station.sessions.filter(subject_id=model.lineage.subject_id)) if model else []
+    if model and model.lineage.study_id and _is_offered_at(station, model):
+        return model
+    owner = model.lineage.subject_id if model else None
+    sessions = list(station.sessions.filter(subject_id=owner)) if owner else []
     if model is None or not sessions:
         raise NotFoundError("unknown-model", f"This station's sessions have no model {model_id}.")
     montage = model.lineage.channels, model.lineage.rate_hz
@@ -101,6 +117,21 @@ def station_model(*, station: Station, model_id: int) -> StoredModel:
             "sessions with its subject records that.",
         )
     return model
+
+
+def _info(model: StoredModel) -> ModelInfo:
+    """A study model's warnings name other subjects, so they stay on the server."""
+    warnings = model.warnings if model.lineage.subject_id else []
+    return ModelInfo(id=model.pk, version=model.version, sha256=model.sha256, warnings=warnings)
+
+
+def _is_offered_at(station: Station, model: StoredModel) -> bool:
+    sessions = station.sessions.filter(state=Session.State.RUNNING)
+    return any(
+        offered_model(session=session, paradigm=paradigm) == model
+        for session in sessions.select_related("subject", "protocol")
+        for paradigm in {planned.paradigm_name for planned in session_plan(session)}
+    )
 
 
 def _abandoned_training(session: Session, paradigm: str, runs: list[StoredRun]) -> Job | None:
@@ -114,7 +145,3 @@ def _abandoned_training(session: Session, paradigm: str, runs: list[StoredRun]) 
         state=Job.State.FAILED,
         finished_at__gte=max(checked),
     ).first()
-
-
-def _hash(value: object) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()

@@ -3,26 +3,30 @@
 from typing import cast
 
 from django.db import transaction
-from django.db.models import Max, Q
+from django.db.models import Q
 
 from p300 import __version__
 from p300.analysis.figures import RunFigures, offline_figures
 from p300.errors import InputError
+from p300.models.borrowing import taken
 from p300.models.judging import Verdict, retrain
+from p300.models.study import can_pool
 from studyserver.hints import hint_after_commit
 from studyserver.protocols.selectors import protocol_parsed
-from studyserver.registry.files import model_read, model_write
+from studyserver.registry.files import model_ancestry, model_read, model_write
+from studyserver.registry.lending import Lender
 from studyserver.registry.models import Lineage, StoredModel, Training
 from studyserver.registry.selectors import (
     calibration_being_checked,
     lineage_key,
     training_inputs,
 )
+from studyserver.registry.services import model_note_borrowed, model_register, study_model_request
+from studyserver.registry.sources import training_runs
 from studyserver.results.models import RunResult
 from studyserver.results.services import result_store
 from studyserver.runs.files import run_read
 from studyserver.runs.models import StoredRun
-from studyserver.runs.selectors import calibration_runs
 from studyserver.runs.services import run_request_analysis
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import session_first_planned, session_planned_run
@@ -36,7 +40,7 @@ def session_train(*, session: Session, paradigm: str) -> None:
     """Train once on each set of runs, however often this is called, and even at the same time."""
     if calibration_being_checked(session=session, paradigm=paradigm):
         return  # The last check of the burst asks again.
-    runs = calibration_runs(session=session, paradigm=paradigm)
+    runs = training_runs(session=session, paradigm=paradigm)
     if not runs or session.trainings.filter(inputs=training_inputs(runs)).exists():
         return
     lineage = _lineage(session, paradigm)
@@ -46,13 +50,16 @@ def session_train(*, session: Session, paradigm: str) -> None:
         inputs=training_inputs(runs),
         last_position=runs[-1].position,
     )
+    lender = Lender(session, paradigm)
     try:
-        verdict, figures = _judge(session, lineage, runs)
+        verdict, figures = _judge(session, lineage, runs, lender)
     except InputError as error:
         training.problem = str(error)
-        _conclude(training, lineage, runs, None, [])
+        _conclude(training, lineage, runs, None, [], [])
     else:
-        _conclude(training, lineage, runs, _unsaved_model(lineage, verdict), figures)
+        model = _unsaved_model(lineage, verdict)
+        model.study_model, borrowed = lender.behind(taken(verdict.loans))
+        _conclude(training, lineage, runs, model, figures, borrowed)
 
 
 def _lineage(session: Session, paradigm: str) -> Lineage:
@@ -71,7 +78,7 @@ def _lineage(session: Session, paradigm: str) -> Lineage:
 
 
 def _judge(
-    session: Session, lineage: Lineage, runs: list[StoredRun]
+    session: Session, lineage: Lineage, runs: list[StoredRun], lender: Lender
 ) -> tuple[Verdict, list[RunFigures]]:
     recordings = [run_read(run).run for run in runs]
     plans = [session_planned_run(session=session, position=run.position) for run in runs]
@@ -81,6 +88,8 @@ def _judge(
         model_read(lineage.current) if lineage.current else None,
         stoppings=protocol_parsed(session.protocol).stoppings_for(lineage.paradigm),
         run_stoppings=[planned.stopping for planned in plans],
+        study=lender.study_model(),
+        earlier=lender.earlier_runs(),
     )
     figures = [
         offline_figures(recording, held_out, planned)
@@ -94,10 +103,15 @@ def _unsaved_model(lineage: Lineage, verdict: Verdict) -> StoredModel:
     return StoredModel(
         lineage=lineage,
         sha256=model_write(verdict.model),
+        ancestry=model_ancestry(verdict.model),
         auc=verdict.auc,
         rival_auc=verdict.current_auc,
         promoted=verdict.promote,
         reason=verdict.reason,
+        evidence=[
+            {"about": entry.loan.name, "auc": entry.auc, "auc_without": entry.auc_without}
+            for entry in verdict.loans
+        ],
         warnings=list(verdict.model.warnings),
         software_version=__version__,
     )
@@ -110,6 +124,7 @@ def _conclude(
     runs: list[StoredRun],
     model: StoredModel | None,
     figures: list[RunFigures],
+    borrowed: list[StoredRun],
 ) -> None:
     lineage = Lineage.objects.select_for_update(no_key=True).get(pk=judged.pk)
     if training.session.trainings.filter(inputs=training.inputs).exists():
@@ -117,24 +132,20 @@ def _conclude(
     if lineage.current_id != judged.current_id:
         raise RivalChangedError(f"The current model of {lineage} changed during the judging.")
     if model is not None:
-        _register(model, lineage)
+        model_register(model=model, lineage=lineage)
+        model_note_borrowed(model=model, runs=borrowed)
         for run, held_out in zip(runs, figures, strict=True):
-            result_store(
-                run=run, basis=RunResult.Basis.CROSS_VALIDATED, figures=held_out, model=model
-            )
+            if run.trains:  # A spelled run keeps the figures of the model that it began with.
+                result_store(
+                    run=run, basis=RunResult.Basis.CROSS_VALIDATED, figures=held_out, model=model
+                )
     training.model, training.model_in_use = model, lineage.current
     training.save()
     training.runs.set(runs)
-    hint_after_commit(subject_id=lineage.subject_id)
+    hint_after_commit(subject_id=training.session.subject_id)
     _request_waiting_analyses(training)
-
-
-def _register(model: StoredModel, lineage: Lineage) -> None:
-    model.version = (lineage.versions.aggregate(last=Max("version"))["last"] or 0) + 1
-    model.save()
-    if model.promoted:
-        lineage.current = model
-        lineage.save(update_fields=["current"])
+    if model is not None and can_pool(lineage.method):
+        study_model_request(session=training.session, paradigm=training.paradigm)
 
 
 def _request_waiting_analyses(training: Training) -> None:

@@ -4,13 +4,17 @@ import hashlib
 import math
 from uuid import UUID
 
+from django.db.models import Q
+
 from p300.analysis.figures import offline_figures, online_figures
 from p300.decoding.replay import check_replay, decode_run
 from p300.errors import InputError
+from p300.models.model import Model
+from p300.models.modelfile import load_model
 from p300.models.training import untrained_model
 from p300.protocols.plan import PlannedRun
 from p300.recordings.runfile import StationRun
-from studyserver.registry.files import model_read, model_write
+from studyserver.registry.files import model_ancestry, model_read, model_write
 from studyserver.registry.models import StoredModel
 from studyserver.registry.selectors import current_model, model_problem, training_settled
 from studyserver.registry.services import training_request
@@ -46,14 +50,28 @@ def _online(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended:
     if not recorded.decisions:
         return
     hashes = [hashlib.sha256(use.model_file).hexdigest() for use in recorded.models]
-    known = StoredModel.objects.filter(lineage__subject_id=run.session.subject_id)
     result_store(
         run=run,
         basis=RunResult.Basis.LIVE,
         figures=online_figures(recorded, planned, intended),
-        model=known.filter(sha256__in=hashes[-1:]).first(),
+        model=_registered(run, recorded.models[-1].model_file) if recorded.models else None,
         model_hashes=hashes,
     )
+
+
+def _registered(run: StoredRun, model_file: bytes) -> StoredModel | None:
+    """The registry's model that a station used, or began with if it has adapted since."""
+    subject = run.session.subject
+    known = StoredModel.objects.filter(
+        Q(lineage__subject=subject) | Q(lineage__study_id=subject.study_id)
+    )
+    if same := known.filter(sha256=hashlib.sha256(model_file).hexdigest()).first():
+        return same
+    try:
+        model = load_model(model_file)
+    except InputError:
+        return None  # The replay reports this, and the online figures do not depend on it.
+    return known.filter(ancestry=model_ancestry(model)).first() if model.estimator.adapts else None
 
 
 def _replay(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
@@ -78,18 +96,39 @@ def _offline(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended
     elif planned.trains:
         return  # Its figures are cross-validated, and come from the training.
     else:
-        stored, basis = _offline_model(run), RunResult.Basis.HELD_OUT
-        model = model_read(stored)
-        if model.has_seen(recorded.run):
-            raise InputError(f"the model {stored} was trained on this very recording.")
+        stored, model = _held_out_model(run, recorded, planned)
+        basis = RunResult.Basis.HELD_OUT
+    if model.has_seen(recorded.run):
+        raise InputError(f"the model {stored or 'in the run'} was trained on this very recording.")
     decoded = decode_run(recorded.run, model, planned.stopping)
     result_store(
         run=run,
         basis=basis,
         figures=offline_figures(recorded.run, decoded, planned, intended),
         model=stored,
-        model_hashes=[stored.sha256 if stored else model_write(model)],
+        model_hashes=[
+            stored.sha256 if stored and not _is_optional(planned) else model_write(model)
+        ],
     )
+
+
+def _is_optional(planned: PlannedRun) -> bool:
+    return planned.method.calibration == "optional"
+
+
+def _held_out_model(
+    run: StoredRun, recorded: StationRun, planned: PlannedRun
+) -> tuple[StoredModel | None, Model]:
+    """Where calibration is optional, the run itself holds the model that it began with."""
+    optional = _is_optional(planned)
+    if optional and recorded.models:
+        model_file = recorded.models[0].model_file
+        return _registered(run, model_file), load_model(model_file)
+    if optional and not run.session.runs.filter(paradigm=run.paradigm, trains=True).exists():
+        header = recorded.header
+        return None, untrained_model(planned.method, header.channels, header.rate_hz)
+    stored = _offline_model(run)
+    return stored, model_read(stored)
 
 
 def _offline_model(run: StoredRun) -> StoredModel:
@@ -102,8 +141,12 @@ def _offline_model(run: StoredRun) -> StoredModel:
         training_request(session=session, paradigm=paradigm)
         raise InputError("waiting for the model.")  # The training queues this analysis again.
     trainings = session.trainings.filter(paradigm=paradigm).exclude(model_in_use=None)
+    trainings = trainings.exclude(runs__trains=False)
     training = trainings.filter(last_position__lt=run.position).first() or trainings.first()
-    model = training.model_in_use if training else current_model(session=session, paradigm=paradigm)
+    # With no calibration of its own, a run keeps its first model: later ones may have seen it.
+    earlier = run.results.filter(mode=RunResult.Mode.OFFLINE).first()
+    model = training.model_in_use if training else earlier.model if earlier else None
+    model = model or current_model(session=session, paradigm=paradigm)
     if model is None:
         problem = model_problem(session=session, paradigm=paradigm)
         raise InputError(problem or "the subject has no model for this paradigm yet.")

@@ -12,7 +12,7 @@ from p300.recordings.runfile import StationRun
 from studyserver.analyses.services import analyses_request
 from studyserver.hints import hint_after_commit
 from studyserver.jobs.models import Job
-from studyserver.registry.services import training_request
+from studyserver.registry.services import training_request, training_request_after_end
 from studyserver.runs.files import run_read
 from studyserver.runs.models import StoredRun
 from studyserver.runs.services import run_request_analysis
@@ -45,6 +45,7 @@ def _conclude(run: StoredRun, **fields: object) -> None:
         training_request(session=run.session, paradigm=run.paradigm)
     if run.stage_kind != "calibration" or not _planned(run).needs_training:
         run_request_analysis(run=run)  # Otherwise its figures come from the training.
+    training_request_after_end(session=run.session)
     analyses_request(session=run.session, paradigm=run.paradigm)
     hint_after_commit(subject_id=run.session.subject_id)
 

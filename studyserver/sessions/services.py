@@ -12,6 +12,7 @@ from studyserver.errors import ConflictError, RefusalError
 from studyserver.protocols.models import ProtocolVersion
 from studyserver.protocols.selectors import protocol_parsed
 from studyserver.protocols.services import protocol_freeze
+from studyserver.registry.services import training_request_after_end
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import montage_text
 from studyserver.stations.models import Station
@@ -85,6 +86,7 @@ def session_end(*, session: Session, outcome: str) -> Session:
         state__in=[Session.State.FINISHED, outcome]
     ).update(state=outcome, ended_at=timezone.now())
     session.refresh_from_db(fields=["state", "ended_at"])
+    training_request_after_end(session=session)
     analyses_request(session=session)
     return session
 

@@ -1,0 +1,174 @@
+from dataclasses import replace
+
+import pytest
+from django.urls import reverse
+
+from p300.methods.spec import MethodSpec
+from p300.models.modelfile import dump_model, load_model
+from p300.models.study import judge_study
+from p300.models.training import untrained_model
+from studyserver.jobs.models import Job
+from studyserver.jobs.selectors import jobs_failed, jobs_pending
+from studyserver.protocols.services import protocol_create
+from studyserver.registry import pooling
+from studyserver.registry.models import StoredModel
+from studyserver.registry.sources import models_using, study_model_for
+from studyserver.results.analysis import run_analyse
+from studyserver.stations.services import station_create, station_enrol
+from studyserver.subjects.services import subject_create
+from tests.support.run_files import (
+    CALIBRATION,
+    CHANNELS,
+    COPY,
+    LAST_CALIBRATION,
+    RATE_HZ,
+    TEST,
+    small_protocol,
+)
+from tests.support.server import STATION, Lab, bearer, refusal, sha256
+
+METHOD = {"name": "adaptive", "calibration": "optional"}
+NO_MODEL = {"model": None, "settled": True, "problem": None}
+
+
+def welcome(lab, code, **recording):
+    lab.subject = subject_create(study=lab.study, code=code, simulated=lab.subject.simulated)
+    lab.schedule()
+    lab.start(**recording)
+
+
+def study_models():
+    return StoredModel.objects.filter(lineage__subject=None)
+
+
+@pytest.fixture
+def quick(queue):
+    """A lab whose protocol can do without calibration."""
+    lab = Lab("quick", simulated=False)
+    definition = small_protocol(name="quick", method=METHOD)
+    lab.protocol = protocol_create(study=lab.study, definition=definition)
+    return lab
+
+
+@pytest.fixture
+def pooled(quick, queue):
+    """The lab, after three subjects have calibrated in one burst."""
+    for seed in (1, 2, 3):
+        welcome(quick, f"P{seed}")
+        quick.calibrate(seed=seed)
+    queue.work()
+    return quick
+
+
+def test_a_burst_gives_one_study_model_that_names_its_subjects_and_starts_a_newcomer(pooled):
+    model = study_models().get()
+    welcome(pooled, "NEW", channels=CHANNELS[::-1])
+
+    assert sha256(pooled.model_file()) == model.sha256
+    assert sorted(subject.code for subject in model.subjects.all()) == ["P1", "P2", "P3"]
+    assert (model.borrowed_runs.count(), len(model.evidence)) == (6, 3)
+    assert model in models_using(subject=model.subjects.first())
+    assert not jobs_pending() and not jobs_failed()
+
+
+def test_a_study_model_is_kept_from_sessions_that_it_does_not_fit(pooled):
+    assert study_model_for(session=pooled.session, paradigm="nine") is None  # Its own subject.
+    address = f"{STATION}/models/{study_models().get().pk}/file"
+    for code, recording in (("REAL", {"source": "device"}), ("FEW", {"channels": CHANNELS[:2]})):
+        welcome(pooled, code, **recording)
+        assert pooled.news(until_settled=True).json() == NO_MODEL
+    assert refusal(pooled.client.get(address)) == (404, "unknown-model")
+
+    welcome(pooled, "NEW")
+    idle = bearer(station_enrol(code=station_create(study=pooled.study, name="Attic")[1])[1])
+
+    assert (pooled.client.get(address).status_code, idle.get(address).status_code) == (200, 404)
+
+
+def test_a_study_model_that_does_not_help_is_kept_but_not_offered(pooled, queue, monkeypatch):
+    monkeypatch.setattr(
+        pooling, "judge_study", lambda *given: replace(judge_study(*given), helps=False)
+    )
+    welcome(pooled, "P4")
+    pooled.calibrate(seed=4)
+    queue.work()
+
+    welcome(pooled, "NEW")
+
+    assert (study_models().count(), pooled.news().json()) == (2, NO_MODEL)
+    assert [
+        row["about"] for row in StoredModel.objects.get(lineage__subject__code="P4").evidence
+    ] == ["the study model"]
+
+
+def test_a_study_model_gives_way_to_a_waiting_subject(quick, queue):
+    welcome(quick, "P1")
+    quick.calibrate(seed=1)
+    while not Job.objects.filter(kind=Job.Kind.POOL).exists():
+        queue.work_once()
+    welcome(quick, "P2")
+    quick.calibrate(seed=2)
+
+    queue.work()
+
+    job = Job.objects.get(kind=Job.Kind.POOL)
+    assert (job.state, job.attempts, study_models().get().subjects.count()) == ("done", 1, 2)
+
+
+def test_results_of_an_adapted_model_point_at_the_study_model(pooled, queue):
+    welcome(pooled, "NEW")
+    model = load_model(pooled.model_file())
+    model.estimator.lent_template_ = model.estimator.lent_template_ * 0.9
+    carried = dump_model(model)
+
+    run = pooled.record(COPY, seed=7, model_file=carried)
+    queue.work()
+
+    results = [(result.model, result.model_hashes) for result in run.results.all()]
+    assert results == [(study_models().get(), [sha256(carried)])] * 2
+
+
+def test_spelling_trains_a_model_at_the_end_that_never_judges_those_runs(quick, queue):
+    welcome(quick, "NEW")
+    assert quick.news(until_settled=True).json() == NO_MODEL
+    blank = dump_model(untrained_model(MethodSpec(**METHOD), CHANNELS, RATE_HZ))
+    first = quick.record(TEST, model_file=blank)
+    queue.work()
+    assert not StoredModel.objects.exists()
+    before = first.results.values("auc", "model", "model_hashes").get(mode="offline")
+
+    quick.end("finished")
+    late = quick.record(COPY, model_file=blank)
+    queue.work()
+    run_analyse(run_id=first.pk)
+
+    own = StoredModel.objects.get()
+    assert set(own.training.runs.all()) == {first, late}
+    assert first.results.values("auc", "model", "model_hashes").get(mode="offline") == before
+    assert (before["model"], before["model_hashes"]) == (None, [sha256(blank)])
+    quick.schedule()
+    quick.start()
+    assert quick.news().json()["model"]["id"] == own.pk
+
+
+def test_a_retraining_records_the_earlier_runs_that_it_used(lab, queue):
+    earlier = [lab.record(position, strength=1.0) for position in (CALIBRATION, TEST)]
+    queue.work()
+    lab.schedule()
+    lab.record(LAST_CALIBRATION, strength=1.0)
+    queue.work()
+
+    second = StoredModel.objects.get(training__session=lab.session)
+    assert "It uses earlier visits" in second.reason
+    assert set(second.borrowed_runs.all()) == set(earlier)
+
+
+def test_the_admin_shows_a_study_models_evidence(pooled, admin_client):
+    model = study_models().get()
+
+    page = admin_client.get(reverse("admin:registry_storedmodel_change", args=[model.pk]))
+    listing = admin_client.get(reverse("admin:registry_storedmodel_changelist"))
+
+    assert "P2, left out: AUC 0." in page.text
+    assert "Leaving out each of 3 subjects" in page.text
+    assert "Study model of" in listing.text
