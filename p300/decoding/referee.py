@@ -1,6 +1,7 @@
 """From scored flashes to decided steps and selections."""
 
 from dataclasses import dataclass, field
+from math import fsum
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,7 @@ class _Step:
 @dataclass
 class _Selection:
     step: _Step | None = None
+    symbols: list[str] = field(default_factory=list)
     decided: list[StepDecision] = field(default_factory=list)
     lessons: list[Lesson] = field(default_factory=list)
     confidence: float | None = 1.0
@@ -110,11 +112,15 @@ class Referee:
 
     def _log_prior(self, selection: _Selection, cue: FlashCue) -> Floats | None:
         """A choice is as likely as those of its symbols that are still open."""
-        symbols = sorted(symbol for choice in cue.choices for symbol in choice)
-        remaining = selection.decided[-1].symbols if selection.decided else symbols
-        if (prior := self._stopping.prior(self._spelled, remaining)) is None:
+        if not selection.decided:  # Only the first step shows every symbol.
+            selection.symbols = sorted(symbol for choice in cue.choices for symbol in choice)
+        if (prior := self._stopping.prior(self._spelled, selection.symbols)) is None:
             return None
-        chances = [sum(prior.get(symbol, 0.0) for symbol in choice) for choice in cue.choices]
+        remaining = set(selection.decided[-1].symbols if selection.decided else selection.symbols)
+        chances = [
+            fsum(prior.get(symbol, 0.0) for symbol in remaining.intersection(choice))
+            for choice in cue.choices
+        ]
         return np.log(np.maximum(chances, 1e-12))
 
     def _settle(

@@ -17,6 +17,7 @@ Lit = tuple[str, ...]
 Look = Literal["grey-on-black", "black-on-white", "one-at-a-time"]
 
 MAX_SYMBOLS = 1024
+SPACE_KEYS = ("_", "SPC", "SPACE")
 _MAX_NAMED = 6  # Symbols listed in one message.
 
 
@@ -94,21 +95,32 @@ class Paradigm(Spec):
         """The symbols of a typed text.
 
         Longer symbols are set apart by spaces. Where every symbol is one character, a space
-        means the key `_`. Case matters only where the paradigm has both.
+        means the key `_`, and so it does between the words of running text. Case matters only
+        where the paradigm has both.
         """
         if not self.has_words:
             space = "_" if "_" in self.symbols else ""
             pieces = list(space.join(text.split()))
         else:
-            pieces = [
-                piece
-                for word in text.split()
-                for piece in ([word] if word in self._spellings else word)
-            ]
+            pieces = self._pieces(text.split())
         for piece in pieces:
             if piece not in self._spellings:
                 raise InputError(f"{text!r} holds {piece!r}, which is not a symbol of the paradigm")
         return tuple(self._spellings[piece] for piece in pieces)
+
+    def _pieces(self, words: list[str]) -> list[str]:
+        if all(word in self._spellings for word in words):
+            return words
+        space = next((key for key in SPACE_KEYS if key in self.symbols), None)
+        pieces: list[str] = []
+        after_word = False
+        for word in words:
+            named = word in self._spellings and (len(word) > 1 or word == space)
+            if space and after_word and not named:
+                pieces.append(space)
+            pieces += [word] if named else word
+            after_word = not named
+        return pieces
 
     @cached_property
     def _spellings(self) -> dict[str, str]:

@@ -29,11 +29,21 @@ def check_texts(stage: Stage, paradigm: Paradigm) -> None:
 def _check_example(stage: Stage, example: tuple[str, ...], length: int) -> None:
     if stage.end_symbol in example[:-1]:
         raise InputError(f"its example goes on after {stage.end_symbol}")
-    if stage.end_symbol in example:
+    if stage.end_symbol in example or stage.editing:
         if len(example) > length:
             raise InputError(f"its example may have at most {length} symbols, like its length")
     elif len(example) != length:
         raise InputError(f"its example must have {length} symbols, like its length")
+
+
+def check_language(stage: Stage, paradigm: Paradigm) -> None:
+    if (language := stage.stopping.language_prior) is None:
+        return
+    language.check_keys(paradigm.symbols)
+    answers = (question.answer for question in stage.questions)
+    for text in (*stage.texts, *answers, stage.example, stage.random and stage.random.among):
+        if text and (keys := set(paradigm.parse_text(text)) & set(language.editing_keys)):
+            raise InputError(f"{text!r} holds {min(keys)}, which edits a text and can't be in one")
 
 
 def check_showing(stage: Stage, modelled: Paradigm, shown: Paradigm) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from p300.errors import InputError
+from p300.language.draft import Draft
 from p300.methods.spec import MethodSpec
 from p300.paradigms import Paradigm
 from p300.protocols.schema import Protocol
@@ -22,6 +23,7 @@ class PlannedRun:
     """One run of a session. `position` counts from 1, and `targets` is empty in free spelling.
 
     paradigm: the one that is shown. `paradigm_name` names the model, and may be another's.
+    targets: the text to spell. With editing keys, each selection's target follows from it.
     question: stands in for the cue, since the targets are its answer.
     trains_after: this is the last calibration run before a model is wanted.
     """
@@ -50,8 +52,14 @@ class PlannedRun:
 
     @property
     def n_selections(self) -> int:
-        """Free spelling has fewer if its end symbol is chosen."""
-        return self.stage.length or len(self.targets)
+        """Free spelling has fewer if its end symbol is chosen, and so has a text typed sooner."""
+        return self.stage.length or self.stage.most_selections(len(self.targets))
+
+    @property
+    def blank_draft(self) -> Draft | None:
+        """Where the run's text starts from, if it has a backspace or completions."""
+        editing = self.stage.editing
+        return editing.blank_draft(self.paradigm.symbols) if editing else None
 
     @property
     def trains(self) -> bool:
@@ -110,7 +118,9 @@ def _tasks(stage: Stage, paradigm: Paradigm, seed: int) -> list[tuple[tuple[str,
     """The targets and question of each run. The order of the blocks has no bearing on them."""
     tasks: list[tuple[tuple[str, ...], str | None]]
     if stage.random is not None:
-        texts = _random_texts(stage.random, paradigm, draw(seed, "texts", stage.name))
+        among = paradigm.parse_text(stage.random.among) if stage.random.among else paradigm.symbols
+        pool = [symbol for symbol in among if symbol not in stage.editing_keys]
+        texts = _random_texts(stage.random, pool, draw(seed, "texts", stage.name))
         tasks = [(text, None) for text in texts]
     elif stage.questions:
         tasks = [(paradigm.parse_text(asked.answer or ""), asked.text) for asked in stage.questions]
@@ -120,8 +130,7 @@ def _tasks(stage: Stage, paradigm: Paradigm, seed: int) -> list[tuple[tuple[str,
     return shuffled(tasks, seed, "runs", stage.name) if stage.shuffle else tasks
 
 
-def _random_texts(random: RandomTexts, paradigm: Paradigm, seed: int) -> list[tuple[str, ...]]:
-    pool = paradigm.parse_text(random.among) if random.among else paradigm.symbols
+def _random_texts(random: RandomTexts, pool: Sequence[str], seed: int) -> list[tuple[str, ...]]:
     count = random.runs * random.length
     if random.balanced:
         turns = range(math.ceil(count / len(pool)))

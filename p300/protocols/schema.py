@@ -8,7 +8,13 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, mo
 from p300.errors import InputError, about, explain
 from p300.methods.spec import MethodSpec
 from p300.paradigms import PARADIGMS, Paradigm
-from p300.protocols.checks import always_earlier, check_showing, check_size, check_texts
+from p300.protocols.checks import (
+    always_earlier,
+    check_language,
+    check_showing,
+    check_size,
+    check_texts,
+)
 from p300.protocols.stages import Name, Stage, Text, Timing
 from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ
 from p300.signal.montage import rows_of
@@ -85,6 +91,7 @@ class Protocol(Spec):
         shown = self.paradigms[stage.shown_paradigm]
         check_showing(stage, self.paradigms[stage.paradigm], shown)
         check_texts(stage, shown)
+        check_language(stage, shown)
         if stage.block in {other.block for other in earlier} - {None} and (
             stage.block != earlier[-1].block
         ):

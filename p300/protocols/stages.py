@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
+from p300.language.spec import Language
 from p300.paradigms.base import Paradigm, Symbol
 from p300.spec import Spec
 from p300.stopping import StoppingSpec, parse_stopping
@@ -15,6 +16,9 @@ Pause = Annotated[float, Field(ge=0, le=600)]
 Text = Annotated[str, Field(min_length=1, max_length=1000)]
 Count = Annotated[int, Field(ge=1, le=1000)]
 Stopping = Annotated[SerializeAsAny[StoppingSpec], BeforeValidator(parse_stopping)]
+
+# A mistake costs two more selections, so this lets a text be finished at 67% accuracy.
+_TRIES_PER_SYMBOL = 3
 
 
 class Timing(Spec):
@@ -106,14 +110,28 @@ class Stage(Spec):
     def shown_paradigm(self) -> str:
         return self.flashing or self.paradigm
 
+    @property
+    def editing(self) -> Language | None:
+        """The stage's language, if it has a backspace or completions."""
+        language = self.stopping.language_prior
+        return language if language and language.editing_keys else None
+
+    @property
+    def editing_keys(self) -> tuple[str, ...]:
+        return self.editing.editing_keys if self.editing else ()
+
+    def most_selections(self, n_symbols: int) -> int:
+        """How many selections a cued text of this length may take."""
+        return n_symbols * (_TRIES_PER_SYMBOL if self.editing else 1)
+
     def run_lengths(self, paradigm: Paradigm) -> list[int]:
         """The number of selections in each run of one repeat, or the most that it may have."""
         if self.length is not None:
             return [self.length] * max(len(self.questions), 1)
         if self.random is not None:
-            return [self.random.length] * self.random.runs
+            return [self.most_selections(self.random.length)] * self.random.runs
         texts = self.texts or [question.answer or "" for question in self.questions]
-        return [len(paradigm.parse_text(text)) for text in texts]
+        return [self.most_selections(len(paradigm.parse_text(text))) for text in texts]
 
     @model_validator(mode="before")
     @classmethod
@@ -134,6 +152,13 @@ class Stage(Spec):
             self._check_cued()
         if self.feedback != "none" and not self.decodes:
             raise ValueError(f"a {self.kind} stage is not decided live, so it has no feedback")
+        if self.editing and self.feedback != "selection":
+            raise ValueError(
+                "backspace and completions need copy or free spelling with feedback after each "
+                "selection"
+            )
+        if self.end_symbol in self.editing_keys:
+            raise ValueError(f"{self.end_symbol} can't both end the run and edit the text")
         return self
 
     def _check_free(self) -> None:

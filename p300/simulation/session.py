@@ -74,8 +74,11 @@ def secret_text(planned: PlannedRun) -> tuple[str, ...]:
     stage = planned.stage
     if stage.example is not None:
         example = planned.paradigm.parse_text(stage.example)
+        if stage.editing:
+            return example
         return example + example[-1:] * (planned.n_selections - len(example))
-    symbols = [symbol for symbol in planned.paradigm.symbols if symbol != stage.end_symbol]
+    unwanted = (stage.end_symbol, *stage.editing_keys)
+    symbols = [symbol for symbol in planned.paradigm.symbols if symbol not in unwanted]
     return tuple(
         symbols[draw(planned.seed, "secret", index) % len(symbols)]
         for index in range(planned.n_selections)

@@ -99,9 +99,7 @@ class SimulatedSubject:
 
     def _attend(self, scene: Scene, onset_s: float) -> tuple[float, float]:
         """The shares of a full N1 and a full P300 that a flash earns."""
-        attended = scene.target
-        if attended is None and 1 <= scene.selection <= len(self._intent):
-            attended = self._intent[scene.selection - 1]
+        attended = scene.target or self._intended(scene)
         if attended is None:
             return 0.0, 0.0
         if attended in scene.lit:
@@ -113,6 +111,15 @@ class SimulatedSubject:
             self._neighbours = _neighbours(scene.keys, attended)
         share = 0.0 if self._neighbours.isdisjoint(scene.lit) else _NEIGHBOUR_SHARE
         return self._strength * share, self._strength * share
+
+    def _intended(self, scene: Scene) -> str | None:
+        """With editing keys the subject mends mistakes and takes offers, until the text is done."""
+        if scene.draft is None or not self._intent:
+            spelling = 1 <= scene.selection <= len(self._intent)
+            return self._intent[scene.selection - 1] if spelling else None
+        if (wanted := scene.draft.next_target(self._intent)) is None:
+            self._intent = ()
+        return wanted
 
     def _next_ongoing(self) -> Floats:
         """A block of background, with the few blinks that come at any time."""

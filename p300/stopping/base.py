@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from p300.errors import InputError
+from p300.language.spec import Language
 from p300.methods.spec import MethodSpec
 from p300.spec import Spec
 from p300.stopping.evidence import Evidence, LabelledStep
@@ -40,6 +41,11 @@ class StoppingSpec(Spec):
         """Whether `decide` is called after every flash, every cycle, or the step alone."""
         return "cycle"
 
+    @property
+    def language_prior(self) -> Language | None:
+        """The language that the rule leans on. Every result of such a rule is labelled."""
+        return None
+
     def is_asked(self, *, ends_cycle: bool, ends_step: bool) -> bool:
         asked = self.asked_after
         return ends_step or asked == "flash" or (asked == "cycle" and ends_cycle)
@@ -62,7 +68,7 @@ class StoppingSpec(Spec):
     def prior(
         self, spelled: Sequence[str | None], symbols: Sequence[str]
     ) -> Mapping[str, float] | None:
-        """The chance of each symbol coming next in this run, or None if all are alike."""
+        """The chance of each of the paradigm's symbols coming next, or None if all are alike."""
         return None
 
     def require_flash_scores(self, method: MethodSpec) -> None:

@@ -1,7 +1,13 @@
 """Stopping on the posterior over the choices."""
 
-from pydantic import Field
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Self
 
+from pydantic import Field, model_validator
+
+from p300.language.prior import next_key_chances
+from p300.language.spec import Language
 from p300.methods.spec import MethodSpec
 from p300.stopping.base import Asked, Choice, StoppingSpec, Tuning
 from p300.stopping.evidence import Evidence
@@ -11,10 +17,20 @@ class Bayes(StoppingSpec):
     """Stop at the first flash after which one choice is `confidence` likely.
 
     In a paradigm of several steps, each step takes an equal share of the risk.
+    language: start each selection from what the text so far makes likely.
     """
 
     rule: str = "bayes"
     confidence: float = Field(0.95, gt=0, lt=1)
+    language: Language | None = None
+
+    @property
+    def language_prior(self) -> Language | None:
+        return self.language
+
+    @property
+    def key(self) -> str:
+        return _key(self)
 
     @property
     def asked_after(self) -> Asked:
@@ -23,7 +39,10 @@ class Bayes(StoppingSpec):
     def decide(self, evidence: Evidence, tuning: Tuning, *, final: bool) -> Choice | None:
         chances = evidence.posterior()
         leader = int(chances.argmax())
-        if chances[leader] ** evidence.n_steps >= self.confidence and evidence.has_shown(leader):
+        sure = chances[leader] ** evidence.n_steps >= self.confidence
+        # A likely letter must not win before an unlikely one has had a flash to speak for it.
+        heard = self.language is None or final or evidence.lit.any(axis=0).all()
+        if sure and heard and evidence.has_shown(leader):
             return Choice(leader, float(chances[leader]))
         if not final:
             return None
@@ -33,3 +52,22 @@ class Bayes(StoppingSpec):
 
     def check(self, method: MethodSpec, cycles: int | None) -> None:
         self.require_flash_scores(method)
+
+    def prior(
+        self, spelled: Sequence[str | None], symbols: Sequence[str]
+    ) -> Mapping[str, float] | None:
+        if self.language is None:
+            return None
+        return next_key_chances(self.language.blank_draft(symbols).after_all(spelled))
+
+    @model_validator(mode="after")
+    def _check_language(self) -> Self:
+        if self.language and self.successive:
+            raise ValueError("successive decisions repeat one symbol, so they take no language")
+        return self
+
+
+@lru_cache(maxsize=16)
+def _key(rule: Bayes) -> str:
+    """The key is wanted at every flash, and a word list is slow to hash."""
+    return super(Bayes, rule).key

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from p300.decoding.cues import FlashCue
+from p300.language.draft import Draft
 from p300.paradigms.base import Key, Lit, Look
 from p300.recordings.records import StepDecision
 
@@ -27,6 +28,7 @@ class Scene:
     target: the symbol that the subject was asked to attend to, if any.
     flash: set when the scene is a flash.
     framed: a key to point out, where the prompt alone would leave the subject searching.
+    draft: the text and the words on offer, where there is a backspace or completions.
     """
 
     kind: SceneKind
@@ -40,3 +42,4 @@ class Scene:
     flash: FlashCue | None = None
     look: Look = "grey-on-black"
     framed: Key | None = None
+    draft: Draft | None = None

@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Generator, Iterable
 
-from p300.paradigms.base import Key, Lit
+from p300.language.draft import write_text
+from p300.paradigms.base import Key, Lit, Paradigm
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import StepDecision
 from p300.recordings.run import join_symbols
 from p300.task.scenes import NO_SELECTION, FlashCue, Outcomes, Scene, SceneKind
 
 WAIT_S = 0.1
+NO_OFFER = "·"  # A blank key would not be seen to flash.
 
 
 class Screen:
@@ -22,7 +24,8 @@ class Screen:
         self._target: str | None = None
         self._prompt = self._typed = ""
         paradigm = planned.paradigm
-        self._keys = self._first_keys = paradigm.keys(1, paradigm.symbols)
+        self.draft = planned.blank_draft
+        self._keys = self._first_keys = self._with_offers().keys(1, paradigm.symbols)
         self._framed: Key | None = None
         self._label_uses = Counter(map(paradigm.label, paradigm.symbols))
 
@@ -34,21 +37,27 @@ class Screen:
             self._prompt = "" if target is None else self._cue(target)
 
     def begin_step(self, step: int, remaining: Lit) -> None:
-        self._keys = self._planned.paradigm.keys(step, remaining)
+        self._keys = self._with_offers().keys(step, remaining)
         self._framed = None
         if self._target is not None and self._planned.question is None:
             key = next((key for key in self._keys if self._target in key.symbols), None)
-            if key is not None and (len(key.symbols) > 1 or self._shares_label(self._target)):
+            edits = self._target in self._planned.stage.editing_keys
+            if key and (edits or len(key.symbols) > 1 or self._shares_label(self._target)):
                 self._framed = key
 
     def end_selection(self, symbol: str | None) -> None:
         self._spelled.append(symbol)
-        if self._planned.stage.feedback == "selection":
+        if self.draft:
+            self.draft = self.draft.after(symbol)
+            self._typed = self.draft.written()
+            # A word left on its key would no longer be the one that the key types.
+            self._keys = self._with_offers().keys(1, self._planned.paradigm.symbols)
+        elif self._planned.stage.feedback == "selection":
             self._typed = self._written(self._spelled)
 
     def end_run(self) -> None:
         self.begin_selection(NO_SELECTION, None)
-        if self._planned.stage.feedback != "none":
+        if self._planned.stage.feedback != "none" and not self.draft:
             self._typed = self._written(self._spelled)
 
     def scene(self, kind: SceneKind, duration_s: float, flash: FlashCue | None = None) -> Scene:
@@ -64,6 +73,7 @@ class Screen:
             flash,
             self._planned.paradigm.look,
             self._framed if kind == "cue" else None,
+            self.draft,
         )
 
     def wait(
@@ -76,7 +86,20 @@ class Screen:
             waited_s += WAIT_S
         return decision, waited_s
 
+    def _with_offers(self) -> Paradigm:
+        """The paradigm with each completion key showing its word."""
+        paradigm, draft = self._planned.paradigm, self.draft
+        if draft is None:
+            return paradigm
+        labels = dict.fromkeys(draft.keyboard.completions, NO_OFFER) | {
+            key: "".join(draft.spelling(word)) for key, word in draft.offers.items()
+        }
+        return paradigm.model_copy(update={"labels": paradigm.labels | labels})
+
     def _cue(self, target: str) -> str:
+        if self.draft:
+            label = " ".join(self._with_offers().label(target).split()) or target
+            return f"{write_text(self._planned.targets, self.draft.keyboard)} ({label})"
         if self._shares_label(target):
             for number, key in enumerate(self._first_keys, 1):
                 if target in key.symbols and len(key.symbols) > 1:

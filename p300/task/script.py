@@ -25,14 +25,23 @@ def run_script(
     rng = np.random.default_rng(planned.seed)
     screen = Screen(planned)
     for index in range(planned.n_selections):
-        target = planned.targets[index] if planned.targets else None
+        target = _wanted(planned.targets, index, screen)
+        if target is None and planned.targets:
+            break
         screen.begin_selection(index + 1, target)
-        attended = intent[index] if index < len(intent) else target
+        attended = _wanted(intent, index, screen) or target
         chosen = yield from _selection(planned, screen, index + 1, attended, outcomes, rng)
         if chosen is not None and chosen == planned.stage.end_symbol:
             break
     screen.end_run()
     yield screen.scene("result", RUN_FEEDBACK_S if planned.stage.feedback == "run" else CLOSING_S)
+
+
+def _wanted(text: tuple[str, ...], index: int, screen: Screen) -> str | None:
+    """The key that this text calls for now, or None once it is spelled."""
+    if text and screen.draft:
+        return screen.draft.next_target(text)
+    return text[index] if index < len(text) else None
 
 
 def _selection(
@@ -64,6 +73,8 @@ def _selection(
     symbol = remaining[0] if remaining else None
     if outcomes is not None:
         screen.end_selection(symbol)
+    elif screen.draft:
+        screen.end_selection(attended)
     # Waiting for the last epoch is part of the pause, so a selection takes the time planned.
     if timing.after_s > waited_s:
         yield screen.scene("result", timing.after_s - waited_s)

@@ -1,0 +1,1 @@
+"""The optional language prior, with backspace and word completion."""
