@@ -8,10 +8,12 @@ that both change:
     runs/ID/complete        it was recorded to its end
     runs/ID/receipt.json    the server has confirmed its hash
     runs/ID/intended.json   the text meant in free spelling; `intended.sent` once delivered
+    learned/SESSION/        what each paradigm's model has learned; removed when the session ends
     finished/SESSION        the session is over; removed once the server knows
 """
 
 import os
+import shutil
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -128,6 +130,7 @@ class Spool:
     def __init__(self, folder: Path) -> None:
         self._runs_folder = folder / "runs"
         self._finished_folder = folder / "finished"
+        self._learned_folder = folder / "learned"
         self._runs_folder.mkdir(parents=True, exist_ok=True)
         self._finished_folder.mkdir(exist_ok=True)
         self._writers: dict[UUID, RunWriter] = {}
@@ -178,8 +181,12 @@ class Spool:
             if run.ticket.session_id == session_id and run.complete
         }
 
+    def learned_path(self, session_id: UUID, paradigm: str) -> Path:
+        return self._learned_folder / str(session_id) / f"{paradigm}.json"
+
     def finish_session(self, session_id: UUID) -> None:
         (self._finished_folder / str(session_id)).touch()
+        shutil.rmtree(self._learned_folder / str(session_id), ignore_errors=True)
 
     def finished_sessions(self) -> list[UUID]:
         return [UUID(path.name) for path in self._finished_folder.glob("*-*-*-*-" + "?" * 12)]

@@ -1,8 +1,10 @@
 """Getting a subject's model from the server, and hearing of newer ones."""
 
+import hashlib
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from uuid import UUID
 
 from acquisition_agent.errors import StationError, UnreachableError
@@ -23,6 +25,10 @@ class ModelFile:
     model: Model
     data: bytes
     name: str
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
 
 
 class ModelFeed:
@@ -50,17 +56,22 @@ class ModelFeed:
         self._closed = threading.Event()
         self._newest: ModelFile | None = None
 
-    def newest(self) -> ModelFile:
-        if self._newest is None:
-            raise RuntimeError("await_settled() comes first")
+    def newest(self) -> ModelFile | None:
         return self._newest
 
-    def await_settled(self) -> None:
-        """Block until the server has trained on every calibration run that it has."""
+    def await_settled(self, *, required: bool = True) -> None:
+        """Block until the server has trained on every calibration run that it has.
+
+        required: spelling can't start unless the server has a model.
+        """
         while not (news := self._retry.call(lambda: self._ask(until_settled=True))).settled:
             if self._closed.wait(self._retry.first_pause_s):
                 return
         info = news.model
+        if info is None and not required:
+            if news.problem:
+                self._say(f"Training gave no model, so spelling goes on without: {news.problem}")
+            return
         if info is None:
             cause = news.problem or "this subject has no calibration for it"
             raise StationError(
@@ -98,7 +109,8 @@ class ModelFeed:
             self._take(info)
         except InputError as error:
             self._seen = info.sha256
-            self._say(f"Keeping {self.newest().name}, because of {error}")
+            kept = self._newest.name if self._newest else "the model in use"
+            self._say(f"Keeping {kept}, because of {error}")
 
     def _ask(self, *, until_settled: bool) -> ModelNews:
         return self._client.model_news(

@@ -1,11 +1,11 @@
 """Turns the samples and scenes of one run into its file and its live decisions."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
-from acquisition_agent.link.models import ModelFile
+from acquisition_agent.session.learning import ModelKeeper
 from acquisition_agent.spool import RunWriter
 from p300.decoding.speller import Speller
 from p300.protocols.plan import PlannedRun
@@ -29,7 +29,7 @@ from p300.task.scenes import NO_SELECTION, FlashCue, Scene
 class Recorder:
     """One thread at a time feeds it. `outcome` alone may be called from another.
 
-    newest_model: None for a run that is not decided live.
+    models: None for a run that is not decided live.
     """
 
     def __init__(
@@ -37,13 +37,12 @@ class Recorder:
         writer: RunWriter,
         header: Header,
         planned: PlannedRun,
-        newest_model: Callable[[], ModelFile] | None,
+        models: ModelKeeper | None,
     ) -> None:
         self._writer = writer
         self._header = header
         self._planned = planned
-        self._newest_model = newest_model
-        self._model: ModelFile | None = None
+        self._models = models
         self._speller: Speller | None = None
         self._outcomes: dict[tuple[int, int], StepDecision] = {}
         self._selection = NO_SELECTION
@@ -76,15 +75,15 @@ class Recorder:
 
     def begin(self) -> None:
         """Take the first model. Its filters must see the run from the first sample."""
-        if self._newest_model is not None:
-            self._model = self._newest_model()
+        if self._models is not None:
+            first = self._models.for_run()
             self._speller = Speller(
-                self._model.model,
+                first.model,
                 channels=self._header.channels,
                 rate_hz=self._header.rate_hz,
                 stopping=self._planned.stopping,
             )
-            self._writer.write(ModelUse(selection=1, first_sample=0, model_file=self._model.data))
+            self._writer.write(ModelUse(selection=1, first_sample=0, model_file=first.data))
 
     def add_scene(
         self, scene: Scene, onset_s: float, clock_s: float | None = None, *, late: bool = False
@@ -145,18 +144,18 @@ class Recorder:
                 self._keep(self._speller.finish())
         finally:
             self._writer.close(end)
+        if self._models is not None and self._speller is not None:
+            self._models.keep(self._speller.model)
 
     def _may_decide(self, flash: FlashCue) -> bool:
         asked = self._planned.stopping.asked_after
         return flash.ends_step or asked == "flash" or (asked == "cycle" and flash.ends_cycle)
 
     def _change_model(self, selection: int) -> None:
-        if self._newest_model is None or self._speller is None or not self._speller.idle:
+        if self._models is None or self._speller is None or not self._speller.idle:
             return
-        newest = self._newest_model()
-        if newest is not self._model:
+        if newest := self._models.replacement(self._speller.model):
             self._speller.use_model(newest.model)
-            self._model = newest
             self._writer.write(ModelUse(selection, self._speller.n_samples, newest.data))
 
     def _keep(self, results: Iterable[Score | StepDecision | Decision]) -> None:

@@ -8,16 +8,16 @@ from datetime import UTC, datetime
 from uuid import uuid4
 
 from acquisition_agent.display.base import Display
-from acquisition_agent.link.models import ModelFeed, ModelFile
+from acquisition_agent.link.models import ModelFeed
 from acquisition_agent.link.uploader import Link
 from acquisition_agent.session.interruption import deferred_interrupts
+from acquisition_agent.session.learning import ModelKeeper
 from acquisition_agent.session.recorder import Recorder
 from acquisition_agent.session.rig import Rig, Setup
 from acquisition_agent.spool import SpooledRun
 from p300 import __version__
 from p300.errors import InputError, about
 from p300.messages import SessionInfo, SessionStart
-from p300.models.modelfile import dump_model, load_model
 from p300.models.training import untrained_model
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import Protocol, parse_protocol
@@ -45,6 +45,7 @@ class SessionRunner:
         self._link = link
         self._say: Callable[[str], None] = lambda line: say(f"{session.subject}: {line}")
         self._feeds: dict[str, ModelFeed] = {}
+        self._keepers: dict[str, ModelKeeper] = {}
         self._settled: set[str] = set()
 
     def run(self) -> None:
@@ -82,11 +83,11 @@ class SessionRunner:
 
     def _do(self, planned: PlannedRun, rig: Rig, label: str) -> None:
         stage = planned.stage
-        newest_model = self._model_for(planned, rig) if planned.decodes else None
+        models = self._models_for(planned, rig.setup) if planned.decodes else None
         if rig.has_person:
             self._display.confirm(f"{stage.name} ({label})", stage.instructions)
         self._display.announce(stage.name, stage.instructions)
-        run, spelled = self._record(planned, rig, newest_model)
+        run, spelled = self._record(planned, rig, models)
         if planned.trains:
             self._settled.clear()
         target = planned.text
@@ -105,7 +106,7 @@ class SessionRunner:
             self._display.show_averages(line_averages(recorded, planned), wait=rig.has_person)
 
     def _record(
-        self, planned: PlannedRun, rig: Rig, newest_model: Callable[[], ModelFile] | None
+        self, planned: PlannedRun, rig: Rig, models: ModelKeeper | None
     ) -> tuple[SpooledRun, list[str | None]]:
         setup = rig.setup
         header = Header(
@@ -122,7 +123,7 @@ class SessionRunner:
         )
         with deferred_interrupts() as check:
             writer = self._link.spool.begin_run(header)
-            recorder = Recorder(writer, header, planned, newest_model)
+            recorder = Recorder(writer, header, planned, models)
             try:
                 recorder.begin()
                 rig.perform(planned, recorder, self._display, check)
@@ -138,31 +139,42 @@ class SessionRunner:
             recorder.close("complete")
         return writer.run, recorder.spelled
 
-    def _model_for(self, planned: PlannedRun, rig: Rig) -> Callable[[], ModelFile]:
-        channels, rate_hz = rig.setup.channels, rig.setup.rate_hz
-        if not planned.needs_training:
-            data = dump_model(untrained_model(planned.method, channels, rate_hz))
-            untrained = ModelFile(load_model(data), data, "the untrained model")
-            return lambda: untrained
+    def _models_for(self, planned: PlannedRun, setup: Setup) -> ModelKeeper:
         name = planned.paradigm_name
-        if name not in self._settled:
-            if name in self._feeds:
-                self._feeds[name].close()
-            self._feeds[name] = feed = ModelFeed(
-                self._link.client,
-                self._link.retry,
-                self._say,
-                session_id=self._session.id,
-                paradigm=name,
-                channels=channels,
-                rate_hz=rate_hz,
+        if planned.needs_training and name not in self._settled:
+            self._await_model(planned, setup)
+        if name not in self._keepers:
+            self._keepers[name] = keeper = ModelKeeper(
+                lambda: self._feeds[name].newest() if name in self._feeds else None,
+                lambda: untrained_model(planned.method, setup.channels, setup.rate_hz),
+                self._link.spool.learned_path(self._session.id, name),
             )
-            self._display.announce("A short rest", "The speller is learning from your calibration.")
-            self._keep_responsive(self._link.uploader.flush)
-            self._keep_responsive(feed.await_settled)
-            feed.listen()
-            self._settled.add(name)
-        return self._feeds[name].newest
+            try:
+                if keeper.resume(setup.channels, setup.rate_hz):
+                    self._say(f"Going on from what the model for {name} had learned.")
+            except InputError as error:
+                self._say(f"What the model for {name} had learned is set aside: {error}")
+        return self._keepers[name]
+
+    def _await_model(self, planned: PlannedRun, setup: Setup) -> None:
+        name, required = planned.paradigm_name, planned.method.needs_calibration
+        if name in self._feeds:
+            self._feeds[name].close()
+        self._feeds[name] = feed = ModelFeed(
+            self._link.client,
+            self._link.retry,
+            self._say,
+            session_id=self._session.id,
+            paradigm=name,
+            channels=setup.channels,
+            rate_hz=setup.rate_hz,
+        )
+        doing = "learning from your calibration" if required else "getting ready"
+        self._display.announce("A short rest", f"The speller is {doing}.")
+        self._keep_responsive(self._link.uploader.flush)
+        self._keep_responsive(lambda: feed.await_settled(required=required))
+        feed.listen()
+        self._settled.add(name)
 
     def _keep_responsive(self, work: Callable[[], None]) -> None:
         """Wait for blocking work while the window still answers, to Escape as well."""

@@ -143,6 +143,8 @@ class FakeServer:
             plan = self.plan
             complete = [each for each in self.runs() if each.outcome == "complete"]
             runs = [each.run for each in complete if plan[each.header.position - 1].trains]
+            if not runs and not plan[-1].method.needs_calibration:
+                return 200, messages.ModelNews(model=None, settled=True)
             try:
                 verdict = retrain(runs, plan[-1].method, None, stoppings=[plan[-1].stopping])
             except InputError as error:

@@ -186,7 +186,7 @@ def test_pushed_model_is_taken_at_the_next_selection(agent, server, monkeypatch)
 
     def push(recorder):
         server.models.append(second)
-        wait_for(lambda: recorder._newest_model().data == second, "the pushed model")
+        wait_for(lambda: recorder._models._offered().data == second, "the pushed model")
 
     at_flash(monkeypatch, 60, push)
     assert agent(*SIMULATE) == 0
