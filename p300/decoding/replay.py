@@ -9,7 +9,7 @@ from p300.arrays import Floats
 from p300.decoding.cues import cues_of
 from p300.decoding.referee import Referee, ScoredFlash
 from p300.decoding.speller import Event, Speller
-from p300.errors import about
+from p300.errors import InputError, about
 from p300.models.dataset import problem_warnings
 from p300.models.model import Model
 from p300.models.modelfile import load_model
@@ -18,6 +18,9 @@ from p300.recordings.records import Decision, Score
 from p300.recordings.run import Recording, Run
 from p300.recordings.runfile import StationRun, as_flash
 from p300.signal.epochs import BLOCK_S
+from p300.signal.findings import layout_warnings, order_warnings, signal_warnings
+from p300.signal.montage import rows_of
+from p300.signal.quality import Survey
 from p300.stopping.base import StoppingSpec
 from p300.stopping.fixed import Fixed
 
@@ -29,15 +32,17 @@ class Decoded:
     """flash_scores, problems: one for each row of the run's table.
 
     flash_scores is None for a method that scores no single flashes.
+    findings: what was wrong with the signal. They are found afterwards, and change no decision.
     """
 
     flash_scores: Floats | None
     problems: tuple[str | None, ...]
     decisions: tuple[Decision, ...]
+    findings: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> list[str]:
-        return problem_warnings(self.problems)
+        return [*problem_warnings(self.problems), *self.findings]
 
 
 @dataclass(frozen=True)
@@ -57,8 +62,14 @@ def decode_run(run: Run, model: Model, stopping: StoppingSpec) -> Decoded:
     return decode_runs([run], model, stopping)[0]
 
 
-def decode_runs(runs: Sequence[Run], model: Model, stopping: StoppingSpec) -> list[Decoded]:
-    """Spell runs in order. A model that adapts carries what it learned into the next."""
+def decode_runs(
+    runs: Sequence[Run], model: Model, stopping: StoppingSpec, *, like: Run | None = None
+) -> list[Decoded]:
+    """Spell runs in order. A model that adapts carries what it learned into the next.
+
+    like: a run that the model was trained on, to check the places of the leads against.
+    """
+    trained = Survey.of_run(like) if like else None
     decoded = []
     for run in runs:
         recording = run.recording
@@ -66,9 +77,33 @@ def decode_runs(runs: Sequence[Run], model: Model, stopping: StoppingSpec) -> li
             speller = Speller(
                 model, channels=recording.channels, rate_hz=recording.rate_hz, stopping=stopping
             )
-        decoded.append(_spell(speller, run))
-        model = speller.model
+            survey = Survey.of_run(run)
+            findings = _findings(survey, model.channels)
+            moved = layout_warnings(survey, trained, model.channels) if trained else []
+        spelled = _spell(speller, run)
+        if moved:  # The scores were calibrated on another arrangement of the leads.
+            unsure = (made.model_copy(update={"confidence": None}) for made in spelled.decisions)
+            spelled = replace(spelled, decisions=tuple(unsure))
+        decoded.append(replace(spelled, findings=(*findings, *moved, *_guesses(run, spelled))))
+        model, trained = speller.model, trained or survey
     return decoded
+
+
+def _findings(survey: Survey, used: Sequence[str]) -> list[str]:
+    warnings = signal_warnings(survey, used)
+    if not survey.sound[rows_of(used, survey.channels)].any():
+        raise InputError(f"none of the model's channels carries a signal: {'; '.join(warnings)}")
+    return warnings + order_warnings(survey.channels, used)
+
+
+def _guesses(run: Run, decoded: Decoded) -> list[str]:
+    pairs = zip(run.flashes, decoded.problems, strict=True)
+    scored = {flash.selection for flash, problem in pairs if problem is None}
+    return [
+        f"selection {selection} has no usable epoch, so its symbol says nothing"
+        for selection in run.targets
+        if selection not in scored
+    ]
 
 
 def _spell(speller: Speller, run: Run) -> Decoded:

@@ -10,8 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 from p300.arrays import Floats, Ints
 from p300.errors import InputError
 from p300.methods.base import Method
-from p300.methods.robust import DEFAULT_CLIP, Clip, robust_limits
+from p300.methods.robust import DEFAULT_CLIP, Clip, fill_in_channels, robust_limits
 from p300.signal.preprocessing import Preprocessing
+
+MIN_BINS_TO_JUDGE = 8  # A working channel may well be level over fewer.
 
 
 class Estimator(Method, ClassifierMixin, BaseEstimator):
@@ -46,6 +48,7 @@ class FeatureEstimator(Estimator):
 
     clip: hold each feature within this many robust deviations of its median in training.
     limits_: shape (2, n_channels * n_bins).
+    alike_: shape (n_channels, n_channels), how channels go together, to fill in a faulty one.
     """
 
     clip: Clip = field(default=DEFAULT_CLIP, kw_only=True)
@@ -54,10 +57,26 @@ class FeatureEstimator(Estimator):
 
     def _fit(self, X: Floats, y: Ints) -> None:
         self.limits_ = robust_limits(X.reshape(len(X), -1), self.clip)
+        if self.clip is not None and X.ndim == 3 and X.shape[2] >= MIN_BINS_TO_JUDGE:
+            deviations = np.clip(self._deviations(X, self.clip)[0], -self.clip, self.clip)
+            self.alike_ = np.tensordot(deviations, deviations, ([0, 2], [0, 2])) / X[:, 0].size
         self._fit_features(self._features(X), y)
 
     def _score(self, X: Floats) -> Floats:
-        return self._score_features(self._features(X))
+        if self.clip is None or not hasattr(self, "alike_"):
+            return self._score_features(self._features(X))
+        deviations, units = self._deviations(X, self.clip)
+        filled, kept = fill_in_channels(deviations, self.alike_)
+        mended = X.reshape(filled.shape) + (filled - deviations) * units
+        # Calibration saw every channel, so a score from fewer must count for less.
+        return self._score_features(self._features(mended)) * kept
+
+    def _deviations(self, X: Floats, clip: float) -> tuple[Floats, Floats]:
+        """Each feature's distance from its median, and the robust deviation that it is in."""
+        n_channels = X.shape[1] if X.ndim == 3 else len(self.alike_)
+        low, high = self.limits_.reshape(2, n_channels, -1)
+        units = np.where(high > low, (high - low) / (2 * clip), 1.0)
+        return (X.reshape(len(X), *units.shape) - (low + high) / 2) / units, units
 
     def _features(self, X: Floats) -> Floats:
         return np.clip(X.reshape(len(X), self.limits_.shape[1]), *self.limits_)

@@ -13,9 +13,10 @@ from p300.errors import InputError, about
 from p300.methods import Method
 from p300.recordings.run import Run
 from p300.signal.epochs import Epochs, cut_epochs
+from p300.signal.findings import layout_warnings, order_warnings, signal_warnings
 from p300.signal.montage import Montage, eye_channels, is_eye_channel, rows_of, same_rate
 from p300.signal.preprocessing import Preprocessing
-from p300.signal.quality import dead_channels
+from p300.signal.quality import Survey
 from p300.stopping.evidence import Evidence, LabelledStep, lit_matrix
 
 UNKNOWN = -1
@@ -130,24 +131,32 @@ def build_dataset(runs: Iterable[Run], settings: Preprocessing, montage: Montage
 
 
 def choose_montage(runs: Sequence[Run], settings: Preprocessing) -> tuple[Montage, list[str]]:
-    """The channels that carry a signal in every run, and a warning for each left out."""
+    """The channels that carry a signal in every run, and warnings of what is wrong with any."""
     first = runs[0].recording
     dead: dict[str, str] = {}
-    for run in runs:
+    surveys = [Survey.of_run(run) for run in runs]
+    for run, survey in zip(runs, surveys, strict=True):
         with about(run.name):
             if not same_rate(run.recording.rate_hz, first.rate_hz):
                 raise InputError(
                     f"its rate is {run.recording.rate_hz:g} Hz, but {runs[0].name} has "
                     f"{first.rate_hz:g} Hz"
                 )
-        dead |= {name.casefold(): state for name, state in dead_channels(run.recording).items()}
-    with about(runs[0].name):
-        montage = montage_for(first.channels, first.rate_hz, settings, dead)
-    return montage, [
+            dead |= {name.casefold(): state for name, state in survey.dead.items()}
+            montage = montage_for(first.channels, first.rate_hz, settings, dead)
+            montage.check(run.recording.channels, run.recording.rate_hz)
+    warnings = [
         f"channel {name} is {dead[name.casefold()]} and was left out"
         for name in first.channels
         if name.casefold() in dead
     ]
+    for run, survey in zip(runs, surveys, strict=True):
+        found = order_warnings(survey.channels, montage.used)
+        found += signal_warnings(survey, montage.used)
+        if survey is not surveys[0]:
+            found += layout_warnings(survey, surveys[0], montage.used)
+        warnings += [f"{run.name}: {warning}" for warning in found]
+    return montage, warnings
 
 
 def montage_for(
@@ -164,6 +173,7 @@ def montage_for(
         if lost := [name for name in used if name not in alive]:
             raise InputError(f"the method needs {lost[0]}, which is {dead[lost[0].casefold()]}")
     if not used:
-        raise InputError("every EEG channel is flat or railed")
+        states = " or ".join(sorted(set(dead.values())))
+        raise InputError(f"every EEG channel is {states}" if dead else "it has no EEG channel")
     eyes = eye_channels(alive) if settings.reject_uv is not None else ()
     return Montage(used=tuple(used), eyes=eyes, rate_hz=rate_hz)

@@ -61,7 +61,9 @@ class Run:
         """Identifies the signal whatever the file is called, so a model knows what it has seen."""
         samples = self.recording.samples_uv
         sparse = samples[:, :: max(1, samples.shape[1] // 4096)]
-        return hashlib.sha256(np.ascontiguousarray(sparse, dtype="<f4").tobytes()).hexdigest()[:32]
+        with np.errstate(over="ignore"):  # A damaged sample may not fit in 32 bits.
+            content = np.ascontiguousarray(sparse, dtype="<f4").tobytes()
+        return hashlib.sha256(content).hexdigest()[:32]
 
     @cached_property
     def targets(self) -> dict[int, str | None]:

@@ -9,11 +9,13 @@ from p300.arrays import Bools, Floats, Ints
 from p300.recordings.run import Recording
 from p300.signal.montage import Montage, rows_of
 from p300.signal.preprocessing import Preprocessing
+from p300.signal.quality import MAX_SAMPLE_UV
 
 BLOCK_S = 30.0  # A stored recording is filtered this much at a time, to bound the memory.
 
 CUT_SHORT = "cut short"
 GAP = "crosses a gap"
+STILL = "every channel is flat or railed"
 REJECTED = "rejected for an eye artefact"
 
 
@@ -31,6 +33,9 @@ class Epochs:
 
 class EpochStream:
     """Filters samples as they come, and keeps them until told to forget.
+
+    A sample that all the channels lack is a gap. A channel that lacks one alone holds its last
+    value, so one that has died stands still, and the others are still read.
 
     first_sample: the number of the first sample that will be pushed.
     """
@@ -54,6 +59,8 @@ class EpochStream:
         self._first = first_sample
         self._filtered: Floats = np.empty((len(self._rows), 0))
         self._lost: Bools = np.empty(0, dtype=bool)
+        self._moved: Bools = np.empty(0, dtype=bool)
+        self._last: Floats = np.zeros((len(self._rows), 1))
 
     @property
     def n_samples(self) -> int:
@@ -68,7 +75,12 @@ class EpochStream:
     def push(self, samples_uv: Floats) -> None:
         """samples_uv: shape (n_channels, n_samples), NaN where lost."""
         picked = samples_uv[self._rows]
-        lost = np.asarray(~np.isfinite(picked).all(axis=0))
+        present = np.abs(picked) < np.float32(MAX_SAMPLE_UV)
+        lost = np.asarray(~present[: self._n_used].any(axis=0))
+        held = _held(self._last, picked, present)
+        picked, self._last = held[:, 1:], held[:, -1:].copy()
+        moved = (picked != held[:, :-1])[: self._n_used].any(axis=0)
+        self._moved = np.concatenate([self._moved, moved])
         filtered = self._filters[0](picked, lost) if self._filters else np.where(lost, 0.0, picked)
         for band in self._filters[1:]:
             filtered[: self._n_used] = band(filtered[: self._n_used], lost)
@@ -79,6 +91,7 @@ class EpochStream:
         """Drop the samples that no flash from this onset on can need."""
         count = min(max(onset + int(self._edges[0]) - self._first, 0), len(self._lost))
         self._filtered, self._lost = self._filtered[:, count:], self._lost[count:]
+        self._moved = self._moved[count:]
         self._first += count
 
     def cut(self, onsets: Ints) -> Epochs:
@@ -92,14 +105,24 @@ class EpochStream:
             columns = starts[whole, None] + np.arange(length)
             windows = self._filtered[:, columns].transpose(1, 0, 2)
             gaps = self._lost[columns].any(axis=1)
+            still = ~self._moved[columns[:, 1:]].any(axis=1) & (length > 1)
             rejected = np.zeros(len(whole), dtype=bool)
             if self._reject_uv is not None:
                 rejected = np.abs(windows[:, self._n_used :]).max(axis=(1, 2)) > self._reject_uv
-            good = ~(gaps | rejected)
+            good = ~(gaps | still | rejected)
             features[whole[good]] = (windows[:, : self._n_used] @ self._bins)[good]
-            for index, gap, bad in zip(whole, gaps, rejected, strict=True):
-                problems[index] = GAP if gap else REJECTED if bad else None
+            for index, gap, flat, bad in zip(whole, gaps, still, rejected, strict=True):
+                problems[index] = GAP if gap else STILL if flat else REJECTED if bad else None
         return Epochs(features, problems)
+
+
+def _held(last: Floats, samples: Floats, present: Bools) -> Floats:
+    """`last`, and then the samples, each missing one replaced by the one before it."""
+    joined = np.concatenate([last, samples], axis=1)
+    if not present.all():
+        newest = np.maximum.accumulate(present * np.arange(1, joined.shape[1]), axis=1)
+        joined[:, 1:] = np.take_along_axis(joined, newest, axis=1)
+    return joined
 
 
 def _band_passes(

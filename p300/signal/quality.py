@@ -1,21 +1,112 @@
-"""Finding the channels of a recording that carry no EEG."""
+"""Finding the channels of a recording that carry no EEG, half a second at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from p300.recordings.run import Recording
+from p300.arrays import Bools, Floats
+from p300.recordings.run import Recording, Run
+from p300.signal.montage import is_eye_channel
 
+WINDOW_S = 0.5
+MAX_WINDOWS = 1200  # Of a longer run, this many are looked at, evenly spread.
+RESPONSE_S = 0.3  # A flash counts for the window in which its response falls.
+
+MAX_SAMPLE_UV = 1e30  # A larger number is damage, and its square may overflow.
 RAIL_UV = 100_000.0  # An amplifier at its limit reads a large constant; a loose lead reads zero.
+RAIL_SHARE = 0.25  # Of a window's samples, at the channel's very highest or lowest value.
+FLAT_UV = 0.5  # Peak to peak, as are all spans here.
+WILD_UV = 300.0
+WILD_RATIO = 10.0
+DEAD_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The windows of a recording in which some channel moves.
+
+    windows_uv: shape (n_channels, n_windows, n_samples), zero where a sample is missing.
+    spans_uv, and each mask in faults: shape (n_channels, n_windows).
+    """
+
+    channels: tuple[str, ...]
+    rate_hz: float
+    starts_s: Floats
+    windows_uv: Floats
+    spans_uv: Floats
+    faults: dict[str, Bools]
+    dead: dict[str, str]
+
+    @classmethod
+    def of_run(cls, run: Run) -> Self:
+        """Only while there were flashes: amplifiers settle before, and subjects move between."""
+        return cls.of(run.recording, [flash.onset_s for flash in run.flashes])
+
+    @classmethod
+    def of(cls, recording: Recording, onsets_s: Sequence[float] = ()) -> Self:
+        starts_s, windows = _windows(recording, onsets_s)
+        lost = ~(np.abs(windows) < np.float32(MAX_SAMPLE_UV))
+        # A gap in every channel is no channel's fault, and is counted by the epoch.
+        whole = ~lost.all(axis=0).any(axis=1)
+        whole |= not whole.any()
+        windows, missing = np.where(lost, 0.0, windows)[:, whole], lost.any(axis=2)[:, whole]
+        spans = np.where(missing, 0.0, np.ptp(windows, axis=2))
+        moving = spans.any(axis=0)
+        moving |= not moving.any()
+        windows, spans, missing = windows[:, moving], spans[:, moving], missing[:, moving]
+        faults = _faults(recording.channels, windows, spans, missing)
+        # Missing samples here and there are bridged, so they count by the sample.
+        shares = {state: mask.mean(axis=1) for state, mask in faults.items()}
+        shares["missing"] = (lost[:, whole][:, moving]).mean(axis=(1, 2))
+        dead = {
+            name: max(shares, key=lambda state: shares[state][row])
+            for row, name in enumerate(recording.channels)
+            if sum(share[row] for share in shares.values()) > DEAD_SHARE
+        }
+        times_s = starts_s[whole][moving]
+        return cls(recording.channels, recording.rate_hz, times_s, windows, spans, faults, dead)
+
+    @property
+    def sound(self) -> Bools:
+        """Shape (n_channels, n_windows)."""
+        return np.asarray(~np.any(list(self.faults.values()), axis=0))
 
 
 def dead_channels(recording: Recording) -> dict[str, str]:
-    """Name each channel that stands still for most of the recording, as "flat" or "railed"."""
-    dead = {}
-    lag = max(1, round(recording.rate_hz / 10))  # Coarse steps repeat from sample to sample.
-    for name, samples in zip(recording.channels, recording.samples_uv, strict=True):
-        spaced = samples[::lag]
-        spaced = spaced[np.isfinite(spaced)]
-        if len(spaced) < 2:
-            dead[name] = "flat"
-        elif np.mean(np.diff(spaced) == 0) > 0.8:
-            dead[name] = "railed" if abs(np.median(spaced)) > RAIL_UV else "flat"
-    return dead
+    """Each channel that is "flat", "railed", "missing" or "wild" too often to train on."""
+    return Survey.of(recording).dead
+
+
+def _windows(recording: Recording, onsets_s: Sequence[float]) -> tuple[Floats, Floats]:
+    samples = recording.samples_uv
+    if not recording.n_samples:
+        samples = np.full((len(samples), 1), np.nan)
+    length = min(max(4, round(WINDOW_S * recording.rate_hz)), samples.shape[1])
+    count = samples.shape[1] // length
+    places = np.unique((np.array(onsets_s) + RESPONSE_S) * recording.rate_hz // length)
+    places = places[(places >= 0) & (places < count)].astype(np.int64)
+    if not len(places):
+        places = np.arange(count)
+    places = places[:: -(-len(places) // MAX_WINDOWS)]
+    windows = samples[:, : count * length].reshape(len(samples), count, length)[:, places]
+    return places * length / recording.rate_hz, windows.astype(np.float64, copy=False)
+
+
+def _faults(
+    channels: Sequence[str], windows: Floats, spans: Floats, missing: Bools
+) -> dict[str, Bools]:
+    """A window of a channel has at most one fault."""
+    still = ~missing & (spans <= np.minimum(FLAT_UV, spans.max(axis=0) / 20))
+    highest, lowest = (end(windows, axis=(1, 2), keepdims=True) for end in (np.max, np.min))
+    at_end = ((windows == highest) | (windows == lowest)) & (windows != 0)
+    clipped = (at_end.mean(axis=2) > RAIL_SHARE) & (highest > lowest)[:, 0]
+    railed = ~missing & (clipped | still & (np.abs(windows[:, :, 0]) > RAIL_UV))
+    working = ~(missing | still | railed)
+    # Compared with the quieter channels, since most of a cap can come loose at once.
+    ranked = np.sort(np.where(working, spans, np.inf), axis=0)
+    quiet = ranked[working.sum(axis=0) // 5, np.arange(spans.shape[1])]
+    wild = working & (spans > np.maximum(WILD_UV, WILD_RATIO * quiet))
+    wild[[is_eye_channel(name) for name in channels]] = False
+    return {"flat": still & ~railed, "railed": railed, "missing": missing, "wild": wild}

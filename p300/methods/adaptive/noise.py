@@ -76,4 +76,7 @@ def faults(epochs: Floats, scale: Floats) -> Bools:
     """Shape (n_flashes, n_channels): a channel stood still, or went wild while the rest did not."""
     power = np.mean((epochs / scale) ** 2, axis=1)
     rest = np.sort(power, axis=1)[:, power.shape[1] // 2, None]
+    # Most of a cap can come loose at once, and then the median is itself wild.
+    quietest = np.where(power < FLAT_POWER, np.inf, power).min(axis=1, keepdims=True)
+    rest = np.minimum(rest, WILD_POWER * np.maximum(quietest, 1))
     return (power < FLAT_POWER) | (power > WILD_POWER * np.maximum(rest, 1))
