@@ -47,11 +47,11 @@ class Survey:
     @classmethod
     def of(cls, recording: Recording, onsets_s: Sequence[float] = ()) -> Self:
         starts_s, windows = _windows(recording, onsets_s)
-        lost = ~(np.abs(windows) < np.float32(MAX_SAMPLE_UV))
+        lost: Bools = ~(np.abs(windows) < np.float32(MAX_SAMPLE_UV))
         # A gap in every channel is no channel's fault, and is counted by the epoch.
-        whole = ~lost.all(axis=0).any(axis=1)
+        whole = ~np.asarray(lost.all(axis=0)).any(axis=1)
         whole |= not whole.any()
-        windows, missing = np.where(lost, 0.0, windows)[:, whole], lost.any(axis=2)[:, whole]
+        windows, missing = np.where(lost, 0.0, windows)[:, whole], lost[:, whole].any(axis=2)
         spans = np.where(missing, 0.0, np.ptp(windows, axis=2))
         moving = spans.any(axis=0)
         moving |= not moving.any()
