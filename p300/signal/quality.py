@@ -51,9 +51,12 @@ class Survey:
         # A gap in every channel is no channel's fault, and is counted by the epoch.
         whole = ~np.asarray(lost.all(axis=0)).any(axis=1)
         whole |= not whole.any()
-        windows, missing = np.where(lost, 0.0, windows)[:, whole], lost[:, whole].any(axis=2)
+        windows, missing = (
+            np.where(lost, 0.0, windows)[:, whole],
+            np.asarray(lost[:, whole].any(axis=2)),
+        )
         spans = np.where(missing, 0.0, np.ptp(windows, axis=2))
-        moving = spans.any(axis=0)
+        moving = np.asarray(spans.any(axis=0))
         moving |= not moving.any()
         windows, spans, missing = windows[:, moving], spans[:, moving], missing[:, moving]
         faults = _faults(recording.channels, windows, spans, missing)
