@@ -3,13 +3,14 @@
 Together they make Kaplan's Table 1.
 """
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from p300.analysis.material import Basis, Material, NotApplicableError, ScoredRun
 from p300.analysis.performance import Performance, after_cycles, performance
 from p300.methods.spec import MethodSpec
 
 WINDOWS_S = {"N1": (0.1, 0.3), "P300": (0.35, 0.55)}
+STAND_IN = "lda"
 EVERY_CYCLE_UP_TO = 15
 
 
@@ -54,19 +55,34 @@ def by_cycles(material: Material) -> ByCycles:
 
 
 def n1_and_p300(material: Material) -> Windows:
-    """Train again on each window, with every other setting unchanged."""
+    """Train again on each window, with every other setting unchanged.
+
+    If the method can't work on so short a window, all three come from a stand-in, and say so.
+    """
     if not material.method.needs_training:
         raise NotApplicableError(f"The method {material.method.name} has a window of its own.")
     if material.training is None:
         raise NotApplicableError("It needs calibration runs to train on.")
+    method, label = material.method, ""
+    try:
+        narrowed = _narrowed(method)
+    except ValidationError:
+        method, label = MethodSpec(name=STAND_IN, channels=method.channels), f" ({STAND_IN})"
+        narrowed = _narrowed(method)
     own = material.training.model.trained_on
     same_calibration = all(run.model.trained_on == own for run in material.runs)
-    whole = material if same_calibration else material.retrained(material.method)
-    windows = {"Whole window": by_cycles(whole)}
-    for name, window_s in WINDOWS_S.items():
-        method = MethodSpec.model_validate(material.method.model_dump() | {"window_s": window_s})
-        windows[name] = by_cycles(material.retrained(method))
+    whole = material if same_calibration and not label else material.retrained(method)
+    windows = {f"Whole window{label}": by_cycles(whole)}
+    for name, spec in narrowed.items():
+        windows[name + label] = by_cycles(material.retrained(spec))
     return Windows(windows=windows)
+
+
+def _narrowed(method: MethodSpec) -> dict[str, MethodSpec]:
+    return {
+        name: MethodSpec.model_validate(method.model_dump() | {"window_s": window_s})
+        for name, window_s in WINDOWS_S.items()
+    }
 
 
 def _table(stage: str, basis: Basis, runs: list[ScoredRun]) -> CycleTable:

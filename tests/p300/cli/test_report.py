@@ -35,6 +35,13 @@ def test_test_runs_are_held_out_and_the_page_names_no_path(folder, report):
     assert str(folder) not in page
 
 
+def test_the_default_method_gets_its_n1_and_p300_tables_from_a_stand_in(folder, report, capsys):
+    page = report(folder)
+
+    assert all(f"{name} (lda)" in page for name in ("Whole window", "N1", "P300"))
+    assert "failed" not in capsys.readouterr().err
+
+
 def test_one_set_of_runs_is_cross_validated(folder, report):
     assert "All cross-validated: 9 selections" in report(folder)
 
