@@ -20,6 +20,7 @@ from p300.recordings.files import SIMULATED_WARNING, read_run, runs_in
 from p300.recordings.run import Run
 from p300.recordings.sheets import read_sheet
 from p300.recordings.text import read_text
+from p300.simulation.folder import listed_stage
 
 INDEX = "runs.tsv"
 CALIBRATION, TEST, PRACTICE = "calibration", "test", "practice"
@@ -132,7 +133,8 @@ def without_protocol(files: Sequence[RunFile], method: MethodSpec) -> list[Sessi
 
 def _plan_for(files: Sequence[RunFile], protocol: Protocol) -> list[PlannedRun]:
     plan = plan_session(protocol, 0, protocol.blocks)
-    by_stage = {(one.stage.name, one.paradigm_name): one for one in plan}
+    by_stage = {(listed_stage(one), one.paradigm_name): one for one in plan}
+    by_stage |= {(one.stage.name, one.paradigm_name): one for one in plan}
     matched = []
     for number, file in enumerate(files, 1):
         position = file.station.header.position if file.station else number

@@ -4,6 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from p300.errors import InputError, about
+from p300.protocols.plan import PlannedRun
 from p300.protocols.schema import Protocol
 from p300.recordings.files import SIMULATED, write_run
 from p300.recordings.run import join_symbols
@@ -30,13 +31,18 @@ def write_simulation(protocol: Protocol, folder: Path, *, seed: int) -> list[tup
     return rows
 
 
+def listed_stage(planned: PlannedRun) -> str:
+    """The stage as `runs.tsv` names it: without its paradigm, which has a column of its own."""
+    return planned.stage.name.removeprefix(f"{planned.paradigm_name}: ")
+
+
 def _write_runs(protocol: Protocol, folder: Path, seed: int) -> list[tuple[str, ...]]:
     description = f"{SIMULATED}: made by Oddball with seed {seed}, and not recorded from a person"
     rows: list[tuple[str, ...]] = []
     for planned, run in simulate_session(protocol, seed):
         write_run(run, folder / f"{run.name}_eeg.fif", description=description)
         text = join_symbols(run.targets.values())
-        rows.append((run.name, planned.stage.name, planned.paradigm_name, text))
+        rows.append((run.name, listed_stage(planned), planned.paradigm_name, text))
     (folder / _INDEX).write_bytes(format_sheet(_INDEX_COLUMNS, rows))
     return rows
 

@@ -33,6 +33,14 @@ def test_index_lists_each_run_of_the_protocol(brain):
     assert [f"{run}_eeg.fif" for run in index.run] == [path.name for path in runs_in(brain)]
 
 
+def test_a_stage_has_one_name_in_every_paradigm(tmp_path):
+    simulate(tmp_path, protocol="hamming")
+
+    index = pd.read_csv(tmp_path / "runs.tsv", sep="\t")
+
+    assert set(index.paradigm[index.stage == "copy spelling"]) == {"hamming", "row-column"}
+
+
 def test_run_has_steps_and_cycles_and_says_that_it_is_simulated(brain):
     table = pd.read_csv(brain / "run-02_events.tsv", sep="\t")
 
