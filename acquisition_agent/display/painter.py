@@ -13,6 +13,7 @@ BLACK, GREY, WHITE = (0, 0, 0), (96, 96, 96), (255, 255, 255)
 # Shares of the height. The keys have what is left between the two lines of text.
 LINE_SHARE = 0.11
 TEXT_SHARE = 0.075
+PATCH_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,12 @@ class Painter:
         font = pygame.font.Font(None, max(size, 4))  # pygame's own, so every station draws alike.
         font.align = pygame.FONT_CENTER
         return font
+
+
+def paint_patch(surface: pygame.Surface, *, lit: bool) -> None:
+    """The photodiode's square, in the top left corner and clear of the keys."""
+    side = round(min(surface.get_size()) * PATCH_SHARE)
+    surface.fill(WHITE if lit else BLACK, (0, 0, side, side))
 
 
 def key_area(size: tuple[int, int]) -> pygame.Rect:

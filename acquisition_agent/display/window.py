@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import pygame
 
-from acquisition_agent.display.painter import Painter
+from acquisition_agent.display.painter import Painter, paint_patch
 from acquisition_agent.display.plots import paint_averages
 from acquisition_agent.errors import AbortedError, StationError
 from p300.task.averages import Averages
@@ -20,18 +20,27 @@ _ENTER = (pygame.K_RETURN, pygame.K_KP_ENTER)
 
 
 class Window:
-    """size: None fills the screen."""
+    """size: None fills the screen. monitor: counted from 0.
+
+    photodiode: draw a patch in the top left corner, white during flashes and black otherwise.
+    """
 
     frame_s: float | None
 
-    def __init__(self, size: tuple[int, int] | None = DEFAULT_SIZE) -> None:
+    def __init__(
+        self,
+        size: tuple[int, int] | None = DEFAULT_SIZE,
+        monitor: int = 0,
+        *,
+        photodiode: bool = False,
+    ) -> None:
         try:
             pygame.display.init()
             # With no screen, SDL falls back to drawing into memory, where no subject can look.
             driver = pygame.display.get_driver()
             if driver in ("offscreen", "dummy") and os.environ.get("SDL_VIDEODRIVER") != driver:
                 raise pygame.error("this computer has no screen")
-            self._surface = _open(size)
+            self._surface = _open(size, monitor)
         except pygame.error as error:
             pygame.display.quit()
             raise StationError(f"cannot open a window ({error}); --headless needs none") from error
@@ -39,15 +48,27 @@ class Window:
         pygame.mouse.set_visible(size is not None)
         self.frame_s = 1 / (pygame.display.get_current_refresh_rate() or FALLBACK_REFRESH_HZ)
         self._painter = Painter()
+        self._photodiode = photodiode
 
     def draw(self, scene: Scene) -> None:
         self._painter.paint(self._surface, scene)
+        if self._photodiode:
+            paint_patch(self._surface, lit=scene.kind == "flash")
 
     def flip(self) -> None:
         pygame.display.flip()
 
     def poll(self) -> None:
         self._events()
+
+    def show(self, paint: Callable[[pygame.Surface], None]) -> None:
+        paint(self._surface)
+        self.flip()
+
+    def keys(self) -> list[str]:
+        """The names of the keys pressed since the last call, such as "space", "return" or "p"."""
+        pressed = [event.key for event in self._events() if event.type == pygame.KEYDOWN]
+        return ["return" if key in _ENTER else pygame.key.name(key) for key in pressed]
 
     def announce(self, title: str, text: str) -> None:
         self._show(title, text, "")
@@ -107,14 +128,18 @@ class Window:
         return events
 
 
-def _open(size: tuple[int, int] | None) -> pygame.Surface:
+def _open(size: tuple[int, int] | None, monitor: int) -> pygame.Surface:
+    screens = pygame.display.get_desktop_sizes()
+    if not 0 <= monitor < len(screens):
+        listed = ", ".join(f"{n} ({w}x{h})" for n, (w, h) in enumerate(screens))
+        raise pygame.error(f"there is no monitor {monitor}; this computer has {listed}")
     # pygame offers vsync only with SCALED. Some drivers have none, and others merely claim to,
     # so the presenter keeps time by the clock either way.
     flags = pygame.FULLSCREEN if size is None else 0
-    size = size or pygame.display.get_desktop_sizes()[0]
+    size = size or screens[monitor]
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="no fast renderer available")
-            return pygame.display.set_mode(size, flags | pygame.SCALED, vsync=1)
+            return pygame.display.set_mode(size, flags | pygame.SCALED, display=monitor, vsync=1)
     except pygame.error:
-        return pygame.display.set_mode(size, flags)
+        return pygame.display.set_mode(size, flags, display=monitor)
