@@ -16,10 +16,12 @@ from acquisition_agent.device.numbering import SampleNumbering
 from acquisition_agent.display.base import Display
 from acquisition_agent.display.presenter import Presenter, Shown
 from acquisition_agent.errors import DeviceError, StationError
+from acquisition_agent.session.recent import RecentSignal
 from acquisition_agent.session.recorder import Recorder
-from acquisition_agent.session.rig import Setup
+from acquisition_agent.session.rig import Setup, Steer
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Samples
+from p300.recordings.run import Recording
 from p300.task.script import run_script
 
 POLL_S = 0.002
@@ -34,16 +36,22 @@ class LiveRig:
 
     def __init__(self, spec: BoardSpec, display_delay_s: float = 0.0) -> None:
         self.setup = Setup(spec.name, spec.source, spec.channels, spec.rate_hz, display_delay_s)
-        self._board = Board(spec)
+        self.board = Board(spec)
+        self._recent = RecentSignal(spec.channels, spec.rate_hz)
 
     def check_plan(self, plan: Sequence[PlannedRun]) -> None:
         """A person at a board can do any plan."""
 
     def perform(
-        self, planned: PlannedRun, recorder: Recorder, display: Display, check: Callable[[], None]
+        self,
+        planned: PlannedRun,
+        recorder: Recorder,
+        display: Display,
+        check: Callable[[], None],
+        steer: Steer | None = None,
     ) -> None:
         script = run_script(planned, recorder.outcome if planned.decodes else None)
-        stream = _Stream(self._board, recorder, self.setup.display_delay_s)
+        stream = _Stream(self.board, recorder, self._recent, self.setup.display_delay_s)
 
         def check_all() -> None:
             check()
@@ -58,7 +66,9 @@ class LiveRig:
         stream.start()
         try:
             wait_for(lambda: recorder.n_samples >= LEAD_IN_S * self.setup.rate_hz)
-            for shown in Presenter(display, 1.0, check_all).present(script):
+            for shown in Presenter(display, 1.0, check_all).present(
+                steer(script) if steer else script
+            ):
                 stream.post(shown)
             stream.post(_ScriptEnded(time.perf_counter()))
             wait_for(stream.has_caught_up)
@@ -66,11 +76,14 @@ class LiveRig:
             stream.stop()
         stream.check()
 
+    def recent(self, seconds: float) -> Recording | None:
+        return self._recent.last(seconds)
+
     def intended_text(self, planned: PlannedRun) -> str | None:
         return None
 
     def close(self) -> None:
-        self._board.release()
+        self.board.release()
 
 
 @dataclass(frozen=True)
@@ -81,7 +94,10 @@ class _ScriptEnded:
 class _Stream:
     """The two background threads of one run."""
 
-    def __init__(self, board: Board, recorder: Recorder, display_delay_s: float) -> None:
+    def __init__(
+        self, board: Board, recorder: Recorder, recent: RecentSignal, display_delay_s: float
+    ) -> None:
+        self._recent = recent
         self._board = board
         self._recorder = recorder
         self._display_delay_s = display_delay_s
@@ -162,6 +178,7 @@ class _Stream:
                 newest = event.first_sample + event.samples_uv.shape[1] - 1
                 self._clock.observe(newest, event.arrival_s)
                 self._recorder.add_samples(event)
+                self._recent.add(event)
             elif isinstance(event, Shown):
                 onset_s = self._place(event.clock_s)
                 self._recorder.add_scene(event.scene, onset_s, event.clock_s, late=event.late)

@@ -13,11 +13,13 @@ from acquisition_agent.device.numbering import SampleNumbering
 from acquisition_agent.device.playback import Playback
 from acquisition_agent.display.base import Display
 from acquisition_agent.display.presenter import Presenter
+from acquisition_agent.session.recent import RecentSignal
 from acquisition_agent.session.recorder import Recorder
-from acquisition_agent.session.rig import Setup
+from acquisition_agent.session.rig import Setup, Steer
 from acquisition_agent.session.sources import VirtualSource
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import StepDecision
+from p300.recordings.run import Recording
 from p300.task.scenes import NO_SELECTION, Scene
 
 MAX_BLOCK_S = 10.0
@@ -38,6 +40,7 @@ class LockstepRig:
             block_sizes or [math.ceil(MAX_BLOCK_S * source.rate_hz)]
         )
         self._playback = Playback(source.channels, source.rate_hz)
+        self._recent = RecentSignal(source.channels, source.rate_hz)
         self.setup = Setup(
             self._playback.board.spec.name, source.kind, source.channels, source.rate_hz
         )
@@ -46,13 +49,25 @@ class LockstepRig:
         self._source.check_plan(plan)
 
     def perform(
-        self, planned: PlannedRun, recorder: Recorder, display: Display, check: Callable[[], None]
+        self,
+        planned: PlannedRun,
+        recorder: Recorder,
+        display: Display,
+        check: Callable[[], None],
+        steer: Steer | None = None,
     ) -> None:
-        run = _VirtualRun(planned, self._source, self._playback, self._block_sizes, recorder)
+        run = _VirtualRun(
+            planned, self._source, self._playback, self._block_sizes, recorder, self._recent
+        )
         script = self._source.begin_run(planned, run.outcome if planned.decodes else None)
-        for shown in Presenter(display, self._speed, check).present(script):
+        for shown in Presenter(display, self._speed, check).present(
+            steer(script) if steer else script
+        ):
             run.advance(shown.scene)
         run.finish()
+
+    def recent(self, seconds: float) -> Recording | None:
+        return self._recent.last(seconds)
 
     def intended_text(self, planned: PlannedRun) -> str | None:
         return self._source.intended_text(planned)
@@ -71,7 +86,9 @@ class _VirtualRun:
         playback: Playback,
         block_sizes: Iterator[int],
         recorder: Recorder,
+        recent: RecentSignal,
     ) -> None:
+        self._recent = recent
         self._planned = planned
         self._source = source
         self._playback = playback
@@ -114,4 +131,5 @@ class _VirtualRun:
             made = self._source.read(min(missing, next(self._block_sizes)))
             for block in self._numbering.blocks(*self._playback.carry(made), self._now_s):
                 self._recorder.add_samples(block)
+                self._recent.add(block)
         self._delivered_at = time.monotonic()

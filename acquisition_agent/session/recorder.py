@@ -15,6 +15,7 @@ from p300.recordings.records import (
     End,
     FlashShown,
     Header,
+    Marker,
     ModelUse,
     Outcome,
     Samples,
@@ -50,8 +51,13 @@ class Recorder:
         self._decision_points: deque[int] = deque()
         self._late_frames = 0
         self.n_samples = 0
-        self.spelled: list[str | None] = []
+        self._decisions: list[Decision] = []
+        self._abandoned: set[int] = set()
         self.measured_rate_hz: float | None = None
+
+    @property
+    def spelled(self) -> list[str | None]:
+        return [made.symbol for made in self._decisions if made.selection not in self._abandoned]
 
     def outcome(self, selection: int, step: int) -> StepDecision | None:
         return self._outcomes.get((selection, step))
@@ -86,10 +92,18 @@ class Recorder:
             self._writer.write(ModelUse(selection=1, first_sample=0, model_file=first.data))
 
     def add_scene(
-        self, scene: Scene, onset_s: float, clock_s: float | None = None, *, late: bool = False
+        self,
+        scene: Scene,
+        onset_s: float,
+        clock_s: float | None = None,
+        *,
+        late: bool = False,
+        marked: bool = False,
     ) -> None:
         self._late_frames += late
-        if scene.selection != self._selection:
+        if scene.abandons:
+            self._abandon()
+        if scene.selection != self._selection and scene.selection not in self._abandoned:
             if scene.selection != NO_SELECTION:
                 self._change_model(scene.selection)
             self.end_selection(onset_s)
@@ -107,6 +121,7 @@ class Recorder:
                 target=scene.target,
                 clock_s=clock_s,
                 late=late,
+                marked=marked,
             )
         )
         if self._speller is not None:
@@ -115,6 +130,9 @@ class Recorder:
                 rate_hz = self._header.rate_hz
                 epoch = self._speller.model.method.preprocessing.bin_edges(rate_hz)[-1]
                 self._decision_points.append(int(onset_samples([onset_s], rate_hz)[0] + epoch))
+
+    def add_marker(self, marker: Marker) -> None:
+        self._writer.write(marker)
 
     def end_selection(self, ended_s: float) -> None:
         if self._selection != NO_SELECTION:
@@ -138,14 +156,19 @@ class Recorder:
             late_frames=self._late_frames,
         )
         try:
-            if self._selection != NO_SELECTION:
-                self._writer.write(Abandoned(selection=self._selection))
+            self._abandon()
             if self._speller is not None:
                 self._keep(self._speller.finish())
         finally:
             self._writer.close(end)
         if self._models is not None and self._speller is not None:
             self._models.keep(self._speller.model)
+
+    def _abandon(self) -> None:
+        if self._selection != NO_SELECTION:
+            self._abandoned.add(self._selection)
+            self._writer.write(Abandoned(selection=self._selection))
+        self._selection = NO_SELECTION
 
     def _may_decide(self, flash: FlashCue) -> bool:
         asked = self._planned.stopping.asked_after
@@ -164,4 +187,4 @@ class Recorder:
             if isinstance(result, StepDecision):
                 self._outcomes[result.selection, result.step] = result
             elif isinstance(result, Decision):
-                self.spelled.append(result.symbol)
+                self._decisions.append(result)

@@ -1,6 +1,6 @@
 """A source of EEG together with its way of keeping time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,6 +8,10 @@ from acquisition_agent.display.base import Display
 from acquisition_agent.session.recorder import Recorder
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Source
+from p300.recordings.run import Recording
+from p300.task.scenes import Scene
+
+Steer = Callable[[Iterator[Scene]], Iterator[Scene]]
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,21 @@ class Rig(Protocol):
         """Raise `InputError` if this rig cannot do these runs."""
 
     def perform(
-        self, planned: PlannedRun, recorder: Recorder, display: Display, check: Callable[[], None]
+        self,
+        planned: PlannedRun,
+        recorder: Recorder,
+        display: Display,
+        check: Callable[[], None],
+        steer: Steer | None = None,
     ) -> None:
         """Show one run, and give the recorder its scenes and samples.
 
         However it ends, the recorder has all that was read and no other thread still uses it.
+        steer: wraps the script's scenes, to pause for example.
         """
+
+    def recent(self, seconds: float) -> Recording | None:
+        """The end of the current or last run, if any. Any thread may ask."""
 
     def intended_text(self, planned: PlannedRun) -> str | None:
         """What was meant in free spelling, if the rig knows without asking."""

@@ -38,7 +38,10 @@ class Header(Entry):
 
 
 class FlashShown(Entry):
-    """A flash. `clock_s` is the station's own clock at the flip."""
+    """A flash. `clock_s` is the station's own clock at the flip.
+
+    marked: a marker was sent to the board for it.
+    """
 
     kind: Literal["flash"] = "flash"
     onset_s: float
@@ -50,6 +53,15 @@ class FlashShown(Entry):
     target: str | None
     clock_s: float | None = None
     late: bool = False
+    marked: bool = False
+
+
+class Marker(Entry):
+    """Where the board put a flash's marker. It is a cross-check, and places nothing."""
+
+    kind: Literal["marker"] = "marker"
+    flash: int = Field(ge=0)
+    sample: int = Field(ge=0)
 
 
 class Score(Entry):
@@ -117,7 +129,7 @@ class End(Entry):
 
 
 JsonEntry = Annotated[
-    Header | FlashShown | Score | StepDecision | Decision | Span | Abandoned | Note | End,
+    Header | FlashShown | Marker | Score | StepDecision | Decision | Span | Abandoned | Note | End,
     Field(discriminator="kind"),
 ]
 

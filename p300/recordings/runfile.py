@@ -22,6 +22,7 @@ from p300.recordings.records import (
     FlashShown,
     Header,
     JsonEntry,
+    Marker,
     ModelUse,
     Note,
     Outcome,
@@ -57,6 +58,7 @@ class StationRun:
     models: tuple[ModelUse, ...]
     notes: tuple[Note, ...]
     end: End | None
+    markers: tuple[Marker, ...] = ()
 
     @property
     def outcome(self) -> Outcome:
@@ -123,6 +125,7 @@ def read_run_file(stream: BinaryIO, name: str) -> StationRun:
         models=tuple(entry for entry in entries if isinstance(entry, ModelUse)),
         notes=tuple(entry for entry in entries if isinstance(entry, Note)),
         end=next((entry for entry in entries if isinstance(entry, End)), None),
+        markers=tuple(entry for entry in entries if isinstance(entry, Marker)),
     )
 
 

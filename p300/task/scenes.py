@@ -29,6 +29,7 @@ class Scene:
     flash: set when the scene is a flash.
     framed: a key to point out, where the prompt alone would leave the subject searching.
     draft: the text and the words on offer, where there is a backspace or completions.
+    abandons: the selection in progress is broken off, and counts for nothing.
     """
 
     kind: SceneKind
@@ -43,3 +44,4 @@ class Scene:
     look: Look = "grey-on-black"
     framed: Key | None = None
     draft: Draft | None = None
+    abandons: bool = False

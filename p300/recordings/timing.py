@@ -1,0 +1,110 @@
+"""How well a station kept time during a run."""
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from p300.recordings.runfile import StationRun
+from p300.signal.epochs import GAP, onset_samples
+
+EPOCH_S = 0.8  # Stands in for the method's epoch where a run was not scored live.
+MAX_LATE_SHARE = 0.05
+MAX_CROSSING_SHARE = 0.05
+MAX_LOST_SHARE = 0.01
+MAX_RATE_ERROR = 0.01
+MAX_MARKER_JITTER_S = 0.03
+
+
+class RunTiming(BaseModel):
+    """markers_recorded: None where no markers were sent to the board.
+
+    marker_offset_s, marker_jitter_s: mean and standard deviation of marker less flip.
+    problems: a sentence for each figure that is out of bounds; empty for a good run.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    nominal_rate_hz: float
+    measured_rate_hz: float | None
+    late_frames: int
+    late_flashes: int
+    gaps: int
+    samples_lost: int
+    epochs_crossing_gap: int
+    flashes_shown: int
+    markers_recorded: int | None
+    marker_offset_s: float | None
+    marker_jitter_s: float | None
+    display_delay_s: float
+    problems: list[str] = []
+
+
+def run_timing(station_run: StationRun) -> RunTiming:
+    """Works on an interrupted run too."""
+    recording, shown, end = station_run.run.recording, station_run.shown, station_run.end
+    lost = np.isnan(recording.samples_uv[0])
+    lost[lost] = np.isnan(recording.samples_uv[:, lost]).all(axis=0)
+    late_flashes = sum(flash.late for flash in shown)
+    errors_s = _marker_errors_s(station_run)
+    timing = RunTiming(
+        nominal_rate_hz=recording.rate_hz,
+        measured_rate_hz=end.measured_rate_hz if end else None,
+        late_frames=max(end.late_frames if end else 0, late_flashes),
+        late_flashes=late_flashes,
+        gaps=int(np.count_nonzero(np.diff(lost.astype(np.int8), prepend=0) == 1)),
+        samples_lost=int(lost.sum()),
+        epochs_crossing_gap=_count_crossing(station_run, np.flatnonzero(lost)),
+        flashes_shown=len(shown),
+        markers_recorded=len(errors_s) if any(flash.marked for flash in shown) else None,
+        marker_offset_s=float(np.mean(errors_s)) if errors_s else None,
+        marker_jitter_s=float(np.std(errors_s)) if len(errors_s) > 1 else None,
+        display_delay_s=station_run.header.display_delay_s,
+    )
+    return timing.model_copy(update={"problems": _problems(timing, station_run)})
+
+
+def _marker_errors_s(station_run: StationRun) -> list[float]:
+    header = station_run.header
+    samples = {marker.flash: marker.sample for marker in station_run.markers}
+    return [
+        samples[number] / header.rate_hz - (flash.onset_s - header.display_delay_s)
+        for number, flash in enumerate(station_run.shown)
+        if number in samples
+    ]
+
+
+def _count_crossing(station_run: StationRun, lost_samples: np.ndarray) -> int:
+    if station_run.scores:
+        return sum(score.problem == GAP for score in station_run.scores)
+    rate_hz = station_run.header.rate_hz
+    onsets = onset_samples([flash.onset_s for flash in station_run.shown], rate_hz)
+    before, after = np.searchsorted(lost_samples, [onsets, onsets + round(EPOCH_S * rate_hz)])
+    return int(np.count_nonzero(after > before))
+
+
+def _problems(timing: RunTiming, station_run: StationRun) -> list[str]:
+    problems = []
+    n_shown, n_samples = timing.flashes_shown, station_run.run.recording.n_samples
+    if timing.late_flashes > MAX_LATE_SHARE * n_shown:
+        problems.append(f"{timing.late_flashes} of {n_shown} flashes missed their frame")
+    if (
+        timing.samples_lost > MAX_LOST_SHARE * n_samples
+        or timing.epochs_crossing_gap > MAX_CROSSING_SHARE * n_shown
+    ):
+        problems.append(
+            f"{timing.samples_lost} of {n_samples} samples were lost, "
+            f"and {timing.epochs_crossing_gap} of {n_shown} epochs cross a gap"
+        )
+    measured_hz, nominal_hz = timing.measured_rate_hz, timing.nominal_rate_hz
+    if measured_hz is not None and abs(measured_hz / nominal_hz - 1) > MAX_RATE_ERROR:
+        problems.append(f"the board ran at {measured_hz:.1f} Hz, not {nominal_hz:g} Hz")
+    # The last markers of a run that was broken off had no sample to arrive with.
+    if station_run.outcome == "complete" and timing.markers_recorded not in (None, n_shown):
+        problems.append(
+            f"{n_shown} flashes were shown, but {timing.markers_recorded} markers were recorded"
+        )
+    if (timing.marker_jitter_s or 0) > MAX_MARKER_JITTER_S:
+        problems.append(
+            f"the board's markers scatter by {1000 * (timing.marker_jitter_s or 0):.0f} ms "
+            "around the flashes, so its samples arrive unevenly; onsets do not rest on markers"
+        )
+    return problems
