@@ -1,0 +1,1 @@
+"""Measuring a station before it records: its channels, its display and the delay between."""
