@@ -76,7 +76,8 @@ class Simulation:
         return self._subject.read(n_samples)
 
     def intended_text(self, planned: PlannedRun) -> str | None:
-        attempted = secret_text(planned)[: self._n_attempted]
+        # A completion types several symbols at once, so selections do not measure that text.
+        attempted = secret_text(planned)[: None if planned.stage.editing else self._n_attempted]
         return join_symbols(attempted, spaced=planned.paradigm.has_words)
 
 
@@ -114,7 +115,9 @@ class Replay:
         if foreign := sorted(lit - set(planned.paradigm.symbols)):
             raise InputError(f"it flashes {foreign[0]!r}, which the session's paradigm lacks")
         targets = tuple(target for target in run.targets.values() if target is not None)
-        if planned.targets and targets != planned.targets:
+        draft = planned.blank_draft
+        expected = draft.faultless_targets(planned.targets) if draft else planned.targets
+        if expected and targets != expected:
             raise InputError(
                 f"its targets are {join_symbols(targets)!r}, "
                 f"but run {planned.position} of the session spells {planned.text!r}"

@@ -39,12 +39,14 @@ class SelectionFigures(BaseModel):
 class RunFigures(BaseModel):
     """Accuracy and bit rates count the selections whose target is known, or are None.
 
+    typed_text: what backspace and completions made of `spelled_text`, in a run that has them.
     step_accuracy: the share of steps that kept the target; for one step it equals `accuracy`.
     Theoretical rates count flashing time alone, and experimental rates add the pauses.
     """
 
     target_text: str
     spelled_text: str
+    typed_text: str | None = None
     n_selections: int
     n_symbols: int
     accuracy: float | None = None
@@ -75,7 +77,8 @@ def online_figures(
         tuple(made for made in station_run.decisions if made.selection not in abandoned),
     )
     spans_s = {span.selection: span.ended_s - span.started_s for span in station_run.spans}
-    return _figures(with_intended(run, intended), decoded, planned, spans_s)
+    targets = intended_targets(intended, planned, decoded.decisions)
+    return _figures(with_intended(run, targets), decoded, planned, spans_s)
 
 
 def offline_figures(
@@ -83,9 +86,25 @@ def offline_figures(
     decoded: Decoded,
     planned: PlannedRun | None = None,
     intended: Sequence[str] | None = None,
+    live: Sequence[Decision] = (),
 ) -> RunFigures:
-    """What a replay decided. The pauses are the protocol's, or else the run's typical ones."""
-    return _figures(with_intended(run, intended), decoded, planned, {})
+    """What a replay decided. The pauses are the protocol's, or else the run's typical ones.
+
+    live: the station's decisions, which are the ones that the subject saw and answered.
+    """
+    targets = intended_targets(intended, planned, live or decoded.decisions)
+    return _figures(with_intended(run, targets), decoded, planned, {})
+
+
+def intended_targets(
+    intended: Sequence[str] | None, planned: PlannedRun | None, decisions: Sequence[Decision]
+) -> Sequence[str] | None:
+    """The target of each selection. With editing keys it depends on what was typed before."""
+    if intended is None or planned is None or (draft := planned.blank_draft) is None:
+        return intended
+    # The text may have been given key by key, with its backspaces and completions.
+    goal = draft.after_all(intended).text
+    return draft.targets(goal, (decision.symbol for decision in decisions))
 
 
 def with_intended(run: Run, intended: Sequence[str] | None) -> Run:
@@ -160,7 +179,10 @@ def _figures(
         )
     shown = {symbol for flash in run.flashes for symbol in flash.lit}
     n_symbols = len(planned.paradigm.symbols) if planned else len(shown)
-    return summarise(selections, n_symbols, _auc(run, decoded))
+    figures = summarise(selections, n_symbols, _auc(run, decoded))
+    if planned and (draft := planned.blank_draft):
+        figures.typed_text = draft.after_all(one.symbol for one in selections).written()
+    return figures
 
 
 def _flashing_s(

@@ -7,7 +7,13 @@ from typing import Literal
 
 import numpy as np
 
-from p300.analysis.figures import RunFigures, offline_figures, online_figures, with_intended
+from p300.analysis.figures import (
+    RunFigures,
+    intended_targets,
+    offline_figures,
+    online_figures,
+    with_intended,
+)
 from p300.arrays import Bools, Floats, Ints
 from p300.decoding.referee import Referee, ScoredFlash
 from p300.decoding.replay import Decoded
@@ -49,7 +55,8 @@ class SessionRun:
 
     @cached_property
     def run(self) -> Run:
-        return with_intended(self.recorded, self.intended)
+        live = self.station.decisions if self.station else ()
+        return with_intended(self.recorded, intended_targets(self.intended, self.planned, live))
 
     @property
     def decided_live(self) -> bool:

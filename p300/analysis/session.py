@@ -11,6 +11,7 @@ from p300 import __version__
 from p300.analysis import adaptive, averages, cycles, detection, features, mistakes, spelled, voting
 from p300.analysis.material import Material, NotApplicableError, SessionRun, score_runs
 from p300.errors import InputError
+from p300.language.spec import BRIEF
 from p300.models.modelfile import dump_model
 
 logger = logging.getLogger(__name__)
@@ -129,7 +130,7 @@ def _settings(material: Material) -> Settings:
         method=material.method.resolved().model_dump(mode="json"),
         stages={
             planned.stage.name: {
-                "stopping": planned.stopping.model_dump(mode="json"),
+                "stopping": planned.stopping.model_dump(mode="json", context=BRIEF),
                 "timing": planned.timing.model_dump(mode="json"),
             }
             for planned in (source.planned for source in material.sources)

@@ -13,6 +13,7 @@ class RunRow(BaseModel):
     basis: Basis
     stopping: str
     figures: RunFigures
+    language_prior: str | None = None
 
 
 class Runs(BaseModel):
@@ -41,6 +42,7 @@ def run_figures(material: Material) -> Runs:
     rows = []
     for run in material.runs:
         planned = run.source.planned
+        language = planned.stopping.language_prior
         modes: list[tuple[Basis, str, RunFigures | None]] = [
             ("online", "live", run.online),
             (run.basis, run.stopping.rule, run.offline),
@@ -52,6 +54,7 @@ def run_figures(material: Material) -> Runs:
                 basis=basis,
                 stopping=rule,
                 figures=figures,
+                language_prior=language.name if language and basis != "cross-validated" else None,
             )
             for basis, rule, figures in modes
             if figures is not None

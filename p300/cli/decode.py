@@ -28,6 +28,15 @@ def add_decoding_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--confidence", metavar="P", type=float, help="what the stopping rule aims for, 0 to 1"
     )
+    add_language_argument(parser)
+
+
+def add_language_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--language",
+        metavar="en|FILE",
+        help="with --stop bayes, a prior from English or from a word list (default: none)",
+    )
 
 
 def _run(args: argparse.Namespace) -> None:

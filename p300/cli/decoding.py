@@ -10,6 +10,8 @@ from pydantic import ValidationError
 from p300.analysis.figures import RunFigures, offline_figures
 from p300.decoding.replay import Decoded, decode_runs
 from p300.errors import InputError, explain
+from p300.language.spec import ITR_NOTE, Language
+from p300.language.wordlist import find_language
 from p300.methods import DEFAULT_METHOD
 from p300.methods.spec import MethodSpec
 from p300.models.model import Model
@@ -20,14 +22,18 @@ from p300.stopping import RULES, StoppingSpec
 
 
 def decode(args: argparse.Namespace) -> None:
-    method, stopping = chosen_settings(args)
+    language, language_warnings = chosen_language(args)
+    method, stopping = chosen_settings(args, language)
     train_runs = [read_run(path) for path in args.train]
     test_runs = [read_run(path) for path in args.test]
+    check_letters(language, test_runs)
     model = _model(method, stopping, train_runs, test_runs[0])
     warnings = [f"{run.name}: {warning}" for run in train_runs for warning in run.warnings]
     warnings += [f"training: {warning}" for warning in model.warnings]
+    warnings += language_warnings
     reports = []
-    for run, decoded in zip(test_runs, decode_runs(test_runs, model, stopping), strict=True):
+    spelled = decode_runs(test_runs, model, stopping, like=train_runs[-1] if train_runs else None)
+    for run, decoded in zip(test_runs, spelled, strict=True):
         figures = offline_figures(run, decoded)
         report = _report(run, decoded, figures, training_fit=model.has_seen(run))
         warnings += [f"{run.name}: {warning}" for warning in report["warnings"]]
@@ -36,13 +42,38 @@ def decode(args: argparse.Namespace) -> None:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if args.json:
-        about = {"method": method.name, "stop": stopping.rule, "training_auc": model.auc}
+        about: dict[str, Any] = {
+            "method": method.name,
+            "stop": stopping.rule,
+            "training_auc": model.auc,
+        }
+        about["language_prior"] = language.name if language else None
+        about["itr_note"] = ITR_NOTE if language else None
         print(json.dumps(about | {"warnings": warnings, "runs": reports}, allow_nan=False))
     else:
         _print_plainly(model, stopping, reports)
 
 
-def chosen_settings(args: argparse.Namespace) -> tuple[MethodSpec, StoppingSpec]:
+def chosen_language(args: argparse.Namespace) -> tuple[Language | None, list[str]]:
+    if args.language is None:
+        return None, []
+    if args.stop != "bayes":
+        raise InputError("--language needs --stop bayes, the one rule that weighs a prior")
+    return find_language(args.language)
+
+
+def check_letters(language: Language | None, runs: list[Run]) -> None:
+    for run in runs:
+        if language and run.flashes:
+            try:
+                language.check_keys([symbol for flash in run.flashes for symbol in flash.lit])
+            except InputError as error:
+                raise InputError(f"{run.name}: {error}") from error
+
+
+def chosen_settings(
+    args: argparse.Namespace, language: Language | None
+) -> tuple[MethodSpec, StoppingSpec]:
     """The method and stopping rule that the arguments name, checked against each other."""
     rule = RULES[args.stop]
     settings = {} if args.confidence is None else {"confidence": args.confidence}
@@ -50,7 +81,7 @@ def chosen_settings(args: argparse.Namespace) -> tuple[MethodSpec, StoppingSpec]
         raise InputError(f"--confidence means nothing to the stopping rule {args.stop}")
     try:
         method = MethodSpec(name=args.method or DEFAULT_METHOD)
-        stopping = rule.model_validate(settings)
+        stopping = rule.model_validate(settings | ({"language": language} if language else {}))
     except ValidationError as error:
         raise InputError(explain(error)) from error
     stopping.check(method, None)
@@ -84,6 +115,8 @@ def _report(
 def _print_plainly(model: Model, stopping: StoppingSpec, reports: list[dict[str, Any]]) -> None:
     trained = "" if model.auc is None else f", cross-validated AUC {model.auc:.3f}"
     print(f"{model.method.name}, {stopping.rule} stopping{trained}")
+    if language := stopping.language_prior:
+        print(f"Language prior: {language.name}. {ITR_NOTE}")
     for report in reports:
         print(f"\n{report['file']}{' (training fit)' if report['training_fit'] else ''}")
         print(f"  spelled   {report['spelled_text']}")

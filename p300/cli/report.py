@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from p300.cli.decode import add_language_argument
+
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
@@ -27,6 +29,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("--method", metavar="NAME", help="replaces the protocol's classifier")
     parser.add_argument("--stop", metavar="RULE", help="replaces the protocol's stopping rules")
     parser.add_argument("--confidence", metavar="P", type=float, help="the aim of --stop, 0 to 1")
+    add_language_argument(parser)
     parser.add_argument("--out", required=True, type=Path, metavar="FILE.html", help="the page")
     parser.set_defaults(run=_run)
 

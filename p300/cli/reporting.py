@@ -8,18 +8,22 @@ from tempfile import TemporaryDirectory
 
 from p300.analysis.material import SessionRun
 from p300.analysis.session import Analyses, analyse
-from p300.cli.decoding import chosen_settings
+from p300.cli.decoding import check_letters, chosen_language, chosen_settings
 from p300.cli.simulate import find_protocol
 from p300.errors import InputError
+from p300.language.spec import ITR_NOTE, Language
 from p300.methods import DEFAULT_METHOD
 from p300.protocols.schema import Protocol
+from p300.protocols.stages import Stage
 from p300.recordings.files import SIMULATED_WARNING
 from p300.report import inputs
 from p300.report.page import TITLES, render_report
+from p300.stopping import StoppingSpec
 
 
 def report(args: argparse.Namespace) -> None:
     _check_arguments(args)
+    language, language_warnings = chosen_language(args)
     protocol = find_protocol(args.protocol) if args.protocol else None
     if args.folder:
         files = inputs.read_folder(args.folder)
@@ -27,7 +31,7 @@ def report(args: argparse.Namespace) -> None:
     else:
         files = inputs.read_files(args.train, inputs.CALIBRATION)
         files += inputs.read_files(args.test, inputs.TEST)
-    runs = _session_runs(args, files, protocol)
+    runs = _session_runs(args, files, protocol, language)
     if not runs:
         raise InputError("there is nothing to analyse: every run is practice or has no flashes")
     simulated = any(file.simulated for file in files)
@@ -40,7 +44,11 @@ def report(args: argparse.Namespace) -> None:
     title = (args.folder or [*args.test, *args.train][0].parent).resolve().name
     described = f"{protocol.name}: {protocol.title}" if protocol else None
     facts = {"Protocol": described or "None given. Layout and timing are read from the flashes."}
+    if args.stop and protocol and (live := _live_languages(files, protocol)):
+        facts["Language prior at the station"] = f"{', '.join(live)}. {ITR_NOTE}"
     _write(args.out, render_report(title, paradigms, facts))
+    for warning in language_warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     for one in paradigms:
         failures = [f"{TITLES[name]} failed: {error}" for name, error in one.failed.items()]
         for warning in (*one.warnings, *failures):
@@ -61,12 +69,21 @@ def _check_arguments(args: argparse.Namespace) -> None:
         raise InputError(f"{args.out}: exists, and only an .html file is ever replaced")
 
 
+def _live_languages(files: list[inputs.RunFile], protocol: Protocol) -> list[str]:
+    """--stop replaces the protocol's rules, but what the station decided stays as it was."""
+    live = [run for run in inputs.under_protocol(files, protocol) if run.decided_live]
+    return sorted({used.name for run in live if (used := run.planned.stopping.language_prior)})
+
+
 def _session_runs(
-    args: argparse.Namespace, files: list[inputs.RunFile], protocol: Protocol | None
+    args: argparse.Namespace,
+    files: list[inputs.RunFile],
+    protocol: Protocol | None,
+    language: Language | None,
 ) -> list[SessionRun]:
     name = args.method or (protocol.method.name if protocol else DEFAULT_METHOD)
     named = {"method": name, "stop": args.stop or "fixed"}
-    method, stopping = chosen_settings(argparse.Namespace(**vars(args) | named))
+    method, stopping = chosen_settings(argparse.Namespace(**vars(args) | named), language)
     if protocol is None:
         runs = inputs.without_protocol(files, method)
     else:
@@ -76,10 +93,20 @@ def _session_runs(
     for run in runs:
         stage = run.planned.stage
         if args.stop:
-            stage = stage.model_copy(update={"stopping": stopping})
+            stage = stage.model_copy(update={"stopping": _with_keys(stopping, stage)})
+        if not run.planned.trains:
+            check_letters(language, [run.recorded])
         stage.stopping.check(method, None)
         changed.append(replace(run, planned=replace(run.planned, stage=stage, method=method)))
     return changed
+
+
+def _with_keys(stopping: StoppingSpec, stage: Stage) -> StoppingSpec:
+    """Another language leaves the stage's backspace and completion keys what they were."""
+    if not (stopping.language_prior and stage.editing):
+        return stopping
+    keys = {"backspace": stage.editing.backspace, "completions": stage.editing.completions}
+    return stopping.model_copy(update={"language": stopping.language_prior.model_copy(update=keys)})
 
 
 def _analyse(runs: list[SessionRun], simulated: bool) -> Analyses:

@@ -14,6 +14,7 @@ import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from p300.analysis.session import Analyses
+from p300.language.spec import ITR_NOTE
 from p300.report import plots
 
 logger = logging.getLogger(__name__)
@@ -73,6 +74,7 @@ def render_report(
             words=words,
             titles=TITLES,
             policy=_POLICY,
+            itr_note=ITR_NOTE,
         )
     )
 

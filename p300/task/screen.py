@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Generator, Iterable
+from dataclasses import replace
 
 from p300.language.draft import write_text
 from p300.paradigms.base import Key, Lit, Paradigm
@@ -12,6 +13,13 @@ from p300.task.scenes import NO_SELECTION, FlashCue, Outcomes, Scene, SceneKind
 
 WAIT_S = 0.1
 NO_OFFER = "·"  # A blank key would not be seen to flash.
+_LETTERS_ON_A_LINE = 6
+
+
+def _wrapped(word: str) -> str:
+    """On one line, a long word would shrink until it could not be read."""
+    half = len(word) // 2
+    return f"{word[:half]}-\n{word[half:]}" if len(word) > _LETTERS_ON_A_LINE else word
 
 
 class Screen:
@@ -25,7 +33,7 @@ class Screen:
         self._prompt = self._typed = ""
         paradigm = planned.paradigm
         self.draft = planned.blank_draft
-        self._keys = self._first_keys = self._with_offers().keys(1, paradigm.symbols)
+        self._keys = self._first_keys = self._keys_of(1, paradigm.symbols)
         self._framed: Key | None = None
         self._label_uses = Counter(map(paradigm.label, paradigm.symbols))
 
@@ -37,7 +45,7 @@ class Screen:
             self._prompt = "" if target is None else self._cue(target)
 
     def begin_step(self, step: int, remaining: Lit) -> None:
-        self._keys = self._with_offers().keys(step, remaining)
+        self._keys = self._keys_of(step, remaining)
         self._framed = None
         if self._target is not None and self._planned.question is None:
             key = next((key for key in self._keys if self._target in key.symbols), None)
@@ -51,7 +59,7 @@ class Screen:
             self.draft = self.draft.after(symbol)
             self._typed = self.draft.written()
             # A word left on its key would no longer be the one that the key types.
-            self._keys = self._with_offers().keys(1, self._planned.paradigm.symbols)
+            self._keys = self._keys_of(1, self._planned.paradigm.symbols)
         elif self._planned.stage.feedback == "selection":
             self._typed = self._written(self._spelled)
 
@@ -85,6 +93,13 @@ class Screen:
             yield self.scene("wait", WAIT_S)
             waited_s += WAIT_S
         return decision, waited_s
+
+    def _keys_of(self, step: int, remaining: Lit) -> tuple[Key, ...]:
+        offering = {(key,) for key in self.draft.offers} if self.draft else set()
+        return tuple(
+            replace(key, label=_wrapped(key.label)) if key.symbols in offering else key
+            for key in self._with_offers().keys(step, remaining)
+        )
 
     def _with_offers(self) -> Paradigm:
         """The paradigm with each completion key showing its word."""

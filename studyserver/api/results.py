@@ -5,6 +5,7 @@ from ninja import Field, Query, Router, Schema
 
 from studyserver.api.auth import REFUSALS, AnalystAuth, AnalystRequest
 from studyserver.errors import NotFoundError
+from studyserver.results.models import RunResult
 from studyserver.results.selectors import run_results
 
 router = Router(auth=AnalystAuth())
@@ -43,6 +44,7 @@ class RunFigures(Schema):
     basis: Literal["live", "held-out", "cross-validated", "untrained"]
     target_text: str = Field(description="Empty while the targets are unknown.")
     spelled_text: str
+    typed_text: str | None = Field(description="After backspaces and completions, if it has any.")
     n_selections: int
     n_symbols: int
     accuracy: float | None = Field(description="From 0 to 1.")
@@ -54,6 +56,8 @@ class RunFigures(Schema):
     auc: float | None = Field(description="Of single flashes.")
     method: str
     stopping_rule: str
+    language_prior: str | None = Field(description="The language that helped to decide, if any.")
+    itr_note: str | None = Field(description="Why a language prior inflates the ITR.")
     settings: dict[str, Any]
     model: ModelSummary | None
     model_hashes: list[str]
@@ -61,6 +65,10 @@ class RunFigures(Schema):
     replay_max_difference: float | None = Field(validation_alias="run.replay_max_difference")
     replay_same_symbols: bool | None = Field(validation_alias="run.replay_same_symbols")
     software_version: str
+
+    @staticmethod
+    def resolve_language_prior(result: RunResult) -> str | None:
+        return result.language_prior or None
 
 
 class RunFiguresPage(Schema):

@@ -27,7 +27,8 @@ class ResultColumns:
     def how(self, result: RunResult) -> str:
         if result.basis == RunResult.Basis.CROSS_VALIDATED:
             return "Offline, cross-validated"
-        return result.get_mode_display()
+        prior = f", language prior ({result.language_prior})" if result.language_prior else ""
+        return result.get_mode_display() + prior
 
     def target(self, result: RunResult) -> str:
         return spelling(result.target_text)
@@ -81,13 +82,13 @@ class CountedFilter(admin.SimpleListFilter):
 @admin.register(RunResult)
 class ResultAdmin(ResultColumns, ReadOnly, admin.ModelAdmin[RunResult]):
     list_display = ["of_run", "stage", "how", "data", *FIGURES]
-    list_filter = ["study", "mode", "run__stage_kind", "method", CountedFilter]
+    list_filter = ["study", "mode", "run__stage_kind", "method", "language_prior", CountedFilter]
     list_select_related = ["run__session__subject"]
     search_fields = ["run__session__subject__code", "target_text", "spelled_text"]
     ordering = ["-run__session__created_at", "run__position", "-mode"]
     fieldsets = [
-        (None, {"fields": ["run", "stage", "mode", "basis", "data"]}),
-        ("Figures", {"fields": [*FIGURES, "flash_auc", "n_selections", "n_symbols"]}),
+        (None, {"fields": ["run", "stage", "mode", "basis", "data", "prior"]}),
+        ("Figures", {"fields": [*FIGURES, "typed", "flash_auc", "n_selections", "n_symbols"]}),
         (
             "Computed with",
             {"fields": ["model", "model_files", "software_version", "computed_at", "parameters"]},
@@ -105,6 +106,14 @@ class ResultAdmin(ResultColumns, ReadOnly, admin.ModelAdmin[RunResult]):
     @admin.display(ordering="simulated")
     def data(self, result: RunResult) -> str:
         return origin(simulated=result.simulated, source=result.run.session.source)
+
+    @admin.display(description="Language prior")
+    def prior(self, result: RunResult) -> str:
+        return f"{result.language_prior}. {result.itr_note}" if result.language_prior else "None"
+
+    @admin.display(description="Text after editing")
+    def typed(self, result: RunResult) -> str:
+        return spelling(result.typed_text or "")
 
     @admin.display(description="Single-flash AUC")
     def flash_auc(self, result: RunResult) -> str:

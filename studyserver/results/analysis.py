@@ -104,7 +104,7 @@ def _offline(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended
     result_store(
         run=run,
         basis=basis,
-        figures=offline_figures(recorded.run, decoded, planned, intended),
+        figures=offline_figures(recorded.run, decoded, planned, intended, recorded.decisions),
         model=stored,
         model_hashes=[
             stored.sha256 if stored and not _is_optional(planned) else model_write(model)

@@ -1,5 +1,6 @@
 from django.db import models
 
+from p300.language.spec import ITR_NOTE
 from studyserver.registry.models import StoredModel
 from studyserver.runs.models import StoredRun
 from studyserver.studies.models import Study
@@ -10,6 +11,8 @@ class RunResult(models.Model):
 
     model_hashes: the model files behind the figures, in the order of use. A station may have
     trained one itself, so `model` is set only if the registry has the last of them.
+    language_prior: the name of the language that helped to decide, if any did.
+    typed_text: the text after backspaces and completions; null in a run without such keys.
     """
 
     class Mode(models.TextChoices):
@@ -33,11 +36,13 @@ class RunResult(models.Model):
     model_hashes = models.JSONField(default=list)
     method = models.CharField(max_length=100)
     stopping_rule = models.CharField(max_length=100)
+    language_prior = models.CharField(max_length=60, blank=True)
     settings = models.JSONField()
     software_version = models.CharField(max_length=40)
 
     target_text = models.TextField(blank=True)
     spelled_text = models.TextField()
+    typed_text = models.TextField(null=True)
     n_selections = models.PositiveIntegerField("selections")
     n_symbols = models.PositiveIntegerField("symbols to choose from")
     accuracy = models.FloatField(null=True)
@@ -57,3 +62,7 @@ class RunResult(models.Model):
 
     def __str__(self) -> str:
         return f"{self.run}, {self.mode}"
+
+    @property
+    def itr_note(self) -> str | None:
+        return ITR_NOTE if self.language_prior else None

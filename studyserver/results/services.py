@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from p300 import __version__
 from p300.analysis.figures import RunFigures
+from p300.language.spec import BRIEF
 from p300.stopping.fixed import Fixed
 from studyserver.registry.models import StoredModel
 from studyserver.results.models import RunResult
@@ -11,6 +12,7 @@ from studyserver.sessions.selectors import session_planned_run
 FIGURES = {
     "target_text",
     "spelled_text",
+    "typed_text",
     "n_selections",
     "n_symbols",
     "accuracy",
@@ -48,9 +50,10 @@ def result_store(
             "model_hashes": list(model_hashes) or ([model.sha256] if model else []),
             "method": planned.method.name,
             "stopping_rule": stopping.rule,
+            "language_prior": stopping.language_prior.name if stopping.language_prior else "",
             "settings": {
                 "method": planned.method.resolved().model_dump(mode="json"),
-                "stopping": stopping.model_dump(mode="json"),
+                "stopping": stopping.model_dump(mode="json", context=BRIEF),
                 "timing": planned.timing.model_dump(mode="json"),
             },
             "software_version": __version__,

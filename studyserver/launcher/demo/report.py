@@ -94,7 +94,7 @@ def results_table(visits: Sequence[Visit]) -> Table:
         cells = (
             result.run.session.subject.code,
             result.run.stage,
-            result.mode,
+            f"{result.mode}, language prior" if result.language_prior else result.mode,
             result.target_text or "–",
             result.spelled_text,
             _figure(result.accuracy, ".0%"),
