@@ -26,14 +26,32 @@ class BoardSettings(BaseModel):
     channels: list[str] = []
 
 
-class Config(Stored):
+class Settings(Stored):
+    """A station's `config.json`, which may exist before the station is enrolled.
+
+    board, monitor, fullscreen, photodiode: what to use when the command line does not say.
+    model_wait_s: how long the server has for a model before the station trains its own.
+    """
+
     model_config = ConfigDict(extra="forbid")
+
+    server: str | None = None
+    station: str | None = None
+    allow_http: bool = False
+    display_delay_s: float = Field(default=0.0, ge=-1, le=1)
+    board: str | None = None
+    boards: dict[str, BoardSettings] = {}
+    monitor: int | None = Field(default=None, ge=0)
+    fullscreen: bool = False
+    photodiode: bool = False
+    model_wait_s: float = Field(default=120.0, ge=0, le=3600)
+
+
+class Config(Settings):
+    """The settings of an enrolled station."""
 
     server: str
     station: str
-    allow_http: bool = False
-    display_delay_s: float = Field(default=0.0, ge=-1, le=1)
-    boards: dict[str, BoardSettings] = {}
 
 
 class Home:
@@ -49,6 +67,14 @@ class Home:
     @property
     def enrolled(self) -> bool:
         return self.config_path.exists() and self.token_path.exists()
+
+    def settings(self) -> Settings:
+        return load(self.config_path, Settings) if self.config_path.exists() else Settings()
+
+    def save_settings(self, settings: Settings) -> None:
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # A copy with changes has not been validated, and must not leave an unreadable file.
+        save(self.config_path, Settings.model_validate(settings.model_dump()))
 
     def config(self) -> Config:
         self._require_enrolment()

@@ -9,24 +9,30 @@ that both change:
     runs/ID/receipt.json    the server has confirmed its hash
     runs/ID/intended.json   the text meant in free spelling; `intended.sent` once delivered
     learned/SESSION/        what each paradigm's model has learned; removed when the session ends
-    finished/SESSION        the session is over; removed once the server knows
+    models/                 the last model of each subject, for sessions with no server
+    sessions/               see `link.journal`
 """
 
 import os
 import shutil
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from uuid import UUID
 
 from pydantic import AwareDatetime
 
+from acquisition_agent.link.journal import Journal
 from acquisition_agent.storage import Stored, load, save
 from p300.errors import InputError
-from p300.recordings.records import End, Header, Record
+from p300.recordings.records import End, Header, Note, Record
 from p300.recordings.runfile import MAGIC, encode, whole_length
 
 SYNC_EVERY_S = 0.5
+SLOW_DISK_S = 0.5  # With the time between syncs, this makes the second that a crash may lose.
+SPARE_BYTES = 500 * 10**6
 
 
 class Ticket(Stored):
@@ -70,6 +76,11 @@ class SpooledRun:
     def confirm(self, size: int, sha256: str) -> None:
         save(self.folder / "receipt.json", Receipt(size=size, sha256=sha256))
 
+    def unconfirm(self) -> None:
+        """The server has lost the run, so all of it must go again."""
+        (self.folder / "intended.sent").unlink(missing_ok=True)
+        (self.folder / "receipt.json").unlink()
+
     def set_intended_text(self, text: str) -> None:
         save(self.folder / "intended.json", Intention(text=text))
 
@@ -86,8 +97,11 @@ class SpooledRun:
 class RunWriter:
     """Appends to one run file. One thread writes; any may read `synced_size` and `closed`."""
 
-    def __init__(self, run: SpooledRun, header: Header) -> None:
+    def __init__(self, run: SpooledRun, header: Header, warn: Callable[[str], None]) -> None:
         self.run = run
+        self._warn = warn
+        self._busy_since: float | None = None
+        self._longest_wait_s = 0.0
         self.synced_size = 0
         self.closed = False
         self._stream = run.path.open("xb")
@@ -98,7 +112,8 @@ class RunWriter:
     def write(self, record: Record) -> None:
         data = encode(record)
         self._torn = True
-        self._stream.write(data)
+        with self._timed():
+            self._stream.write(data)
         self._torn = False
         self.sync_if_due()
 
@@ -110,6 +125,8 @@ class RunWriter:
         try:
             with self._stream:
                 if not self._torn:  # Nothing can be read past half a record.
+                    if warning := self.disk_warning():
+                        self._stream.write(encode(Note(text=warning)))
                     self._stream.write(encode(end))
                 self._sync()
             if end.outcome == "complete":
@@ -117,9 +134,33 @@ class RunWriter:
         finally:
             self.closed = True
 
+    def disk_warning(self) -> str:
+        """Any thread may ask, also while the writer is still waiting for the disk."""
+        since = self._busy_since
+        wait_s = max(self._longest_wait_s, 0 if since is None else time.monotonic() - since)
+        if wait_s <= SLOW_DISK_S:
+            return ""
+        return (
+            f"The disk is slow: a write took {wait_s:.1f} s, so a crash could have lost more "
+            "than the last second."
+        )
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        self._busy_since = since = time.monotonic()
+        try:
+            yield
+        finally:
+            self._busy_since = None
+        warned = self._longest_wait_s > SLOW_DISK_S
+        self._longest_wait_s = max(self._longest_wait_s, time.monotonic() - since)
+        if not warned and self._longest_wait_s > SLOW_DISK_S:
+            self._warn(self.disk_warning())
+
     def _sync(self) -> None:
-        self._stream.flush()
-        os.fsync(self._stream.fileno())
+        with self._timed():
+            self._stream.flush()
+            os.fsync(self._stream.fileno())
         self.synced_size = self._stream.tell()
         self._synced_at = time.monotonic()
 
@@ -127,12 +168,15 @@ class RunWriter:
 class Spool:
     """The caller holds the home's lock, so a run with no writer here has stopped growing."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, warn: Callable[[str], None] = print) -> None:
+        self._warn = warn
         self._runs_folder = folder / "runs"
-        self._finished_folder = folder / "finished"
+        self.journal = Journal(folder / "sessions")
+        self.models_folder = folder / "models"
         self._learned_folder = folder / "learned"
         self._runs_folder.mkdir(parents=True, exist_ok=True)
-        self._finished_folder.mkdir(exist_ok=True)
+        self._uploaded: dict[UUID, int] = {}
+        self._runs: list[SpooledRun] = []
         self._writers: dict[UUID, RunWriter] = {}
         self.unreadable: list[str] = []
         self._undelivered: list[SpooledRun] = []
@@ -141,6 +185,7 @@ class Spool:
                 run = SpooledRun(path.parent, load(path, Ticket))
                 if not run.confirmed or run.unsent_text() is not None:
                     self._undelivered.append(run)
+                self._runs.append(run)
             except InputError as error:  # One bad ticket must not strand the other runs.
                 self.unreadable.append(str(error))
         self._undelivered.sort(key=lambda run: run.ticket.started_at)
@@ -154,9 +199,10 @@ class Spool:
         )
         run = SpooledRun(self._runs_folder / str(header.run_id), ticket)
         run.folder.mkdir()
-        writer = RunWriter(run, header)
+        writer = RunWriter(run, header, self._warn)
         save(run.folder / "ticket.json", ticket)  # Last, so a ticket always has a readable run.
         self._writers[header.run_id] = writer
+        self._runs.append(run)
         self._undelivered.append(run)
         return writer
 
@@ -173,23 +219,51 @@ class Spool:
         writer = self._writers.get(run.ticket.run_id)
         return None if writer is None or writer.closed else writer.synced_size
 
-    def positions_waiting(self, session_id: UUID) -> set[int]:
-        """Positions recorded to their end, of which the server may not know yet."""
-        return {
-            run.ticket.position
-            for run in self.undelivered()
-            if run.ticket.session_id == session_id and run.complete
-        }
+    def runs(self) -> list[SpooledRun]:
+        """Every run that is kept here, oldest first."""
+        return sorted(self._runs, key=lambda run: run.ticket.started_at)
+
+    def runs_of(self, session_id: UUID) -> list[SpooledRun]:
+        return [run for run in self.runs() if run.ticket.session_id == session_id]
+
+    def note_progress(self, run: SpooledRun, offset: int) -> None:
+        self._uploaded[run.ticket.run_id] = offset
+
+    def unsent_bytes(self, run: SpooledRun) -> int:
+        """At most this much; what an earlier agent sent is known only once the upload resumes."""
+        if run.confirmed:
+            return 0
+        return max(0, run.path.stat().st_size - self._uploaded.get(run.ticket.run_id, 0))
+
+    def send_again(self, run: SpooledRun) -> None:
+        run.unconfirm()
+        if run not in self._undelivered:
+            self._undelivered.append(run)
+
+    def remove(self, run: SpooledRun) -> None:
+        (run.folder / "ticket.json").unlink()  # First, so that half a folder is never sent.
+        self._runs.remove(run)
+        self._undelivered = [other for other in self._undelivered if other != run]
+        shutil.rmtree(run.folder)
+
+    def room_warning(self, n_channels: int, rate_hz: float) -> str:
+        """Empty if the disk has room for two hours of this signal, and some to spare."""
+        wanted = SPARE_BYTES + 2 * 3600 * rate_hz * n_channels * 4
+        free = shutil.disk_usage(self._runs_folder).free
+        if free >= wanted:
+            return ""
+        return (
+            f"The disk is nearly full: {free / 1e6:.0f} MB are free, and a session should have "
+            f"{wanted / 1e6:.0f} MB. `oddball-agent sync --prune` removes delivered runs."
+        )
+
+    def disk_warning(self) -> str:
+        """Whether the disk has been too slow for the latest run."""
+        writers = list(self._writers.values())
+        return writers[-1].disk_warning() if writers else ""
 
     def learned_path(self, session_id: UUID, paradigm: str) -> Path:
         return self._learned_folder / str(session_id) / f"{paradigm}.json"
 
-    def finish_session(self, session_id: UUID) -> None:
-        (self._finished_folder / str(session_id)).touch()
+    def forget_learning(self, session_id: UUID) -> None:
         shutil.rmtree(self._learned_folder / str(session_id), ignore_errors=True)
-
-    def finished_sessions(self) -> list[UUID]:
-        return [UUID(path.name) for path in self._finished_folder.glob("*-*-*-*-" + "?" * 12)]
-
-    def forget_session(self, session_id: UUID) -> None:
-        (self._finished_folder / str(session_id)).unlink()

@@ -10,6 +10,9 @@ from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ, Source
 MAX_CHUNK_BYTES = 8 * 2**20
 MAX_RUN_BYTES = 4 * 2**30
 MAX_WAIT_S = 50
+MAX_NOTE_CHARS = 10_000
+MAX_STAGE_CHARS = 200
+REPORT_EVERY_S = 3.0
 
 Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
@@ -52,17 +55,50 @@ class SessionList(BaseModel):
 
 
 class SessionStart(BaseModel):
-    """What the station records with, which may differ from what the protocol prefers."""
+    """What the station records with, which may differ from what the protocol prefers.
+
+    at: when it began by the station's clock, which may be long before the server hears of it.
+    """
 
     channels: list[Annotated[str, Field(min_length=1, max_length=64)]] = Field(
         min_length=1, max_length=MAX_CHANNELS
     )
     rate_hz: float = Field(gt=0, le=MAX_RATE_HZ)
     source: Source
+    at: AwareDatetime | None = None
 
 
 class SessionEnd(BaseModel):
     outcome: Literal["finished", "aborted"]
+    reason: str = Field(default="", max_length=MAX_NOTE_CHARS)
+    at: AwareDatetime | None = None
+
+
+class SessionNote(BaseModel):
+    """Words from the operator. The station chooses the id, so a repeat adds nothing."""
+
+    id: UUID
+    position: int | None = Field(default=None, ge=1, le=100_000)
+    text: str = Field(min_length=1, max_length=MAX_NOTE_CHARS)
+    at: AwareDatetime
+
+
+class StationStatus(BaseModel):
+    """What a station is doing now. It is idle if there is no session.
+
+    channels: the state of each, such as "good" or "flat".
+    backlog_runs, backlog_bytes: what the server has yet to confirm, and to receive.
+    """
+
+    session_id: UUID | None = None
+    stage: str = Field(default="", max_length=MAX_STAGE_CHARS)
+    position: int | None = Field(default=None, ge=1, le=100_000)
+    channels: dict[Annotated[str, Field(max_length=64)], Annotated[str, Field(max_length=32)]] = (
+        Field(default={}, max_length=MAX_CHANNELS)
+    )
+    backlog_runs: int = Field(default=0, ge=0, lt=2**31)
+    backlog_bytes: int = Field(default=0, ge=0, lt=2**63)
+    warning: str = Field(default="", max_length=500)
 
 
 class RunOpen(BaseModel):

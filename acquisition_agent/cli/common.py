@@ -8,9 +8,12 @@ from contextlib import closing, contextmanager, suppress
 
 from acquisition_agent.home import Home
 from acquisition_agent.link.client import Client
+from acquisition_agent.link.connection import Link
 from acquisition_agent.link.delivery import Delivery
 from acquisition_agent.link.retry import Retry
-from acquisition_agent.link.uploader import Link, Uploader
+from acquisition_agent.link.sessions import Sessions
+from acquisition_agent.link.status import StatusReporter
+from acquisition_agent.link.uploader import Uploader
 from acquisition_agent.spool import Spool
 
 
@@ -48,6 +51,9 @@ def linked(home: Home, patience_s: float) -> Iterator[Link]:
     config = home.config()
     client = Client(config.server, home.token(), allow_http=config.allow_http)
     with closing(client), home.locked():
-        spool = Spool(home.spool_folder)
+        spool = Spool(home.spool_folder, say)
         retry = Retry(patience_s)
-        yield Link(client, retry, spool, Uploader(Delivery(spool, client), retry, say))
+        uploader = Uploader(Delivery(spool, client), retry, say)
+        with closing(StatusReporter(client, spool)) as status:
+            sessions = Sessions(client, retry, spool, uploader, status, say)
+            yield Link(client, retry, spool, uploader, sessions, status, config.model_wait_s)

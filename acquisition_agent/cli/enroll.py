@@ -21,7 +21,7 @@ def execute(arguments: argparse.Namespace) -> None:
     server = arguments.server.strip().rstrip("/")
     # The code works once, so whatever could fail on this side is tried before it is spent.
     with closing(Client(server, allow_http=arguments.allow_http)) as client, home.locked():
-        kept = home.config().model_dump() if home.enrolled else {}
+        kept = home.settings().model_dump()
         enrolment = client.enrol(arguments.code.strip())
         new = {"server": server, "station": enrolment.station, "allow_http": arguments.allow_http}
         home.save_enrolment(Config.model_validate(kept | new), enrolment.token)

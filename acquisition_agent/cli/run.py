@@ -3,15 +3,13 @@
 import argparse
 import re
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 from uuid import UUID
 
 from acquisition_agent.cli.common import add_patience, linked, non_negative, say
-from acquisition_agent.errors import StationError
 from acquisition_agent.home import BoardSettings, Config, Home
-from acquisition_agent.link.uploader import Link
 from p300.errors import InputError
 from p300.messages import SessionInfo
 
@@ -19,8 +17,6 @@ if TYPE_CHECKING:
     from acquisition_agent.display.base import Display
     from acquisition_agent.session.rig import Rig
     from p300.protocols.schema import Protocol
-
-PARTING_PATIENCE_S = 3.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,17 +67,10 @@ def execute(arguments: argparse.Namespace) -> None:
     home = Home(arguments.home)
     open_rig = _rig_opener(arguments, home.config())
     with linked(home, arguments.patience) as link:
-        sessions = _choose(_waiting_sessions(link), arguments)
-        with link.uploader:
-            try:
-                with closing(_open_display(arguments)) as display:
-                    for session in sessions:
-                        SessionRunner(session, open_rig, display, link, say).run()
-            except BaseException:
-                with suppress(StationError):  # The first failure is the one to report.
-                    link.uploader.drain(PARTING_PATIENCE_S)
-                raise
-            link.uploader.drain()
+        sessions = _choose(link.sessions.waiting(), arguments)
+        with link.delivering(), closing(_open_display(arguments)) as display:
+            for session in sessions:
+                SessionRunner(session, open_rig, display, link, say).run()
     say("The server has confirmed every run.")
 
 
@@ -92,15 +81,6 @@ def _check_combination(arguments: argparse.Namespace) -> None:
         raise InputError("a board runs in real time; --speed goes with --simulate or --replay")
     if arguments.seed is not None and not arguments.simulate:
         raise InputError("--seed goes with --simulate")
-
-
-def _waiting_sessions(link: Link) -> list[SessionInfo]:
-    """The server's list, brought up to date with what is still in the spool."""
-    finished = link.spool.finished_sessions()
-    sessions = [each for each in link.retry.call(link.client.sessions) if each.id not in finished]
-    for session in sessions:
-        session.positions_done += link.spool.positions_waiting(session.id)
-    return sessions
 
 
 def _choose(sessions: list[SessionInfo], arguments: argparse.Namespace) -> list[SessionInfo]:

@@ -13,6 +13,7 @@ from p300 import __version__, messages
 from p300.errors import InputError, explain
 
 TIMEOUT_S = 30.0
+BRIEF_TIMEOUT_S = 5.0  # For connecting, and for requests that a session can do without.
 SEAL_TIMEOUT_S = 300.0  # The server hashes up to 4 GiB before it answers.
 
 ReplyT = TypeVar("ReplyT", bound=BaseModel)
@@ -59,7 +60,6 @@ class Client:
         self._http = httpx.Client(
             base_url=f"{server.rstrip('/')}/api/v1/station/",
             headers=headers,
-            timeout=TIMEOUT_S,
             transport=transport,
             trust_env=not is_loopback(url.host),  # A lab's proxy cannot reach this computer.
         )
@@ -72,14 +72,21 @@ class Client:
         return self._parse(reply, messages.Enrolment)
 
     def sessions(self) -> list[messages.SessionInfo]:
-        return self._parse(self._send("GET", "sessions"), messages.SessionList).items
+        reply = self._send("GET", "sessions", timeout=BRIEF_TIMEOUT_S)
+        return self._parse(reply, messages.SessionList).items
 
     def start_session(self, session_id: UUID, start: messages.SessionStart) -> messages.SessionInfo:
-        reply = self._send("POST", f"sessions/{session_id}/start", start)
+        reply = self._send("POST", f"sessions/{session_id}/start", start, timeout=BRIEF_TIMEOUT_S)
         return self._parse(reply, messages.SessionInfo)
 
-    def finish_session(self, session_id: UUID) -> None:
-        self._send("POST", f"sessions/{session_id}/end", messages.SessionEnd(outcome="finished"))
+    def end_session(self, session_id: UUID, end: messages.SessionEnd) -> None:
+        self._parse(self._send("POST", f"sessions/{session_id}/end", end), messages.SessionInfo)
+
+    def add_note(self, session_id: UUID, note: messages.SessionNote) -> None:
+        self._parse(self._send("POST", f"sessions/{session_id}/notes", note), messages.SessionNote)
+
+    def report_status(self, status: messages.StationStatus) -> None:
+        self._send("PUT", "status", status, timeout=BRIEF_TIMEOUT_S)
 
     def open_run(self, run_id: UUID, run: messages.RunOpen) -> messages.UploadState:
         return self._parse(self._send("PUT", f"runs/{run_id}", run), messages.UploadState)
@@ -121,10 +128,17 @@ class Client:
         return data
 
     def _send(
-        self, method: str, path: str, body: BaseModel | None = None, **options: Any
+        self,
+        method: str,
+        path: str,
+        body: BaseModel | None = None,
+        *,
+        timeout: float = TIMEOUT_S,
+        **options: Any,
     ) -> httpx.Response:
         if body is not None:
             options["json"] = body.model_dump(mode="json")
+        options["timeout"] = httpx.Timeout(timeout, connect=BRIEF_TIMEOUT_S)
         try:
             reply = self._http.request(method, path, **options)
         except httpx.RequestError as error:

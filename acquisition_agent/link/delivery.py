@@ -3,16 +3,19 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from uuid import UUID
+from typing import TypeVar
 
 from acquisition_agent.errors import RefusedError, StationError, UnreachableError
 from acquisition_agent.link.client import Client
+from acquisition_agent.link.journal import Ended, Letter, Noted, Started
 from acquisition_agent.spool import Spool, SpooledRun
 from p300.errors import InputError
 from p300.messages import MAX_RUN_BYTES, RunOpen, RunSeal
 
 CHUNK_BYTES = 2**20
 _MENDED_BY_RESENDING = ("chunk-damaged", "wrong-offset", "upload-damaged")
+
+ItemT = TypeVar("ItemT")
 
 
 def hash_start(path: Path, size: int) -> str:
@@ -31,30 +34,46 @@ class Delivery:
         self._spool = spool
         self._client = client
         self._chunk_bytes = chunk_bytes
-        self.refused: dict[UUID, str] = {}
+        self.refused: dict[Path, str] = {}
 
     def send_all(self) -> None:
         """Go through the spool once. Raises `UnreachableError` if it is worth another try."""
-        finished = self._spool.finished_sessions()  # First, so all their runs are listed below.
-        for run in self._spool.undelivered():
-            self._attempt(run.ticket.run_id, f"run {run.folder}", self._send_run, run)
+        journal = self._spool.journal
+        # Listed last to first, so that all which came before something listed is listed too.
+        ends, notes = journal.unsent_ends(), journal.unsent_notes()
+        runs, starts = self._spool.undelivered(), journal.unsent_starts()
+        for letter in starts:
+            self._attempt(letter.path, self._send_start, letter)
+        for run in runs:
+            self._attempt(run.folder, self._send_run, run)
+        for letter in notes:
+            self._attempt(letter.path, self._send_note, letter)
         held_back = {run.ticket.session_id for run in self._spool.undelivered()}
-        for session_id in set(finished) - held_back:
-            self._attempt(session_id, f"session {session_id}", self._send_end, session_id)
+        for letter in ends:
+            if letter.session_id not in held_back:
+                self._attempt(letter.path, self._send_end, letter)
 
-    def _attempt(self, key: UUID, name: str, send: Callable[..., None], item: object) -> None:
-        if key in self.refused:
+    def _attempt(self, path: Path, send: Callable[[ItemT], None], item: ItemT) -> None:
+        if path in self.refused:
             return
         try:
             send(item)
         except (InputError, OSError) as error:
             if isinstance(error, RefusedError) and error.code in _MENDED_BY_RESENDING:
-                raise UnreachableError(f"{name}: {error}") from error
-            self.refused[key] = f"{name}: {error}"  # The others still go.
+                raise UnreachableError(f"{path}: {error}") from error
+            self.refused[path] = f"{path}: {error}"  # The others still go.
 
-    def _send_end(self, session_id: UUID) -> None:
-        self._client.finish_session(session_id)
-        self._spool.forget_session(session_id)
+    def _send_start(self, letter: Letter) -> None:
+        self._client.start_session(letter.session_id, letter.read(Started).message)
+        letter.mark_sent()
+
+    def _send_note(self, letter: Letter) -> None:
+        self._client.add_note(letter.session_id, letter.read(Noted).message)
+        letter.mark_sent()
+
+    def _send_end(self, letter: Letter) -> None:
+        self._client.end_session(letter.session_id, letter.read(Ended).message)
+        letter.mark_sent()
 
     def _send_run(self, run: SpooledRun) -> None:
         growing_size = self._spool.growing_size(run)
@@ -88,6 +107,7 @@ class Delivery:
                 stream.seek(offset)
                 chunk = stream.read(min(self._chunk_bytes, size - offset))
                 state = self._client.send_chunk(ticket.run_id, offset, chunk)
+                self._spool.note_progress(run, state.offset)
                 if state.offset <= offset:
                     raise UnreachableError("the server took a chunk and did not keep it")
 

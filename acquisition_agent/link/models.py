@@ -44,6 +44,7 @@ class ModelFeed:
         paradigm: str,
         channels: tuple[str, ...],
         rate_hz: float,
+        received: Callable[[ModelFile], None],
     ) -> None:
         self._client = client
         self._retry = retry
@@ -52,6 +53,7 @@ class ModelFeed:
         self._paradigm = paradigm
         self._channels = channels
         self._rate_hz = rate_hz
+        self._received = received
         self._seen: str | None = None
         self._closed = threading.Event()
         self._newest: ModelFile | None = None
@@ -128,4 +130,5 @@ class ModelFeed:
             model = load_model(data)
             model.check_montage(self._channels, self._rate_hz)
         self._newest, self._seen = ModelFile(model, data, name), info.sha256
+        self._received(self._newest)
         self._say(" ".join([f"Received {name} for {self._paradigm}.", *info.warnings]))

@@ -3,15 +3,12 @@
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from types import TracebackType
 from typing import Self
 
 from acquisition_agent.errors import StationError, UnreachableError
-from acquisition_agent.link.client import Client
 from acquisition_agent.link.delivery import Delivery
 from acquisition_agent.link.retry import Retry
-from acquisition_agent.spool import Spool
 
 LOOK_EVERY_S = 2.0
 
@@ -96,13 +93,3 @@ class Uploader:
                 self._changed.notify_all()
                 if self._requests == request and not self._stopping:
                     self._changed.wait(self._retry.pause_s(failures) if failures else LOOK_EVERY_S)
-
-
-@dataclass(frozen=True)
-class Link:
-    """All that joins a station to its server."""
-
-    client: Client
-    retry: Retry
-    spool: Spool
-    uploader: Uploader

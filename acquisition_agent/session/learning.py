@@ -34,7 +34,7 @@ class ModelKeeper:
     ) -> None:
         self._offered = offered
         self._path = path
-        self._current = offered() or _as_file(blank(), "the untrained model")
+        self._current = offered() or as_file(blank(), "the untrained model")
         self._began_as = self._current.sha256
         self._has_learned = False
 
@@ -42,13 +42,10 @@ class ModelKeeper:
         """Go on from what this session learned earlier. On an `InputError` nothing changes."""
         if not self._path.exists():
             return False
-        learned = load(self._path, Learned)
-        if hashlib.sha256(learned.model_file).hexdigest() != learned.sha256:
-            raise InputError(f"{self._path}: the model in it is damaged")
-        model = load_model(learned.model_file)
-        model.check_montage(channels, rate_hz)
-        self._current = ModelFile(model, learned.model_file, "the adapted model")
-        self._began_as, self._has_learned = learned.began_as, True
+        self._current, self._began_as = load_kept(
+            self._path, "the adapted model", channels, rate_hz
+        )
+        self._has_learned = True
         return True
 
     def for_run(self) -> ModelFile:
@@ -69,18 +66,31 @@ class ModelKeeper:
         """Call at the end of each run, with the model as it then is."""
         if not self._has_moved(in_use):
             return
-        self._current, self._has_learned = _as_file(in_use, "the adapted model"), True
-        learned = Learned(
-            began_as=self._began_as, sha256=self._current.sha256, model_file=self._current.data
-        )
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        save(self._path, learned)
+        self._current, self._has_learned = as_file(in_use, "the adapted model"), True
+        save_kept(self._path, self._current, began_as=self._began_as)
 
     def _has_moved(self, in_use: Model) -> bool:
         return in_use.estimator is not self._current.model.estimator
 
 
-def _as_file(model: Model, name: str) -> ModelFile:
+def save_kept(path: Path, model: ModelFile, *, began_as: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    save(path, Learned(began_as=began_as, sha256=model.sha256, model_file=model.data))
+
+
+def load_kept(
+    path: Path, name: str, channels: tuple[str, ...], rate_hz: float
+) -> tuple[ModelFile, str]:
+    """A saved model that fits this montage, and the hash of the model that it began as."""
+    learned = load(path, Learned)
+    if hashlib.sha256(learned.model_file).hexdigest() != learned.sha256:
+        raise InputError(f"{path}: the model in it is damaged")
+    model = load_model(learned.model_file)
+    model.check_montage(channels, rate_hz)
+    return ModelFile(model, learned.model_file, name), learned.began_as
+
+
+def as_file(model: Model, name: str) -> ModelFile:
     """Read back from its bytes, so that the station uses exactly what a replay will."""
     data = dump_model(model)
     return ModelFile(load_model(data), data, name)

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from uuid import uuid4
 
 from acquisition_agent.display.base import Display
-from acquisition_agent.link.models import ModelFeed
-from acquisition_agent.link.uploader import Link
+from acquisition_agent.link.connection import Link
+from acquisition_agent.link.supply import ModelSupply
 from acquisition_agent.session.interruption import deferred_interrupts
 from acquisition_agent.session.learning import ModelKeeper
 from acquisition_agent.session.recorder import Recorder
@@ -17,8 +17,7 @@ from acquisition_agent.session.rig import Rig, Setup
 from acquisition_agent.spool import SpooledRun
 from p300 import __version__
 from p300.errors import InputError, about
-from p300.messages import SessionInfo, SessionStart
-from p300.models.training import untrained_model
+from p300.messages import SessionInfo
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import Protocol, parse_protocol
 from p300.recordings.records import Header
@@ -44,9 +43,6 @@ class SessionRunner:
         self._display = display
         self._link = link
         self._say: Callable[[str], None] = lambda line: say(f"{session.subject}: {line}")
-        self._feeds: dict[str, ModelFeed] = {}
-        self._keepers: dict[str, ModelKeeper] = {}
-        self._settled: set[str] = set()
 
     def run(self) -> None:
         session = self._session
@@ -57,39 +53,42 @@ class SessionRunner:
             rig.check_plan(plan)
             _check_methods(plan, rig.setup)
             done = self._start(rig, protocol)
-            try:
+            setup = rig.setup
+            supply = ModelSupply(
+                self._link,
+                session,
+                self._say,
+                channels=setup.channels,
+                rate_hz=setup.rate_hz,
+                source=setup.source,
+            )
+            with closing(supply):
                 for planned in plan:
                     if planned.position not in done:
-                        self._do(planned, rig, f"run {planned.position}/{len(plan)}")
-            finally:
-                for feed in self._feeds.values():
-                    feed.close()
-        self._link.spool.finish_session(session.id)
-        self._link.uploader.nudge()
+                        self._do(planned, rig, supply, f"run {planned.position}/{len(plan)}")
+        self._link.sessions.finish(session)
 
     def _start(self, rig: Rig, protocol: Protocol) -> set[int]:
         """Tell the server, and return the positions that are already recorded."""
-        session, setup, link = self._session, rig.setup, self._link
-        start = SessionStart(
-            channels=list(setup.channels), rate_hz=setup.rate_hz, source=setup.source
-        )
-        started = link.retry.call(lambda: link.client.start_session(session.id, start))
+        session, setup = self._session, rig.setup
+        done = self._link.sessions.start(session, setup.channels, setup.rate_hz, setup.source)
         origin = setup.board if setup.source == "device" else setup.source
         self._say(
             f"{protocol.name}, visit {session.visit}, {origin} EEG, "
             f"{len(setup.channels)} channels at {setup.rate_hz:g} Hz"
         )
-        return {*session.positions_done, *started.positions_done}
+        return done
 
-    def _do(self, planned: PlannedRun, rig: Rig, label: str) -> None:
+    def _do(self, planned: PlannedRun, rig: Rig, supply: ModelSupply, label: str) -> None:
         stage = planned.stage
-        models = self._models_for(planned, rig.setup) if planned.decodes else None
+        self._link.status.report(self._session, stage.name, planned.position)
+        models = self._models_for(planned, supply) if planned.decodes else None
         if rig.has_person:
             self._display.confirm(f"{stage.name} ({label})", stage.instructions)
         self._display.announce(stage.name, stage.instructions)
         run, spelled = self._record(planned, rig, models)
         if planned.trains:
-            self._settled.clear()
+            supply.calibration_recorded()
         target = planned.text
         if stage.kind == "free-spelling":
             target = (
@@ -139,42 +138,13 @@ class SessionRunner:
             recorder.close("complete")
         return writer.run, recorder.spelled
 
-    def _models_for(self, planned: PlannedRun, setup: Setup) -> ModelKeeper:
-        name = planned.paradigm_name
-        if planned.needs_training and name not in self._settled:
-            self._await_model(planned, setup)
-        if name not in self._keepers:
-            self._keepers[name] = keeper = ModelKeeper(
-                lambda: self._feeds[name].newest() if name in self._feeds else None,
-                lambda: untrained_model(planned.method, setup.channels, setup.rate_hz),
-                self._link.spool.learned_path(self._session.id, name),
-            )
-            try:
-                if keeper.resume(setup.channels, setup.rate_hz):
-                    self._say(f"Going on from what the model for {name} had learned.")
-            except InputError as error:
-                self._say(f"What the model for {name} had learned is set aside: {error}")
-        return self._keepers[name]
-
-    def _await_model(self, planned: PlannedRun, setup: Setup) -> None:
-        name, required = planned.paradigm_name, planned.method.needs_calibration
-        if name in self._feeds:
-            self._feeds[name].close()
-        self._feeds[name] = feed = ModelFeed(
-            self._link.client,
-            self._link.retry,
-            self._say,
-            session_id=self._session.id,
-            paradigm=name,
-            channels=setup.channels,
-            rate_hz=setup.rate_hz,
-        )
-        doing = "learning from your calibration" if required else "getting ready"
-        self._display.announce("A short rest", f"The speller is {doing}.")
-        self._keep_responsive(self._link.uploader.flush)
-        self._keep_responsive(lambda: feed.await_settled(required=required))
-        feed.listen()
-        self._settled.add(name)
+    def _models_for(self, planned: PlannedRun, supply: ModelSupply) -> ModelKeeper:
+        if supply.must_wait(planned):
+            required = planned.method.needs_calibration
+            doing = "learning from your calibration" if required else "getting ready"
+            self._display.announce("A short rest", f"The speller is {doing}.")
+            self._keep_responsive(lambda: supply.prepare(planned))
+        return supply.keeper(planned)
 
     def _keep_responsive(self, work: Callable[[], None]) -> None:
         """Wait for blocking work while the window still answers, to Escape as well."""

@@ -17,6 +17,7 @@ from p300.protocols.schema import parse_protocol
 from p300.recordings.runfile import read_run_file
 
 CODE, TOKEN = "ONE-TIME", "station-token"
+OPEN = ("scheduled", "running")
 
 
 def sha256(data):
@@ -38,6 +39,9 @@ class FakeServer:
         self.session = None
         self.opened, self.partial, self.sealed, self.intended = {}, {}, {}, {}
         self.models = []
+        self.notes, self.statuses, self.ended = {}, [], None
+        self.offline = self.training_stalls = False
+        self.history = []
         self.faults = {}
         self.calls = Counter()
         self.bytes_received = 0
@@ -78,7 +82,10 @@ class FakeServer:
         kind, key, action = [*parts.path.removeprefix("/api/v1/station/").split("/"), "", ""][:3]
         route = (action or kind).replace("-", "_")
         with self._lock:
+            if self.offline:
+                return refusal(503, "not-now")
             self.calls[route] += 1
+            self.history.append(route)
             fault = self.faults[route].pop(0) if self.faults.get(route) else None
             if route != "enrol" and token != f"Bearer {TOKEN}":
                 return refusal(401, "unknown-token")
@@ -100,7 +107,7 @@ class FakeServer:
         return 200, messages.Enrolment(station="bench", token=TOKEN)
 
     def _sessions(self, key, query, body):
-        items = [self.session] if self.session and self.session.state != "finished" else []
+        items = [self.session] if self.session and self.session.state in OPEN else []
         return 200, messages.SessionList(items=items, count=len(items))
 
     def _start(self, key, query, body):
@@ -108,8 +115,17 @@ class FakeServer:
         return 200, self.session
 
     def _end(self, key, query, body):
-        self.session.state = "finished"
+        self.ended = messages.SessionEnd.model_validate_json(body)
+        self.session.state = self.ended.outcome
         return 200, self.session
+
+    def _notes(self, key, query, body):
+        note = messages.SessionNote.model_validate_json(body)
+        return 200, self.notes.setdefault(note.id, note)
+
+    def _status(self, key, query, body):
+        self.statuses.append(messages.StationStatus.model_validate_json(body))
+        return 204, b""
 
     def _runs(self, key, query, body):
         self.opened[key] = messages.RunOpen.model_validate_json(body)
@@ -139,6 +155,8 @@ class FakeServer:
         return 204, b""
 
     def _model(self, key, query, body):
+        if self.training_stalls:
+            return 200, messages.ModelNews(model=None, settled=False)
         if not self.models:
             plan = self.plan
             complete = [each for each in self.runs() if each.outcome == "complete"]

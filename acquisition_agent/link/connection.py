@@ -1,0 +1,40 @@
+"""All that joins a station to its server."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from acquisition_agent.errors import StationError
+from acquisition_agent.link.client import Client
+from acquisition_agent.link.retry import Retry
+from acquisition_agent.link.sessions import Sessions
+from acquisition_agent.link.status import StatusReporter
+from acquisition_agent.link.uploader import Uploader
+from acquisition_agent.spool import Spool
+
+PARTING_PATIENCE_S = 3.0
+
+
+@dataclass(frozen=True)
+class Link:
+    """model_wait_s: how long the server has for a model before the station trains its own."""
+
+    client: Client
+    retry: Retry
+    spool: Spool
+    uploader: Uploader
+    sessions: Sessions
+    status: StatusReporter
+    model_wait_s: float
+
+    @contextmanager
+    def delivering(self) -> Iterator[None]:
+        """Upload in the background, and on leaving wait for the server to confirm it all."""
+        with self.uploader:
+            try:
+                yield
+            except BaseException:
+                with suppress(StationError):  # The first failure is the one to report.
+                    self.uploader.drain(min(PARTING_PATIENCE_S, self.retry.patience_s))
+                raise
+            self.uploader.drain(0 if self.sessions.offline else None)

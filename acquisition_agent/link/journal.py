@@ -1,0 +1,136 @@
+"""What a station knows of its sessions, kept on disk so that they need no server.
+
+sessions/ID/info.json       as the server last listed it; removed once it is no longer listed
+sessions/ID/start.json      what it records with
+sessions/ID/notes/ID.json   the operator's notes
+sessions/ID/end.json        finished or aborted, and why
+
+A file that the server must get has a `.sent` beside it once the server has it.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+from uuid import UUID
+
+from acquisition_agent.storage import Stored, load, save
+from p300.errors import InputError
+from p300.messages import SessionEnd, SessionInfo, SessionNote, SessionStart
+
+
+class Fetched(Stored):
+    """place: where the session stood in the server's list."""
+
+    place: int
+    session: SessionInfo
+
+
+class Started(Stored):
+    message: SessionStart
+
+
+class Noted(Stored):
+    message: SessionNote
+
+
+class Ended(Stored):
+    message: SessionEnd
+
+
+LetterT = TypeVar("LetterT", Started, Noted, Ended)
+
+
+@dataclass(frozen=True)
+class Letter:
+    """One thing to tell the server about a session."""
+
+    session_id: UUID
+    path: Path
+
+    @property
+    def written(self) -> bool:
+        return self.path.exists()
+
+    @property
+    def sent(self) -> bool:
+        return self.path.with_suffix(".sent").exists()
+
+    def read(self, kind: type[LetterT]) -> LetterT:
+        return load(self.path, kind)
+
+    def write(self, content: Started | Noted | Ended) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self.path.with_suffix(".sent").unlink(missing_ok=True)
+        save(self.path, content)
+
+    def mark_sent(self) -> None:
+        self.path.with_suffix(".sent").touch()
+
+    def discard(self) -> None:
+        self.path.unlink(missing_ok=True)
+        self.path.with_suffix(".sent").unlink(missing_ok=True)
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def start(self, session_id: UUID) -> Letter:
+        return Letter(session_id, self._folder / str(session_id) / "start.json")
+
+    def end(self, session_id: UUID) -> Letter:
+        return Letter(session_id, self._folder / str(session_id) / "end.json")
+
+    def note(self, session_id: UUID, note_id: UUID) -> Letter:
+        return Letter(session_id, self._folder / str(session_id) / "notes" / f"{note_id}.json")
+
+    def unsent_starts(self) -> list[Letter]:
+        return [letter for letter in self._letters("start.json") if not letter.sent]
+
+    def unsent_notes(self) -> list[Letter]:
+        return [letter for letter in self._letters("notes/*.json") if not letter.sent]
+
+    def unsent_ends(self) -> list[Letter]:
+        return [letter for letter in self._letters("end.json") if not letter.sent]
+
+    def closed(self) -> set[UUID]:
+        """Sessions whose end the server has."""
+        return {letter.session_id for letter in self._letters("end.json") if letter.sent}
+
+    def is_unfinished(self, session_id: UUID) -> bool:
+        """Whether the session may yet go on here, or its end is still to be delivered."""
+        end = self.end(session_id)
+        return not end.sent if end.written else self._info_path(session_id).exists()
+
+    def keep_listing(self, sessions: list[SessionInfo]) -> None:
+        for place, session in enumerate(sessions):
+            path = self._info_path(session.id)
+            path.parent.mkdir(exist_ok=True)
+            save(path, Fetched(place=place, session=session))
+        listed = {session.id for session in sessions}
+        for letter in self._letters("info.json"):
+            if letter.session_id not in listed:
+                letter.path.unlink()
+
+    def listing(self) -> tuple[list[SessionInfo], list[str]]:
+        """The sessions last fetched, and what is wrong with any that cannot be read."""
+        fetched, problems = [], []
+        for letter in self._letters("info.json"):
+            try:
+                fetched.append(load(letter.path, Fetched))
+            except InputError as error:
+                problems.append(str(error))
+        return [each.session for each in sorted(fetched, key=lambda each: each.place)], problems
+
+    def _info_path(self, session_id: UUID) -> Path:
+        return self._folder / str(session_id) / "info.json"
+
+    def _letters(self, pattern: str) -> list[Letter]:
+        hexes = "-".join("[0-9a-f]" * length for length in (8, 4, 4, 4, 12))
+        return [
+            Letter(UUID(folder.name), path)
+            for folder in self._folder.glob(hexes)
+            for path in folder.glob(pattern)
+            if not path.name.startswith(".")
+        ]

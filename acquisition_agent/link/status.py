@@ -1,0 +1,69 @@
+"""Telling the server what the station is doing. A report that is lost is not sent again."""
+
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+
+from acquisition_agent.errors import UnreachableError
+from acquisition_agent.link.client import Client
+from acquisition_agent.spool import Spool
+from p300.errors import InputError
+from p300.messages import MAX_STAGE_CHARS, REPORT_EVERY_S, SessionInfo, StationStatus
+
+
+class StatusReporter:
+    """Repeats the latest report from a thread of its own, which the first report starts."""
+
+    def __init__(self, client: Client, spool: Spool, every_s: float = REPORT_EVERY_S) -> None:
+        self._client = client
+        self._spool = spool
+        self._every_s = every_s
+        self._latest = StationStatus()
+        self._closed = threading.Event()
+        self._starting = threading.Lock()
+        self._thread = threading.Thread(target=self._work, name="status", daemon=True)
+
+    def report(
+        self,
+        session: SessionInfo | None,
+        stage: str = "",
+        position: int | None = None,
+        channels: Mapping[str, str] | None = None,
+    ) -> None:
+        """Return at once. channels: each one's state; None keeps the session's last states."""
+        session_id = session.id if session else None
+        if channels is None:
+            channels = self._latest.channels if session_id == self._latest.session_id else {}
+        self._latest = StationStatus(
+            session_id=session_id,
+            stage=stage[:MAX_STAGE_CHARS],
+            position=position or None,
+            channels=dict(channels),
+        )
+        with self._starting:
+            if self._thread.ident is None:
+                self._thread.start()
+
+    def close(self) -> None:
+        """Say that the station is idle, so that a deliberate stop does not look like silence."""
+        self._latest = StationStatus()
+        self._closed.set()
+        if self._thread.ident is not None:
+            self._thread.join(timeout=1.0)
+
+    def _work(self) -> None:
+        self._send()
+        while not self._closed.wait(self._every_s):
+            self._send()
+        self._send()
+
+    def _send(self) -> None:
+        # The RuntimeError is that of a client which was closed while the agent was exiting.
+        with suppress(UnreachableError, InputError, OSError, RuntimeError):
+            runs = self._spool.undelivered()
+            facts = {
+                "backlog_runs": len(runs),
+                "backlog_bytes": sum(map(self._spool.unsent_bytes, runs)),
+                "warning": self._spool.disk_warning(),
+            }
+            self._client.report_status(self._latest.model_copy(update=facts))

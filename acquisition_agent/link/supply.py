@@ -1,0 +1,207 @@
+"""Where a session's models come from: the server, an earlier visit, or training here."""
+
+import hashlib
+import json
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from acquisition_agent.errors import StationError, UnreachableError
+from acquisition_agent.link.connection import Link
+from acquisition_agent.link.models import ModelFeed, ModelFile
+from acquisition_agent.session.learning import ModelKeeper, as_file, load_kept, save_kept
+from p300.errors import InputError
+from p300.messages import SessionInfo
+from p300.models.judging import retrain
+from p300.models.training import untrained_model
+from p300.protocols.plan import PlannedRun, plan_session
+from p300.protocols.schema import parse_protocol
+from p300.recordings.records import Source
+from p300.recordings.run import Run
+from p300.recordings.runfile import read_run_file
+
+BLIP_S = 1.0  # Long enough to ask again after one lost reply.
+
+
+class ModelSupply:
+    """The models of one session.
+
+    Before a run that decodes: if `must_wait`, call `prepare` off the drawing thread. Then take
+    the run's `keeper`.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        session: SessionInfo,
+        say: Callable[[str], None],
+        *,
+        channels: tuple[str, ...],
+        rate_hz: float,
+        source: Source,
+    ) -> None:
+        self._link = link
+        self._session = session
+        self._say = say
+        self._channels = channels
+        self._rate_hz = rate_hz
+        self._simulated = source == "simulated"
+        self._feeds: dict[str, ModelFeed] = {}
+        self._local: dict[str, ModelFile] = {}
+        self._keepers: dict[str, ModelKeeper] = {}
+        self._settled: set[str] = set()
+
+    def calibration_recorded(self) -> None:
+        """Call after each calibration run, a repeated one too: the next model must include it."""
+        self._settled.clear()
+
+    def must_wait(self, planned: PlannedRun) -> bool:
+        return planned.needs_training and planned.paradigm_name not in self._settled
+
+    def prepare(self, planned: PlannedRun) -> None:
+        """Block until there is a model, from the server if it gives one in time."""
+        name, wait_s = planned.paradigm_name, self._link.model_wait_s
+        answer = self._ask_server(planned)
+        try:
+            answer.result(timeout=wait_s)
+        except TimeoutError:
+            self._fall_back(planned, f"The server gave no model within {wait_s:g} s")
+        except UnreachableError:
+            self._fall_back(planned, "The server is out of reach")
+        else:
+            self._local.pop(name, None)
+        self._settled.add(name)
+
+    def keeper(self, planned: PlannedRun) -> ModelKeeper:
+        name = planned.paradigm_name
+        if name not in self._keepers:
+            self._keepers[name] = keeper = ModelKeeper(
+                lambda: self._offered(name),
+                lambda: untrained_model(planned.method, self._channels, self._rate_hz),
+                self._link.spool.learned_path(self._session.id, name),
+            )
+            try:
+                if keeper.resume(self._channels, self._rate_hz):
+                    self._say(f"Going on from what the model for {name} had learned.")
+            except InputError as error:
+                self._say(f"What the model for {name} had learned is set aside: {error}")
+        return self._keepers[name]
+
+    def close(self) -> None:
+        for feed in self._feeds.values():
+            feed.close()
+
+    def _offered(self, name: str) -> ModelFile | None:
+        """A server that comes back may first offer a model from before today's calibration."""
+        served = self._feeds[name].newest() if name in self._feeds else None
+        local = self._local.get(name)
+        if served is None or local is None:
+            return served or local
+        return served if set(local.model.trained_on) <= set(served.model.trained_on) else local
+
+    def _ask_server(self, planned: PlannedRun) -> Future[None]:
+        name, link = planned.paradigm_name, self._link
+        if name in self._feeds:
+            self._feeds[name].close()
+        brief = replace(link.retry, patience_s=0 if link.sessions.offline else BLIP_S)
+        self._feeds[name] = feed = ModelFeed(
+            link.client,
+            brief,
+            self._say,
+            session_id=self._session.id,
+            paradigm=name,
+            channels=self._channels,
+            rate_hz=self._rate_hz,
+            received=lambda model: self._cache(planned, model),
+        )
+        answer: Future[None] = Future()
+
+        def ask() -> None:
+            try:
+                link.uploader.flush(brief.patience_s)
+                feed.await_settled(required=planned.method.needs_calibration)
+            except Exception as error:
+                answer.set_exception(error)
+            else:
+                answer.set_result(None)
+            feed.listen()
+
+        # A daemon, since a request that is held open cannot be called off.
+        threading.Thread(target=ask, name="model-request", daemon=True).start()
+        return answer
+
+    def _fall_back(self, planned: PlannedRun, why: str) -> None:
+        name = planned.paradigm_name
+        model, cause = self._cached(planned), "this station holds no calibration or model for it"
+        try:
+            if runs := self._calibration_runs(name):
+                self._say(f"{why}, so this station trains the model for {name} itself.")
+                model = self._train(planned, runs, model)
+            elif model is not None:
+                self._say(f"{why}, so {name} uses the model that this station kept.")
+        except InputError as error:
+            cause = str(error)
+            self._say(f"Training on this station gave no model: {error}")
+        if model is not None:
+            self._local[name] = model
+        elif planned.method.needs_calibration:
+            raise StationError(
+                f"there is no model for {name}. {why}, and {cause}. The recordings are kept."
+            )
+        else:
+            self._say(f"{why}, so {name} starts untrained.")
+
+    def _train(self, planned: PlannedRun, runs: list[Run], kept: ModelFile | None) -> ModelFile:
+        stoppings = parse_protocol(self._session.protocol).stoppings_for(planned.paradigm_name)
+        verdict = retrain(runs, planned.method, kept.model if kept else None, stoppings=stoppings)
+        if kept is not None and not verdict.promote:
+            self._say(f"The model that this station kept stays. {verdict.reason}")
+            return kept
+        model = as_file(verdict.model, "the station's own model")
+        self._cache(planned, model)
+        self._say(" ".join([f"Trained on {len(runs)} runs.", *model.model.warnings]))
+        return model
+
+    def _calibration_runs(self, name: str) -> list[Run]:
+        """For each position, as on the server: the latest complete attempt, else the fullest."""
+        session = self._session
+        plan = plan_session(parse_protocol(session.protocol), session.seed, session.block_order)
+        wanted = {each.position for each in plan if each.trains and each.paradigm_name == name}
+        best: dict[int, tuple[tuple[bool, int], Run]] = {}
+        for spooled in self._link.spool.runs_of(session.id):
+            if (position := spooled.ticket.position) not in wanted:
+                continue
+            try:
+                with spooled.path.open("rb") as stream:
+                    run = read_run_file(stream, f"run {position}").run
+            except (InputError, OSError) as error:
+                self._say(f"An attempt at run {position} is left out of the training: {error}")
+                continue
+            merit = spooled.complete, 0 if spooled.complete else len(run.flashes)
+            if run.flashes and (position not in best or merit >= best[position][0]):
+                best[position] = merit, run
+        return [best[position][1] for position in sorted(best)]
+
+    def _cached(self, planned: PlannedRun) -> ModelFile | None:
+        path = self._cache_path(planned)
+        if not path.exists():
+            return None
+        try:
+            return load_kept(path, "the kept model", self._channels, self._rate_hz)[0]
+        except InputError as error:
+            self._say(f"The kept model for {planned.paradigm_name} is set aside: {error}")
+            return None
+
+    def _cache(self, planned: PlannedRun, model: ModelFile) -> None:
+        with suppress(OSError):  # This session can spell without the copy.
+            save_kept(self._cache_path(planned), model, began_as=model.sha256)
+
+    def _cache_path(self, planned: PlannedRun) -> Path:
+        """A model belongs to what the server's registry says that it belongs to."""
+        session = self._session
+        owner = [session.study, session.subject, planned.paradigm_name, planned.method.key]
+        key = json.dumps([*owner, self._channels, float(self._rate_hz), self._simulated])
+        return self._link.spool.models_folder / f"{hashlib.sha256(key.encode()).hexdigest()}.json"
