@@ -57,25 +57,26 @@ class Painter:
             length, thickness = height // 16, max(1, height // 160)
             for bar in ((length, thickness), (thickness, length)):
                 surface.fill(palette.text, pygame.Rect(area.center, (0, 0)).inflate(bar))
-        room = (round(height * TEXT_SHARE), round(width * 0.95))
-        middle = round(height * LINE_SHARE / 2)
-        self.write(surface, scene.prompt, (width // 2, middle), room, palette.text)
-        self.write(surface, scene.typed, (width // 2, height - middle), room, palette.mark)
+        # The lines stay beside the keys on a tall screen, and clear of the photodiode's patch.
+        line = min(area.top, round(area.height * LINE_SHARE / (1 - 2 * LINE_SHARE)))
+        clear = width - round(2.2 * PATCH_SHARE * min(width, height))
+        room = (round(line * TEXT_SHARE / LINE_SHARE), clear)
+        self.write(surface, scene.prompt, (width // 2, area.top - line // 2), room, palette.text)
+        self.write(surface, scene.typed, (width // 2, area.bottom + line // 2), room, palette.mark)
 
-    def paint_message(self, surface: pygame.Surface, title: str, text: str, hint: str) -> None:
-        palette = PALETTES["grey-on-black"]
-        surface.fill(palette.background)
-        width, height = surface.get_size()
-        line = round(width * 0.8)
-        self.write(surface, title, (width // 2, height // 6), (height // 11, line), WHITE)
-        self.write(surface, hint, (width // 2, height * 7 // 8), (height // 22, line), palette.mark)
-        size = max(1, height // 16)
+    def paragraph(
+        self, text: str, size: int, room: tuple[int, int], colour: Colour
+    ) -> pygame.Surface:
+        """Wrapped text, in the largest font up to `size` that fits the room's width and height."""
         while True:
-            body = self._font(size).render(text.replace("\0", ""), True, palette.text, None, line)
-            if body.get_height() <= height * 0.55 or size <= 8:
-                break
-            size = size * 4 // 5
-        surface.blit(body, body.get_rect(center=(width // 2, height // 2)))
+            words = self._font(size).render(text.replace("\0", ""), True, colour, None, room[0])
+            if words.get_height() <= room[1] or size <= 8:
+                return words
+            size = size * 9 // 10
+
+    def label(self, text: str, room: tuple[int, int], colour: Colour) -> pygame.Surface:
+        """room: as for `write`."""
+        return self._glyphs(text, room, colour)
 
     def _paint_key(
         self, surface: pygame.Surface, key: Key, box: pygame.Rect, palette: Palette, is_lit: bool

@@ -4,25 +4,28 @@ import os
 import time
 import warnings
 from collections.abc import Callable
+from typing import cast
 
 import pygame
 
+from acquisition_agent.display.dialogs import Answer, Dialog, Keyboard
+from acquisition_agent.display.pages import Page, paint_page
 from acquisition_agent.display.painter import Painter, paint_patch
 from acquisition_agent.display.plots import paint_averages
-from acquisition_agent.errors import AbortedError, StationError
+from acquisition_agent.errors import StationError
 from p300.task.averages import Averages
 from p300.task.scenes import Scene
 
 DEFAULT_SIZE = (1024, 768)
 FALLBACK_REFRESH_HZ = 60
-MAX_ANSWER_LENGTH = 1000
-_ENTER = (pygame.K_RETURN, pygame.K_KP_ENTER)
+REDRAW_S = 0.02
 
 
 class Window:
     """size: None fills the screen. monitor: counted from 0.
 
     photodiode: draw a patch in the top left corner, white during flashes and black otherwise.
+    cover: while it is set, this page is drawn in place of any scene.
     """
 
     frame_s: float | None
@@ -49,9 +52,16 @@ class Window:
         self.frame_s = 1 / (pygame.display.get_current_refresh_rate() or FALLBACK_REFRESH_HZ)
         self._painter = Painter()
         self._photodiode = photodiode
+        self._page: Page | None = None
+        self.keyboard = Keyboard()
+        self.cover: Page | None = None
 
     def draw(self, scene: Scene) -> None:
-        self._painter.paint(self._surface, scene)
+        if self.cover is not None:
+            self._paint_page(self.cover)
+        else:
+            self._page = None
+            self._painter.paint(self._surface, scene)
         if self._photodiode:
             paint_patch(self._surface, lit=scene.kind == "flash")
 
@@ -59,73 +69,63 @@ class Window:
         pygame.display.flip()
 
     def poll(self) -> None:
-        self._events()
+        self.keyboard.pump()
 
     def show(self, paint: Callable[[pygame.Surface], None]) -> None:
+        self._page = None
         paint(self._surface)
         self.flip()
 
     def keys(self) -> list[str]:
         """The names of the keys pressed since the last call, such as "space", "return" or "p"."""
-        pressed = [event.key for event in self._events() if event.type == pygame.KEYDOWN]
-        return ["return" if key in _ENTER else pygame.key.name(key) for key in pressed]
+        return list(iter(self.keyboard.next_key, None))
+
+    def name(self, title: str) -> None:
+        """The title bar says what is on show, for an operator at another monitor."""
+        pygame.display.set_caption(f"Oddball: {title}".replace("\0", ""))
+
+    def put_up(self, page: Page) -> None:
+        self.cover = None  # A run that ended in a pause has left it set.
+        self._paint_page(page)
+        self.flip()
+
+    def converse(self, dialog: Dialog[Answer]) -> Answer:
+        """Show a dialog until it has its answer."""
+        while True:
+            try:
+                page = next(dialog)
+            except StopIteration as ended:
+                return cast(Answer, ended.value)
+            self.put_up(page)
+            time.sleep(REDRAW_S)
 
     def announce(self, title: str, text: str) -> None:
-        self._show(title, text, "")
+        self.put_up(Page(title, text))
 
     def confirm(self, title: str, text: str) -> None:
-        self._until_ready(
-            lambda: self._show(title, text, "Space starts. Escape stops the session.")
-        )
+        self.converse(self.keyboard.choose(Page(title, text, (("Space", "start"),))))
 
     def show_averages(self, averages: Averages, *, wait: bool) -> None:
-        def show() -> None:
-            paint_averages(self._painter, self._surface, averages, "Space goes on." if wait else "")
-            self.flip()
-
-        if wait:
-            self._events()  # A key pressed during the run must not dismiss the plots unseen.
-            self._until_ready(show)
-        else:
-            show()
+        hint = "Space goes on." if wait else ""
+        self.keyboard.forget()
+        self.name("Averages")
+        while True:
+            self.show(lambda surface: paint_averages(self._painter, surface, averages, hint))
+            if not wait or {"space", "return"} & set(self.keys()):
+                return
+            time.sleep(REDRAW_S)
 
     def ask(self, question: str) -> str:
-        answer = ""
-        while True:
-            self._show(question, f"{answer}|", "Type it, then press Enter.")
-            for event in self._events():
-                if event.type == pygame.TEXTINPUT:
-                    answer = (answer + event.text)[:MAX_ANSWER_LENGTH]
-                elif event.type == pygame.KEYDOWN and event.key == pygame.K_BACKSPACE:
-                    answer = answer[:-1]
-                elif event.type == pygame.KEYDOWN and event.key in _ENTER:
-                    return answer
-            time.sleep(0.02)
+        return self.converse(self.keyboard.type(Page("A question", question)))
 
     def close(self) -> None:
         pygame.display.quit()
 
-    def _until_ready(self, show: Callable[[], None]) -> None:
-        while True:
-            show()
-            for event in self._events():
-                if event.type == pygame.KEYDOWN and event.key in (pygame.K_SPACE, *_ENTER):
-                    return
-            time.sleep(0.02)
-
-    def _show(self, title: str, text: str, hint: str) -> None:
-        self._painter.paint_message(self._surface, title, text, hint)
-        self.flip()
-
-    @staticmethod
-    def _events() -> list[pygame.Event]:
-        events = pygame.event.get()
-        for event in events:
-            if event.type == pygame.QUIT:
-                raise AbortedError("the window was closed")
-            if event.type == pygame.KEYDOWN and event.key == pygame.K_ESCAPE:
-                raise AbortedError("Escape was pressed")
-        return events
+    def _paint_page(self, page: Page) -> None:
+        if page != self._page:
+            paint_page(self._painter, self._surface, page)
+            self.name(page.title)
+            self._page = page
 
 
 def _open(size: tuple[int, int] | None, monitor: int) -> pygame.Surface:

@@ -33,12 +33,14 @@ class Decoded:
 
     flash_scores is None for a method that scores no single flashes.
     findings: what was wrong with the signal. They are found afterwards, and change no decision.
+    learned: the model as the run left it.
     """
 
     flash_scores: Floats | None
     problems: tuple[str | None, ...]
     decisions: tuple[Decision, ...]
     findings: tuple[str, ...] = ()
+    learned: Model | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -81,10 +83,8 @@ def decode_runs(
             findings = _findings(survey, model.channels)
             moved = layout_warnings(survey, trained, model.channels) if trained else []
         spelled = _spell(speller, run)
-        if moved:  # The scores were calibrated on another arrangement of the leads.
-            unsure = (made.model_copy(update={"confidence": None}) for made in spelled.decisions)
-            spelled = replace(spelled, decisions=tuple(unsure))
-        decoded.append(replace(spelled, findings=(*findings, *moved, *_guesses(run, spelled))))
+        findings += [*moved, *_guesses(run, spelled)]
+        decoded.append(replace(spelled, findings=tuple(findings), learned=speller.model))
         model, trained = speller.model, trained or survey
     return decoded
 
@@ -179,7 +179,7 @@ def _replay(station_run: StationRun, stopping: StoppingSpec) -> list[Event]:
     # The station never reached the end of a selection that it broke off, so it never decided it.
     undecided = station_run.abandoned - {made.selection for made in station_run.decisions}
     for row, cue in zip(*cues_of(flashes), strict=True):
-        if cue.ends_step and cue.selection in undecided:
+        if cue.selection in undecided:
             cue = replace(cue, ends_cycle=False, ends_step=False, n_steps=cue.step + 1)
         while changes and changes[0].selection <= cue.selection:
             change = changes.pop(0)

@@ -1,17 +1,27 @@
 """The scenes of a planned run. Stations and the simulator both follow this script."""
 
 from collections.abc import Generator, Iterator
-from itertools import islice
+from dataclasses import replace
+from itertools import count, islice
 
 import numpy as np
 
 from p300.paradigms.base import Lit, choices_among
 from p300.protocols.plan import PlannedRun
 from p300.task.scenes import FlashCue, Outcomes, Scene
-from p300.task.screen import Screen
+from p300.task.screen import WAIT_S, Screen
 
 CLOSING_S = 1.5  # Longer than any epoch, so the recording holds the last flash's response.
 RUN_FEEDBACK_S = 4.0
+LAST_WORD_S = 2.0  # An epoch and a burst of samples: flashes already shown may yet decide a step.
+
+
+class BrokenOff(Exception):  # noqa: N818 - It is an order, not an error.
+    """Thrown into a script in place of showing a cue, a fixation cross or a flash.
+
+    Unless the flashes so far decide it, the selection is abandoned and begun anew under the next
+    number.
+    """
 
 
 def run_script(
@@ -24,13 +34,19 @@ def run_script(
     """
     rng = np.random.default_rng(planned.seed)
     screen = Screen(planned)
+    numbers = count(1)
     for index in range(planned.n_selections):
         target = _wanted(planned.targets, index, screen)
         if target is None and planned.targets:
             break
-        screen.begin_selection(index + 1, target)
         attended = _wanted(intent, index, screen) or target
-        chosen = yield from _selection(planned, screen, index + 1, attended, outcomes, rng)
+        for number in numbers:
+            screen.begin_selection(number, target)
+            try:
+                chosen = yield from _selection(planned, screen, number, attended, outcomes, rng)
+                break
+            except BrokenOff:
+                yield replace(screen.scene("wait", WAIT_S), abandons=True)
         if chosen is not None and chosen == planned.stage.end_symbol:
             break
     screen.end_run()
@@ -61,7 +77,14 @@ def _selection(
         pause_s = timing.before_s if step == 1 else timing.between_steps_s
         if pause_s > 0:
             yield screen.scene("cue", pause_s)
-        choices = yield from _flashing(planned, screen, selection, step, remaining, outcomes, rng)
+        try:
+            choices = yield from _flashing(
+                planned, screen, selection, step, remaining, outcomes, rng
+            )
+        except BrokenOff:
+            # A symbol that the decoder has chosen is part of its context, so it must be typed too.
+            if outcomes is None or not (yield from _decided(screen, outcomes, selection, step)):
+                raise
         if outcomes is None:
             chosen = next((choice for choice in choices if attended in choice), choices[0])
             remaining = tuple(symbol for symbol in remaining if symbol in chosen)
@@ -79,6 +102,16 @@ def _selection(
     if timing.after_s > waited_s:
         yield screen.scene("result", timing.after_s - waited_s)
     return attended if outcomes is None else symbol
+
+
+def _decided(
+    screen: Screen, outcomes: Outcomes, selection: int, step: int
+) -> Generator[Scene, None, bool]:
+    for _ in range(round(LAST_WORD_S / WAIT_S)):
+        if outcomes(selection, step) is not None:
+            return True
+        yield screen.scene("wait", WAIT_S)
+    return outcomes(selection, step) is not None
 
 
 def _flashing(

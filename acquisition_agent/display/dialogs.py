@@ -1,0 +1,93 @@
+"""Questions answered by keys.
+
+A dialog yields the page to show for as long as it has no answer, and never blocks. So the same
+one serves between runs and in a pause, where the board must still be watched.
+"""
+
+from collections import deque
+from collections.abc import Generator
+from dataclasses import replace
+from typing import TypeVar
+
+import pygame
+
+from acquisition_agent.display.pages import Page
+from acquisition_agent.errors import AbortedError
+
+Answer = TypeVar("Answer")
+Dialog = Generator[Page, None, Answer]
+
+MAX_ANSWER_LENGTH = 1000
+STOP = ("Escape", "stop for later")
+
+
+class Keyboard:
+    """Keeps what was typed, in order, until a dialog wants it."""
+
+    def __init__(self) -> None:
+        self._events: deque[pygame.Event] = deque(maxlen=4 * MAX_ANSWER_LENGTH)
+
+    def pump(self) -> None:
+        for event in pygame.event.get():
+            if event.type == pygame.QUIT:
+                raise AbortedError("the window was closed")
+            if event.type == pygame.KEYDOWN and event.key == pygame.K_ESCAPE:
+                raise AbortedError("Escape was pressed")
+            if event.type in (pygame.KEYDOWN, pygame.TEXTINPUT):
+                self._events.append(event)
+
+    def forget(self) -> None:
+        """A key pressed earlier must not dismiss a page that nobody has seen."""
+        self.pump()
+        self._events.clear()
+
+    def next_key(self) -> str | None:
+        self.pump()
+        while self._events:
+            event = self._events.popleft()
+            if event.type == pygame.KEYDOWN:
+                # The N that asks for a note is not the note's first letter.
+                if self._events and self._events[0].type == pygame.TEXTINPUT:
+                    self._events.popleft()
+                return _name(event)
+        return None
+
+    def choose(self, page: Page, *, stop: bool = True) -> Dialog[str]:
+        """Wait for one of the page's keys, and give its name in lower case."""
+        offered = {name.lower() for name, _ in page.keys}
+        page = replace(page, keys=(*page.keys, STOP)) if stop else page
+        while True:
+            yield page
+            while (key := self.next_key()) is not None:
+                if key in offered:
+                    return key
+
+    def pick(self, page: Page) -> Dialog[int]:
+        """Wait for one of the page's rows."""
+        keys = (("Up, Down", "move"), ("Enter", "choose"), ("Escape", "leave"))
+        chosen = 0
+        while True:
+            yield replace(page, keys=keys, chosen=chosen)
+            while (key := self.next_key()) is not None:
+                if key == "return":
+                    return chosen
+                chosen = (chosen + {"up": -1, "down": 1}.get(key, 0)) % len(page.rows)
+
+    def type(self, page: Page, action: str = "done") -> Dialog[str]:
+        """Wait for a line of text, which may be empty."""
+        answer = ""
+        while True:
+            yield replace(page, keys=(("Enter", action), STOP), entry=answer)
+            self.pump()
+            while self._events:
+                event = self._events.popleft()
+                if event.type == pygame.TEXTINPUT:
+                    answer = (answer + event.text)[:MAX_ANSWER_LENGTH]
+                elif event.key == pygame.K_BACKSPACE:
+                    answer = answer[:-1]
+                elif _name(event) == "return":
+                    return answer.strip()
+
+
+def _name(event: pygame.Event) -> str:
+    return "return" if event.key == pygame.K_KP_ENTER else pygame.key.name(event.key)

@@ -1,0 +1,121 @@
+"""Everything that is read rather than watched: instructions, lists, questions and faults."""
+
+from dataclasses import dataclass
+
+import pygame
+
+from acquisition_agent.display.painter import BLACK, GREY, PALETTES, WHITE, Colour, Painter
+
+_TEXT, _MARK = PALETTES["grey-on-black"].text, PALETTES["grey-on-black"].mark
+ALARM = (255, 120, 100)
+_CHOSEN = (40, 56, 88)
+MAX_ROWS = 7
+_ENTRY_SHOWN = 160  # Characters, counted from the end, where the typing goes on.
+
+
+@dataclass(frozen=True)
+class Row:
+    text: str
+    remark: str = ""
+    alarm: bool = False
+
+
+@dataclass(frozen=True)
+class Page:
+    """heading: a small line above the title, saying whose session this is and how far it is.
+
+    chosen: the row under the cursor. entry: the text typed so far, if any is asked for.
+    keys: each key's name, and what it does. progress: the share of the session that is done.
+    """
+
+    title: str
+    text: str = ""
+    keys: tuple[tuple[str, str], ...] = ()
+    heading: str = ""
+    rows: tuple[Row, ...] = ()
+    chosen: int | None = None
+    entry: str | None = None
+    progress: float | None = None
+    alarm: bool = False
+
+
+def paint_page(painter: Painter, surface: pygame.Surface, page: Page) -> None:
+    """Sizes follow the largest 4:3 box that fits, so no shape of screen cuts anything off."""
+    surface.fill(BLACK)
+    width, height = surface.get_size()
+    unit = min(height, width * 3 / 4) / 100
+    column = pygame.Rect(0, 0, min(width * 0.9, unit * 140), min(height, unit * 130))
+    column.center = (width // 2, height // 2)
+
+    def line(text: str, down: float, size: float, colour: Colour) -> None:
+        centre = (column.centerx, round(column.top + down * unit))
+        painter.write(surface, text, centre, (round(size * unit), column.width), colour)
+
+    line(page.heading, 5, 4, _TEXT)
+    if page.progress is not None:
+        bar = pygame.Rect(column.left, column.top + 9 * unit, column.width, max(2, unit * 0.6))
+        surface.fill(GREY, bar)
+        surface.fill(_MARK, (bar.topleft, (round(bar.width * page.progress), bar.height)))
+    line(page.title, 18, 8.5, ALARM if page.alarm else WHITE)
+    body = pygame.Rect(column.left, column.top + 26 * unit, column.width, column.height - 46 * unit)
+    _paint_body(painter, surface, page, body, unit)
+    _paint_keys(painter, surface, page.keys, column, unit)
+
+
+def _paint_body(
+    painter: Painter, surface: pygame.Surface, page: Page, body: pygame.Rect, unit: float
+) -> None:
+    first = min(max(0, (page.chosen or 0) - MAX_ROWS // 2), max(0, len(page.rows) - MAX_ROWS))
+    rows = page.rows[first : first + MAX_ROWS]
+    pitch, gap = round(6.2 * unit), round(3 * unit)
+    below = len(rows) * pitch + (0 if page.entry is None else round(14 * unit))
+    top = body.centery - below // 2
+    if page.text:
+        room = (body.width, body.height - below - gap)
+        words = painter.paragraph(page.text, round(5.5 * unit), room, _TEXT)
+        top -= (words.get_height() + (gap if below else 0)) // 2
+        top = surface.blit(words, words.get_rect(midtop=(body.centerx, top))).bottom + gap
+    for number, row in enumerate(rows, first):
+        box = pygame.Rect(body.left, top, body.width, pitch)
+        if number == page.chosen:
+            pygame.draw.rect(surface, _CHOSEN, box, border_radius=round(unit))
+        _paint_row(painter, surface, row, box.inflate(-4 * unit, 0), round(4.6 * unit))
+        top += pitch
+    if page.entry is not None:
+        box = pygame.Rect(body.left, top, body.width, 14 * unit)
+        pygame.draw.rect(surface, GREY, box, max(1, round(unit / 4)), round(unit))
+        room = box.inflate(-2 * unit, -2 * unit).size
+        typed = painter.paragraph(f"{page.entry[-_ENTRY_SHOWN:]}|", round(6 * unit), room, WHITE)
+        surface.blit(typed, typed.get_rect(center=box.center))
+
+
+def _paint_row(
+    painter: Painter, surface: pygame.Surface, row: Row, box: pygame.Rect, size: int
+) -> None:
+    left = painter.label(row.text, (size, round(box.width * 0.5)), WHITE)
+    surface.blit(left, left.get_rect(midleft=box.midleft))
+    room = (size, box.width - left.get_width() - size)
+    right = painter.label(row.remark, room, ALARM if row.alarm else _TEXT)
+    surface.blit(right, right.get_rect(midright=box.midright))
+
+
+def _paint_keys(
+    painter: Painter,
+    surface: pygame.Surface,
+    keys: tuple[tuple[str, str], ...],
+    column: pygame.Rect,
+    unit: float,
+) -> None:
+    """Three to a line, each key's name in colour."""
+    room = (round(4.2 * unit), column.width // 4)
+    space, apart = round(1.2 * unit), round(5 * unit)
+    for number, start in enumerate(range(0, len(keys), 3)):
+        pairs = [
+            (painter.label(name, room, _MARK), painter.label(action, room, _TEXT))
+            for name, action in keys[start : start + 3]
+        ]
+        total = sum(name.get_width() + space + action.get_width() + apart for name, action in pairs)
+        x, y = column.centerx - (total - apart) // 2, column.bottom - (15 - 5 * number) * unit
+        for name, action in pairs:
+            x = surface.blit(name, (x, y)).right + space
+            x = surface.blit(action, (x, y)).right + apart

@@ -1,0 +1,122 @@
+"""The pages of the operator's flow."""
+
+import errno
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+
+from acquisition_agent.display.pages import Page, Row
+from acquisition_agent.errors import DeviceError
+from acquisition_agent.session.operator import PHOTOSENSITIVITY, States, bad_channels
+from p300.messages import SessionInfo
+from p300.protocols.plan import PlannedRun
+from p300.recordings.timing import RunTiming
+
+Keys = tuple[tuple[str, str], ...]
+
+RUNNING = "Running"
+NOTE, ABORT = ("N", "add a note"), ("A", "abort the session")
+BETWEEN_RUNS: Keys = (("C", "check the signal"), NOTE, ABORT)
+REPEAT_LAST = ("R", "repeat the last run")
+
+WARNING = Page(
+    "Flashing light", PHOTOSENSITIVITY, (("Y", "the subject has been told and agrees"),), alarm=True
+)
+PAUSING = Page("Pausing", "The flashing has stopped.")
+PAUSED = Page(
+    "Paused",
+    "The recording goes on. A selection that was broken off will be shown again.",
+    (("Space", "go on"), ("R", "start this run again"), NOTE, ABORT),
+)
+NEW_NOTE = Page("Note", "It is kept with the session. Leave out names. An empty note is dropped.")
+ABORTING = Page(
+    "Abort the session?",
+    "An aborted session cannot be resumed. What was recorded is kept. "
+    "Type the reason to abort it, or nothing to go back.",
+    alarm=True,
+)
+FINISHED = Page("The session is over", "Thank you.", (("Space", "close"),))
+
+
+def in_order(sessions: Sequence[SessionInfo], today: date) -> list[SessionInfo]:
+    """Today's come first, then those without a date, the overdue and the later ones."""
+
+    def rank(session: SessionInfo) -> tuple[int, datetime]:
+        if session.scheduled_at is None:
+            return 1, datetime.min.replace(tzinfo=UTC)
+        day = session.scheduled_at.astimezone().date()
+        return (0 if day == today else 2 if day < today else 3), session.scheduled_at
+
+    return sorted(sessions, key=rank)
+
+
+def session_list(sessions: Sequence[SessionInfo], today: date) -> Page:
+    rows = tuple(_session_row(session, today) for session in sessions)
+    return Page("Choose a session", heading=f"{len(rows)} waiting at this station", rows=rows)
+
+
+def _session_row(session: SessionInfo, today: date) -> Row:
+    when, off_day = "no date", False
+    if session.scheduled_at is not None:
+        local = session.scheduled_at.astimezone()
+        off_day = local.date() != today
+        mark = "overdue" if local.date() < today else "later"
+        when = f"{mark}, {local:%Y-%m-%d}" if off_day else f"today, {local:%H:%M}"
+    if session.state == "running" or session.positions_done:
+        when = f"to resume, {when}"
+    return Row(f"{session.subject}, visit {session.visit}, {session.study}", when, off_day)
+
+
+def subject_code(mistyped: str | None) -> Page:
+    if mistyped is None:
+        return Page("Who is in the chair?", "Type the code from the subject's own card or form.")
+    text = (
+        f'"{mistyped[:40]}" is not the code of this session\'s subject. '
+        "Type it again, or press Escape and choose another session."
+    )
+    return Page("That is another code", text, alarm=True)
+
+
+def poor_signal(states: States) -> Page:
+    text = f"{bad_channels(states)}.\n\nMend them if you can. Going on is noted with the session."
+    return Page("Some channels are bad", text, (("C", "check again"), ("Y", "go on")), alarm=True)
+
+
+def instructions(planned: PlannedRun, *, can_repeat: bool) -> Page:
+    keys = (("Space", "start"), ("P", "pause, once started"), *(REPEAT_LAST,) * can_repeat)
+    return Page(planned.stage.name, planned.stage.instructions, keys + BETWEEN_RUNS)
+
+
+def run_rows(timing: RunTiming, states: States) -> tuple[Row, ...]:
+    gaps = f"{timing.gaps}, with {timing.samples_lost} samples lost" if timing.gaps else "none"
+    bad = bad_channels(states)
+    return (
+        Row("Flashes", str(timing.flashes_shown)),
+        Row("Late frames", str(timing.late_frames or "none"), timing.late_frames > 0),
+        Row("Gaps", gaps, timing.gaps > 0),
+        Row("Bad channels", bad or "none", bool(bad)),
+    )
+
+
+def run_summary(position: int, timing: RunTiming, states: States) -> Page:
+    """The subject can see it, so it keeps what was spelled to itself."""
+    text = f"Consider repeating it: {'; '.join(timing.problems)}." if timing.problems else ""
+    keys = (("Space", "go on"), ("R", "repeat this run"), *BETWEEN_RUNS)
+    return Page(f"Run {position} is recorded", text, keys, rows=run_rows(timing, states))
+
+
+def fault(error: Exception, *, can_repeat: bool) -> Page:
+    cause = str(error)
+    if isinstance(error, DeviceError):
+        title, advice = "The board has failed", "Check its battery, its switch and its cable."
+    elif isinstance(error, OSError):
+        full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+        title = "The disk is full" if full else "The disk has failed"
+        advice = "Free some space, outside the station's folder." if full else "Check the disk."
+        cause = error.strerror or cause
+    else:
+        title, advice = "The session cannot go on", "Put that right, or stop and resume later."
+    text = (
+        f"{cause[:1].upper()}{cause[1:].rstrip('.')}.\n\n{advice} "
+        "Finished runs are safe, and a run that was broken off starts again."
+    )
+    return Page(title, text, (("Space", "try again"), *(REPEAT_LAST,) * can_repeat), alarm=True)
