@@ -231,7 +231,7 @@ class Spool:
 
     def unsent_bytes(self, run: SpooledRun) -> int:
         """At most this much; what an earlier agent sent is known only once the upload resumes."""
-        if run.confirmed:
+        if run.confirmed or not run.path.exists():
             return 0
         return max(0, run.path.stat().st_size - self._uploaded.get(run.ticket.run_id, 0))
 

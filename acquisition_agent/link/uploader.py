@@ -52,6 +52,10 @@ class Uploader:
     def drain(self, patience_s: float | None = None) -> None:
         """Return once the server has confirmed all that was spooled before the call."""
         self.flush(patience_s)
+        self.check()
+
+    def check(self) -> None:
+        """Raise if the server has refused anything."""
         self._delivery.check()
 
     def flush(self, patience_s: float | None = None) -> None:

@@ -3,12 +3,12 @@ from uuid import UUID
 
 from ninja import Router
 
-from p300.messages import SessionEnd, SessionInfo, SessionList, SessionStart
+from p300.messages import SessionEnd, SessionInfo, SessionList, SessionNote, SessionStart
 from studyserver.api.auth import REFUSALS, StationAuth, StationRequest
 from studyserver.runs.selectors import positions_done
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import station_open_sessions, station_session
-from studyserver.sessions.services import session_end, session_start
+from studyserver.sessions.services import session_add_note, session_end, session_start
 
 router = Router(auth=StationAuth())
 
@@ -26,7 +26,11 @@ def start_session(request: StationRequest, session_id: UUID, body: SessionStart)
     session = station_session(station=request.auth, session_id=session_id)
     return _info(
         session_start(
-            session=session, channels=body.channels, rate_hz=body.rate_hz, source=body.source
+            session=session,
+            channels=body.channels,
+            rate_hz=body.rate_hz,
+            source=body.source,
+            at=body.at,
         )
     )
 
@@ -35,7 +39,15 @@ def start_session(request: StationRequest, session_id: UUID, body: SessionStart)
 def end_session(request: StationRequest, session_id: UUID, body: SessionEnd) -> SessionInfo:
     """Harmless to repeat. Uploads are still taken afterwards."""
     session = station_session(station=request.auth, session_id=session_id)
-    return _info(session_end(session=session, outcome=body.outcome))
+    return _info(session_end(session=session, outcome=body.outcome, reason=body.reason, at=body.at))
+
+
+@router.post("/sessions/{session_id}/notes", response={200: SessionNote, **REFUSALS})
+def add_note(request: StationRequest, session_id: UUID, body: SessionNote) -> SessionNote:
+    """Keep the operator's words. Harmless to repeat, and taken after the end too."""
+    session = station_session(station=request.auth, session_id=session_id)
+    session_add_note(session=session, note=body)
+    return body
 
 
 def _info(session: Session) -> SessionInfo:

@@ -19,6 +19,7 @@ from studyserver.console.parts import (
 )
 from studyserver.results.admin import ResultInline
 from studyserver.runs.models import StoredRun
+from studyserver.runs.selectors import run_notes
 from studyserver.runs.services import (
     FREE_SPELLING,
     run_check_intended_text,
@@ -40,6 +41,15 @@ class RunColumns:
     def length(self, run: StoredRun) -> str:
         return NOTHING if run.duration_s is None else f"{run.duration_s:.0f} s"
 
+    @admin.display(description="Timing", ordering="badly_timed")
+    def timekeeping(self, run: StoredRun) -> str:
+        if not run.timing:
+            return NOTHING
+        text = f"Late frames: {run.timing['late_frames']}, gaps: {run.timing['gaps']}"
+        if run.measured_rate_hz is not None:
+            text += f", {run.measured_rate_hz:.2f} Hz"
+        return badge(f"Bad timing. {text}", "failed") if run.badly_timed else text
+
     @admin.display(ordering="replay_agrees")
     def replay(self, run: StoredRun) -> str:
         if run.replay_agrees is None:
@@ -50,7 +60,15 @@ class RunColumns:
 class RunInline(RunColumns, ReadOnlyInline):
     model = StoredRun
     ordering = ["position", "opened_at"]
-    fields = readonly_fields = ("run", "stage", "paradigm", "status", "length", "replay")
+    fields = readonly_fields = (
+        "run",
+        "stage",
+        "paradigm",
+        "status",
+        "length",
+        "timekeeping",
+        "replay",
+    )
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[StoredRun]:
         return super().get_queryset(request).select_related("session__subject")
@@ -75,15 +93,38 @@ class IntendedTextForm(forms.ModelForm[StoredRun]):
 @admin.register(StoredRun)
 class RunAdmin(RunColumns, ReadOnly, admin.ModelAdmin[StoredRun]):
     form = IntendedTextForm
-    list_display = ["__str__", "stage", "paradigm", "status", "data", "length", "replay"]
-    list_filter = ["session__subject__study", "state", "outcome", "stage_kind", "replay_agrees"]
+    list_display = [
+        "__str__",
+        "stage",
+        "paradigm",
+        "status",
+        "data",
+        "length",
+        "timekeeping",
+        "replay",
+    ]
+    list_filter = [
+        "session__subject__study",
+        "state",
+        "outcome",
+        "stage_kind",
+        "replay_agrees",
+        "badly_timed",
+    ]
     list_select_related = ["session__subject"]
     search_fields = ["session__subject__code", "stage", "sha256"]
     inlines = [ResultInline]
     actions = ["analyse_again"]
     sections = {
         "Run": ["session", "stage", "paradigm", "status", "data", "problems", "remarks"],
-        "Recording": ["started_at", "length", "n_flashes", "measured_rate_hz", "board"],
+        "Recording": [
+            "started_at",
+            "length",
+            "n_flashes",
+            "measured_rate_hz",
+            "timekeeping",
+            "board",
+        ],
         "Replay by a worker": ["replay", "score_difference", "replay_same_symbols"],
         "File": ["id", "size", "sha256", "sealed_at", "station_software"],
     }
@@ -105,11 +146,12 @@ class RunAdmin(RunColumns, ReadOnly, admin.ModelAdmin[StoredRun]):
         return origin(simulated=run.session.simulated, source=run.session.source)
 
     def problems(self, run: StoredRun) -> str:
-        return lines([*run.problem.splitlines(), *run.analysis_problem.splitlines()])
+        timing = [f"Timing: {problem}." for problem in run.timing.get("problems", [])]
+        return lines([*run.problem.splitlines(), *run.analysis_problem.splitlines(), *timing])
 
     @admin.display(description="Notes")
     def remarks(self, run: StoredRun) -> str:
-        return lines(run.notes)
+        return lines(run_notes(run=run))
 
     @admin.display(description="Largest score difference")
     def score_difference(self, run: StoredRun) -> str:

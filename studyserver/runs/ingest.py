@@ -9,6 +9,7 @@ from p300.errors import InputError
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Header
 from p300.recordings.runfile import StationRun
+from p300.recordings.timing import run_timing
 from studyserver.analyses.services import analyses_request
 from studyserver.hints import hint_after_commit
 from studyserver.jobs.models import Job
@@ -18,6 +19,7 @@ from studyserver.runs.models import StoredRun
 from studyserver.runs.services import run_request_analysis
 from studyserver.sessions.selectors import montage_text, session_plan, session_planned_run
 from studyserver.sessions.services import session_start
+from studyserver.text import storable
 
 
 def run_ingest(*, run_id: UUID) -> None:
@@ -105,19 +107,17 @@ def _check_symbols(recorded: StationRun, planned: PlannedRun) -> None:
 
 
 def _facts(recorded: StationRun) -> dict[str, object]:
-    end = recorded.end
+    end, timing = recorded.end, run_timing(recorded)
     remarks = [note.text for note in recorded.notes] + ([end.reason] if end else [])
     return {
         "outcome": recorded.outcome,
         "duration_s": recorded.run.recording.duration_s,
         "n_flashes": len(recorded.run.flashes),
         "measured_rate_hz": end.measured_rate_hz if end else None,
-        "board": _storable(recorded.header.board),
-        "station_software": _storable(recorded.header.software),
+        "timing": timing.model_dump(mode="json"),
+        "badly_timed": bool(timing.problems),
+        "board": storable(recorded.header.board),
+        "station_software": storable(recorded.header.software),
         "started_at": recorded.header.started_at,
-        "notes": [_storable(remark) for remark in remarks if remark],
+        "notes": [storable(remark) for remark in remarks if remark],
     }
-
-
-def _storable(text: str) -> str:
-    return text.replace("\x00", "")  # PostgreSQL cannot hold this character.

@@ -34,6 +34,8 @@ class StoredRun(models.Model):
     duration_s = models.FloatField("duration (s)", null=True)
     n_flashes = models.PositiveIntegerField("flashes", null=True)
     measured_rate_hz = models.FloatField("measured rate (Hz)", null=True)
+    timing = models.JSONField(default=dict)  # A `p300.recordings.timing.RunTiming`, once checked.
+    badly_timed = models.BooleanField(default=False)
     board = models.TextField(blank=True)
     station_software = models.TextField(blank=True)
     notes = models.JSONField(default=list)

@@ -1,6 +1,6 @@
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from studyserver.errors import NotFoundError
 from studyserver.runs.models import StoredRun
@@ -20,6 +20,18 @@ def positions_done(*, session: Session) -> list[int]:
         state=StoredRun.State.CHECKED, outcome=StoredRun.Outcome.COMPLETE
     )
     return sorted(set(complete.values_list("position", flat=True)))
+
+
+def with_badly_timed_runs(sessions: QuerySet[Session]) -> QuerySet[Session]:
+    """Give each session `has_badly_timed_run`."""
+    flagged = StoredRun.objects.filter(session=OuterRef("pk"), badly_timed=True)
+    return sessions.annotate(has_badly_timed_run=Exists(flagged))
+
+
+def run_notes(*, run: StoredRun) -> list[str]:
+    """What the run's file says, and what the operator wrote about its position."""
+    typed = run.session.notes.filter(position=run.position)
+    return [*run.notes, *(note.text for note in typed if note.text not in run.notes)]
 
 
 def calibration_runs(*, session: Session, paradigm: str) -> list[StoredRun]:

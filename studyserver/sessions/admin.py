@@ -13,6 +13,7 @@ from studyserver.analyses.pages import report_link, report_response
 from studyserver.console.parts import NOTHING, badge, lines, origin
 from studyserver.results.models import RunResult
 from studyserver.runs.admin import RunInline
+from studyserver.runs.selectors import with_badly_timed_runs
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import montage_text
 from studyserver.sessions.services import (
@@ -37,12 +38,27 @@ class ScheduleForm(forms.ModelForm[Session]):
 @admin.register(Session)
 class SessionAdmin(admin.ModelAdmin[Session]):
     form = ScheduleForm
-    list_display = ["__str__", "protocol", "station", "status", "data", "scheduled_at", "ended_at"]
+    list_display = [
+        "__str__",
+        "protocol",
+        "station",
+        "status",
+        "data",
+        "timing",
+        "scheduled_at",
+        "ended_at",
+    ]
     list_filter = ["subject__study", "state", "simulated", "station"]
     list_select_related = PARTS
     search_fields = ["subject__code", "station__name", "protocol__name"]
     actions = ["abort", "reopen"]
-    recording = ["status", "data", "montage", "departures", "started_at", "ended_at"]
+    recording = [
+        *("status", "data", "montage", "departures", "timing"),
+        *("started_at", "ended_at", "end_reason", "remarks"),
+    ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Session]:
+        return with_badly_timed_runs(super().get_queryset(request))
 
     def get_fieldsets(self, request: HttpRequest, obj: Session | None = None) -> Any:
         if obj is None:
@@ -100,6 +116,15 @@ class SessionAdmin(admin.ModelAdmin[Session]):
     @admin.display(description="Differences from the protocol")
     def departures(self, session: Session) -> str:
         return lines(session.differences)
+
+    @admin.display(ordering="has_badly_timed_run")
+    def timing(self, session: Session) -> str:
+        flagged = getattr(session, "has_badly_timed_run", False)
+        return badge("Check the timing", "failed") if flagged else NOTHING
+
+    @admin.display(description="Operator's notes")
+    def remarks(self, session: Session) -> str:
+        return lines(map(str, session.notes.all()))
 
     def report(self, session: Session) -> str:
         return report_link(session)

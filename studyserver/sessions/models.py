@@ -38,6 +38,7 @@ class Session(models.Model):
     created_at = models.DateTimeField("created", auto_now_add=True)
     started_at = models.DateTimeField("started", null=True)
     ended_at = models.DateTimeField("ended", null=True)
+    end_reason = models.TextField("why it was aborted", blank=True)
 
     class Meta:
         ordering = ["-created_at"]
@@ -48,3 +49,19 @@ class Session(models.Model):
 
     def __str__(self) -> str:
         return f"{self.subject}, visit {self.visit}"
+
+
+class OperatorNote(models.Model):
+    """Words typed at the station, which chooses the id. `position` names a run in the plan."""
+
+    id = models.UUIDField(primary_key=True, editable=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="notes")
+    position = models.PositiveIntegerField(null=True)
+    text = models.TextField()
+    written_at = models.DateTimeField("written")
+
+    class Meta:
+        ordering = ["written_at"]
+
+    def __str__(self) -> str:
+        return f"Run {self.position}: {self.text}" if self.position else self.text

@@ -6,6 +6,7 @@ from django.db import transaction
 from django.db.models import Max
 from django.utils import timezone
 
+from p300.messages import SessionNote
 from p300.protocols.plan import block_order
 from studyserver.analyses.services import analyses_request
 from studyserver.errors import ConflictError, RefusalError
@@ -13,10 +14,11 @@ from studyserver.protocols.models import ProtocolVersion
 from studyserver.protocols.selectors import protocol_parsed
 from studyserver.protocols.services import protocol_freeze
 from studyserver.registry.services import training_request_after_end
-from studyserver.sessions.models import Session
+from studyserver.sessions.models import OperatorNote, Session
 from studyserver.sessions.selectors import montage_text
 from studyserver.stations.models import Station
 from studyserver.subjects.models import Subject
+from studyserver.text import storable
 
 
 @transaction.atomic
@@ -54,7 +56,12 @@ def session_check_parts(*, subject: Subject, protocol: ProtocolVersion, station:
 
 @transaction.atomic
 def session_start(
-    *, session: Session, channels: Sequence[str], rate_hz: float, source: str
+    *,
+    session: Session,
+    channels: Sequence[str],
+    rate_hz: float,
+    source: str,
+    at: datetime | None = None,
 ) -> Session:
     """Note what the station records with. That may change only until the first run arrives."""
     session = Session.objects.select_for_update(no_key=True).get(pk=session.pk)
@@ -72,7 +79,7 @@ def session_start(
     session.channels, session.rate_hz, session.source = channels, rate_hz, source
     session.simulated = session.subject.simulated or source == Session.Source.SIMULATED
     session.differences = _differences(session.protocol, channels, rate_hz)
-    session.started_at = session.started_at or timezone.now()
+    session.started_at = session.started_at or _not_ahead(at)
     if session.state == Session.State.SCHEDULED:
         session.state = Session.State.RUNNING
     session.save()
@@ -80,15 +87,26 @@ def session_start(
 
 
 @transaction.atomic
-def session_end(*, session: Session, outcome: str) -> Session:
+def session_end(
+    *, session: Session, outcome: str, reason: str = "", at: datetime | None = None
+) -> Session:
     """End a session. One that has finished stays finished, whatever arrives late."""
     Session.objects.filter(pk=session.pk).exclude(
         state__in=[Session.State.FINISHED, outcome]
-    ).update(state=outcome, ended_at=timezone.now())
-    session.refresh_from_db(fields=["state", "ended_at"])
+    ).update(state=outcome, ended_at=_not_ahead(at), end_reason=storable(reason))
+    session.refresh_from_db(fields=["state", "ended_at", "end_reason"])
     training_request_after_end(session=session)
     analyses_request(session=session)
     return session
+
+
+def session_add_note(*, session: Session, note: SessionNote) -> None:
+    fields = {"position": note.position, "text": storable(note.text), "written_at": note.at}
+    stored, _ = OperatorNote.objects.get_or_create(
+        id=note.id, defaults={"session": session, **fields}
+    )
+    if (stored.session_id, stored.text) != (session.pk, fields["text"]):
+        raise ConflictError("note-id-taken", f"Note {note.id} is already stored with other words.")
 
 
 def session_reopen(*, session: Session) -> bool:
@@ -96,6 +114,12 @@ def session_reopen(*, session: Session) -> bool:
     state = Session.State.RUNNING if session.started_at else Session.State.SCHEDULED
     aborted = Session.objects.filter(pk=session.pk, state=Session.State.ABORTED)
     return aborted.update(state=state, ended_at=None) == 1
+
+
+def _not_ahead(at: datetime | None) -> datetime:
+    """A station's word for when something happened, unless its clock runs ahead of ours."""
+    now = timezone.now()
+    return now if at is None or at > now else at
 
 
 def _differences(protocol: ProtocolVersion, channels: list[str], rate_hz: float) -> list[str]:

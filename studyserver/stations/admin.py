@@ -1,14 +1,19 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.template.defaultfilters import filesizeformat
 from django.utils import timezone
+from django.utils.html import format_html
 
-from studyserver.console.parts import ReadOnlyInline, badge, secrets_page
+from studyserver.console.parts import NOTHING, ReadOnlyInline, badge, lines, secrets_page
 from studyserver.stations.models import Station, StationToken
+from studyserver.stations.selectors import LiveStatus, station_live_status
 from studyserver.stations.services import station_issue_code, station_revoke
+
+TONES = {"working": "running", "silent": "failed", "idle": "done", "off": "off"}
 
 
 class TokenInline(ReadOnlyInline):
@@ -18,7 +23,7 @@ class TokenInline(ReadOnlyInline):
 
 @admin.register(Station)
 class StationAdmin(admin.ModelAdmin[Station]):
-    list_display = ["name", "study", "status", "last_seen"]
+    list_display = ["name", "study", "status", "activity", "last_seen"]
     list_filter = ["study"]
     search_fields = ["name"]
     actions = ["issue_codes", "revoke"]
@@ -31,7 +36,7 @@ class StationAdmin(admin.ModelAdmin[Station]):
             return []
         # Its sessions belong to the study and show the name.
         fixed = ["study", "name"] if obj.sessions.exists() else []
-        return [*fixed, "status", "code_expires_at"]
+        return [*fixed, "status", "activity", "reported_at", "code_expires_at"]
 
     def get_inlines(self, request: HttpRequest, obj: Station | None = None) -> list[type]:
         return [TokenInline] if obj else []
@@ -49,6 +54,13 @@ class StationAdmin(admin.ModelAdmin[Station]):
         if station.code_expires_at <= timezone.now():
             return badge("Code expired", "failed")
         return badge("Waiting to enrol", "queued")
+
+    def activity(self, station: Station) -> str:
+        live = station_live_status(station=station)
+        if live is None:
+            return NOTHING
+        state = badge(live.state.capitalize(), TONES[live.state])
+        return format_html("{}{}", state, lines(_describe(live)))
 
     def last_seen(self, station: Station) -> datetime | None:
         uses = (token.last_used_at for token in station.tokens.all() if token.last_used_at)
@@ -77,3 +89,17 @@ class StationAdmin(admin.ModelAdmin[Station]):
             station_revoke(station=station)
             self.log_change(request, station, "Revoked.")
         self.message_user(request, f"Stations revoked: {len(stations)}. Their data is kept.")
+
+
+def _describe(live: LiveStatus) -> Iterator[str]:
+    report = live.report
+    if live.session is not None:
+        run = f", run {report.position}" if report.position else ""
+        yield f"{live.session}: {report.stage}{run}"
+        if report.channels:
+            faults = [f"{name} {state}" for name, state in live.faulty_channels.items()]
+            n_good = len(report.channels) - len(faults)
+            yield ", ".join([f"{n_good} of {len(report.channels)} channels good", *faults])
+    yield f"Runs to upload: {report.backlog_runs} ({filesizeformat(report.backlog_bytes)})"
+    if report.warning:
+        yield report.warning

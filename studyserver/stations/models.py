@@ -10,6 +10,8 @@ class Station(models.Model):
     code_digest = models.CharField(max_length=64, null=True, unique=True, editable=False)
     code_expires_at = models.DateTimeField("code expires", null=True, editable=False)
     created_at = models.DateTimeField("created", auto_now_add=True)
+    report = models.JSONField(default=dict, editable=False)  # The last `StationStatus`.
+    reported_at = models.DateTimeField("last report", null=True, editable=False)
 
     class Meta:
         ordering = ["study_id", "name"]

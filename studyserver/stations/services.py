@@ -5,10 +5,12 @@ from django.conf import settings
 from django.db import transaction
 from django.utils import timezone
 
+from p300.messages import StationStatus
 from studyserver.credentials import digest_of, token_issue, tokens_revoke
 from studyserver.errors import UnauthorisedError
 from studyserver.stations.models import Station, StationToken
 from studyserver.studies.models import Study
+from studyserver.text import storable
 
 # Codes are read aloud and typed, so characters that look alike are left out.
 CODE_ALPHABET = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"
@@ -54,6 +56,16 @@ def station_revoke(*, station: Station) -> None:
     station.code_digest = station.code_expires_at = None
     station.save(update_fields=["code_digest", "code_expires_at"])
     tokens_revoke(station.tokens.all())
+
+
+def station_report(*, station: Station, status: StationStatus) -> None:
+    """One UPDATE, since every station does this every few seconds."""
+    report = status.model_dump(mode="json") | {
+        "stage": storable(status.stage),
+        "warning": storable(status.warning),
+        "channels": {storable(name): storable(state) for name, state in status.channels.items()},
+    }
+    Station.objects.filter(pk=station.pk).update(report=report, reported_at=timezone.now())
 
 
 def _code_digest(code: str) -> str:
