@@ -6,4 +6,7 @@ BENCHMARKS = {
     "confidence": "benchmarks.confidence:measure",
     "methods": "benchmarks.methods:measure",
     "transfer": "benchmarks.transfer:measure",
+    "frames": "benchmarks.frames:measure",
+    "memory": "benchmarks.memory:measure",
+    "timing": "benchmarks.timing:measure",
 }

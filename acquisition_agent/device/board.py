@@ -1,6 +1,7 @@
 """Any BrainFlow board. Amplifiers, simulations and replays are all read through `Board`."""
 
 import difflib
+import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ import numpy as np
 from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError
 
+from acquisition_agent.device.clock import StampReader
 from acquisition_agent.errors import DeviceError
 from acquisition_agent.home import BoardSettings
 from p300.arrays import Floats
@@ -44,6 +46,19 @@ class BoardSpec:
         if self.layout_id == BoardIds.SYNTHETIC_BOARD:
             return "simulated"
         return "replayed" if self.board_id == BoardIds.PLAYBACK_FILE_BOARD else "device"
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What a board had waiting: packet numbers (n,), microvolts (n_channels, n) and markers (n,).
+
+    arrival_s: when the newest sample arrived, by `time.perf_counter`.
+    """
+
+    packets: Floats
+    samples_uv: Floats
+    markers: Floats
+    arrival_s: float
 
 
 def plain_name(name: str) -> str:
@@ -122,7 +137,8 @@ class Board:
 
     def __init__(self, spec: BoardSpec) -> None:
         self.spec = spec
-        self._counter_row = describe(spec.layout_id)["package_num_channel"]
+        self._layout = describe(spec.layout_id)
+        self._stamps = StampReader()
         params = BrainFlowInputParams()
         vars(params).update(spec.params)
         self._shim = BoardShim(spec.board_id, params)
@@ -142,9 +158,27 @@ class Board:
 
         Samples are rounded here to what a run file holds, so a replay sees the same numbers.
         """
+        reading = self.take()
+        return reading.packets, reading.samples_uv
+
+    def take(self) -> Reading:
+        """As `read`, with the markers and the time of arrival."""
+        asked_s = time.perf_counter()
         with self._explained("read"):
             table = self._shim.get_board_data()
-        return table[self._counter_row], table[list(self.spec.rows)].astype(np.float32)
+        stamps_s = table[self._layout["timestamp_channel"]]
+        wall_s = time.time()  # Before the other clock, so that a delay between them errs late.
+        return Reading(
+            table[self._layout["package_num_channel"]],
+            table[list(self.spec.rows)].astype(np.float32),
+            table[self._layout["marker_channel"]],
+            self._stamps.arrival_s(stamps_s, asked_s, wall_s, time.perf_counter()),
+        )
+
+    def mark(self, flash: int) -> None:
+        """Put a flash's number on the next sample to arrive. Zero means no marker, so add one."""
+        with self._explained("mark"):
+            self._shim.insert_marker(flash + 1)
 
     def stop(self) -> None:
         with self._explained("stop"):

@@ -4,12 +4,37 @@ import math
 from collections import deque
 from itertools import pairwise
 
+from p300.arrays import Floats
+
 BIN_S = 1.0
 WINDOW_S = 60.0
 MIN_SPAN_S = 5.0
 MAX_RATE_ERROR = 0.05
+EARLY_SPAN_S = 2.0
+EARLY_RATE_ERROR = 0.002  # A slope from so few points is believed only this far.
 
 Point = tuple[float, float]  # A sample's time at the nominal rate, and its arrival less that.
+
+
+class StampReader:
+    """Turns BrainFlow's timestamps into arrival times on the station's clock.
+
+    A driver stamps samples in a native thread, so a stamp is free of the delays of Python's
+    polling. But it is on the wall clock, which can step, and some boards supply their own. So a
+    stamp is believed only if it falls between this reading and the one before.
+    """
+
+    def __init__(self) -> None:
+        self._asked_s = math.inf
+        self._wall_lead_s = math.inf
+
+    def arrival_s(self, stamps_s: Floats, asked_s: float, wall_s: float, now_s: float) -> float:
+        """asked_s: the station's clock before the reading. wall_s, now_s: both clocks after it."""
+        earliest_s, self._asked_s = self._asked_s, asked_s
+        # If the wall clock has just stepped, the smaller lead errs late, which the fit forgives.
+        lead_s, self._wall_lead_s = min(self._wall_lead_s, wall_s - now_s), wall_s - now_s
+        stamped_s = float(stamps_s[-1]) - lead_s if len(stamps_s) else now_s
+        return stamped_s if earliest_s <= stamped_s <= now_s else now_s
 
 
 class SampleClock:
@@ -23,6 +48,11 @@ class SampleClock:
     def __init__(self, nominal_rate_hz: float) -> None:
         self._nominal_rate_hz = nominal_rate_hz
         self._earliest: deque[Point] = deque(maxlen=round(WINDOW_S / BIN_S))
+        self._line: tuple[float, float] | None = None
+
+    @property
+    def started(self) -> bool:
+        return bool(self._earliest)
 
     def observe(self, sample: int, arrival_s: float) -> None:
         """Note when the newest sample of a block arrived."""
@@ -32,23 +62,29 @@ class SampleClock:
             self._earliest.append(point)
         elif point[1] < self._earliest[-1][1]:
             self._earliest[-1] = point
+        else:
+            return
+        self._line = None
 
     @property
     def measured_rate_hz(self) -> float | None:
         """None until there is enough signal to tell."""
-        return self._nominal_rate_hz / (1 + self._fit()[0]) if self._has_span() else None
+        return self._nominal_rate_hz / (1 + self._fit()[0]) if self._spans(MIN_SPAN_S) else None
 
     def sample_at(self, clock_s: float) -> float:
         """The fractional sample number at a moment. Needs at least one observation."""
         drift, offset_s = self._fit()
         return (clock_s - offset_s) / (1 + drift) * self._nominal_rate_hz
 
-    def _has_span(self) -> bool:
-        return bool(self._earliest) and self._earliest[-1][0] - self._earliest[0][0] >= MIN_SPAN_S
+    def _spans(self, span_s: float) -> bool:
+        return bool(self._earliest) and self._earliest[-1][0] - self._earliest[0][0] >= span_s
 
     def _fit(self) -> tuple[float, float]:
-        drift = self._drift() if self._has_span() else 0.0
-        return drift, min(lag_s - drift * nominal_s for nominal_s, lag_s in self._earliest)
+        if self._line is None:
+            drift = self._drift() if self._spans(EARLY_SPAN_S) else 0.0
+            offset_s = min(lag_s - drift * nominal_s for nominal_s, lag_s in self._earliest)
+            self._line = drift, offset_s
+        return self._line
 
     def _drift(self) -> float:
         hull: list[Point] = []
@@ -58,7 +94,8 @@ class SampleClock:
             hull.append(point)
         middle_s = (hull[0][0] + hull[-1][0]) / 2
         slope = next(_slope(left, right) for left, right in pairwise(hull) if right[0] >= middle_s)
-        return math.copysign(min(abs(slope), MAX_RATE_ERROR), slope)
+        limit = MAX_RATE_ERROR if self._spans(MIN_SPAN_S) else EARLY_RATE_ERROR
+        return math.copysign(min(abs(slope), limit), slope)
 
 
 def _slope(left: Point, right: Point) -> float:

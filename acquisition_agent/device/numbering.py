@@ -9,7 +9,7 @@ from p300.arrays import Floats
 from p300.recordings.records import Samples
 
 # The range and step of the packet counter. BrainFlow does not describe them, and a wrong guess
-# would invent gaps, so the samples of other boards are numbered as they come.
+# would invent gaps, so the losses of other boards are left to `Timeline`.
 _COUNTERS = {
     BoardIds.SYNTHETIC_BOARD: (256, 1),
     BoardIds.CYTON_BOARD: (256, 1),
@@ -22,6 +22,16 @@ class SampleNumbering:
         self._counter = _COUNTERS.get(board_id)
         self._last_packet: float | None = None
         self.n_samples = 0
+
+    @property
+    def turn(self) -> int | None:
+        """How many samples the counter takes to come round, if it is known."""
+        return None if self._counter is None else self._counter[0] // self._counter[1]
+
+    def repeats(self, packets: Floats) -> bool:
+        """Whether the counter stands still anywhere in the next reading."""
+        previous = np.nan if self._last_packet is None else self._last_packet
+        return self._counter is not None and not np.diff(packets, prepend=previous).all()
 
     def blocks(self, packets: Floats, samples_uv: Floats, arrival_s: float) -> list[Samples]:
         """Cut one reading of the board into unbroken blocks."""

@@ -1,34 +1,36 @@
 """A board in real time.
 
-Three threads share a run. The main one only draws and flips. One reads the board and stamps
-arrivals, and does nothing that could delay a stamp. One writes and decodes.
+Four threads share a run. The main one only draws and flips. One reads the board, one sends it
+markers, and one writes and decodes. They meet only in queues, so the main one waits for none.
 """
 
+import gc
 import queue
+import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from threadpoolctl import threadpool_limits
 
 from acquisition_agent.device.board import Board, BoardSpec
-from acquisition_agent.device.clock import SampleClock
-from acquisition_agent.device.numbering import SampleNumbering
+from acquisition_agent.device.watchdog import Watchdog
 from acquisition_agent.display.base import Display
 from acquisition_agent.display.presenter import Presenter, Shown
 from acquisition_agent.errors import DeviceError, StationError
+from acquisition_agent.session.feed import Event, Feed, ScriptEnded
 from acquisition_agent.session.recent import RecentSignal
 from acquisition_agent.session.recorder import Recorder
 from acquisition_agent.session.rig import Setup, Steer
 from p300.protocols.plan import PlannedRun
-from p300.recordings.records import Samples
 from p300.recordings.run import Recording
 from p300.task.script import run_script
 
-POLL_S = 0.002
-LEAD_IN_S = 1.0  # Of signal before the first scene, for the clock's fit and the filters.
-SILENCE_S = 1.5
-START_SILENCE_S = 10.0  # Wireless boards take a while to begin.
+POLL_S = 0.004
+RECORD_EVERY_S = 0.04
 BACKLOG_S = 60.0  # Of signal that may wait in memory, in BrainFlow and again here.
+SWITCH_S = 0.0005
 
 
 class LiveRig:
@@ -51,7 +53,15 @@ class LiveRig:
         steer: Steer | None = None,
     ) -> None:
         script = run_script(planned, recorder.outcome if planned.decodes else None)
-        stream = _Stream(self.board, recorder, self._recent, self.setup.display_delay_s)
+        feed = Feed(
+            recorder,
+            self._recent,
+            board_id=self.board.spec.layout_id,
+            rate_hz=self.setup.rate_hz,
+            display_delay_s=self.setup.display_delay_s,
+            marked=True,
+        )
+        stream = _Stream(self.board, feed)
 
         def check_all() -> None:
             check()
@@ -63,17 +73,17 @@ class LiveRig:
                 display.poll()
                 time.sleep(0.01)
 
-        stream.start()
-        try:
-            wait_for(lambda: recorder.n_samples >= LEAD_IN_S * self.setup.rate_hz)
-            for shown in Presenter(display, 1.0, check_all).present(
-                steer(script) if steer else script
-            ):
-                stream.post(shown)
-            stream.post(_ScriptEnded(time.perf_counter()))
-            wait_for(stream.has_caught_up)
-        finally:
-            stream.stop()
+        with favouring_frames():
+            stream.start()
+            try:
+                wait_for(feed.ready)
+                presenter = Presenter(display, 1.0, check_all)
+                for shown in presenter.present(steer(script) if steer else script):
+                    stream.post(shown)
+                stream.post(ScriptEnded(time.perf_counter()))
+                wait_for(feed.caught_up)
+            finally:
+                stream.stop()
         stream.check()
 
     def recent(self, seconds: float) -> Recording | None:
@@ -86,41 +96,49 @@ class LiveRig:
         self.board.release()
 
 
-@dataclass(frozen=True)
-class _ScriptEnded:
-    clock_s: float
+@contextmanager
+def favouring_frames() -> Iterator[None]:
+    """Keep other threads from holding the interpreter, or every core, for long.
+
+    By default a busy thread may keep the interpreter for 5 ms each time the drawing thread wants
+    it back, and a full garbage collection walks all that was ever imported.
+    """
+    interval_s = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_S)
+    gc.freeze()
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval_s)
 
 
 class _Stream:
-    """The two background threads of one run."""
+    """The background threads of one run."""
 
-    def __init__(
-        self, board: Board, recorder: Recorder, recent: RecentSignal, display_delay_s: float
-    ) -> None:
-        self._recent = recent
+    def __init__(self, board: Board, feed: Feed) -> None:
         self._board = board
-        self._recorder = recorder
-        self._display_delay_s = display_delay_s
-        self._rate_hz = board.spec.rate_hz
-        self._clock = SampleClock(self._rate_hz)
-        self._inbox: queue.SimpleQueue[Samples | Shown | _ScriptEnded | None] = queue.SimpleQueue()
+        self._feed = feed
+        self._inbox: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._to_mark: queue.SimpleQueue[bool] = queue.SimpleQueue()
         self._stopping = threading.Event()
+        self._all_read = threading.Event()
         self._failure: Exception | None = None
-        self._placed_s = 0.0
-        self._ended_s = float("inf")
+        self._n_read = self._n_taken = 0
         self._reader = self._thread(self._read, "board-reader")
+        self._marker = self._thread(self._mark, "board-marker")
         self._writer = self._thread(self._record, "recorder")
 
     def start(self) -> None:
-        self._board.start(buffer_samples=round(BACKLOG_S * self._rate_hz))
-        self._reader.start()
-        self._writer.start()
+        self._board.start(buffer_samples=round(BACKLOG_S * self._board.spec.rate_hz))
+        for thread in (self._reader, self._marker, self._writer):
+            thread.start()
 
-    def post(self, event: Shown | _ScriptEnded) -> None:
+    def post(self, event: Shown | ScriptEnded) -> None:
         self._inbox.put(event)
-
-    def has_caught_up(self) -> bool:
-        return self._recorder.n_samples >= self._ended_s * self._rate_hz
+        if isinstance(event, Shown) and event.scene.flash is not None:
+            self._to_mark.put(True)
 
     def check(self) -> None:
         if self._failure is not None:
@@ -128,10 +146,11 @@ class _Stream:
 
     def stop(self) -> None:
         self._stopping.set()
+        self._to_mark.put(False)
         self._reader.join()
-        self._inbox.put(None)
+        self._all_read.set()
         self._writer.join()
-        self._recorder.measured_rate_hz = self._clock.measured_rate_hz
+        self._marker.join()
         try:
             self._board.stop()
         except DeviceError as error:  # Perhaps a mere echo of the failure that stopped the run.
@@ -147,48 +166,29 @@ class _Stream:
         return threading.Thread(target=guarded, name=name, daemon=True)
 
     def _read(self) -> None:
-        numbering = SampleNumbering(self._board.spec.layout_id)
-        heard_s = time.perf_counter()
+        spec = self._board.spec
+        watchdog = Watchdog(spec.name, time.perf_counter())
         while not self._stopping.wait(POLL_S):
             asked_s = time.perf_counter()
-            packets, samples_uv = self._board.read()
-            arrival_s = time.perf_counter()
-            for block in numbering.blocks(packets, samples_uv, arrival_s):
-                self._inbox.put(block)
-                heard_s = arrival_s
-            limit_s = SILENCE_S if numbering.n_samples else START_SILENCE_S
-            if asked_s - heard_s > limit_s:  # BrainFlow itself says nothing of a lost device.
-                raise DeviceError(
-                    f"the board {self._board.spec.name} has sent nothing for {limit_s:g} s; "
-                    "check its power and its connection. What was recorded is kept."
-                )
-            if numbering.n_samples - self._recorder.n_samples > BACKLOG_S * self._rate_hz:
+            reading = self._board.take()
+            if watchdog.is_news(reading, asked_s):
+                self._inbox.put(reading)
+                self._n_read += len(reading.packets)
+            if self._n_read - self._n_taken > BACKLOG_S * spec.rate_hz:
                 raise StationError(f"writing to disk is over {BACKLOG_S:g} s behind the board")
 
-    def _record(self) -> None:
-        while True:
-            try:
-                event = self._inbox.get(timeout=0.1)
-            except queue.Empty:
-                self._recorder.idle()
-                continue
-            if event is None:
-                return
-            if isinstance(event, Samples):
-                newest = event.first_sample + event.samples_uv.shape[1] - 1
-                self._clock.observe(newest, event.arrival_s)
-                self._recorder.add_samples(event)
-                self._recent.add(event)
-            elif isinstance(event, Shown):
-                onset_s = self._place(event.clock_s)
-                self._recorder.add_scene(event.scene, onset_s, event.clock_s, late=event.late)
-            else:
-                ended_s = self._place(event.clock_s)
-                self._recorder.end_selection(ended_s)
-                self._ended_s = ended_s
+    def _mark(self) -> None:
+        flash = 0
+        while self._to_mark.get():
+            with suppress(DeviceError):  # A marker that is missing is counted, and stops nothing.
+                self._board.mark(flash)
+            flash += 1
 
-    def _place(self, clock_s: float) -> float:
-        """From the station's clock to the sample clock. A change of fit never reorders scenes."""
-        sample = self._clock.sample_at(clock_s + self._display_delay_s)
-        self._placed_s = max(self._placed_s, sample / self._rate_hz)
-        return self._placed_s
+    def _record(self) -> None:
+        last = False
+        while not last:
+            last = self._all_read.wait(RECORD_EVERY_S)
+            n_read = self._n_read
+            self._feed.take([self._inbox.get() for _ in range(self._inbox.qsize())])
+            self._n_taken = n_read
+        self._feed.finish()

@@ -8,6 +8,7 @@ import numpy as np
 from acquisition_agent.session.learning import ModelKeeper
 from acquisition_agent.spool import RunWriter
 from p300.decoding.speller import Speller
+from p300.models.model import Model
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import (
     Abandoned,
@@ -157,12 +158,23 @@ class Recorder:
         )
         try:
             self._abandon()
-            if self._speller is not None:
-                self._keep(self._speller.finish())
+            learned = self._finish_decoding(outcome)
         finally:
             self._writer.close(end)
-        if self._models is not None and self._speller is not None:
-            self._models.keep(self._speller.model)
+        if self._models is not None and learned is not None:
+            self._models.keep(learned)
+
+    def _finish_decoding(self, outcome: Outcome) -> Model | None:
+        """Score what is left, and return the model with what it has learned."""
+        if self._speller is None:
+            return None
+        if outcome == "complete":
+            self._keep(self._speller.finish())
+            return self._speller.model
+        # The signal broke off inside these epochs, so they decide nothing and teach nothing.
+        learned = self._speller.model
+        self._keep(event for event in self._speller.finish() if isinstance(event, Score))
+        return learned
 
     def _abandon(self) -> None:
         if self._selection != NO_SELECTION:

@@ -1,0 +1,74 @@
+"""The station's peak memory in a long run and a short one. Linux only.
+
+Noise takes the board's place, on a virtual clock. From there on it is the path of a live run:
+the timeline, the ring, the run file, the decoder and the uploader.
+"""
+
+import multiprocessing
+import re
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from brainflow.board_shim import BoardIds
+
+from acquisition_agent.device.board import Reading
+from acquisition_agent.display.presenter import Shown
+from acquisition_agent.session.feed import Feed, ScriptEnded
+from acquisition_agent.session.recent import RecentSignal
+from acquisition_agent.session.rig import Setup
+from acquisition_agent.spool import Spool
+from benchmarks.sink import sink, uploading
+from benchmarks.station import begin_run, long_run, minutes, simulated_model
+from benchmarks.tables import Cell, Table
+from p300.models.modelfile import dump_model, load_model
+from p300.task.script import run_script
+
+SETUP = Setup("noise", "simulated", ("Cz", "Pz", *(f"E{n}" for n in range(3, 33))), 1000.0)
+BLOCK = 250  # Samples in a reading.
+
+
+def measure() -> list[Table]:
+    model_file = dump_model(simulated_model(SETUP))
+    rows: list[list[Cell]] = []
+    peaks = []
+    with sink() as url:
+        for length in (minutes(60) / 10, minutes(60)):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                peak, *work = fresh.submit(record, 60 * length, model_file, url).result()
+            peaks.append(peak)
+            rows.append([f"{length:g} min", *work, peak, 100 * (peak / peaks[0] - 1)])
+    columns = ["run", "recorded, min", "symbols", "uploaded, MiB", "peak, MiB", "more, %"]
+    note = "Simulated noise, 32 channels at 1 kHz, as one run; each length in a fresh process."
+    return [Table("The station's peak memory", columns, rows, ".1f", [note])]
+
+
+def record(seconds: float, model_file: bytes, url: str) -> tuple[float, float, str, float]:
+    """The peak of resident memory, and the minutes, symbols and MiB that were dealt with."""
+    rng = np.random.default_rng(0)
+    planned = long_run(SETUP, seconds, decodes=True)
+    with tempfile.TemporaryDirectory() as folder, uploading(spool := Spool(Path(folder)), url):
+        recorder, run = begin_run(spool, SETUP, planned, load_model(model_file))
+        recent = RecentSignal(SETUP.channels, SETUP.rate_hz)
+        feed = Feed(recorder, recent, board_id=BoardIds.FREEEEG32_BOARD, rate_hz=SETUP.rate_hz)
+        now_s, n_read = 1.0, 0
+        for scene in run_script(planned, recorder.outcome):
+            while n_read + BLOCK <= now_s * SETUP.rate_hz:
+                n_read += BLOCK
+                noise = 10 * rng.standard_normal((len(SETUP.channels), BLOCK), np.float32)
+                blank = np.zeros(BLOCK)
+                feed.take([Reading(blank, noise, blank, n_read / SETUP.rate_hz)])
+            feed.take([Shown(scene, now_s, late=False)])
+            now_s += scene.duration_s
+        feed.take([ScriptEnded(now_s)])
+        feed.finish()
+        recorder.close("complete")
+        size_mib = run.path.stat().st_size / 2**20
+    return _peak_mib(), now_s / 60, str(len(recorder.spelled)), size_mib
+
+
+def _peak_mib() -> float:
+    """`getrusage` would report the parent's peak, which a new process inherits."""
+    (kib,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text(encoding="utf-8"))
+    return int(kib) / 1024

@@ -1,0 +1,99 @@
+"""An OpenBCI Cyton imitated on a pseudo-terminal, for BrainFlow's real serial driver.
+
+It runs in a process of its own, so that it shares no interpreter with the station. Its first
+channel holds each sample's true number, so a recording shows where every sample belongs.
+"""
+
+import multiprocessing
+import os
+import select
+import time
+import tty
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+
+import numpy as np
+
+from p300.arrays import Floats
+
+UV_PER_COUNT = 4.5 / 24 / (2**23 - 1) * 1e6
+_REPLIES = {ord("v"): b"An imitated Cyton$$$", ord("d"): b"Defaults$$$"}
+
+
+@dataclass(frozen=True)
+class Habits:
+    """lost: ranges of the samples of each stream that never arrive.
+
+    unplugged_at: the stream, counted from 1, and the sample at which the port goes dead.
+    """
+
+    rate_hz: float = 250.25
+    burst: int = 12
+    lost: tuple[range, ...] = ()
+    unplugged_at: tuple[int, int] | None = None
+
+
+def true_numbers(first_channel_uv: Floats) -> Floats:
+    """The number that each recorded sample had in the device; NaN where it was lost."""
+    return np.round(first_channel_uv.astype(np.float64) / UV_PER_COUNT)
+
+
+class ImitatedCyton:
+    def __init__(self, habits: Habits) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(habits, theirs), daemon=True)
+        self._process.start()
+        theirs.close()
+        self.port: str = self._pipe.recv()
+
+    def next_start_s(self) -> float:
+        """When sample 0 of the next stream was due, by `time.perf_counter`.
+
+        Sample n was due n / rate later. That is the truth, however late it was really sent.
+        """
+        return float(self._pipe.recv())
+
+    def close(self) -> None:
+        self._process.terminate()
+        self._process.join()
+        self._pipe.close()
+
+
+def _serve(habits: Habits, pipe: Connection) -> None:
+    device, port = os.openpty()
+    tty.setraw(port)
+    pipe.send(os.ttyname(port))
+    rng = np.random.default_rng(0)
+    started_s: float | None = None
+    n_streams = n_sent = 0
+    while True:
+        wait_s = None
+        if started_s is not None:
+            due_s = started_s + (n_sent + habits.burst - 1) / habits.rate_hz
+            wait_s = max(due_s - time.perf_counter(), 0.0)
+        ready = select.select([device, pipe], [], [], wait_s)[0]
+        if pipe in ready:  # The station's process has gone.
+            return
+        if ready:
+            command = os.read(device, 1)[0]
+            if command == ord("b"):
+                started_s, n_streams, n_sent = time.perf_counter(), n_streams + 1, 0
+                pipe.send(started_s)
+            elif command == ord("s"):
+                started_s = None
+            elif command in _REPLIES:
+                os.write(device, _REPLIES[command])
+            continue
+        if habits.unplugged_at is not None and (n_streams, n_sent) >= habits.unplugged_at:
+            return
+        numbers = range(n_sent, n_sent + habits.burst)
+        kept = [number for number in numbers if not any(number in lost for lost in habits.lost)]
+        noise = rng.integers(-500, 500, (len(kept), 7)).tolist()
+        os.write(device, b"".join(map(_packet, kept, noise)))
+        n_sent += habits.burst
+
+
+def _packet(number: int, noise: list[int]) -> bytes:
+    channels = b"".join(count.to_bytes(3, "big", signed=True) for count in (number, *noise))
+    return bytes([0xA0, number % 256]) + channels + bytes(6) + b"\xc0"
