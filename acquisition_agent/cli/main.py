@@ -18,7 +18,7 @@ FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def build_parser() -> argparse.ArgumentParser:
     # Imported here, since they need the `agent` extra and its absence deserves a plain message.
-    from acquisition_agent.cli import enroll, run, sync
+    from acquisition_agent.cli import check, enroll, latency, run, sync
 
     parser = argparse.ArgumentParser(prog="oddball-agent", description="Run an Oddball station.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -30,18 +30,22 @@ def build_parser() -> argparse.ArgumentParser:
         "or the user's data folder)",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in (("enroll", enroll), ("run", run), ("sync", sync)):
+    for module in (enroll, check, latency, run, sync):
+        name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
-        command.set_defaults(execute=module.execute)
+        command.set_defaults(execute=module.execute, subcommand=name)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stopped = "stopped."
     try:
         arguments = build_parser().parse_args(argv)
+        if arguments.subcommand == "run":
+            stopped += " All that was recorded is kept; `run` resumes."
         arguments.execute(arguments)
     except ModuleNotFoundError as error:
         return _fail(f'{error}; a station needs `pip install ".[agent]"`', FAULT)
@@ -52,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (StationError, OSError) as error:
         return _fail(str(error), FAULT)
     except (KeyboardInterrupt, AbortedError):
-        return _fail("stopped. All that was recorded is kept; `run` resumes.", INTERRUPTED)
+        return _fail(stopped, INTERRUPTED)
     finally:
         signal.signal(signal.SIGTERM, previous)
     return 0

@@ -1,36 +1,38 @@
-"""Listening to a board outside a run, with the numbering and the clock that runs use."""
+"""Listening to a board outside a run, with the timeline and the watchdog that runs use."""
 
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from acquisition_agent.device.board import Board
-from acquisition_agent.device.clock import SampleClock
-from acquisition_agent.device.numbering import SampleNumbering
+from acquisition_agent.device.timeline import Timeline
+from acquisition_agent.device.watchdog import Watchdog
 from acquisition_agent.errors import DeviceError
-from p300.recordings.records import Samples
+from p300.recordings.records import Marker, Samples
 from p300.recordings.run import Recording
 
 POLL_S = 0.002
-SILENCE_S = 1.5
-START_SILENCE_S = 10.0
 BUFFER_S = 60.0
 
 
 @dataclass(frozen=True)
 class Reception:
-    """n_samples includes the lost ones. longest_wait_s: between two deliveries."""
+    """n_samples includes the lost ones. longest_wait_s: between two deliveries.
+
+    rough_rate_hz: samples over time between the first delivery and the last, which bursts bias.
+    """
 
     n_samples: int = 0
     n_gaps: int = 0
     n_lost: int = 0
     longest_wait_s: float = 0.0
+    rough_rate_hz: float | None = None
 
 
 class Monitor:
@@ -45,7 +47,9 @@ class Monitor:
         self._board = board
         self._n_kept = round(keep_s * self.spec.rate_hz)
         self._blocks: deque[Samples] = deque()
-        self._clock = SampleClock(self.spec.rate_hz)
+        self._first: Samples | None = None
+        self._timeline = Timeline(self.spec.layout_id, self.spec.rate_hz)
+        self._clock = self._timeline.clock
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._failure: Exception | None = None
@@ -59,6 +63,7 @@ class Monitor:
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
         self._reader.join()
+        self._keep(self._timeline.finish())
         with suppress(DeviceError):  # What was measured stands, and the next start would fail.
             self._board.stop()
 
@@ -108,37 +113,34 @@ class Monitor:
             self._failure = error
 
     def _read_until_stopped(self) -> None:
-        numbering = SampleNumbering(self.spec.layout_id)
-        heard_s = time.perf_counter()
+        watchdog = Watchdog(self.spec.name, time.perf_counter())
         while not self._stopping.wait(POLL_S):
             asked_s = time.perf_counter()
-            packets, samples_uv = self._board.read()
-            arrival_s = time.perf_counter()
-            for block in numbering.blocks(packets, samples_uv, arrival_s):
-                self._keep(block, arrival_s - heard_s if self._blocks else 0.0)
-                heard_s = arrival_s
-            limit_s = SILENCE_S if self._blocks else START_SILENCE_S
-            if asked_s - heard_s > limit_s:
-                raise DeviceError(
-                    f"the board {self.spec.name} has sent nothing for {limit_s:g} s; "
-                    "check its power and its connection"
-                )
+            reading = self._board.take()
+            if watchdog.is_news(reading, asked_s):
+                with self._lock:
+                    self._keep(self._timeline.add(reading))
 
-    def _keep(self, block: Samples, waited_s: float) -> None:
-        before, end = self.reception, _end_of(block)
+    def _keep(self, placed: list[Samples | Marker]) -> None:
+        for block in placed:
+            if isinstance(block, Samples):
+                self.reception = self._counted(block)
+                self._blocks.append(block)
+                while _end_of(self._blocks[0]) < _end_of(block) - self._n_kept:
+                    self._blocks.popleft()
+
+    def _counted(self, block: Samples) -> Reception:
+        first = self._first = self._first or block
+        previous = self._blocks[-1] if self._blocks else block
+        before, elapsed_s = self.reception, block.arrival_s - first.arrival_s
         n_lost = block.first_sample - before.n_samples
-        with self._lock:
-            self._clock.observe(end - 1, block.arrival_s)
-            self._blocks.append(block)
-            while _end_of(self._blocks[0]) < end - self._n_kept:
-                self._blocks.popleft()
-            self.reception = replace(
-                before,
-                n_samples=end,
-                n_gaps=before.n_gaps + (n_lost > 0),
-                n_lost=before.n_lost + n_lost,
-                longest_wait_s=max(before.longest_wait_s, waited_s),
-            )
+        return Reception(
+            n_samples=_end_of(block),
+            n_gaps=before.n_gaps + (n_lost > 0),
+            n_lost=before.n_lost + n_lost,
+            longest_wait_s=max(before.longest_wait_s, block.arrival_s - previous.arrival_s),
+            rough_rate_hz=(_end_of(block) - _end_of(first)) / elapsed_s if elapsed_s else None,
+        )
 
 
 def _end_of(block: Samples) -> int:

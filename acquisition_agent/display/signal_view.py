@@ -48,7 +48,7 @@ class SignalView:
     def paint(self, surface: pygame.Surface) -> None:
         surface.fill(BLACK)
         page = surface.get_rect()
-        line = max(6, min(page.height // 26, page.width // 40))
+        line = max(6, min(page.height // 26, page.width // 28))
         page.inflate_ip(-line, -line // 2)
         counts = Counter(finding.state for finding in self._findings.values())
         summary = ", ".join(f"{counts[state]} {state}" for state in COLOURS if counts[state])

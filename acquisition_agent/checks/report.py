@@ -1,0 +1,69 @@
+"""The measurements of a check, as lines for the terminal."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from acquisition_agent.checks.channels import ADVICE, Finding
+from acquisition_agent.checks.edges import Latency
+from acquisition_agent.checks.frames import FrameTiming
+from acquisition_agent.device.monitor import Reception
+
+RATE_TOLERANCE = 0.02
+STEADY_JITTER_S = 0.01
+
+
+def stream_lines(
+    reception: Reception, nominal_hz: float, measured_hz: float | None
+) -> Iterator[str]:
+    """measured_hz: from the sample clock's fit, which a short stream does not give."""
+    rate_hz = measured_hz or reception.rough_rate_hz
+    if rate_hz is None:
+        yield f"Rate: unknown, since all samples came at once (nominal {nominal_hz:g} Hz)"
+    else:
+        rough = "" if measured_hz else "; a rough figure from so short a check"
+        yield f"Rate: {rate_hz:.2f} Hz measured (nominal {nominal_hz:g} Hz{rough})"
+    if measured_hz and abs(measured_hz / nominal_hz - 1) > RATE_TOLERANCE:
+        yield "  That is far from nominal: the board loses samples, or is set to another rate."
+    yield (
+        f"Gaps: {reception.n_gaps}, with {reception.n_lost} of {reception.n_samples} samples lost; "
+        f"the longest wait for data was {reception.longest_wait_s * 1000:.0f} ms"
+    )
+    if reception.n_gaps:
+        yield "  Bring the receiver nearer, away from other radios, and check the battery."
+
+
+def channel_lines(findings: dict[str, Finding]) -> Iterator[str]:
+    states = [finding.state for finding in findings.values()]
+    yield f"Channels: {states.count('good')} of {len(states)} good"
+    width = max(map(len, findings))
+    for name, finding in findings.items():
+        yield f"  {name:<{width}}  {finding.state:<6}  {finding.figure}"
+    for state, advice in ADVICE.items():
+        if advice and state in states:
+            yield f"If {state}: {advice}."
+
+
+def frame_lines(timing: FrameTiming) -> Iterator[str]:
+    low, median, high = np.quantile(timing.intervals_s, [0, 0.5, 1]) * 1000
+    yield (
+        f"Display: {1 / timing.frame_s:.0f} Hz nominal; frames took {median:.2f} ms "
+        f"({low:.2f} to {high:.2f}), and {timing.n_late} of {len(timing.intervals_s)} were late"
+    )
+    if timing.has_vsync:
+        yield "  Vsync is real: flips keep step with the screen."
+    else:
+        yield (
+            "  No vsync: flips do not keep step with the screen, so a flash may appear up to a "
+            "frame after its logged time. Turn vsync on in the graphics driver, and close other "
+            "programs."
+        )
+
+
+def latency_lines(latency: Latency) -> Iterator[str]:
+    low, high = min(latency.delays_s) * 1000, max(latency.delays_s) * 1000
+    yield f"Edges: {len(latency.delays_s)} of {latency.n_flashes} flashes"
+    yield f"Delay: {latency.median_s * 1000:.1f} ms (median; {low:.1f} to {high:.1f})"
+    yield f"Jitter: {latency.jitter_s * 1000:.1f} ms (standard deviation)"
+    if latency.jitter_s > STEADY_JITTER_S:
+        yield "  That blurs the response, and no offset mends it. `check` shows if vsync is real."

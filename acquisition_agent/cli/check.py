@@ -1,0 +1,143 @@
+"""Measure a board's rate, gaps and channels, and the display's timing. Needs no server."""
+
+import argparse
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING
+
+from acquisition_agent.cli.common import say
+from acquisition_agent.cli.equipment import (
+    add_equipment,
+    chosen_board,
+    chosen_monitor,
+    specify_loosely,
+    whole_number,
+)
+from acquisition_agent.errors import StationError
+from acquisition_agent.home import BoardSettings, Home
+
+if TYPE_CHECKING:
+    from acquisition_agent.device.board import Board
+    from acquisition_agent.display.window import Window
+
+MAX_SECONDS = 600
+JUDGED_S = 10.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_equipment(parser)
+    parser.add_argument(
+        "--channels",
+        metavar="A,B,...",
+        help="the electrode on each input, with - for an unused one",
+    )
+    parser.add_argument(
+        "--seconds",
+        type=whole_number(1, MAX_SECONDS),
+        default=7,
+        metavar="N",
+        help="how long to listen (default: %(default)s)",
+    )
+    screen = parser.add_mutually_exclusive_group()
+    screen.add_argument("--headless", action="store_true", help="leave the display out")
+    screen.add_argument("--view", action="store_true", help="show the live signal until Space")
+    parser.add_argument(
+        "--save", action="store_true", help="keep the board and its settings as the default"
+    )
+    parser.add_argument("--list-boards", action="store_true", help="name the boards, and exit")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    # NumPy and BrainFlow are imported late here, so that the other commands start quickly.
+    from acquisition_agent.device.board import Board
+
+    if arguments.list_boards:
+        _list_boards()
+        return
+    home = Home(arguments.home)
+    name, settings = chosen_board(arguments, home.settings())
+    if arguments.channels is not None:
+        settings.channels = [each.strip() for each in arguments.channels.split(",")]
+    spec, named = specify_loosely(name, settings)
+    with ExitStack() as stack:
+        window = stack.enter_context(closing(_open_window(arguments))) if arguments.view else None
+        board = Board(spec)
+        stack.callback(board.release)
+        made_up = ", simulated signal" if spec.source == "simulated" else ""
+        say(f"Board: {spec.name}, {len(spec.channels)} channels{made_up}")
+        _check_stream(board, window, arguments.seconds)
+    if not named:
+        say("The inputs are shown by number. A session needs their names: --channels Fz,Cz,...")
+    _check_display(arguments)
+    if arguments.save:
+        _save(home, name, settings, arguments.monitor)
+
+
+def _check_stream(board: "Board", window: "Window | None", seconds: int) -> None:
+    from acquisition_agent.checks import report, signal
+    from acquisition_agent.checks.channels import judge_channels
+    from acquisition_agent.device.monitor import Monitor
+
+    with Monitor(board) as monitor:
+        if window is not None:
+            signal.watch(monitor, window)
+        monitor.wait_for(signal.BRIEF_S if window else seconds)
+    _say_all(report.stream_lines(monitor.reception, board.spec.rate_hz, monitor.measured_rate_hz))
+    judged = monitor.latest(signal.JUDGED_S if window else JUDGED_S)
+    _say_all(report.channel_lines(judge_channels(judged)))
+
+
+def _check_display(arguments: argparse.Namespace) -> None:
+    from acquisition_agent.checks.frames import measure_frames
+    from acquisition_agent.checks.report import frame_lines
+
+    if arguments.headless:
+        say("Display: timing not measured (--headless)")
+        return
+    try:
+        window = _open_window(arguments)
+    except StationError as error:
+        if arguments.monitor:  # A screen that was asked for by number has to be there.
+            raise
+        say(f"Display: none, so no frame timing was measured ({error.__cause__ or error})")
+        return
+    with closing(window):
+        assert window.frame_s is not None
+        _say_all(frame_lines(measure_frames(window, window.frame_s)))
+
+
+def _open_window(arguments: argparse.Namespace) -> "Window":
+    """Full screen, as for a subject: a desktop may treat the flips of a window differently."""
+    from acquisition_agent.display.window import Window
+
+    return Window(None, monitor=chosen_monitor(arguments))
+
+
+def _save(home: Home, name: str, settings: BoardSettings, monitor: int | None) -> None:
+    from acquisition_agent.device.board import plain_name
+
+    config = home.settings()
+    others = {each: kept for each, kept in config.boards.items() if plain_name(each) != name}
+    config.board, config.boards = name, others | {name: settings}
+    if monitor is not None:
+        config.monitor = monitor
+    home.save_settings(config)
+    say(f"Saved in {home.config_path}: `run` now uses {name} with these settings.")
+
+
+def _list_boards() -> None:
+    from brainflow.board_shim import BoardIds
+
+    from acquisition_agent.device.board import describe, plain_name
+
+    for board in sorted(set(BoardIds) - {BoardIds.NO_BOARD}, key=lambda each: each.name):
+        if board in (BoardIds.PLAYBACK_FILE_BOARD, BoardIds.STREAMING_BOARD):
+            say(f"{plain_name(board.name):<24} as the board in --param master_board=NAME")
+        elif inputs := (layout := describe(board)).get("eeg_channels"):
+            names = "" if layout.get("eeg_names") else ", needs --channels"
+            shape = f"{len(inputs)} channels at {layout['sampling_rate']} Hz"
+            say(f"{plain_name(board.name):<24} {shape}{names}")
+
+
+def _say_all(lines: Iterable[str]) -> None:
+    say("\n".join(lines))

@@ -1,0 +1,134 @@
+import itertools
+import re
+
+import numpy as np
+import pygame
+import pytest
+from brainflow.board_shim import BoardIds
+
+from acquisition_agent.checks.frames import measure_frames
+from acquisition_agent.checks.report import frame_lines
+from acquisition_agent.device.board import describe
+from acquisition_agent.device.timeline import Timeline
+from acquisition_agent.display.base import Headless
+
+BRIEFLY = ("check", "--seconds", 1)
+
+
+def playback_of(tmp_path, board_id, table_of):
+    """The options that play ten seconds from a file, at the board's own pace."""
+    layout = describe(board_id)
+    count = np.arange(10 * layout["sampling_rate"])
+    table = np.zeros((layout["num_rows"], len(count)))
+    table[layout["eeg_channels"]] = np.random.default_rng(0).normal(0, 10, len(count))
+    table[layout["package_num_channel"]] = count % 256
+    table[layout["timestamp_channel"]] = 1e9 + count / layout["sampling_rate"]
+    np.savetxt(tmp_path / "played.tsv", table_of(table).T, fmt="%.4f", delimiter="\t")
+    file, master = f"file={tmp_path / 'played.tsv'}", f"master_board={BoardIds(board_id).name}"
+    return ("--board", "playback-file", "--param", file, "--param", master, "--headless")
+
+
+def test_check_needs_no_server_no_enrolment_and_no_screen(station, home, monkeypatch, capsys):
+    def no_screen():
+        raise pygame.error("no available video device")
+
+    monkeypatch.setattr(pygame.display, "init", no_screen)
+
+    assert station(*BRIEFLY, "--board", "synthetic") == 0
+
+    out = capsys.readouterr().out
+    assert re.search(r"^Rate: .*nominal 250 Hz", out, re.MULTILINE)
+    assert re.search(r"^Gaps: \d+, with", out, re.MULTILINE)
+    assert len(re.findall(r"^  \w+ +(good|noisy|mains) ", out, re.MULTILINE)) == 16
+    assert "Display: none" in out
+    assert not home.config_path.exists()
+
+
+def test_check_names_gaps_and_dead_channels(station, tmp_path, monkeypatch, capsys):
+    # A playback that is held up never catches up, which would count as a further gap.
+    monkeypatch.setattr(Timeline, "_tolerance", lambda timeline: np.inf)
+
+    def spoil(table):
+        table[1], table[2] = 0, -187_500
+        return np.delete(table, [20, 21, 22, 60], axis=1)
+
+    assert station(*BRIEFLY, *playback_of(tmp_path, BoardIds.CYTON_BOARD, spoil)) == 0
+
+    out = capsys.readouterr().out
+    assert "Gaps: 2, with 4 of" in out
+    assert re.search(r"Fp1 +flat .*\n +Fp2 +railed +at -187500 µV\n +C3 +good", out)
+    assert "If railed: reseat" in out
+
+
+def test_board_with_no_names_is_checked_by_number_and_no_numbers_are_saved(
+    station, home, tmp_path, capsys
+):
+    options = playback_of(tmp_path, BoardIds.FREEEEG32_BOARD, lambda table: table)
+
+    assert station(*BRIEFLY, *options, "--save") == 0
+
+    assert re.search(r"\n  32 +good", capsys.readouterr().out)
+    assert home.settings().boards["playback-file"].channels == []
+
+
+def test_saved_board_and_montage_become_the_default(station, home, dummy_screen, capsys):
+    options = ("--board", "SYNTHETIC_BOARD", "--channels", "Cz, -,Oz", "--param", "timeout=5")
+    assert station(*BRIEFLY, *options, "--save", "--headless") == 0
+    capsys.readouterr()
+
+    assert station(*BRIEFLY) == 0
+
+    out = capsys.readouterr().out
+    assert "Board: synthetic, 2 channels" in out
+    assert re.search(r"Display: \d+ Hz nominal; frames took", out)
+    saved = home.settings().boards[home.settings().board]
+    assert (saved.channels, saved.params) == (["Cz", "-", "Oz"], {"timeout": "5"})
+
+
+def test_unreachable_device_is_named_and_not_saved(station, home, tmp_path, capsys):
+    options = playback_of(tmp_path, BoardIds.CYTON_BOARD, lambda table: table[:, :1])
+    (tmp_path / "played.tsv").unlink()
+
+    assert station(*BRIEFLY, *options, "--save") == 1
+
+    assert "cannot open the board playback-file" in capsys.readouterr().err
+    assert not home.config_path.exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([], "name a board"),
+        (["--board", "sinthetic"], "try synthetic"),
+        (["--board", "synthetic", "--channels", "Cz,Cz"], "named twice"),
+        (["--board", "synthetic", "--param", "port=1"], "no setting 'port'"),
+    ],
+)
+def test_bad_check_names_its_cause(station, capsys, arguments, cause):
+    assert station("check", *arguments) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_list_of_boards_says_which_need_a_montage(station, capsys):
+    assert station("check", "--list-boards") == 0
+
+    out = capsys.readouterr().out
+    assert re.search(r"\ncyton-daisy +16 channels at 125 Hz\n", out)
+    assert re.search(r"\nganglion +4 channels at 200 Hz, needs --channels\n", out)
+
+
+@pytest.mark.parametrize(
+    ("intervals_s", "verdict", "n_late"),
+    [
+        ([1 / 60] * 59 + [2 / 60], "Vsync is real", 2),
+        ([0.002], "No vsync", 0),
+        ([0.011, 0.022], "No vsync", 0),
+    ],
+)
+def test_vsync_is_judged_from_the_time_between_flips(intervals_s, verdict, n_late):
+    flips_s = itertools.accumulate(itertools.cycle(intervals_s))
+
+    timing = measure_frames(Headless(), 1 / 60, clock=lambda: next(flips_s))
+
+    assert verdict in list(frame_lines(timing))[-1]
+    assert timing.n_late == n_late
