@@ -58,9 +58,13 @@ class Letter:
     def read(self, kind: type[LetterT]) -> LetterT:
         return load(self.path, kind)
 
-    def write(self, content: Started | Noted | Ended) -> None:
+    def write(self, content: Started | Noted | Ended, *, sent: bool = False) -> None:
+        """The mark comes first, so that the uploader never takes a sent letter for a new one."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        self.path.with_suffix(".sent").unlink(missing_ok=True)
+        if sent:
+            self.mark_sent()
+        else:
+            self.path.with_suffix(".sent").unlink(missing_ok=True)
         save(self.path, content)
 
     def mark_sent(self) -> None:

@@ -85,11 +85,8 @@ class Sessions:
                 answer = self._client.start_session(session.id, start)
             except UnreachableError as error:
                 self._go_offline(error)
-        letter.write(Started(message=start))
-        if answer is None:
-            return set(session.positions_done)
-        letter.mark_sent()
-        return {*session.positions_done, *answer.positions_done}
+        letter.write(Started(message=start), sent=answer is not None)
+        return {*session.positions_done, *(answer.positions_done if answer else ())}
 
     def add_note(self, session: SessionInfo, position: int | None, text: str) -> None:
         """position: the run that the note is about, or None for the session as a whole."""

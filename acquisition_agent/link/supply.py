@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from acquisition_agent.errors import StationError, UnreachableError
+from acquisition_agent.link.client import BRIEF_TIMEOUT_S
 from acquisition_agent.link.connection import Link
 from acquisition_agent.link.models import ModelFeed, ModelFile
 from acquisition_agent.session.learning import ModelKeeper, as_file, load_kept, save_kept
@@ -64,6 +65,8 @@ class ModelSupply:
     def prepare(self, planned: PlannedRun) -> None:
         """Block until there is a model, from the server if it gives one in time."""
         name, wait_s = planned.paradigm_name, self._link.model_wait_s
+        if self._link.sessions.offline:
+            wait_s = min(wait_s, BRIEF_TIMEOUT_S)
         answer = self._ask_server(planned)
         try:
             answer.result(timeout=wait_s)
@@ -71,6 +74,10 @@ class ModelSupply:
             self._fall_back(planned, f"The server gave no model within {wait_s:g} s")
         except UnreachableError:
             self._fall_back(planned, "The server is out of reach")
+        except StationError:
+            if not self._calibration_runs(name):
+                raise
+            self._fall_back(planned, "The server could not make a model")
         else:
             self._local.pop(name, None)
         self._settled.add(name)

@@ -20,7 +20,7 @@ def spool(tmp_path):
     return Spool(tmp_path)
 
 
-def begin(spool):
+def begin(spool, n_samples=500):
     header = Header(
         run_id=uuid4(),
         session_id=uuid4(),
@@ -33,13 +33,13 @@ def begin(spool):
         started_at=datetime.now(UTC),
     )
     writer = spool.begin_run(header)
-    for first in (0, 500):
-        writer.write(Samples(first, 0.0, np.random.default_rng(first).normal(size=(2, 500))))
+    for first in (0, n_samples):
+        writer.write(Samples(first, 0.0, np.random.default_rng(first).normal(size=(2, n_samples))))
     return writer
 
 
-def record(spool):
-    writer = begin(spool)
+def record(spool, n_samples=500):
+    writer = begin(spool, n_samples)
     writer.close(End(outcome="complete"))
     return writer.run
 
