@@ -10,6 +10,7 @@ from acquisition_agent.cli.equipment import (
     add_equipment,
     chosen_board,
     chosen_monitor,
+    opened,
     specify_loosely,
     whole_number,
 )
@@ -61,10 +62,10 @@ def execute(arguments: argparse.Namespace) -> None:
     spec, named = specify_loosely(name, settings)
     with ExitStack() as stack:
         window = stack.enter_context(closing(_open_window(arguments))) if arguments.view else None
-        board = Board(spec)
+        board = opened(Board, spec)
         stack.callback(board.release)
-        made_up = ", simulated signal" if spec.source == "simulated" else ""
-        say(f"Board: {spec.name}, {len(spec.channels)} channels{made_up}")
+        made_up = " (test waves, some too large to pass for EEG)" * (spec.source == "simulated")
+        say(f"Board: {spec.name}{made_up}")
         _check_stream(board, window, arguments.seconds)
     if not named:
         say("The inputs are shown by number. A session needs their names: --channels Fz,Cz,...")

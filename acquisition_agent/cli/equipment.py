@@ -2,13 +2,16 @@
 
 import argparse
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
+from acquisition_agent.errors import DeviceError
 from acquisition_agent.home import BoardSettings, Home, Settings
 from p300.errors import InputError
 
 if TYPE_CHECKING:
-    from acquisition_agent.device.board import BoardSpec
+    from acquisition_agent.device.board import Board, BoardSpec
+
+AnyBoard = TypeVar("AnyBoard", bound="Board")
 
 
 def add_equipment(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +75,16 @@ def specify_loosely(name: str, settings: BoardSettings) -> tuple["BoardSpec", bo
             numbers = [str(n + 1) for n in range(len(layout["eeg_channels"]))]
             return specify(name, settings.model_copy(update={"channels": numbers})), False
     return specify(name, settings), True
+
+
+def opened(kind: type[AnyBoard], spec: "BoardSpec") -> AnyBoard:
+    """BrainFlow's errors do not say which setting is wrong or missing, so show those given."""
+    try:
+        return kind(spec)
+    except DeviceError as error:
+        given = ", ".join(f"{key}={value}" for key, value in spec.params.items())
+        hint = given or "none; most boards need one, such as --param serial_port=COM3"
+        raise DeviceError(f"{error} ({hint})") from error
 
 
 def _setting(text: str) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from acquisition_agent.cli.equipment import (
     add_equipment,
     chosen_board,
     chosen_monitor,
+    opened,
     specify_loosely,
     whole_number,
 )
@@ -51,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> None:
     with ExitStack() as stack:
         window = Window(None, monitor=chosen_monitor(arguments), photodiode=True)
         stack.enter_context(closing(window))
-        board = PhotodiodeBoard(spec)
+        board = opened(PhotodiodeBoard, spec)
         stack.callback(board.release)
         board.switch_on(arguments.command)
         say(f"Flashing {arguments.flashes} times, and reading {spec.channels[0]} of {spec.name}.")

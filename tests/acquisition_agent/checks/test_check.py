@@ -79,7 +79,8 @@ def test_saved_board_and_montage_become_the_default(station, home, dummy_screen,
     assert station(*BRIEFLY) == 0
 
     out = capsys.readouterr().out
-    assert "Board: synthetic, 2 channels" in out
+    assert "Board: synthetic" in out
+    assert "Channels: 2 of 2 good" in out
     assert re.search(r"Display: \d+ Hz nominal; frames took", out)
     saved = home.settings().boards[home.settings().board]
     assert (saved.channels, saved.params) == (["Cz", "-", "Oz"], {"timeout": "5"})
@@ -91,7 +92,7 @@ def test_unreachable_device_is_named_and_not_saved(station, home, tmp_path, caps
 
     assert station(*BRIEFLY, *options, "--save") == 1
 
-    assert "cannot open the board playback-file" in capsys.readouterr().err
+    assert re.search("cannot open the board playback-file.*played.tsv", capsys.readouterr().err)
     assert not home.config_path.exists()
 
 

@@ -76,7 +76,7 @@ def test_jitter_is_the_scatter_of_the_delays():
         NOISE.cumsum(),
         TIMES_S,
         np.sin(2 * np.pi * 5 * TIMES_S),
-        light(0.037) * (TIMES_S < FLIPS_S[24]),
+        light(0.037) * (FLIPS_S[24] > TIMES_S),
         light(np.random.default_rng(3).uniform(0.02, 0.22, len(FLIPS_S))),
     ],
     ids=["noise", "flat", "lost", "wander", "drift", "rhythm", "fell off", "erratic"],
