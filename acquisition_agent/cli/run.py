@@ -3,29 +3,33 @@
 import argparse
 import re
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 from uuid import UUID
 
 from acquisition_agent.cli.common import add_patience, linked, non_negative, say
+from acquisition_agent.cli.equipment import chosen_board, whole_number
 from acquisition_agent.home import BoardSettings, Config, Home
 from p300.errors import InputError
 from p300.messages import SessionInfo
 
 if TYPE_CHECKING:
     from acquisition_agent.display.base import Display
+    from acquisition_agent.session.operator import Desk, Operator
     from acquisition_agent.session.rig import Rig
     from p300.protocols.schema import Protocol
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     which = parser.add_mutually_exclusive_group()
-    which.add_argument("--session", type=UUID, metavar="ID", help="needed if there are several")
+    which.add_argument("--session", type=UUID, metavar="ID", help="default: pick from a list")
     which.add_argument("--all", action="store_true", help="run every waiting session in turn")
 
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--board", metavar="NAME", help="a BrainFlow board, such as cyton")
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "--board", metavar="NAME", help="a BrainFlow board, such as cyton (default: as saved)"
+    )
     source.add_argument("--simulate", action="store_true", help="a simulated subject")
     source.add_argument("--replay", type=Path, metavar="DIR", help="the recordings in a folder")
     parser.add_argument(
@@ -55,7 +59,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     screen = parser.add_mutually_exclusive_group()
     screen.add_argument("--headless", action="store_true", help="show nothing")
     screen.add_argument("--fullscreen", action="store_true")
-    screen.add_argument("--window", type=_size, default=(1024, 768), metavar="WIDTHxHEIGHT")
+    screen.add_argument("--window", type=_size, metavar="WIDTHxHEIGHT")
+    parser.add_argument(
+        "--monitor", type=whole_number(0, 99), metavar="N", help="fill this screen, counted from 0"
+    )
+    parser.add_argument(
+        "--photodiode", action="store_true", help="light a corner patch with every flash"
+    )
     add_patience(parser)
 
 
@@ -65,20 +75,28 @@ def execute(arguments: argparse.Namespace) -> None:
 
     _check_combination(arguments)
     home = Home(arguments.home)
-    open_rig = _rig_opener(arguments, home.config())
+    config = home.config()
+    open_rig = _rig_opener(arguments, config)
     with linked(home, arguments.patience) as link:
         sessions = _choose(link.sessions.waiting(), arguments)
-        with link.delivering(), closing(_open_display(arguments)) as display:
+        with link.delivering(), ExitStack() as stack:
+            display, seat, sessions = _take_seat(arguments, config, sessions, stack)
             for session in sessions:
-                SessionRunner(session, open_rig, display, link, say).run()
+                SessionRunner(session, open_rig, display, link, say, seat).run()
     say("The server has confirmed every run.")
 
 
+def _uses_board(arguments: argparse.Namespace) -> bool:
+    return not arguments.simulate and arguments.replay is None
+
+
 def _check_combination(arguments: argparse.Namespace) -> None:
-    if arguments.board is None and (arguments.param or arguments.channels):
+    if not _uses_board(arguments) and (arguments.param or arguments.channels):
         raise InputError("--param and --channels go with --board")
-    if arguments.board is not None and arguments.speed not in (None, 1):
+    if _uses_board(arguments) and arguments.speed not in (None, 1):
         raise InputError("a board runs in real time; --speed goes with --simulate or --replay")
+    if arguments.headless and (arguments.monitor is not None or arguments.photodiode):
+        raise InputError("--monitor and --photodiode need a screen, which --headless leaves out")
     if arguments.seed is not None and not arguments.simulate:
         raise InputError("--seed goes with --simulate")
 
@@ -92,6 +110,8 @@ def _choose(sessions: list[SessionInfo], arguments: argparse.Namespace) -> list[
         return sessions
     if not sessions:
         raise InputError("no session is scheduled for this station")
+    if not arguments.headless:
+        return sessions  # The operator picks one in the window.
     listed = ", ".join(f"{each.id} ({each.subject}, visit {each.visit})" for each in sessions)
     raise InputError(f"several sessions are waiting; choose one with --session: {listed}")
 
@@ -100,19 +120,17 @@ def _rig_opener(
     arguments: argparse.Namespace, config: Config
 ) -> Callable[[SessionInfo, "Protocol"], "Rig"]:
     """Check the source's settings now, before any session is touched."""
-    from acquisition_agent.device.board import plain_name, specify
+    from acquisition_agent.device.board import specify
     from acquisition_agent.session.live import LiveRig
     from acquisition_agent.session.lockstep import LockstepRig
     from acquisition_agent.session.sources import Replay, Simulation, seed_of
 
-    if arguments.board is not None:
-        saved = {plain_name(name): settings for name, settings in config.boards.items()}
-        settings = saved.get(plain_name(arguments.board), BoardSettings())
-        settings = BoardSettings(
-            params=settings.params | dict(arguments.param),
-            channels=arguments.channels or settings.channels,
-        )
-        spec = specify(arguments.board, settings)
+    if _uses_board(arguments):
+        if not (arguments.board or config.board):
+            raise InputError("no board is saved here; give --board, --simulate or --replay")
+        name, settings = chosen_board(arguments, config)
+        channels = arguments.channels or settings.channels
+        spec = specify(name, BoardSettings(params=settings.params, channels=channels))
         return lambda session, protocol: LiveRig(spec, config.display_delay_s)
 
     speed = float(not arguments.headless) if arguments.speed is None else arguments.speed
@@ -128,14 +146,28 @@ def _rig_opener(
     return simulate
 
 
-def _open_display(arguments: argparse.Namespace) -> "Display":
+def _take_seat(
+    arguments: argparse.Namespace, config: Config, sessions: list[SessionInfo], stack: ExitStack
+) -> tuple["Display", Callable[["Desk"], "Operator"], list[SessionInfo]]:
+    """The display, whoever answers at it, and the sessions that they want."""
     if arguments.headless:
         from acquisition_agent.display.base import Headless
+        from acquisition_agent.session.operator import Operator
 
-        return Headless()
-    from acquisition_agent.display.window import Window
+        return Headless(), Operator, sessions
+    from acquisition_agent.display.window import DEFAULT_SIZE, Window
+    from acquisition_agent.session.attended import Attendant, Onlooker, pick_session
 
-    return Window(None if arguments.fullscreen else arguments.window)
+    monitor = config.monitor if arguments.monitor is None else arguments.monitor
+    fills = arguments.fullscreen or config.fullscreen or monitor is not None
+    size = arguments.window or (None if fills else DEFAULT_SIZE)
+    window = Window(size, monitor or 0, photodiode=arguments.photodiode or config.photodiode)
+    stack.enter_context(closing(window))
+    # Even a list of one is shown beside a board, since that session may be next week's.
+    if not (arguments.all or arguments.session) and (_uses_board(arguments) or len(sessions) > 1):
+        sessions = [pick_session(window, sessions)]
+    role = Attendant if _uses_board(arguments) else Onlooker
+    return window, lambda desk: role(desk, window), sessions
 
 
 def _setting(text: str) -> tuple[str, str]:

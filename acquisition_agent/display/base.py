@@ -27,9 +27,6 @@ class Display(Protocol):
     def announce(self, title: str, text: str) -> None:
         """Put up a message and return at once."""
 
-    def confirm(self, title: str, text: str) -> None:
-        """Put up a message and wait until the subject is ready."""
-
     def show_averages(self, averages: Averages, *, wait: bool) -> None:
         """Plot a run's averages, and with `wait` leave them up until the subject has looked."""
 
@@ -54,9 +51,6 @@ class Headless:
         pass
 
     def announce(self, title: str, text: str) -> None:
-        pass
-
-    def confirm(self, title: str, text: str) -> None:
         pass
 
     def show_averages(self, averages: Averages, *, wait: bool) -> None:

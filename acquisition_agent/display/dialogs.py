@@ -52,6 +52,10 @@ class Keyboard:
                 return _name(event)
         return None
 
+    def pressed(self, key: str) -> bool:
+        """Whether it is among the keys that wait. Those before it are dropped."""
+        return key in iter(self.next_key, None)
+
     def choose(self, page: Page, *, stop: bool = True) -> Dialog[str]:
         """Wait for one of the page's keys, and give its name in lower case."""
         offered = {name.lower() for name, _ in page.keys}

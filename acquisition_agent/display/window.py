@@ -102,9 +102,6 @@ class Window:
     def announce(self, title: str, text: str) -> None:
         self.put_up(Page(title, text))
 
-    def confirm(self, title: str, text: str) -> None:
-        self.converse(self.keyboard.choose(Page(title, text, (("Space", "start"),))))
-
     def show_averages(self, averages: Averages, *, wait: bool) -> None:
         hint = "Space goes on." if wait else ""
         self.keyboard.forget()

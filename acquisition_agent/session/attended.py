@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -22,9 +23,9 @@ from acquisition_agent.session.operator import (
     bad_channels,
 )
 from acquisition_agent.session.pausing import pausable
+from acquisition_agent.session.tally import Tally
 from p300.messages import SessionInfo
 from p300.protocols.plan import PlannedRun
-from p300.recordings.timing import RunTiming
 from p300.task.scenes import Scene
 
 UNANSWERED_WARNING_S = 3.0
@@ -61,7 +62,7 @@ class Onlooker(Operator):
         """Virtual time stands still in a pause, so no selection has to be broken off."""
         self._window.name(wording.RUNNING)
         for scene in scenes:
-            if "p" in self._window.keys():
+            if self._keyboard.pressed("p"):
                 self._window.converse(self._pause())
             yield scene
 
@@ -69,7 +70,7 @@ class Onlooker(Operator):
         self.desk.report("paused")
         if (yield from self._menu(wording.PAUSED)) == "repeat":
             raise StartAgain("the operator started the run again")
-        self.desk.report("recording")
+        self.desk.report("")
         self._window.name(wording.RUNNING)
 
     def _menu(self, page: Page) -> Dialog[Choice]:
@@ -94,8 +95,10 @@ class Attendant(Onlooker):
 
     def confirm_subject(self) -> None:
         typed: str | None = None
+        self._keyboard.forget()
         while typed is None or typed.casefold() != self.desk.subject.strip().casefold():
             typed = self._window.converse(self._keyboard.type(wording.subject_code(typed)))
+        self._window.announce("Connecting", "The board is being opened.")
 
     def check_signal(self, board: Board) -> States:
         while True:
@@ -118,8 +121,8 @@ class Attendant(Onlooker):
         self._window.name(wording.RUNNING)
         return pausable(scenes, self._wants_pause, self._hold)
 
-    def after_run(self, position: int, timing: RunTiming, states: States) -> Choice:
-        return self._ask(wording.run_summary(position, timing, states))
+    def after_run(self, position: int, tally: Tally, states: States) -> Choice:
+        return self._ask(wording.run_summary(position, tally, states))
 
     def after_fault(self, error: Exception, *, can_repeat: bool) -> Choice:
         self.desk.say(str(error))
@@ -129,12 +132,12 @@ class Attendant(Onlooker):
             raise error from None
 
     def take_leave(self) -> None:
-        self._keyboard.forget()
-        page = self._placed(wording.FINISHED)
-        self._window.converse(self._keyboard.choose(page, stop=False))
+        with suppress(AbortedError):  # There is nothing left to stop.
+            self._keyboard.forget()
+            self._window.converse(self._keyboard.choose(wording.FINISHED, stop=False))
 
     def _wants_pause(self) -> bool:
-        if "p" not in self._window.keys():
+        if not self._keyboard.pressed("p"):
             return False
         self._window.cover = self._placed(wording.PAUSING)
         return True

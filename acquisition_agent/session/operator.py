@@ -6,8 +6,8 @@ from typing import Literal
 
 from acquisition_agent.checks.signal import review_signal
 from acquisition_agent.device.board import Board
+from acquisition_agent.session.tally import Tally
 from p300.protocols.plan import PlannedRun
-from p300.recordings.timing import RunTiming
 from p300.task.scenes import Scene
 
 Choice = Literal["go", "repeat", "check"]
@@ -32,7 +32,7 @@ class GiveUp(Exception):  # noqa: N818
 class Desk:
     """What an operator can do to a session, beyond answering it.
 
-    report: takes the state of the run on show, "paused" or "recording".
+    report: takes a word for the server's live status, such as "paused", or "" to clear it.
     """
 
     subject: str
@@ -66,7 +66,7 @@ class Operator:
     def steer(self, scenes: Iterator[Scene]) -> Iterator[Scene]:
         return scenes
 
-    def after_run(self, position: int, timing: RunTiming, states: States) -> Choice:
+    def after_run(self, position: int, tally: Tally, states: States) -> Choice:
         return "go"
 
     def after_fault(self, error: Exception, *, can_repeat: bool) -> Choice:

@@ -1,22 +1,34 @@
 """One session, from its plan to its last run."""
 
-import queue
-import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
 from datetime import UTC, datetime
 from uuid import uuid4
 
 from acquisition_agent.display.base import Display
+from acquisition_agent.errors import StationError
 from acquisition_agent.link.connection import Link
 from acquisition_agent.link.supply import ModelSupply
+from acquisition_agent.session.background import keep_responsive, recent_states, watching_channels
+from acquisition_agent.session.intention import ask_intended
 from acquisition_agent.session.interruption import deferred_interrupts
 from acquisition_agent.session.learning import ModelKeeper
+from acquisition_agent.session.live import LiveRig
+from acquisition_agent.session.operator import (
+    Choice,
+    Desk,
+    GiveUp,
+    Operator,
+    StartAgain,
+    States,
+    bad_channels,
+)
 from acquisition_agent.session.recorder import Recorder
 from acquisition_agent.session.rig import Rig, Setup
+from acquisition_agent.session.tally import tally_run
 from acquisition_agent.spool import SpooledRun
 from p300 import __version__
-from p300.errors import InputError, about
+from p300.errors import about
 from p300.messages import SessionInfo
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import Protocol, parse_protocol
@@ -37,23 +49,42 @@ class SessionRunner:
         display: Display,
         link: Link,
         say: Callable[[str], None],
+        seat: Callable[[Desk], Operator] = Operator,
     ) -> None:
         self._session = session
         self._open_rig = open_rig
         self._display = display
         self._link = link
         self._say: Callable[[str], None] = lambda line: say(f"{session.subject}: {line}")
+        self._operator = seat(Desk(session.subject, self._say, self._note, self._report))
+        with about(f"the protocol of session {session.id}"):
+            self._protocol = parse_protocol(session.protocol)
+            self._plan = plan_session(self._protocol, session.seed, session.block_order)
+        self._done = set(session.positions_done)
+        self._to_repeat: set[int] = set()
+        self._current: PlannedRun | None = None
+        self._doing = ""
+        self._warned = False
 
     def run(self) -> None:
+        self._operator.confirm_subject()
+        while True:
+            try:
+                self._sit()
+                return
+            except (StationError, OSError) as error:
+                self._report("fault")
+                if self._operator.after_fault(error, can_repeat=bool(self._done)) == "repeat":
+                    self._to_repeat.add(max(self._done))
+
+    def _sit(self) -> None:
+        """Open the device, and go on until the session ends or something fails."""
         session = self._session
-        with about(f"the protocol of session {session.id}"):
-            protocol = parse_protocol(session.protocol)
-            plan = plan_session(protocol, session.seed, session.block_order)
-        with closing(self._open_rig(session, protocol)) as rig:
-            rig.check_plan(plan)
-            _check_methods(plan, rig.setup)
-            done = self._start(rig, protocol)
+        with closing(self._open_rig(session, self._protocol)) as rig:
             setup = rig.setup
+            rig.check_plan(self._plan)
+            _check_methods(self._plan, setup)
+            self._start(setup)
             supply = ModelSupply(
                 self._link,
                 session,
@@ -62,39 +93,101 @@ class SessionRunner:
                 rate_hz=setup.rate_hz,
                 source=setup.source,
             )
-            with closing(supply):
-                for planned in plan:
-                    if planned.position not in done:
-                        self._do(planned, rig, supply, f"run {planned.position}/{len(plan)}")
+            try:
+                with closing(supply):
+                    self._go_through_stages(rig, supply)
+            except GiveUp as reason:
+                self._link.sessions.abort(session, str(reason))
+                self._say(f"The session is aborted: {reason}")
+                return
         self._link.sessions.finish(session)
+        self._operator.take_leave()
 
-    def _start(self, rig: Rig, protocol: Protocol) -> set[int]:
-        """Tell the server, and return the positions that are already recorded."""
-        session, setup = self._session, rig.setup
-        done = self._link.sessions.start(session, setup.channels, setup.rate_hz, setup.source)
+    def _start(self, setup: Setup) -> None:
+        session = self._session
+        self._done |= self._link.sessions.start(
+            session, setup.channels, setup.rate_hz, setup.source
+        )
         origin = setup.board if setup.source == "device" else setup.source
         self._say(
-            f"{protocol.name}, visit {session.visit}, {origin} EEG, "
+            f"{self._protocol.name}, visit {session.visit}, {origin} EEG, "
             f"{len(setup.channels)} channels at {setup.rate_hz:g} Hz"
         )
-        return done
 
-    def _do(self, planned: PlannedRun, rig: Rig, supply: ModelSupply, label: str) -> None:
-        stage = planned.stage
-        self._link.status.report(self._session, stage.name, planned.position)
+    def _go_through_stages(self, rig: Rig, supply: ModelSupply) -> None:
+        if (first := self._next_run()) is None:
+            return
+        self._turn_to(first)
+        self._check_signal(rig)
+        if not self._warned:
+            self._operator.warn_of_flashes()
+            self._warned = True
+        while (planned := self._next_run()) is not None:
+            self._turn_to(planned)
+            # No run is open here, so this is the place for whatever comes between stages.
+            with suppress(StartAgain):
+                self._do(planned, rig, supply)
+
+    def _next_run(self) -> PlannedRun | None:
+        settled = self._done - self._to_repeat
+        return next((each for each in self._plan if each.position not in settled), None)
+
+    def _turn_to(self, planned: PlannedRun) -> None:
+        session, n_runs = self._session, len(self._plan)
+        self._current = planned
+        self._operator.locate(
+            f"{session.subject}, visit {session.visit}, run {planned.position} of {n_runs}",
+            (planned.position - 1) / n_runs,
+        )
+        self._report("waiting")
+
+    def _do(self, planned: PlannedRun, rig: Rig, supply: ModelSupply) -> None:
+        operator, position = self._operator, planned.position
         models = self._models_for(planned, supply) if planned.decodes else None
-        if rig.has_person:
-            self._display.confirm(f"{stage.name} ({label})", stage.instructions)
-        self._display.announce(stage.name, stage.instructions)
+        if self._repeats(rig, lambda: operator.before_run(planned, can_repeat=position > 1)):
+            self._to_repeat.add(position - 1)
+            return
+        self._display.announce(planned.stage.name, planned.stage.instructions)
+        self._report("")
         run, spelled = self._record(planned, rig, models)
+        self._done.add(position)
+        self._to_repeat.discard(position)
         if planned.trains:
             supply.calibration_recorded()
-        target = planned.text
+        self._report("recorded")
+        self._conclude(planned, rig, run, spelled)
+        if rig.has_person:
+            tally, states = tally_run(run.path), recent_states(rig)
+            self._report_states(states)
+            self._say(
+                f"late frames: {tally.late_frames}, gaps: {tally.gaps}, "
+                f"bad channels: {bad_channels(states) or 'none'}"
+            )
+            if self._repeats(rig, lambda: operator.after_run(position, tally, states)):
+                self._to_repeat.add(position)
+
+    def _repeats(self, rig: Rig, ask: Callable[[], Choice]) -> bool:
+        """Ask, checking the signal as often as the operator likes."""
+        while (choice := ask()) == "check":
+            self._check_signal(rig)
+        return choice == "repeat"
+
+    def _check_signal(self, rig: Rig) -> None:
+        if isinstance(rig, LiveRig):
+            self._report("signal check")
+            states = self._operator.check_signal(rig.board)
+            self._report_states(states)
+            self._say(f"signal check, bad channels: {bad_channels(states) or 'none'}")
+            self._report("waiting")
+
+    def _conclude(
+        self, planned: PlannedRun, rig: Rig, run: SpooledRun, spelled: list[str | None]
+    ) -> None:
+        stage, target = planned.stage, planned.text
+        label = f"run {planned.position}/{len(self._plan)}"
         if stage.kind == "free-spelling":
-            target = (
-                self._ask_intended(planned) if rig.has_person else rig.intended_text(planned)
-            ) or ""
-            if target:
+            known = rig.intended_text(planned) or ""
+            if target := ask_intended(self._display, planned) if rig.has_person else known:
                 run.set_intended_text(target)
         self._link.uploader.nudge()
         result = f"spelled {join_symbols(spelled)}" if planned.decodes else "recorded"
@@ -120,12 +213,12 @@ class SessionRunner:
             started_at=datetime.now(UTC),
             display_delay_s=setup.display_delay_s,
         )
-        with deferred_interrupts() as check:
+        with deferred_interrupts() as check, watching_channels(rig, self._report_states):
             writer = self._link.spool.begin_run(header)
             recorder = Recorder(writer, header, planned, models)
             try:
                 recorder.begin()
-                rig.perform(planned, recorder, self._display, check)
+                rig.perform(planned, recorder, self._display, check, self._operator.steer)
             except BaseException as error:
                 reason = (
                     "stopped by Ctrl-C" if isinstance(error, KeyboardInterrupt) else repr(error)
@@ -143,46 +236,22 @@ class SessionRunner:
             required = planned.method.needs_calibration
             doing = "learning from your calibration" if required else "getting ready"
             self._display.announce("A short rest", f"The speller is {doing}.")
-            self._keep_responsive(lambda: supply.prepare(planned))
+            keep_responsive(self._display, lambda: supply.prepare(planned))
         return supply.keeper(planned)
 
-    def _keep_responsive(self, work: Callable[[], None]) -> None:
-        """Wait for blocking work while the window still answers, to Escape as well."""
-        ended: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
+    def _note(self, text: str) -> None:
+        position = self._current.position if self._current else None
+        self._link.sessions.add_note(self._session, position, text)
 
-        def guarded() -> None:
-            try:
-                work()
-            except Exception as error:
-                ended.put(error)
-            else:
-                ended.put(None)
+    def _report(self, doing: str) -> None:
+        self._doing = doing
+        self._report_states({})
 
-        threading.Thread(target=guarded, name="waiting", daemon=True).start()
-        while True:
-            self._display.poll()
-            with suppress(queue.Empty):
-                if (error := ended.get(timeout=0.05)) is not None:
-                    raise error
-                return
-
-    def _ask_intended(self, planned: PlannedRun) -> str:
-        question = asked = _intention_question(planned)
-        paradigm = planned.paradigm
-        while answer := self._display.ask(question):
-            try:
-                return join_symbols(paradigm.parse_text(answer), spaced=paradigm.has_words)
-            except InputError as error:
-                question = f"{error}. {asked}"
-        return ""
-
-
-def _intention_question(planned: PlannedRun) -> str:
-    if planned.question is not None:
-        return f"{planned.question} Which answer was meant?"
-    if planned.stage.end_symbol is not None:
-        return f"Which text was meant, with {planned.stage.end_symbol} each time it was tried?"
-    return "Which text was meant?"
+    def _report_states(self, states: States) -> None:
+        """With no states, the last ones stand."""
+        if (planned := self._current) is not None:
+            stage = planned.stage.name + (f" ({self._doing})" if self._doing else "")
+            self._link.status.report(self._session, stage, planned.position, states or None)
 
 
 def _check_methods(plan: list[PlannedRun], setup: Setup) -> None:

@@ -7,9 +7,9 @@ from datetime import UTC, date, datetime
 from acquisition_agent.display.pages import Page, Row
 from acquisition_agent.errors import DeviceError
 from acquisition_agent.session.operator import PHOTOSENSITIVITY, States, bad_channels
+from acquisition_agent.session.tally import Tally
 from p300.messages import SessionInfo
 from p300.protocols.plan import PlannedRun
-from p300.recordings.timing import RunTiming
 
 Keys = tuple[tuple[str, str], ...]
 
@@ -86,22 +86,22 @@ def instructions(planned: PlannedRun, *, can_repeat: bool) -> Page:
     return Page(planned.stage.name, planned.stage.instructions, keys + BETWEEN_RUNS)
 
 
-def run_rows(timing: RunTiming, states: States) -> tuple[Row, ...]:
-    gaps = f"{timing.gaps}, with {timing.samples_lost} samples lost" if timing.gaps else "none"
+def _run_rows(tally: Tally, states: States) -> tuple[Row, ...]:
+    gaps = f"{tally.gaps}, with {tally.samples_lost} samples lost" if tally.gaps else "none"
     bad = bad_channels(states)
     return (
-        Row("Flashes", str(timing.flashes_shown)),
-        Row("Late frames", str(timing.late_frames or "none"), timing.late_frames > 0),
-        Row("Gaps", gaps, timing.gaps > 0),
+        Row("Flashes", str(tally.flashes)),
+        Row("Late frames", str(tally.late_frames or "none"), tally.late_frames > 0),
+        Row("Gaps", gaps, tally.gaps > 0),
         Row("Bad channels", bad or "none", bool(bad)),
     )
 
 
-def run_summary(position: int, timing: RunTiming, states: States) -> Page:
+def run_summary(position: int, tally: Tally, states: States) -> Page:
     """The subject can see it, so it keeps what was spelled to itself."""
-    text = f"Consider repeating it: {'; '.join(timing.problems)}." if timing.problems else ""
+    text = "Its timing is poor. Consider repeating it." if tally.poor else ""
     keys = (("Space", "go on"), ("R", "repeat this run"), *BETWEEN_RUNS)
-    return Page(f"Run {position} is recorded", text, keys, rows=run_rows(timing, states))
+    return Page(f"Run {position} is recorded", text, keys, rows=_run_rows(tally, states))
 
 
 def fault(error: Exception, *, can_repeat: bool) -> Page:
@@ -109,7 +109,7 @@ def fault(error: Exception, *, can_repeat: bool) -> Page:
     if isinstance(error, DeviceError):
         title, advice = "The board has failed", "Check its battery, its switch and its cable."
     elif isinstance(error, OSError):
-        full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+        full = error.errno in (errno.ENOSPC, errno.EFBIG)
         title = "The disk is full" if full else "The disk has failed"
         advice = "Free some space, outside the station's folder." if full else "Check the disk."
         cause = error.strerror or cause

@@ -6,6 +6,7 @@ import pygame
 import pytest
 
 from acquisition_agent.display.base import Headless
+from acquisition_agent.display.pages import Page
 from acquisition_agent.display.painter import Painter, key_area, key_box
 from acquisition_agent.display.presenter import Presenter
 from acquisition_agent.display.window import Window
@@ -131,11 +132,12 @@ def test_operator_types_and_corrects_an_answer(dummy_screen):
 def test_space_gets_past_instructions_and_escape_stops(dummy_screen):
     with closing(Window((320, 240))) as window:
         press(pygame.K_SPACE)
-        window.confirm("calibration", "Count the flashes. " * 200)
+        page = Page("calibration", "Count the flashes. " * 200, (("Space", "start"),))
+        assert window.converse(window.keyboard.choose(page)) == "space"
 
         press(pygame.K_ESCAPE)
         with pytest.raises(AbortedError, match="Escape"):
-            window.confirm("calibration", "")
+            window.converse(window.keyboard.choose(page))
 
 
 def test_session_in_a_window_spells(agent, server, dummy_screen, capsys):

@@ -1,0 +1,43 @@
+"""What the operator is told about a run that has just ended."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from p300.recordings.records import End, FlashShown, Samples
+from p300.recordings.runfile import read_records
+from p300.recordings.timing import MAX_LATE_SHARE, MAX_LOST_SHARE
+
+
+@dataclass
+class Tally:
+    flashes: int = 0
+    late_flashes: int = 0
+    late_frames: int = 0
+    samples: int = 0
+    samples_lost: int = 0
+    gaps: int = 0
+
+    @property
+    def poor(self) -> bool:
+        """By the same shares at which the server flags a run."""
+        return (
+            self.late_flashes > MAX_LATE_SHARE * self.flashes
+            or self.samples_lost > MAX_LOST_SHARE * self.samples
+        )
+
+
+def tally_run(path: Path) -> Tally:
+    """Count record by record: `run_timing` needs the whole signal in memory, however long."""
+    tally = Tally()
+    with path.open("rb") as stream:
+        for record in read_records(stream):
+            if isinstance(record, Samples):
+                tally.gaps += record.first_sample > tally.samples
+                tally.samples_lost += record.first_sample - tally.samples
+                tally.samples = record.first_sample + record.samples_uv.shape[1]
+            elif isinstance(record, FlashShown):
+                tally.flashes += 1
+                tally.late_flashes += record.late
+            elif isinstance(record, End):
+                tally.late_frames = record.late_frames
+    return tally
