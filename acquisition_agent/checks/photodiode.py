@@ -61,7 +61,8 @@ class PhotodiodeBoard(Board):
         return self.spec.board_id in _CYTONS and self.spec.channels[0].startswith("analog")
 
     def _send(self, command: str) -> None:
-        with self._explained(f"send {command!r} to"):
+        # BrainFlow decodes the reply as text, though a stream's last packets may be mixed into it.
+        with self._explained(f"send {command!r} to"), suppress(UnicodeDecodeError):
             self._shim.config_board(command)
 
 

@@ -24,7 +24,7 @@ RATE_HZ = 250
 FLIPS_S = 1 + np.cumsum(np.random.default_rng(0).uniform(0.7, 1.0, 40))
 TIMES_S = np.arange(round((FLIPS_S[-1] + 1) * RATE_HZ)) / RATE_HZ
 NOISE = np.random.default_rng(1).normal(size=len(TIMES_S))
-ON_A_SPARE_INPUT = ("latency", "--board", "synthetic", "--input", "eeg:16", "--flashes", 12)
+ON_A_SPARE_INPUT = ("latency", "--board", "synthetic", "--input", "eeg:16", "--flashes", 10)
 
 
 def light(delays_s, rise_s=1e-6):
@@ -166,7 +166,7 @@ def test_measured_delay_is_saved_and_reaches_a_runs_header_and_onsets(
 def test_dry_run_reports_and_saves_nothing(station, home, booth, capsys):
     assert station(*ON_A_SPARE_INPUT, "--dry-run") == 0
 
-    assert "Edges: 12 of 12 flashes" in capsys.readouterr().out
+    assert "Edges: 10 of 10 flashes" in capsys.readouterr().out
     assert not home.config_path.exists()
 
 
@@ -186,10 +186,15 @@ def test_missing_input_is_answered_with_those_that_exist(station, capsys, option
     assert "--input takes eeg:1 to eeg:16" in capsys.readouterr().err
 
 
-def test_cyton_is_put_in_analog_mode_and_back(monkeypatch):
+def test_cyton_is_put_in_analog_mode_and_back_though_its_replies_are_garbled(monkeypatch):
     sent = []
+
+    def config_board(shim, command):
+        sent.append(command)
+        return b"\xa0\xe4$$$".decode()
+
     monkeypatch.setattr(BoardShim, "prepare_session", lambda shim: None)
-    monkeypatch.setattr(BoardShim, "config_board", lambda shim, command: sent.append(command))
+    monkeypatch.setattr(BoardShim, "config_board", config_board)
     board = photodiode.PhotodiodeBoard(photodiode.on_input(specify("cyton", BoardSettings()), None))
 
     board.switch_on([])
