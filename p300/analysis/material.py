@@ -16,7 +16,7 @@ from p300.analysis.figures import (
 )
 from p300.arrays import Bools, Floats, Ints
 from p300.decoding.referee import Referee, ScoredFlash
-from p300.decoding.replay import Decoded
+from p300.decoding.replay import Decoded, decode_run
 from p300.errors import InputError
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import Dataset, build_dataset
@@ -93,7 +93,10 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class ScoredRun:
-    """indices: the run's flashes in `dataset`. values: the evidence of each of them."""
+    """indices: the run's flashes in `dataset`. values: the evidence of each of them.
+
+    spelled: given where the model learned on the way, so that scores and decisions hang together.
+    """
 
     source: SessionRun
     basis: Basis
@@ -101,6 +104,7 @@ class ScoredRun:
     dataset: Dataset
     indices: Ints
     values: Floats
+    spelled: Decoded | None = None
 
     @cached_property
     def selections(self) -> list[Selection]:
@@ -121,6 +125,8 @@ class ScoredRun:
 
     @cached_property
     def offline(self) -> RunFigures:
+        if self.spelled is not None:
+            return offline_figures(self.source.run, self.spelled, self.source.planned)
         dataset, referee = self.dataset, Referee(self.model, self.stopping)
         problems = [dataset.epochs.problems[index] for index in self.indices]
         decisions = [
@@ -165,6 +171,7 @@ class ScoredRun:
             lit_matrix([cue.lit for cue in cues], cues[0].choices),
             np.array([cue.cycle for cue in cues]),
             self.dataset.onsets_s[indices],
+            cues[0].n_steps,
         )
         return Step(evidence, cues[0].choices)
 
@@ -234,39 +241,43 @@ def score_runs(
         except InputError as error:
             problems.append(f"No model could be trained: {error}")
     runs: dict[str, ScoredRun] = {}
+    model = training.model if training else None
     for source in sorted(sources, key=lambda source: not source.planned.trains):
         try:
             if twin := runs.get(source.run.fingerprint):
                 raise InputError(f"it is the same recording as {twin.source.run.name}")
-            runs[source.run.fingerprint] = _score(source, method, training)
+            runs[source.run.fingerprint] = scored = _score(source, method, training, model)
+            model = scored.spelled.learned if scored.spelled and not source.model else model
         except InputError as error:
             problems.append(f"{source.run.name} is left out: {error}")
     in_order = sorted(runs.values(), key=lambda run: sources.index(run.source))
     return Material(sources, method, training, in_order, problems)
 
 
-def _score(source: SessionRun, method: MethodSpec, training: Training | None) -> ScoredRun:
+def _score(
+    source: SessionRun, method: MethodSpec, training: Training | None, carried: Model | None
+) -> ScoredRun:
+    """carried: the session's model, with what it has learned from the runs before this one."""
     run = source.run
     if training and training.model.has_seen(run):
         dataset, model = training.dataset, training.model
         indices = np.flatnonzero(dataset.run_indices == model.trained_on.index(run.fingerprint))
         values = training.held_out[indices]
         return ScoredRun(source, "cross-validated", model, dataset, indices, values)
-    basis: Basis = "held-out"
-    if not method.needs_training:
-        basis = "untrained"
-        model = untrained_model(method, run.recording.channels, run.recording.rate_hz)
-    elif source.model is not None:
-        model = source.model
-    elif training is not None:
-        model = training.model
-    else:
+    given = (source.model or carried) if method.needs_training else None
+    if given is None and method.needs_training and not method.kind.learns_alone:
         raise InputError("there is no model to score it with")
+    model = given or untrained_model(method, run.recording.channels, run.recording.rate_hz)
+    basis: Basis = "held-out" if model.trained_on else "untrained"
     if model.has_seen(run):
         raise InputError("its model was trained on this very recording")
     dataset = build_dataset([run], model.method.preprocessing, model.montage)
     indices = np.arange(len(dataset.cues))
-    return ScoredRun(source, basis, model, dataset, indices, model.evidence(dataset.epochs))
+    if not model.estimator.adapts:
+        return ScoredRun(source, basis, model, dataset, indices, model.evidence(dataset.epochs))
+    spelled = decode_run(run, model, source.planned.stopping)
+    values = np.asarray(spelled.flash_scores)[dataset.rows]
+    return ScoredRun(source, basis, model, dataset, indices, values, spelled)
 
 
 def _rules(sources: Sequence[SessionRun]) -> list[StoppingSpec]:

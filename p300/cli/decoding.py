@@ -28,7 +28,7 @@ def decode(args: argparse.Namespace) -> None:
     test_runs = [read_run(path) for path in args.test]
     check_letters(language, test_runs)
     model = _model(method, stopping, train_runs, test_runs[0])
-    warnings = [f"{run.name}: {warning}" for run in train_runs for warning in run.warnings]
+    warnings = [_named(run, warning) for run in train_runs for warning in run.warnings]
     warnings += [f"training: {warning}" for warning in model.warnings]
     warnings += language_warnings
     reports = []
@@ -36,7 +36,7 @@ def decode(args: argparse.Namespace) -> None:
     for run, decoded in zip(test_runs, spelled, strict=True):
         figures = offline_figures(run, decoded)
         report = _report(run, decoded, figures, training_fit=model.has_seen(run))
-        warnings += [f"{run.name}: {warning}" for warning in report["warnings"]]
+        warnings += [_named(run, warning) for warning in report["warnings"]]
         reports.append(report)
     # Warnings wait until here, so that bad input gives one message and no more.
     for warning in warnings:
@@ -86,6 +86,10 @@ def chosen_settings(
         raise InputError(explain(error)) from error
     stopping.check(method, None)
     return method, stopping
+
+
+def _named(run: Run, warning: str) -> str:
+    return f"{run.name}: {warning.removeprefix(f'{run.name}: ')}"
 
 
 def _model(method: MethodSpec, stopping: StoppingSpec, runs: list[Run], first: Run) -> Model:

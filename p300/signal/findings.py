@@ -51,7 +51,7 @@ def layout_warnings(survey: Survey, trained: Survey, used: Sequence[str]) -> lis
     return [
         f"the signal on {', '.join(compress(compress(used, alive), unlike))} goes with the other "
         "channels differently than in an earlier run: leads may be in another order, or the "
-        "reference may have changed"
+        "reference may have changed. If so, no stated confidence holds"
     ]
 
 

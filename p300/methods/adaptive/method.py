@@ -18,7 +18,7 @@ from p300.signal.preprocessing import Preprocessing
 
 N_LAGS = 10
 NOISE_MEMORY = 1000  # Flashes. The background changes during a visit, so older ones fade.
-MAX_NOISE_EPOCHS = 2000  # Epochs overlap, so more than this add time and little else.
+MAX_NOISE_EPOCHS = 1000  # Epochs overlap, so more than this add time and little else.
 OPEN_STEPS = 6  # With no labels, this many of the latest steps may still be read another way.
 MAX_FAULTY_SHARE = 0.3
 
@@ -85,7 +85,7 @@ class Adaptive(Method):
             scores[rows] = self._scorer(channels).log_odds(epochs[rows][:, :, channels])
         # A response learned from a few unlabelled steps may be the wrong one altogether.
         taught = float(self.steps_taught_)
-        return scores * taught / (taught + 1) if taught else scores
+        return scores * taught / (taught + 2) if taught else scores
 
     def learn(self, lessons: Sequence[Lesson]) -> Self:
         learner = self

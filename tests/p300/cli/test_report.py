@@ -1,15 +1,21 @@
 import uuid
+from dataclasses import replace
 
 import pytest
 
+from p300.analysis.material import score_runs
 from p300.cli.main import main
+from p300.decoding.replay import decode_runs
+from p300.methods.spec import MethodSpec
 from p300.models.modelfile import dump_model
-from p300.models.training import train
+from p300.models.training import train, untrained_model
 from p300.protocols.plan import plan_session
 from p300.protocols.schema import parse_protocol
 from p300.recordings.files import read_run, write_run
+from p300.report.inputs import RunFile, without_protocol
+from p300.stopping.bayes import Bayes
 from tests.support.run_files import CALIBRATION, COPY, run_file, run_records, small_protocol
-from tests.support.runs import make_run
+from tests.support.runs import CHANNELS, make_run
 
 
 @pytest.fixture
@@ -87,3 +93,29 @@ def test_bad_input_gets_one_message_and_no_page(folder, monkeypatch, capsys, arg
     (message,) = capsys.readouterr().err.splitlines()
     assert (status, cause in message) == (2, True)
     assert not (folder.parent / "out.html").exists()
+
+
+@pytest.mark.parametrize("calibrated", [True, False])
+def test_an_adapting_model_gives_the_figures_that_decode_gives(calibrated):
+    method, rule = MethodSpec(name="adaptive"), Bayes()
+    runs = [make_run(text, seed=seed, cycles=8) for seed, text in enumerate(("AE", "HIDE", "CAB"))]
+    stages = ["calibration" if calibrated else "practice", "test", "test"]
+    files = [RunFile(run, None, stage) for run, stage in zip(runs, stages, strict=True)]
+    changes = {"stopping": rule} | ({} if calibrated else {"kind": "test"})
+    sources = []
+    for one in without_protocol(files, method):
+        stage = one.planned.stage.model_copy(update=changes)
+        sources.append(replace(one, planned=replace(one.planned, stage=stage)))
+    model = train(runs[:1], method).model if calibrated else untrained_model(method, CHANNELS, 128)
+
+    scored = score_runs(sources, method).runs[-2:]
+
+    assert [[one.flashes_used for one in run.offline.selections] for run in scored] == [
+        [made.flashes_used for made in run.decisions] for run in decode_runs(runs[1:], model, rule)
+    ]
+
+
+def test_a_simulated_quick_start_folder_is_reported_without_calibration(tmp_path, report):
+    assert main(["simulate", "--protocol", "quick-start", "--out", str(tmp_path / "quick")]) == 0
+
+    assert "All untrained" in report(tmp_path / "quick")

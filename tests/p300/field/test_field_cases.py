@@ -142,14 +142,14 @@ def test_channels_in_another_order_are_matched_by_name(source, method):
 
 
 @every_method
-def test_leads_swapped_under_the_same_names_are_noticed_and_get_no_confidence(method):
+def test_leads_swapped_under_the_same_names_are_noticed_and_void_the_confidence(method):
     runs, model = subject("gtec-s9"), clean_model("gtec-s9", method)
     swapped = reversed_channels(runs.test, renamed=False)
 
     (decoded,) = decode_runs([swapped], model, Bayes(), like=runs.calibration)
 
     assert "leads may be in another order" in decoded.warnings[0]
-    assert {made.confidence for made in decoded.decisions} == {None}
+    assert "no stated confidence holds" in decoded.warnings[0]
 
 
 @every_source
