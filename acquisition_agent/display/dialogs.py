@@ -19,6 +19,7 @@ Dialog = Generator[Page, None, Answer]
 
 MAX_ANSWER_LENGTH = 1000
 STOP = ("Escape", "stop for later")
+LIST_KEYS = (("Up, Down", "move"), ("Enter", "choose"), ("Escape", "leave"))
 
 
 class Keyboard:
@@ -68,10 +69,9 @@ class Keyboard:
 
     def pick(self, page: Page) -> Dialog[int]:
         """Wait for one of the page's rows."""
-        keys = (("Up, Down", "move"), ("Enter", "choose"), ("Escape", "leave"))
         chosen = 0
         while True:
-            yield replace(page, keys=keys, chosen=chosen)
+            yield replace(page, keys=LIST_KEYS, chosen=chosen)
             while (key := self.next_key()) is not None:
                 if key == "return":
                     return chosen

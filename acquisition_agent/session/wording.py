@@ -18,9 +18,7 @@ NOTE, ABORT = ("N", "add a note"), ("A", "abort the session")
 BETWEEN_RUNS: Keys = (("C", "check the signal"), NOTE, ABORT)
 REPEAT_LAST = ("R", "repeat the last run")
 
-WARNING = Page(
-    "Flashing light", PHOTOSENSITIVITY, (("Y", "the subject has been told and agrees"),), alarm=True
-)
+WARNING = Page("Flashing light", PHOTOSENSITIVITY, (("Y", "the subject agrees"),), alarm=True)
 PAUSING = Page("Pausing", "The flashing has stopped.")
 PAUSED = Page(
     "Paused",
