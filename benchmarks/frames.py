@@ -23,6 +23,14 @@ from p300.task.script import run_script
 
 ROUNDS = 3  # The two conditions take turns, so that a busy spell does not fall on one alone.
 
+# With no graphics card, imitating OpenGL and a refresh would alone take most of a frame.
+_PLAIN_X11 = {
+    "SDL_VIDEODRIVER": "x11",
+    "SDL_RENDER_DRIVER": "software",
+    "SDL_RENDER_VSYNC": "0",
+    "SDL_FRAMEBUFFER_ACCELERATION": "0",
+}
+
 
 def measure() -> list[Table]:
     seconds = 60 * minutes(2) / (2 * ROUNDS)
@@ -76,7 +84,7 @@ def _xvfb() -> Iterator[None]:
         try:
             if not (number := server.stdout.readline().decode().strip() if server.stdout else ""):
                 raise OSError("Xvfb did not start")
-            with patch.dict(os.environ, DISPLAY=f":{number}", SDL_VIDEODRIVER="x11"):
+            with patch.dict(os.environ, _PLAIN_X11, DISPLAY=f":{number}"):
                 yield
         finally:
             server.terminate()

@@ -37,8 +37,10 @@ def measure() -> list[Table]:
             recorder.close("complete")
         started_s, run = cyton.next_start_s(), read_back(spooled)
     truth = (np.array([flash.clock_s for flash in run.shown]) - started_s) * habits.rate_hz
-    fitted = onset_samples([flash.onset_s for flash in run.shown], spec.rate_hz) - truth
     numbers = true_numbers(run.run.recording.samples_uv[0])
+    # A recording begins a little after its stream does.
+    truth, numbers = truth - numbers[0], numbers - numbers[0]
+    fitted = onset_samples([flash.onset_s for flash in run.shown], spec.rate_hz) - truth
     marked = np.full(len(truth), np.nan)
     for marker in run.markers:
         marked[marker.flash] = numbers[marker.sample] - truth[marker.flash]

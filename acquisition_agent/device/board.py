@@ -20,6 +20,7 @@ from p300.errors import InputError
 from p300.recordings.records import Source
 
 UNUSED_INPUT = "-"
+FLUSH_S = 0.2
 _NEED_A_MASTER = (BoardIds.PLAYBACK_FILE_BOARD, BoardIds.STREAMING_BOARD)
 
 
@@ -139,6 +140,7 @@ class Board:
         self.spec = spec
         self._layout = describe(spec.layout_id)
         self._stamps = StampReader()
+        self._first_heard_s: float | None = None
         params = BrainFlowInputParams()
         vars(params).update(spec.params)
         self._shim = BoardShim(spec.board_id, params)
@@ -146,6 +148,7 @@ class Board:
             self._shim.prepare_session()
 
     def start(self, buffer_samples: int) -> None:
+        self._first_heard_s = None
         with self._explained("start"):
             self._shim.start_stream(buffer_samples)
 
@@ -166,6 +169,8 @@ class Board:
         asked_s = time.perf_counter()
         with self._explained("read"):
             table = self._shim.get_board_data()
+        if self.spec.source == "device" and table.shape[1]:
+            table = self._flushed(table, asked_s)
         stamps_s = table[self._layout["timestamp_channel"]]
         wall_s = time.time()  # Before the other clock, so that a delay between them errs late.
         return Reading(
@@ -187,6 +192,16 @@ class Board:
     def release(self) -> None:
         with suppress(BrainFlowError):  # An unplugged device cannot be told to stop.
             self._shim.release_session()
+
+    def _flushed(self, table: Floats, asked_s: float) -> Floats:
+        """Drop a stream's first moments, which may be the end of the stream before it.
+
+        A serial driver stops reading before it tells the device to stop, and what was sent in
+        between waits in the port.
+        """
+        if self._first_heard_s is None:
+            self._first_heard_s = asked_s
+        return table if asked_s - self._first_heard_s >= FLUSH_S else table[:, :0]
 
     @contextmanager
     def _explained(self, action: str) -> Iterator[None]:

@@ -13,6 +13,7 @@ from p300.recordings.records import Samples
 _COUNTERS = {
     BoardIds.SYNTHETIC_BOARD: (256, 1),
     BoardIds.CYTON_BOARD: (256, 1),
+    BoardIds.CYTON_WIFI_BOARD: (256, 1),
     BoardIds.CYTON_DAISY_BOARD: (256, 2),
 }
 

@@ -259,14 +259,14 @@ def test_board_that_falls_silent_interrupts_the_run_and_is_released(
     agent, server, monkeypatch, capsys
 ):
     server.schedule(protocol_with(CALIBRATION))
-    unplugged, read, boards = threading.Event(), Board.read, set()
+    unplugged, read, boards = threading.Event(), Board.take, set()
 
     def read_until_unplugged(board):
         boards.add(board)
-        packets, samples_uv = read(board)
-        return (packets[:0], samples_uv[:, :0]) if unplugged.is_set() else (packets, samples_uv)
+        reading = read(board)
+        return replace(reading, packets=reading.packets[:0]) if unplugged.is_set() else reading
 
-    monkeypatch.setattr(Board, "read", read_until_unplugged)
+    monkeypatch.setattr(Board, "take", read_until_unplugged)
     at_flash(monkeypatch, 1, lambda recorder: unplugged.set())
 
     assert agent("run", "--board", "synthetic", "--headless") == 1
