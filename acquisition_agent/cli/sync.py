@@ -28,10 +28,12 @@ def execute(arguments: argparse.Namespace) -> None:
         with link.uploader:
             link.uploader.flush()
         # Refusals are reported last, since one bad run must not stop the rest for ever.
-        for session in link.sessions.fetch():
-            say(f"Fetched: {session.subject}, visit {session.visit} ({session.id})")
-        if arguments.prune:
-            _prune(link)
+        try:
+            for session in link.sessions.fetch():
+                say(f"Fetched: {session.subject}, visit {session.visit} ({session.id})")
+        finally:
+            if arguments.prune:  # Also when the disk is too full to keep the list of sessions.
+                _prune(link)
         link.uploader.check()
     say(f"The server has everything. Runs delivered now: {n_runs}.")
 

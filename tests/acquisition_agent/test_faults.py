@@ -28,7 +28,7 @@ from p300.messages import UploadState
 from p300.recordings.records import End, Samples
 from p300.recordings.runfile import read_run_file
 from tests.acquisition_agent.fake_server import CODE, sha256
-from tests.acquisition_agent.protocols import CALIBRATION, protocol_with
+from tests.acquisition_agent.protocols import CALIBRATION, protocol_with, two_seconds
 from tests.acquisition_agent.test_delivery import begin, record
 from tests.acquisition_agent.test_session import at_flash
 from tests.support.waiting import DEADLINE_S, wait_for
@@ -68,7 +68,12 @@ def test_signalled_agent_leaves_a_run_that_uploads_as_interrupted(
     # A shell leaves Ctrl-C ignored in what it starts in the background.
     preamble = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     with agent_process(tmp_path, preamble) as process:
-        wait_for(lambda: sum(map(len, server.partial.copy().values())) > BYTES_PER_S, "an upload")
+
+        def uploading():
+            assert process.poll() is None, process.stderr.read()
+            return sum(map(len, server.partial.copy().values())) > BYTES_PER_S
+
+        wait_for(uploading, "an upload")
         before = on_disk(tmp_path)
         process.send_signal(getattr(signal, name))
         assert process.wait(DEADLINE_S) == status
@@ -103,7 +108,7 @@ def test_agent_that_runs_out_of_room_says_so_and_delivers_all_that_fitted(agent,
 def test_escape_or_a_full_disk_releases_the_board_and_keeps_the_run(
     agent, server, monkeypatch, fault
 ):
-    server.schedule(protocol_with(CALIBRATION, timing={"before_s": 0.1}))
+    server.schedule(two_seconds())
     boards, read = set(), Board.read
     monkeypatch.setattr(Board, "read", lambda board: boards.add(board) or read(board))
 
@@ -167,6 +172,21 @@ def test_nearly_full_disk_is_announced_before_the_session(
         link.sessions.start(server.session, ["Cz"], 250, "device")
 
     assert ("nearly full: 100 MB" in capsys.readouterr().out) == warned
+
+
+def test_prune_works_on_a_disk_too_full_to_write_to(agent, server, tmp_path, monkeypatch):
+    with linked(Home(tmp_path / "home"), 0) as link:
+        run = record(link.spool)
+    assert agent("sync") == 0
+    server.schedule(protocol_with(CALIBRATION))
+
+    def refuse(handle):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+
+    assert agent("sync", "--prune") == 1
+    assert not run.path.exists()
 
 
 class CutLine:

@@ -13,6 +13,7 @@ from p300.errors import InputError
 from p300.models.modelfile import load_model
 from tests.acquisition_agent.protocols import CALIBRATION, protocol_with, spelling
 from tests.acquisition_agent.test_delivery import record
+from tests.acquisition_agent.test_learning import CALIBRATING, METHOD
 from tests.acquisition_agent.test_session import SIMULATE, at_flash, model_for, symbols
 from tests.support.waiting import wait_for
 
@@ -72,25 +73,24 @@ def test_station_trains_when_the_servers_model_is_late(agent, server, home, caps
     assert symbols(server.runs()[-1]) == "HI"
 
 
-def test_visit_without_calibration_uses_the_model_kept_from_the_last(agent, server, capsys):
-    server.schedule(protocol_with(COPY))
-    server.models.append(model_for(spelling(), seed=1))
+def test_visit_without_calibration_uses_the_model_kept_for_that_subject(agent, server, capsys):
+    protocol = protocol_with(COPY | {"texts": ["A"], "cycles": 2}, method=METHOD)
+    server.schedule(protocol)
+    server.models.append(model_for(CALIBRATING, seed=1))
     assert agent(*SIMULATE) == 0
-    fetch_and_disconnect(agent, server, protocol_with(COPY))
 
-    assert agent(*SIMULATE) == UNDELIVERED
-    server.offline = False
-    assert agent("sync") == 0
+    for subject, words in (("S01", "the model that this station kept"), ("S02", "untrained")):
+        server.schedule(protocol)
+        server.session.subject = subject
+        assert agent("sync") == 0
+        server.offline = True
+        assert agent(*SIMULATE) == UNDELIVERED
+        assert words in capsys.readouterr().out
+        server.offline = False
+        assert agent("sync") == 0
 
-    assert "uses the model that this station kept" in capsys.readouterr().out
-    assert [run.models[0].model_file for run in server.runs()] == server.models * 2
-
-    server.schedule(protocol_with(COPY))
-    server.session.subject = "S02"
-    assert agent("sync") == 0
-    server.offline = True
-    assert agent(*SIMULATE, "--patience", 0) == UNDELIVERED
-    assert "there is no model for row-column" in capsys.readouterr().err
+    used_kept = [run.models[0].model_file == server.models[0] for run in server.runs()]
+    assert used_kept == [True, True, False]
 
 
 def test_older_model_of_a_returning_server_does_not_replace_todays(agent, server, home):
