@@ -124,7 +124,7 @@ class SessionRunner:
             self._warned = True
         while (planned := self._next_run()) is not None:
             self._turn_to(planned)
-            # No run is open here, so this is the place for whatever comes between stages.
+            # No run is open here, so questionnaires between stages belong at this point.
             with suppress(StartAgain):
                 self._do(planned, rig, supply)
 
@@ -240,6 +240,7 @@ class SessionRunner:
         return supply.keeper(planned)
 
     def _note(self, text: str) -> None:
+        self._say(f"note: {text}")  # First, so that a full disk does not lose the words.
         position = self._current.position if self._current else None
         self._link.sessions.add_note(self._session, position, text)
 
