@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from uuid import UUID
 
 from acquisition_agent.cli.common import add_patience, linked, non_negative, say
-from acquisition_agent.cli.equipment import chosen_board, whole_number
+from acquisition_agent.cli.equipment import add_equipment, chosen_board
 from acquisition_agent.home import BoardSettings, Config, Home
 from p300.errors import InputError
 from p300.messages import SessionInfo
@@ -27,19 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     which.add_argument("--all", action="store_true", help="run every waiting session in turn")
 
     source = parser.add_mutually_exclusive_group()
-    source.add_argument(
-        "--board", metavar="NAME", help="a BrainFlow board, such as cyton (default: as saved)"
-    )
     source.add_argument("--simulate", action="store_true", help="a simulated subject")
     source.add_argument("--replay", type=Path, metavar="DIR", help="the recordings in a folder")
-    parser.add_argument(
-        "--param",
-        type=_setting,
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="how the board is connected, such as serial_port=COM3; may be repeated",
-    )
+    add_equipment(parser)
     parser.add_argument(
         "--channels",
         type=lambda text: [name.strip() for name in text.split(",")],
@@ -60,9 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     screen.add_argument("--headless", action="store_true", help="show nothing")
     screen.add_argument("--fullscreen", action="store_true")
     screen.add_argument("--window", type=_size, metavar="WIDTHxHEIGHT")
-    parser.add_argument(
-        "--monitor", type=whole_number(0, 99), metavar="N", help="fill this screen, counted from 0"
-    )
     parser.add_argument(
         "--photodiode", action="store_true", help="light a corner patch with every flash"
     )
@@ -91,6 +78,8 @@ def _uses_board(arguments: argparse.Namespace) -> bool:
 
 
 def _check_combination(arguments: argparse.Namespace) -> None:
+    if not _uses_board(arguments) and arguments.board is not None:
+        raise InputError("give only one of --board, --simulate and --replay")
     if not _uses_board(arguments) and (arguments.param or arguments.channels):
         raise InputError("--param and --channels go with --board")
     if _uses_board(arguments) and arguments.speed not in (None, 1):
@@ -168,13 +157,6 @@ def _take_seat(
         sessions = [pick_session(window, sessions)]
     role = Attendant if _uses_board(arguments) else Onlooker
     return window, lambda desk: role(desk, window), sessions
-
-
-def _setting(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
-    return key.strip(), value
 
 
 def _seed(text: str) -> int:

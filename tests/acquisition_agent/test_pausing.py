@@ -77,8 +77,9 @@ def test_selection_that_its_flashes_decide_during_a_pause_is_typed_and_not_repea
     assert scenes[-1].typed == "HI"
 
 
-def test_paused_simulated_run_has_the_figures_and_replay_of_an_unbroken_one(tmp_path):
-    protocol = protocol_with(CALIBRATION, COPY)
+@pytest.mark.parametrize(("kind", "step"), [("row-column", 1), ("rows-then-columns", 2)])
+def test_paused_run_has_the_figures_and_replay_of_an_unbroken_one(tmp_path, kind, step):
+    protocol = protocol_with(CALIBRATION, COPY, paradigms={"row-column": {"kind": kind}})
     planned, signal = last_planned(protocol), protocol.signal
     calibration = [run for each, run in simulate_session(protocol, 1) if each.trains]
     model = retrain(calibration, protocol.method, None).model
@@ -101,7 +102,7 @@ def test_paused_simulated_run_has_the_figures_and_replay_of_an_unbroken_one(tmp_
     recorder.begin()
 
     now_s = 0.0
-    for scene in paused_after(20, run_script(planned, recorder.outcome), []):
+    for scene in paused_after(20 + 140 * (step - 1), run_script(planned, recorder.outcome), []):
         subject.watch(scene, now_s)
         recorder.add_scene(scene, now_s)
         now_s += scene.duration_s
@@ -113,6 +114,7 @@ def test_paused_simulated_run_has_the_figures_and_replay_of_an_unbroken_one(tmp_
     run = read_run_file(io.BytesIO(writer.run.path.read_bytes()), "paused")
     figures = online_figures(run, planned)
     assert (run.abandoned, scene.typed) == ({1}, "HI5")
+    assert max(flash.step for flash in run.shown if flash.selection == 1) == step
     assert (figures.target_text, figures.spelled_text) == ("HI5", "HI5")
     assert all(first.ended_s <= second.started_s for first, second in pairwise(run.spans))
     assert [span.selection for span in run.spans] == [2, 3, 4]
