@@ -36,9 +36,12 @@ def measure() -> list[Table]:
     with sink() as url:
         for length in (minutes(60) / 10, minutes(60)):
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-                peak, *work = fresh.submit(record, 60 * length, model_file, url).result()
+                peak, recorded, symbols, size = fresh.submit(
+                    record, 60 * length, model_file, url
+                ).result()
             peaks.append(peak)
-            rows.append([f"{length:g} min", *work, peak, 100 * (peak / peaks[0] - 1)])
+            more = 100 * (peak / peaks[0] - 1)
+            rows.append([f"{length:g} min", recorded, symbols, size, peak, more])
     columns = ["run", "recorded, min", "symbols", "uploaded, MiB", "peak, MiB", "more, %"]
     note = "Simulated noise, 32 channels at 1 kHz, as one run; each length in a fresh process."
     return [Table("The station's peak memory", columns, rows, ".1f", [note])]
