@@ -14,12 +14,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from brainflow.board_shim import BoardShim
 
 import acquisition_agent
 from acquisition_agent import spool as spool_module
 from acquisition_agent.cli.common import linked
 from acquisition_agent.cli.main import main
-from acquisition_agent.device.board import Board
 from acquisition_agent.errors import AbortedError, UnreachableError
 from acquisition_agent.home import BoardSettings, Home, Settings
 from acquisition_agent.link.delivery import Delivery
@@ -109,8 +109,10 @@ def test_escape_or_a_full_disk_releases_the_board_and_keeps_the_run(
     agent, server, monkeypatch, fault
 ):
     server.schedule(two_seconds())
-    boards, read = set(), Board.read
-    monkeypatch.setattr(Board, "read", lambda board: boards.add(board) or read(board))
+    boards, prepare = [], BoardShim.prepare_session
+    monkeypatch.setattr(
+        BoardShim, "prepare_session", lambda board: boards.append(board) or prepare(board)
+    )
 
     def fail(recorder):
         raise fault
@@ -122,7 +124,7 @@ def test_escape_or_a_full_disk_releases_the_board_and_keeps_the_run(
     (run,) = server.runs()
     assert run.outcome == "interrupted"
     assert len(run.shown) >= 2
-    assert [board._shim.is_prepared() for board in boards] == [False]
+    assert [board.is_prepared() for board in boards] == [False]
 
 
 @pytest.fixture
