@@ -100,6 +100,8 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "ninja",  # Listed so that the API's docs page loads its scripts from this server.
     "studyserver.studies",
+    "studyserver.staff",
+    "studyserver.audit",
     "studyserver.subjects",
     "studyserver.protocols",
     "studyserver.stations",

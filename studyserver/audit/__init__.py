@@ -1,0 +1,1 @@
+"""Who changed or exported what, and who viewed a name."""

@@ -1,0 +1,1 @@
+"""Who works on which study, and in what role."""
