@@ -5,8 +5,7 @@ from django.views.generic import RedirectView
 from studyserver.api.root import api
 
 # Each app's pages of a study, all behind `staff.access.study_page`.
-STUDY_PAGES: list[URLResolver] = [
-]
+STUDY_PAGES: list[URLResolver] = []
 
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),

@@ -5,28 +5,51 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     initial = True
 
     dependencies = [
-        ('studies', '0001_initial'),
+        ("studies", "0001_initial"),
     ]
 
     operations = [
         migrations.CreateModel(
-            name='AuditEntry',
+            name="AuditEntry",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('actor', models.CharField(max_length=200, verbose_name='who')),
-                ('kind', models.CharField(choices=[('change', 'Changed'), ('export', 'Exported'), ('name', 'Viewed a name')], max_length=16)),
-                ('what', models.TextField()),
-                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='when')),
-                ('study', models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='audit_entries', to='studies.study')),
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("actor", models.CharField(max_length=200, verbose_name="who")),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("change", "Changed"),
+                            ("export", "Exported"),
+                            ("name", "Viewed a name"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("what", models.TextField()),
+                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="when")),
+                (
+                    "study",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="audit_entries",
+                        to="studies.study",
+                    ),
+                ),
             ],
             options={
-                'verbose_name_plural': 'audit entries',
-                'ordering': ['-id'],
-                'indexes': [models.Index(fields=['study', '-id'], name='audit_audit_study_i_0bc2c3_idx')],
+                "verbose_name_plural": "audit entries",
+                "ordering": ["-id"],
+                "indexes": [
+                    models.Index(fields=["study", "-id"], name="audit_audit_study_i_0bc2c3_idx")
+                ],
             },
         ),
     ]
