@@ -9,7 +9,9 @@ from django.contrib import admin
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponseBase
+from django.template.response import SimpleTemplateResponse
 from django.urls import reverse
+from django.utils import timezone
 
 from studyserver.staff.models import Membership, Role
 from studyserver.studies.models import Study
@@ -65,7 +67,11 @@ def study_page(roles: tuple[Role, ...], *, names: bool = False) -> Callable[[Vie
                 raise Http404("There is no such study.")
             if member.role not in roles or (names and not member.sees_names):
                 raise PermissionDenied("Your role in this study does not allow that.")
-            return view(request, member, **arguments)
+            with timezone.override(member.study.zone):
+                response = view(request, member, **arguments)
+                if isinstance(response, SimpleTemplateResponse):
+                    response.render()  # Left to later, it would show the server's zone.
+                return response
 
         @wraps(view)
         def logged_in(request: HttpRequest, **arguments: Any) -> HttpResponseBase:

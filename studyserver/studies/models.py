@@ -1,6 +1,20 @@
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from django.conf import settings
 from django.db import models
 
 from studyserver.credentials import Token
+
+
+@cache
+def time_zone_choices() -> list[tuple[str, str]]:
+    names = sorted(available_timezones() - {"localtime", "Factory"})
+    return [(name, name.replace("_", " ")) for name in names]
+
+
+def server_time_zone() -> str:
+    return settings.TIME_ZONE
 
 
 class Study(models.Model):
@@ -14,6 +28,12 @@ class Study(models.Model):
         help_text="A simulated study counts simulated runs in its results. "
         "A real study leaves them out.",
     )
+    time_zone = models.CharField(
+        max_length=64,
+        choices=time_zone_choices,
+        default=server_time_zone,
+        help_text="The study's pages show and take times in this zone.",
+    )
     created_at = models.DateTimeField("created", auto_now_add=True)
 
     class Meta:
@@ -22,6 +42,10 @@ class Study(models.Model):
 
     def __str__(self) -> str:
         return self.title
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
 
 
 class AnalystToken(Token):
