@@ -1,1 +1,1 @@
-"""Subjects, known by their codes alone."""
+"""Subjects: their codes and, kept apart, their contacts, screening and consent."""
