@@ -47,6 +47,7 @@ class SessionInfo(BaseModel):
     seed: int
     block_order: list[str]
     positions_done: list[int]
+    occasions_answered: list[str] = []
 
 
 class SessionList(BaseModel):
@@ -81,6 +82,25 @@ class SessionNote(BaseModel):
     position: int | None = Field(default=None, ge=1, le=100_000)
     text: str = Field(min_length=1, max_length=MAX_NOTE_CHARS)
     at: AwareDatetime
+
+
+class SessionAnswers(BaseModel):
+    """A filled-in questionnaire. The station chooses the id, so a repeat adds nothing.
+
+    occasion: a key from `p300.questionnaires.plan`. simulated: no person gave these answers.
+    """
+
+    id: UUID
+    occasion: str = Field(pattern=r"^[a-z0-9-]+$", max_length=100)
+    answers: dict[str, Any]
+    simulated: bool = False
+    at: AwareDatetime
+
+
+class AnswersReceipt(BaseModel):
+    """counted: false if the occasion already had other answers, which stand. Both are kept."""
+
+    counted: bool
 
 
 class StationStatus(BaseModel):

@@ -111,6 +111,7 @@ INSTALLED_APPS = [
     "studyserver.jobs",
     "studyserver.results",
     "studyserver.analyses",
+    "studyserver.questionnaires",
     "studyserver.launcher",
 ]
 

@@ -16,6 +16,7 @@ from p300.protocols.checks import (
     check_texts,
 )
 from p300.protocols.stages import Name, Stage, Text, Timing
+from p300.questionnaires.schema import Placement
 from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ
 from p300.signal.montage import rows_of
 from p300.spec import Spec
@@ -53,6 +54,7 @@ class Protocol(Spec):
     paradigms: dict[Name, Annotated[SerializeAsAny[Paradigm], BeforeValidator(_parse_paradigm)]]
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=200)
     block_order: Literal["fixed", "random"] = "fixed"
+    questionnaires: tuple[Placement, ...] = Field((), max_length=50)
 
     @property
     def blocks(self) -> list[str]:
@@ -80,6 +82,16 @@ class Protocol(Spec):
                 check_size(n_runs, sum(n_selections.values()))
                 if self.method.needs_calibration and (stage.decodes or stage.kind == "test"):
                     self._check_calibrated(number, n_selections)
+        return self
+
+    @model_validator(mode="after")
+    def _check_questionnaires(self) -> Self:
+        for placement in self.questionnaires:
+            with about(f"the questionnaire {placement.questionnaire.name}"):
+                if placement.stage not in {None, *(stage.name for stage in self.stages)}:
+                    raise InputError(f"the protocol has no stage called {placement.stage!r}")
+                if placement.when == "after-block" and not self.blocks:
+                    raise InputError("it is asked after each block, and no stage is in a block")
         return self
 
     def _check_stage(self, stage: Stage, earlier: tuple[Stage, ...]) -> None:
