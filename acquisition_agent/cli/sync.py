@@ -51,6 +51,8 @@ def _waiting(spool: Spool) -> Iterator[str]:
             yield f"{name}, {state}, {spool.unsent_bytes(run) / 1e6:.1f} MB"
     for letter in journal.unsent_notes():
         yield f"a note on session {letter.session_id}"
+    for letter in journal.unsent_answers():
+        yield f"a questionnaire of session {letter.session_id}"
     for letter in journal.unsent_ends():
         yield f"the end of session {letter.session_id}"
 

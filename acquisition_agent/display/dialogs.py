@@ -5,7 +5,7 @@ one serves between runs and in a pause, where the board must still be watched.
 """
 
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
@@ -42,6 +42,12 @@ class Keyboard:
         self.pump()
         self._events.clear()
 
+    def events(self) -> Iterator[pygame.Event]:
+        """Keys and typed text. What the caller does not take stays for the next dialog."""
+        self.pump()
+        while self._events:
+            yield self._events.popleft()
+
     def next_key(self) -> str | None:
         self.pump()
         while self._events:
@@ -50,7 +56,7 @@ class Keyboard:
                 # The N that asks for a note is not the note's first letter.
                 if self._events and self._events[0].type == pygame.TEXTINPUT:
                     self._events.popleft()
-                return _name(event)
+                return key_name(event)
         return None
 
     def pressed(self, key: str) -> bool:
@@ -82,16 +88,14 @@ class Keyboard:
         answer = ""
         while True:
             yield replace(page, keys=(("Enter", action), STOP), entry=answer)
-            self.pump()
-            while self._events:
-                event = self._events.popleft()
+            for event in self.events():
                 if event.type == pygame.TEXTINPUT:
                     answer = (answer + event.text)[:MAX_ANSWER_LENGTH]
                 elif event.key == pygame.K_BACKSPACE:
                     answer = answer[:-1]
-                elif _name(event) == "return":
+                elif key_name(event) == "return":
                     return answer.strip()
 
 
-def _name(event: pygame.Event) -> str:
+def key_name(event: pygame.Event) -> str:
     return "return" if event.key == pygame.K_KP_ENTER else pygame.key.name(event.key)

@@ -10,6 +10,7 @@ _TEXT, _MARK = PALETTES["grey-on-black"].text, PALETTES["grey-on-black"].mark
 ALARM = (255, 120, 100)
 _CHOSEN = (40, 56, 88)
 MAX_ROWS = 7
+MAX_POINTS = 11
 _ENTRY_SHOWN = 160  # Characters, counted from the end, where the typing goes on.
 
 
@@ -26,6 +27,7 @@ class Page:
 
     chosen: the row under the cursor. entry: the text typed so far, if any is asked for.
     keys: each key's name, and what it does. progress: the share of the session that is done.
+    points: a scale, drawn in place of the entry for as long as that is empty or one of them.
     """
 
     title: str
@@ -37,6 +39,7 @@ class Page:
     entry: str | None = None
     progress: float | None = None
     alarm: bool = False
+    points: tuple[str, ...] = ()
 
 
 def paint_page(painter: Painter, surface: pygame.Surface, page: Page) -> None:
@@ -81,7 +84,9 @@ def _paint_body(
             pygame.draw.rect(surface, _CHOSEN, box, border_radius=round(unit))
         _paint_row(painter, surface, row, box.inflate(-4 * unit, 0), round(4.6 * unit))
         top += pitch
-    if page.entry is not None:
+    if page.points and page.entry in ("", *page.points):
+        _paint_points(painter, surface, page, pygame.Rect(body.left, top, body.width, 14 * unit))
+    elif page.entry is not None:
         box = pygame.Rect(body.left, top, body.width, 14 * unit)
         pygame.draw.rect(surface, GREY, box, max(1, round(unit / 4)), round(unit))
         room = box.inflate(-2 * unit, -2 * unit).size
@@ -89,10 +94,22 @@ def _paint_body(
         surface.blit(typed, typed.get_rect(center=box.center))
 
 
+def _paint_points(painter: Painter, surface: pygame.Surface, page: Page, area: pygame.Rect) -> None:
+    pitch = min(area.width // len(page.points), area.height)
+    left = area.centerx - pitch * len(page.points) // 2
+    for number, point in enumerate(page.points):
+        box = pygame.Rect(left + number * pitch, area.top, pitch, pitch).scale_by(0.88)
+        chosen = point == page.entry
+        pygame.draw.rect(surface, _MARK if chosen else _CHOSEN, box, border_radius=pitch // 10)
+        room = (pitch * 6 // 10, box.width)
+        painter.write(surface, point, box.center, room, BLACK if chosen else WHITE)
+
+
 def _paint_row(
     painter: Painter, surface: pygame.Surface, row: Row, box: pygame.Rect, size: int
 ) -> None:
-    left = painter.label(row.text, (size, round(box.width * 0.5)), WHITE)
+    spare = box.width - painter.label(row.remark, (size, box.width), _TEXT).get_width() - size
+    left = painter.label(row.text, (size, max(box.width // 2, spare)), WHITE)
     surface.blit(left, left.get_rect(midleft=box.midleft))
     room = (size, box.width - left.get_width() - size)
     right = painter.label(row.remark, room, ALARM if row.alarm else _TEXT)

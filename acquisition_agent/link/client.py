@@ -85,6 +85,10 @@ class Client:
     def add_note(self, session_id: UUID, note: messages.SessionNote) -> None:
         self._parse(self._send("POST", f"sessions/{session_id}/notes", note), messages.SessionNote)
 
+    def add_answers(self, session_id: UUID, answers: messages.SessionAnswers) -> None:
+        reply = self._send("POST", f"sessions/{session_id}/answers", answers)
+        self._parse(reply, messages.AnswersReceipt)
+
     def report_status(self, status: messages.StationStatus) -> None:
         self._send("PUT", "status", status, timeout=BRIEF_TIMEOUT_S)
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from acquisition_agent.errors import RefusedError, StationError, UnreachableError
 from acquisition_agent.link.client import Client
-from acquisition_agent.link.journal import Ended, Letter, Noted, Started
+from acquisition_agent.link.journal import Answered, Ended, Letter, Noted, Started
 from acquisition_agent.spool import Spool, SpooledRun
 from p300.errors import InputError
 from p300.messages import MAX_RUN_BYTES, RunOpen, RunSeal
@@ -41,6 +41,7 @@ class Delivery:
         journal = self._spool.journal
         # Listed last to first, so that all which came before something listed is listed too.
         ends, notes = journal.unsent_ends(), journal.unsent_notes()
+        answers = journal.unsent_answers()
         runs, starts = self._spool.undelivered(), journal.unsent_starts()
         for letter in starts:
             self._attempt(letter.path, self._send_start, letter)
@@ -48,6 +49,8 @@ class Delivery:
             self._attempt(run.folder, self._send_run, run)
         for letter in notes:
             self._attempt(letter.path, self._send_note, letter)
+        for letter in answers:
+            self._attempt(letter.path, self._send_answers, letter)
         held_back = {run.ticket.session_id for run in self._spool.undelivered()}
         for letter in ends:
             if letter.session_id not in held_back:
@@ -69,6 +72,10 @@ class Delivery:
 
     def _send_note(self, letter: Letter) -> None:
         self._client.add_note(letter.session_id, letter.read(Noted).message)
+        letter.mark_sent()
+
+    def _send_answers(self, letter: Letter) -> None:
+        self._client.add_answers(letter.session_id, letter.read(Answered).message)
         letter.mark_sent()
 
     def _send_end(self, letter: Letter) -> None:

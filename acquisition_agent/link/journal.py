@@ -1,9 +1,10 @@
 """What a station knows of its sessions, kept on disk so that they need no server.
 
-sessions/ID/info.json       as the server last listed it; removed once it is no longer listed
-sessions/ID/start.json      what it records with
-sessions/ID/notes/ID.json   the operator's notes
-sessions/ID/end.json        finished or aborted, and why
+sessions/ID/info.json          as the server last listed it; removed once it is no longer listed
+sessions/ID/start.json         what it records with
+sessions/ID/notes/ID.json      the operator's notes
+sessions/ID/answers/KEY.json   a filled-in questionnaire
+sessions/ID/end.json           finished or aborted, and why
 
 A file that the server must get has a `.sent` beside it once the server has it.
 """
@@ -15,7 +16,7 @@ from uuid import UUID
 
 from acquisition_agent.storage import Stored, load, save
 from p300.errors import InputError
-from p300.messages import SessionEnd, SessionInfo, SessionNote, SessionStart
+from p300.messages import SessionAnswers, SessionEnd, SessionInfo, SessionNote, SessionStart
 
 
 class Fetched(Stored):
@@ -33,11 +34,15 @@ class Noted(Stored):
     message: SessionNote
 
 
+class Answered(Stored):
+    message: SessionAnswers
+
+
 class Ended(Stored):
     message: SessionEnd
 
 
-LetterT = TypeVar("LetterT", Started, Noted, Ended)
+LetterT = TypeVar("LetterT", Started, Noted, Answered, Ended)
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ class Letter:
     def read(self, kind: type[LetterT]) -> LetterT:
         return load(self.path, kind)
 
-    def write(self, content: Started | Noted | Ended, *, sent: bool = False) -> None:
+    def write(self, content: Started | Noted | Answered | Ended, *, sent: bool = False) -> None:
         """The mark comes first, so that the uploader never takes a sent letter for a new one."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         if sent:
@@ -88,6 +93,12 @@ class Journal:
 
     def note(self, session_id: UUID, note_id: UUID) -> Letter:
         return Letter(session_id, self._folder / str(session_id) / "notes" / f"{note_id}.json")
+
+    def answers(self, session_id: UUID, occasion: str) -> Letter:
+        return Letter(session_id, self._folder / str(session_id) / "answers" / f"{occasion}.json")
+
+    def unsent_answers(self) -> list[Letter]:
+        return [letter for letter in self._letters("answers/*.json") if not letter.sent]
 
     def unsent_starts(self) -> list[Letter]:
         return [letter for letter in self._letters("start.json") if not letter.sent]

@@ -7,13 +7,21 @@ from uuid import uuid4
 
 from acquisition_agent.errors import UnreachableError
 from acquisition_agent.link.client import Client
-from acquisition_agent.link.journal import Ended, Noted, Started
+from acquisition_agent.link.journal import Answered, Ended, Noted, Started
 from acquisition_agent.link.retry import Retry
 from acquisition_agent.link.status import StatusReporter
 from acquisition_agent.link.uploader import Uploader
 from acquisition_agent.spool import Spool
 from p300.errors import InputError
-from p300.messages import MAX_NOTE_CHARS, SessionEnd, SessionInfo, SessionNote, SessionStart
+from p300.messages import (
+    MAX_NOTE_CHARS,
+    SessionAnswers,
+    SessionEnd,
+    SessionInfo,
+    SessionNote,
+    SessionStart,
+)
+from p300.questionnaires.schema import Answers
 from p300.recordings.records import Source
 
 
@@ -86,6 +94,8 @@ class Sessions:
             except UnreachableError as error:
                 self._go_offline(error)
         letter.write(Started(message=start), sent=answer is not None)
+        if answer is not None:
+            session.occasions_answered = answer.occasions_answered
         return {*session.positions_done, *(answer.positions_done if answer else ())}
 
     def add_note(self, session: SessionInfo, position: int | None, text: str) -> None:
@@ -95,6 +105,24 @@ class Sessions:
             part = text[first : first + MAX_NOTE_CHARS]
             note = SessionNote(id=uuid4(), position=position or None, text=part, at=now)
             self._journal.note(session.id, note.id).write(Noted(message=note))
+        self._uploader.nudge()
+
+    def answered(self, session: SessionInfo, occasion: str) -> bool:
+        """Here, or by a link as far as the server has told."""
+        letter = self._journal.answers(session.id, occasion)
+        return letter.written or occasion in session.occasions_answered
+
+    def add_answers(
+        self, session: SessionInfo, occasion: str, answers: Answers, *, simulated: bool
+    ) -> None:
+        message = SessionAnswers(
+            id=uuid4(),
+            occasion=occasion,
+            answers=answers,
+            simulated=simulated,
+            at=datetime.now(UTC),
+        )
+        self._journal.answers(session.id, occasion).write(Answered(message=message))
         self._uploader.nudge()
 
     def finish(self, session: SessionInfo) -> None:

@@ -10,6 +10,7 @@ from acquisition_agent.checks.signal import review_signal
 from acquisition_agent.device.board import Board
 from acquisition_agent.display.dialogs import STOP, Dialog
 from acquisition_agent.display.pages import Page
+from acquisition_agent.display.questions import fill_in
 from acquisition_agent.display.window import REDRAW_S, Window
 from acquisition_agent.errors import AbortedError
 from acquisition_agent.session import wording
@@ -26,6 +27,8 @@ from acquisition_agent.session.pausing import pausable
 from acquisition_agent.session.tally import Tally
 from p300.messages import SessionInfo
 from p300.protocols.plan import PlannedRun
+from p300.questionnaires.plan import Occasion
+from p300.questionnaires.schema import Answers
 from p300.task.scenes import Scene
 
 UNANSWERED_WARNING_S = 3.0
@@ -123,6 +126,11 @@ class Attendant(Onlooker):
 
     def after_run(self, position: int, tally: Tally, states: States) -> Choice:
         return self._ask(wording.run_summary(position, tally, states))
+
+    def hand_over(self, occasion: Occasion) -> Answers | None:
+        self._keyboard.forget()
+        dialog = fill_in(self._keyboard, occasion.questionnaire, occasion.moment)
+        return self._window.converse(dialog)
 
     def after_fault(self, error: Exception, *, can_repeat: bool) -> Choice:
         self.desk.say(str(error))

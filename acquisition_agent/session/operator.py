@@ -8,6 +8,8 @@ from acquisition_agent.checks.signal import review_signal
 from acquisition_agent.device.board import Board
 from acquisition_agent.session.tally import Tally
 from p300.protocols.plan import PlannedRun
+from p300.questionnaires.plan import Occasion
+from p300.questionnaires.schema import Answers
 from p300.task.scenes import Scene
 
 Choice = Literal["go", "repeat", "check"]
@@ -68,6 +70,10 @@ class Operator:
 
     def after_run(self, position: int, tally: Tally, states: States) -> Choice:
         return "go"
+
+    def hand_over(self, occasion: Occasion) -> Answers | None:
+        """Let the subject answer a questionnaire. None skips it."""
+        return None
 
     def after_fault(self, error: Exception, *, can_repeat: bool) -> Choice:
         """Raise the error again, unless the session is to be tried again."""

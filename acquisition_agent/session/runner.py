@@ -9,6 +9,7 @@ from acquisition_agent.display.base import Display
 from acquisition_agent.errors import StationError
 from acquisition_agent.link.connection import Link
 from acquisition_agent.link.supply import ModelSupply
+from acquisition_agent.session.asking import Asker
 from acquisition_agent.session.background import keep_responsive, recent_states, watching_channels
 from acquisition_agent.session.intention import ask_intended
 from acquisition_agent.session.interruption import deferred_interrupts
@@ -32,6 +33,7 @@ from p300.errors import about
 from p300.messages import SessionInfo
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import Protocol, parse_protocol
+from p300.questionnaires.plan import plan_occasions
 from p300.recordings.records import Header
 from p300.recordings.run import join_symbols
 from p300.recordings.runfile import read_run_file
@@ -60,6 +62,8 @@ class SessionRunner:
         with about(f"the protocol of session {session.id}"):
             self._protocol = parse_protocol(session.protocol)
             self._plan = plan_session(self._protocol, session.seed, session.block_order)
+        occasions = plan_occasions(self._protocol, self._plan)
+        self._asker = Asker(session, occasions, link.sessions, self._operator)
         self._done = set(session.positions_done)
         self._to_repeat: set[int] = set()
         self._current: PlannedRun | None = None
@@ -96,6 +100,7 @@ class SessionRunner:
             try:
                 with closing(supply):
                     self._go_through_stages(rig, supply)
+                self._asker.ask_after(len(self._plan), rig)
             except GiveUp as reason:
                 self._link.sessions.abort(session, str(reason))
                 self._say(f"The session is aborted: {reason}")
@@ -124,7 +129,8 @@ class SessionRunner:
             self._warned = True
         while (planned := self._next_run()) is not None:
             self._turn_to(planned)
-            # No run is open here, so questionnaires between stages belong at this point.
+            if planned.position not in self._done:
+                self._asker.ask_after(planned.position - 1, rig)
             with suppress(StartAgain):
                 self._do(planned, rig, supply)
 

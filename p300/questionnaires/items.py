@@ -128,6 +128,15 @@ class NumberItem(BaseItem):
         return f"A {self._wanted}" + (f" ({self.unit})." if self.unit else ".")
 
     @property
+    def nearest_zero(self) -> float:
+        """Of the numbers allowed."""
+        if self.low is not None and self.low > 0:
+            return math.ceil(self.low) if self.whole else self.low
+        if self.high is not None and self.high < 0:
+            return math.floor(self.high) if self.whole else self.high
+        return 0
+
+    @property
     def _wanted(self) -> str:
         noun = "whole number" if self.whole else "number"
         if self.low is None:
@@ -151,6 +160,10 @@ class NumberItem(BaseItem):
     def _check_limits(self) -> Self:
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError("the lowest number allowed is above the highest")
+        try:
+            self._read(self.nearest_zero)
+        except InputError:
+            raise ValueError(f"no answer could be a {self._wanted}") from None
         return self
 
 

@@ -11,7 +11,16 @@ from ninja.errors import AuthenticationError, HttpError, ValidationError
 from p300 import __version__
 from p300.errors import InputError
 from p300.messages import MAX_CHUNK_BYTES, Problem
-from studyserver.api import enrolment, health, models, results, sessions, status, uploads
+from studyserver.api import (
+    enrolment,
+    health,
+    models,
+    questionnaires,
+    results,
+    sessions,
+    status,
+    uploads,
+)
 from studyserver.errors import RefusalError
 
 logger = logging.getLogger(__name__)
@@ -24,7 +33,7 @@ api = NinjaAPI(
 )
 api.add_router("", health.router, tags=["Health"])
 api.add_router("/studies", results.router, tags=["Results"])
-for part in (enrolment, sessions, uploads, models, status):
+for part in (enrolment, sessions, uploads, models, status, questionnaires):
     api.add_router("/station", part.router, tags=["Stations"])
 
 

@@ -5,6 +5,7 @@ from ninja import Router
 
 from p300.messages import SessionEnd, SessionInfo, SessionList, SessionNote, SessionStart
 from studyserver.api.auth import REFUSALS, StationAuth, StationRequest
+from studyserver.questionnaires.selectors import occasions_answered
 from studyserver.runs.selectors import positions_done
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import station_open_sessions, station_session
@@ -64,5 +65,6 @@ def _info(session: Session) -> SessionInfo:
             "seed": session.seed,
             "block_order": session.block_order,
             "positions_done": positions_done(session=session),
+            "occasions_answered": occasions_answered(session=session),
         }
     )

@@ -38,7 +38,7 @@ class FakeServer:
     def __init__(self):
         self.session = None
         self.opened, self.partial, self.sealed, self.intended = {}, {}, {}, {}
-        self.models = []
+        self.models, self.answers = [], {}
         self.notes, self.statuses, self.ended = {}, [], None
         self.offline = self.training_stalls = False
         self.history = []
@@ -122,6 +122,11 @@ class FakeServer:
     def _notes(self, key, query, body):
         note = messages.SessionNote.model_validate_json(body)
         return 200, self.notes.setdefault(note.id, note)
+
+    def _answers(self, key, query, body):
+        message = messages.SessionAnswers.model_validate_json(body)
+        self.answers.setdefault(message.id, message)
+        return 200, messages.AnswersReceipt(counted=True)
 
     def _status(self, key, query, body):
         self.statuses.append(messages.StationStatus.model_validate_json(body))

@@ -1,0 +1,127 @@
+"""A questionnaire in the window, one question to a page."""
+
+from dataclasses import replace
+from typing import Literal
+
+import pygame
+
+from acquisition_agent.display.dialogs import Dialog, Keyboard, key_name
+from acquisition_agent.display.pages import MAX_POINTS, Page, Row
+from p300.errors import InputError
+from p300.questionnaires.items import MAX_TEXT_CHARS, ChoiceItem, Item, ScaleItem
+from p300.questionnaires.schema import Answers, Questionnaire
+
+Move = Literal["on", "back", "skip"]
+
+_MOVES: dict[str, Move] = {"return": "on", "page up": "back", "f8": "skip"}
+_BACK, _SKIP = ("Page Up", "go back"), ("F8", "operator: skip")
+_SKIPPING = Page(
+    "Skip this questionnaire?",
+    "Nothing typed here is kept. The subject can answer later, by a link from the session's page.",
+    (("Y", "skip it"), ("N", "go on with it")),
+)
+
+
+class _Draft:
+    """An answer in the making. Nothing is chosen beforehand, since that would sway the subject."""
+
+    def __init__(self, item: Item) -> None:
+        self.item = item
+        self.problem = ""
+        self._typed = ""
+        self._ticked: list[str] = []
+        self._cursor = 0
+
+    @property
+    def given(self) -> str | list[str]:
+        if isinstance(self.item, ChoiceItem):
+            return self._ticked if self.item.several else "".join(self._ticked)
+        return self._typed
+
+    def accepted(self) -> bool:
+        try:
+            self.item.check(self.given)
+        except InputError as error:
+            self.problem = str(error)
+            return False
+        return True
+
+    def page(self, title: str) -> Page:
+        item = self.item
+        hint = item.hint + ("" if item.required else " You may leave this out.")
+        text = "\n".join(filter(None, (item.text, item.help, hint.strip())))
+        keys = (("Enter", "next"), _BACK, _SKIP)
+        page = Page(self.problem or title, text, keys, alarm=bool(self.problem))
+        if isinstance(item, ChoiceItem):
+            rows = tuple(
+                Row(option.label, "chosen" if option.value in self._ticked else "")
+                for option in item.options
+            )
+            choosing = (("Up, Down", "move"), ("Space", "choose"), *keys)
+            return replace(page, rows=rows, chosen=self._cursor, keys=choosing)
+        if isinstance(item, ScaleItem):
+            points = tuple(map(str, item.points)) if len(item.points) <= MAX_POINTS else ()
+            rating = (("0-9", "type"), ("Left, Right", "move"), *keys)
+            page = replace(page, points=points, keys=rating)
+        return replace(page, entry=self._typed)
+
+    def type(self, text: str) -> None:
+        typed = (self._typed + text)[:MAX_TEXT_CHARS]
+        if isinstance(self.item, ScaleItem):
+            # A digit that cannot continue the rating replaces it: 1 then 0 is 10, 4 then 7 is 7.
+            starts = {str(point)[:end] for point in self.item.points for end in range(1, 6)}
+            typed = typed if typed in starts else text
+        self._typed, self.problem = typed, ""
+
+    def press(self, key: str) -> None:
+        item = self.item
+        self.problem = ""
+        if isinstance(item, ChoiceItem):
+            self._cursor = (self._cursor + {"up": -1, "down": 1}.get(key, 0)) % len(item.options)
+            if key == "space":
+                value = item.options[self._cursor].value
+                others = [each for each in self._ticked if each != value and item.several]
+                self._ticked = others if value in self._ticked else [*others, value]
+        elif key == "backspace":
+            self._typed = self._typed[:-1]
+        elif isinstance(item, ScaleItem) and key in ("left", "right"):
+            points = [str(point) for point in item.points][:: 1 if key == "right" else -1]
+            following = points.index(self._typed) + 1 if self._typed in points else 0
+            self._typed = points[min(following, len(points) - 1)]
+
+
+def fill_in(keyboard: Keyboard, questionnaire: Questionnaire, about: str) -> Dialog[Answers | None]:
+    """The answers, or None if the operator skips. about: when it is asked, in words."""
+    drafts = [_Draft(item) for item in questionnaire.items]
+    opening = questionnaire.introduction or "Please answer with the keyboard."
+    steps: list[Page | _Draft] = [
+        Page(questionnaire.title, opening, (("Enter", "begin"), _SKIP)),
+        *drafts,
+        Page("Thank you", "That was the last question.", (("Enter", "save"), _BACK, _SKIP)),
+    ]
+    place = 0
+    while place < len(steps):
+        step = steps[place]
+        shown = step if isinstance(step, Page) else step.page(f"Question {place} of {len(drafts)}")
+        yield replace(
+            shown, heading=f"{questionnaire.title}, {about}", progress=place / (len(steps) - 1)
+        )
+        move = _read_keys(keyboard, step)
+        if move == "on" and (isinstance(step, Page) or step.accepted()):
+            place += 1
+        elif move == "back":
+            place = max(place - 1, 0)
+        elif move == "skip" and (yield from keyboard.choose(_SKIPPING)) == "y":
+            return None
+    return questionnaire.check({draft.item.name: draft.given for draft in drafts})
+
+
+def _read_keys(keyboard: Keyboard, step: Page | _Draft) -> Move | None:
+    for event in keyboard.events():
+        if event.type == pygame.KEYDOWN and key_name(event) in _MOVES:
+            return _MOVES[key_name(event)]
+        if isinstance(step, _Draft) and event.type == pygame.TEXTINPUT:
+            step.type(event.text)
+        elif isinstance(step, _Draft):
+            step.press(key_name(event))
+    return None
