@@ -3,12 +3,21 @@ from django.urls import URLResolver, include, path
 from django.views.generic import RedirectView
 
 from studyserver.api.root import api
+from studyserver.staff.joining import join
+from studyserver.studies.pages import study_add
 
 # Each app's pages of a study, all behind `staff.access.study_page`.
-STUDY_PAGES: list[URLResolver] = []
+STUDY_PAGES: list[URLResolver] = [
+    path("", include("studyserver.studies.urls")),
+    path("", include("studyserver.staff.urls")),
+    path("", include("studyserver.stations.urls")),
+    path("", include("studyserver.audit.urls")),
+]
 
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
+    path("admin/join/<str:secret>/", join, name="join"),
+    path("admin/new-study/", admin.site.admin_view(study_add), name="study_add"),
     path("admin/study/<slug:slug>/", include((STUDY_PAGES, "study"))),
     path("admin/", admin.site.urls),
     path("api/v1/", api.urls),

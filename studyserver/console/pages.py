@@ -22,6 +22,23 @@ def page(
     return TemplateResponse(request, template, site | {"has_permission": True} | shared | context)
 
 
+def shown_once(
+    request: HttpRequest, member: Member, what: str, *, tab: str, secret: str, advice: str
+) -> TemplateResponse:
+    """End a change that made a secret. A flash message would leave the secret in a cookie."""
+    audit_record(study=member.study, actor=member.user, what=what)
+    details = {"what": what, "secret": secret, "advice": advice, "back": member.url(tab)}
+    return page(request, member, "study/shown_once.html", title="Copy this now", tab=tab, **details)
+
+
+def confirmation(
+    request: HttpRequest, member: Member, question: str, *, tab: str, intro: str, submit: str
+) -> TemplateResponse:
+    """Ask before an action that cannot be undone. The answer is a POST to the same address."""
+    details = {"intro": intro, "submit": submit, "back": member.url(tab), "danger": True}
+    return page(request, member, "study/form.html", title=question, tab=tab, **details)
+
+
 def done(
     request: HttpRequest, member: Member, what: str, then: str, *arguments: object
 ) -> HttpResponseRedirect:

@@ -6,7 +6,6 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Model
 from django.http import HttpRequest
-from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 
@@ -14,7 +13,7 @@ NOTHING = "–"
 
 
 class ReadOnly:
-    """For rows that stations and workers write, and that people only look at."""
+    """Rows change through a study's pages, which apply its rules and keep its audit trail."""
 
     def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
@@ -33,20 +32,6 @@ class ReadOnlyInline(ReadOnly, admin.TabularInline[Any, Any]):
 def may_change(request: HttpRequest, model: type[Model]) -> bool:
     """Whether the user holds the change permission, which actions on read-only rows ask for."""
     return request.user.has_perm(f"{model._meta.app_label}.change_{model._meta.model_name}")
-
-
-def secrets_page(
-    request: HttpRequest, *, title: str, advice: str, secrets: dict[str, str], model: type[Model]
-) -> TemplateResponse:
-    """Show secrets in the reply itself. A flash message would leave them in a cookie."""
-    context = {
-        **admin.site.each_context(request),
-        "title": title,
-        "advice": advice,
-        "secrets": list(secrets.items()),
-        "opts": model._meta,
-    }
-    return TemplateResponse(request, "admin/shown_once.html", context)
 
 
 def link(row: Model | None, text: object = None) -> str:

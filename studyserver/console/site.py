@@ -1,23 +1,44 @@
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from django.contrib import admin
+from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest
+
+# The admin's own pages that every account needs. None is the page for an unknown address.
+OPEN_PAGES = {"index", "logout", "password_change", "password_change_done", "jsi18n", None}
 
 SECTIONS = {
     "Set-up": ["Study", "Subject", "ProtocolVersion", "Station", "Session"],
     "Data": ["RunResult", "StoredRun", "StoredModel", "Training", "Job"],
-    "Access": ["AnalystToken", "User", "Group"],
+    "Access": ["AnalystToken", "User"],
 }
 
 
 class Console(admin.AdminSite):
     site_header = site_title = "Oddball"
-    index_title = "Studies and their data"
+    index_title = "Your studies"
     site_url = None
     index_template = "admin/overview.html"
 
+    def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Any:
+        """The tables hold every study's rows, so no permission short of superuser opens them."""
+
+        @wraps(view)
+        def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+            match = request.resolver_match
+            is_table = match and match.app_name == "admin" and match.url_name not in OPEN_PAGES
+            if is_table and not request.user.is_superuser:
+                raise PermissionDenied("The server's tables are for its administrators.")
+            return view(request, *args, **kwargs)
+
+        return super().admin_view(guarded, cacheable)
+
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
         """List the pages in the order that a study needs them, instead of one app at a time."""
+        if not request.user.is_superuser:
+            return []
         apps = super().get_app_list(request, app_label)
         if app_label is not None:
             return apps

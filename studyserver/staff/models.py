@@ -1,6 +1,7 @@
 from django.conf import settings
 from django.db import models
 
+from studyserver.credentials import Token
 from studyserver.studies.models import Study
 
 
@@ -23,3 +24,19 @@ class Membership(models.Model):
 
     def __str__(self) -> str:
         return f"{self.user}, {self.role} of {self.study}"
+
+
+class Invitation(Token):
+    """A link that makes one new account. Without a study, it makes the first administrator.
+
+    The account does not exist until the link is used, so a link can never open someone else's.
+    """
+
+    study = models.ForeignKey(Study, models.CASCADE, null=True, related_name="invitations")
+    invited_by = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.CASCADE, null=True, related_name="invitations"
+    )
+    username = models.CharField(max_length=150, blank=True)
+    role = models.CharField(max_length=16, choices=Role, blank=True)
+    sees_names = models.BooleanField(default=False)
+    expires_at = models.DateTimeField()

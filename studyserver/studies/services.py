@@ -2,8 +2,11 @@ from studyserver.credentials import token_issue
 from studyserver.studies.models import AnalystToken, Study
 
 
-def study_create(*, slug: str, title: str, description: str = "", simulated: bool = False) -> Study:
+def study_create(
+    *, slug: str, title: str, description: str = "", simulated: bool = False, time_zone: str = ""
+) -> Study:
     study = Study(slug=slug, title=title, description=description, simulated=simulated)
+    study.time_zone = time_zone or study.time_zone
     study.full_clean()
     study.save()
     return study
@@ -12,8 +15,4 @@ def study_create(*, slug: str, title: str, description: str = "", simulated: boo
 def analyst_token_create(*, study: Study, label: str) -> tuple[AnalystToken, str]:
     """Return the new token's row and its secret."""
     token = AnalystToken(study=study, label=label)
-    return token, analyst_token_issue(token=token)
-
-
-def analyst_token_issue(*, token: AnalystToken) -> str:
-    return token_issue(token, prefix="oda")
+    return token, token_issue(token, prefix="oda")

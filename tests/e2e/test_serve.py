@@ -22,7 +22,7 @@ def worker_pool(server):
 
 def test_a_new_server_listens_on_loopback_and_says_how_to_make_an_admin(stack):
     assert stack.url.startswith("http://127.0.0.1:")
-    assert "oddball-server createsuperuser" in stack.output
+    assert f"{stack.url}/admin/join/odi_" in stack.output
 
 
 def test_debug_pages_are_off(stack):

@@ -9,10 +9,12 @@ from typing import Any
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management.base import BaseCommand, CommandError
+from django.urls import reverse
 
 from studyserver.launcher.interruption import until_interrupted
 from studyserver.launcher.programs import allowed_hosts
 from studyserver.launcher.server import DEFAULT_HOST, DEFAULT_PORT, DEFAULT_WORKERS, local_server
+from studyserver.staff.invitations import setup_invite
 
 MAX_WORKERS = 256
 
@@ -57,10 +59,15 @@ def _welcome(url: str, host: str) -> list[str]:
             "Add names or addresses with ODDBALL_ALLOWED_HOSTS.",
             "It speaks plain HTTP. Put a TLS proxy in front unless you trust the network.",
         ]
-    if not User.objects.filter(is_superuser=True, is_active=True).exists():
+    if secret := setup_invite():
+        lines += [
+            "There is no account yet. Make the first one with this link, which works once:",
+            f"  {url}{reverse('join', args=[secret])}",
+        ]
+    elif not User.objects.filter(is_superuser=True, is_active=True).exists():
         folder = shlex.quote(str(settings.DATA_DIR))
         lines += [
-            "There is no admin account yet. Make one in another terminal:",
+            "No administrator can log in. Make one in another terminal:",
             f"  ODDBALL_DATA_DIR={folder} {_own_command()} createsuperuser",
         ]
     return [*lines, "Press Ctrl-C to stop."]
