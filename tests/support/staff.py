@@ -24,10 +24,10 @@ class Staff(Client):
     def url(self, page, *arguments):
         return reverse(f"study:{page}", args=[self.study.slug, *arguments])
 
-    def read(self, page, *arguments, **query):
+    def read(self, page, /, *arguments, **query):
         response = self.get(self.url(page, *arguments), query)
         assert response.status_code == 200
         return response.content.decode()
 
-    def submit(self, page, *arguments, **fields):
+    def submit(self, page, /, *arguments, **fields):
         return self.post(self.url(page, *arguments), fields, follow=True)
