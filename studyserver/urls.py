@@ -8,10 +8,13 @@ from studyserver.studies.pages import study_add
 
 # Each app's pages of a study, all behind `staff.access.study_page`.
 STUDY_PAGES: list[URLResolver] = [
+    path("", include("studyserver.imports.urls")),
     path("", include("studyserver.studies.urls")),
     path("", include("studyserver.staff.urls")),
     path("", include("studyserver.stations.urls")),
     path("", include("studyserver.audit.urls")),
+    path("", include("studyserver.sessions.urls")),
+    path("", include("studyserver.allocation.urls")),
 ]
 
 urlpatterns = [

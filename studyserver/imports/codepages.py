@@ -1,0 +1,72 @@
+"""Text from before Unicode, which does not say what its bytes mean."""
+
+import re
+from dataclasses import dataclass
+
+from charset_normalizer import from_bytes
+
+from p300.errors import InputError
+from p300.recordings.text import decode_text
+
+_MIXED = "utf-8+cp1252"
+CODE_PAGES = {
+    "cp1252": "Western European (Windows)",
+    "mac_roman": "Western European (Mac)",
+    "cp850": "Western European (DOS)",
+    "cp1250": "Central European",
+    "cp1257": "Baltic",
+    "cp1254": "Turkish",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1255": "Hebrew",
+    "cp1256": "Arabic",
+    "cp874": "Thai",
+    "gb18030": "Chinese (simplified)",
+    "cp950": "Chinese (traditional)",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+    _MIXED: "Unicode with stray Western letters",
+}
+_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# Other alphabets, read as the Western one, give runs of accents, and signs inside words.
+_GARBLED = re.compile(
+    r"[^\x00-\x7f]{4}|[A-Za-z][^\x00-\x7fÀ-ÿŠšŽžŒœ’\xb4–—…\xa0][A-Za-z]|[a-z][À-ÞŠŽŸ]"
+)
+_SAMPLE_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """code_page: empty for Unicode. Any other may be wrong, so a person has to see it."""
+
+    content: str
+    code_page: str = ""
+
+
+def decode(data: bytes, code_page: str = "") -> Decoded:
+    """Decode Unicode as it is, and anything else in `code_page` or the likeliest one."""
+    try:
+        text = decode_text(data)
+        if not text.warnings:
+            return Decoded(text.content)
+        likely = _likeliest(data)
+    except InputError as error:
+        if b"\x00" in data:
+            raise InputError(f"The file {error}. Choose a CSV or Excel file.") from error
+        likely = _MIXED
+    chosen = code_page or likely
+    if chosen == _MIXED:
+        content = data.decode("utf-8", "surrogateescape").translate(_STRAYS)
+    else:
+        content = data.decode(chosen, "replace")
+    return Decoded(decode_text(content.encode()).content, chosen)
+
+
+def _likeliest(data: bytes) -> str:
+    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
+    western = sample.decode("cp1252", "replace")
+    if "\ufffd" not in western and not _GARBLED.search(western):
+        return "cp1252"
+    names = [name for name in CODE_PAGES if name != _MIXED]
+    best = from_bytes(sample, cp_isolation=names).best()
+    return best.encoding if best and best.encoding in CODE_PAGES else "cp1252"

@@ -1,0 +1,151 @@
+"""The rows of a roster as people. Nothing here knows the study."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_email
+
+from studyserver.imports.dates import DateColumn
+from studyserver.imports.tables import Row, Table, plain
+from studyserver.subjects.models import Contact, Subject
+
+COLUMNS = {
+    "code": "Code",
+    "external_id": "ID in your own records",
+    "name": "Name",
+    "first_name": "First name",
+    "last_name": "Last name",
+    "email": "E-mail",
+    "phone": "Phone",
+    "date_of_birth": "Date of birth",
+    "pilot": "Pilot",
+    "epilepsy": "Photosensitive epilepsy",
+    "notes": "Notes",
+}
+_OTHER_HEADINGS = {
+    "code": "pseudonym studycode",
+    "external_id": "id recordid studyid externalid studentid studentnumber",
+    "name": "fullname nombre nomcomplet",
+    "first_name": "first namefirst givenname givennames forename fname vorname prenom",
+    "last_name": "last namelast surname familyname lname nachname nom apellidos",
+    "email": "emailaddress mail emailadresse courriel correo",
+    "phone": "phonenumber phoneno telephone telephonenumber tel mobile mobilephone mobilenumber "
+    "cell cellphone telefon telefono",
+    "date_of_birth": "dob birthdate birthday born geburtsdatum datedenaissance fechadenacimiento",
+    "pilot": "ispilot pilotsubject",
+    "epilepsy": "epilepsy photosensitive photosensitivity hasphotosensitiveepilepsy",
+    "notes": "note comment comments remarks",
+}
+_HEADINGS = {
+    heading: column
+    for column, label in COLUMNS.items()
+    for heading in (plain(label), *_OTHER_HEADINGS[column].split())
+}
+_WHOSE = re.compile(r"^(subject|participant|volunteer|patient)s?")
+_HINT = re.compile(r"\([^()]*\)|\[[^][]*\]")
+_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "✓", "checked", "ja", "wahr", "oui", "vrai", "sí"}
+_NO = {"no", "n", "false", "f", "0", "0.0", "unchecked", "nein", "falsch", "non", "faux"}
+_NOTHING = {"NA", "N/A", "n/a", "#N/A", "NULL", "NaN", "nan", "-", "–", "?"}
+_SPOILT = re.compile(r"#[A-Z/0]+[!?]|#{3,}|\d[.,]\d+E\+\d+")
+
+
+@dataclass
+class Person:
+    """contact: the fields of `Contact` that the row fills. An empty cell says nothing."""
+
+    row: int
+    code: str = ""
+    contact: dict[str, Any] = field(default_factory=dict)
+    pilot: bool | None = None
+    epilepsy: bool | None = None
+    problems: list[str] = field(default_factory=list)
+
+
+def recognise(heading: str) -> str:
+    key = plain(_HINT.sub("", heading[:200]))
+    return _HEADINGS.get(key) or _HEADINGS.get(_WHOSE.sub("", key), "")
+
+
+def likely_columns(table: Table) -> list[str]:
+    """What each column holds, or "" for one to ignore. Of two alike, the first counts."""
+    columns: list[str] = []
+    for heading in table.header.cells:
+        column = recognise(heading)
+        columns.append("" if column in columns else column)
+    if "name" in columns and "first_name" in columns and "last_name" not in columns:
+        columns[columns.index("name")] = "last_name"
+    return columns
+
+
+def birth_dates(
+    table: Table, columns: list[str], *, today: date, order: str = "", century: str = ""
+) -> DateColumn:
+    cells = (_cells(row, columns).get("date_of_birth", "") for row in table.rows)
+    return DateColumn(cells, today=today, order=order, century=century)
+
+
+def read_people(table: Table, columns: list[str], dates: DateColumn) -> list[Person]:
+    return [
+        Person(row.number, problems=[cause])
+        if (cause := table.overflow(row))
+        else _person(row.number, _cells(row, columns), dates)
+        for row in table.rows
+    ]
+
+
+def _cells(row: Row, columns: list[str]) -> dict[str, str]:
+    return {
+        column: cell if column == "notes" else " ".join(cell.split())
+        for column, cell in zip(columns, row.cells, strict=False)
+        if column and cell and cell not in _NOTHING
+    }
+
+
+def _person(number: int, cells: dict[str, str], dates: DateColumn) -> Person:
+    parts = [cells.pop(part) for part in ("first_name", "last_name") if part in cells]
+    if parts:
+        cells.setdefault("name", " ".join(parts))
+    person = Person(number)
+    for column, cell in cells.items():
+        try:
+            value = _value(column, cell, dates)
+        except ValueError as error:
+            person.problems.append(f"{COLUMNS[column]}: {error}")
+        else:
+            if column in ("code", "pilot", "epilepsy"):
+                setattr(person, column, value)
+            else:
+                person.contact[column] = value
+    if not cells.keys() & {"code", "external_id", "name", "email"}:
+        person.problems.append("It has no code, ID, name or e-mail to know the person by.")
+    return person
+
+
+def _value(column: str, cell: str, dates: DateColumn) -> object:
+    if "\ufffd" in cell:
+        raise ValueError(
+            "some letters are unreadable. Choose another alphabet, or type them again."
+        )
+    if _SPOILT.fullmatch(cell):
+        raise ValueError(f"the spreadsheet turned it into “{cell[:40]}”. Type it again as text.")
+    if column == "date_of_birth":
+        return dates.read(cell)
+    if column in ("pilot", "epilepsy"):
+        if cell.lower() not in _YES | _NO:
+            raise ValueError(f"“{cell[:40]}” is neither yes nor no.")
+        return cell.lower() in _YES
+    if column == "email":
+        cell = cell.removeprefix("mailto:")
+        try:
+            validate_email(cell)
+        except ValidationError:
+            raise ValueError(f"“{cell[:60]}” is not an e-mail address.") from None
+    limit = getattr(
+        (Subject if column == "code" else Contact)._meta.get_field(column), "max_length", 0
+    )
+    if limit and len(cell) > limit:
+        raise ValueError(f"it is longer than {limit} characters.")
+    return cell
