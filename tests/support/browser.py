@@ -11,8 +11,8 @@ QUIET_FLAGS = ["--disable-background-networking", "--disable-component-update", 
 
 
 @contextmanager
-def admin_page(url: str, user: str, password: str) -> Iterator[Page]:
-    """Yield a page that has logged in to the admin at `url`.
+def browser_page(url: str) -> Iterator[Page]:
+    """Yield a blank page for the server at `url`.
 
     Playwright runs an event loop in this thread while it is open, and Django refuses queries
     there, so it is opened for one test at a time.
@@ -22,11 +22,17 @@ def admin_page(url: str, user: str, password: str) -> Iterator[Page]:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET_FLAGS)
-        page = browser.new_page(base_url=url, viewport={"width": 1500, "height": 900})
+        yield browser.new_page(base_url=url, viewport={"width": 1500, "height": 900})
+        browser.close()
+
+
+@contextmanager
+def admin_page(url: str, user: str, password: str) -> Iterator[Page]:
+    """Yield a page that has logged in to the admin at `url`."""
+    with browser_page(url) as page:
         page.goto("/admin/")
         page.fill("[name=username]", user)
         page.fill("[name=password]", password)
         page.press("[name=password]", "Enter")
         page.wait_for_url("**/admin/")
         yield page
-        browser.close()
