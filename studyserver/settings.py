@@ -105,6 +105,7 @@ INSTALLED_APPS = [
     "studyserver.subjects",
     "studyserver.protocols",
     "studyserver.stations",
+    "studyserver.allocation",
     "studyserver.sessions",
     "studyserver.runs",
     "studyserver.registry",
@@ -112,6 +113,7 @@ INSTALLED_APPS = [
     "studyserver.results",
     "studyserver.analyses",
     "studyserver.questionnaires",
+    "studyserver.erasure",
     "studyserver.launcher",
 ]
 

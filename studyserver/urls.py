@@ -10,6 +10,7 @@ from studyserver.studies.pages import study_add
 STUDY_PAGES: list[URLResolver] = [
     path("", include("studyserver.imports.urls")),
     path("", include("studyserver.studies.urls")),
+    path("", include("studyserver.subjects.urls")),
     path("", include("studyserver.staff.urls")),
     path("", include("studyserver.stations.urls")),
     path("", include("studyserver.audit.urls")),

@@ -7,6 +7,7 @@ from celery import signals
 
 from p300.methods import METHODS
 from studyserver.analyses.computing import session_summarise
+from studyserver.erasure.files import erasures_sweep
 from studyserver.jobs.broker import SWEEP_TASK, task_name
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_perform, jobs_sweep
@@ -49,6 +50,7 @@ def summarise(job_id: int) -> None:
 @app.task(name=SWEEP_TASK)
 def sweep() -> None:
     jobs_sweep()
+    erasures_sweep()
 
 
 @signals.worker_init.connect

@@ -17,8 +17,9 @@ class SubjectAdmin(admin.ModelAdmin[Subject]):
         return super().get_queryset(request).annotate(n_sessions=Count("sessions"))
 
     def get_readonly_fields(self, request: HttpRequest, obj: Subject | None = None) -> list[str]:
-        # Stations and results already carry all three.
-        return ["study", "code", "simulated"] if obj and obj.sessions.exists() else []
+        # Stations, results and the allocation already rest on these.
+        fixed = obj and (obj.withdrawn_at or obj.sessions.exists())
+        return ["study", "code", "simulated", "pilot"] if fixed else []
 
     @admin.display(ordering="simulated")
     def data(self, subject: Subject) -> str:

@@ -1,11 +1,13 @@
 """Who may take part, and what the others still need."""
 
+import unicodedata
+
 from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Subquery, Value, When
 from django.db.models.enums import TextChoices
 from django.db.models.functions import Coalesce
 
 from studyserver.studies.models import Study
-from studyserver.subjects.models import Consent, ConsentDocument, Screening, Subject
+from studyserver.subjects.models import Consent, ConsentDocument, Contact, Screening, Subject
 
 
 class Status(TextChoices):
@@ -86,3 +88,20 @@ def consent_documents_in_force(study: Study) -> list[ConsentDocument]:
         if document.requires_reconsent:
             break
     return in_force
+
+
+def contacts_matching(*, study: Study, words: str) -> list[Contact]:
+    """Those with every word, whatever the case or accents. SQLite folds neither beyond ASCII."""
+    wanted = _folded(words).replace(",", " ").split()
+    contacts = Contact.objects.filter(subject__study=study).select_related("subject")
+    found = []
+    for contact in contacts.order_by("subject__code"):
+        text = _folded(f"{contact.name} {contact.email} {contact.phone} {contact.external_id}")
+        if wanted and all(word in text for word in wanted):
+            found.append(contact)
+    return found
+
+
+def _folded(text: str) -> str:
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(part for part in parts if not unicodedata.combining(part))

@@ -29,7 +29,8 @@ def subject_create(
 @transaction.atomic
 def subject_set_pilot(*, subject: Subject, pilot: bool) -> None:
     """Calling someone a pilot after seeing their results would be a way to pick results."""
-    if _locked(subject).pilot != pilot and subject.sessions.exists():
+    locked = _locked(subject)
+    if locked.pilot != pilot and (locked.sessions.exists() or locked.slots.exists()):
         raise ConflictError(
             "pilot-fixed",
             f"{subject} has been scheduled, so whether they are a pilot can no longer change.",

@@ -1,0 +1,5 @@
+document.getElementById("tick-all")?.addEventListener("change", (event) => {
+  for (const box of event.target.form.querySelectorAll("[name=subject]")) {
+    box.checked = event.target.checked;
+  }
+});
