@@ -10,7 +10,7 @@ from p300.errors import InputError, about
 from p300.language.keyboard import is_letter
 from p300.language.lexicon import BUILT_IN
 from p300.language.spec import MAX_WORDS_LENGTH, Language
-from p300.recordings.text import read_text
+from p300.recordings.text import Text, read_text
 
 MAX_LINES = 1_000_000
 DEFAULT_KEPT = 20_000
@@ -35,20 +35,25 @@ def find_language(name: str, kept: int = DEFAULT_KEPT) -> tuple[Language, list[s
     with about(path):
         if not path.exists():
             raise InputError(f"is neither a file nor a built-in language ({', '.join(BUILT_IN)})")
-        text = read_text(path)
-        counts, warnings = parse_words(text.content)
-        if len(counts) > kept:
-            warnings.append(f"has {len(counts)} words, of which the commonest {kept} are used")
-        commonest = counts.most_common(kept)
-        words = " ".join(word if count == 1 else f"{word}:{count}" for word, count in commonest)
-        if len(words) > MAX_WORDS_LENGTH:
-            raise InputError(
-                f"its words and counts take {len(words)} characters, and the limit is "
-                f"{MAX_WORDS_LENGTH}; use fewer words"
-            )
-    label = "".join(filter(str.isprintable, path.name))[:50]
+        language, warnings = language_of(path.name, read_text(path), kept)
+    return language, [f"{path}: {warning}" for warning in warnings]
+
+
+def language_of(file_name: str, text: Text, kept: int = DEFAULT_KEPT) -> tuple[Language, list[str]]:
+    """The commonest words of a file's text, and what to warn about."""
+    counts, warnings = parse_words(text.content)
+    if len(counts) > kept:
+        warnings.append(f"has {len(counts)} words, of which the commonest {kept} are used")
+    commonest = counts.most_common(kept)
+    words = " ".join(word if count == 1 else f"{word}:{count}" for word, count in commonest)
+    if len(words) > MAX_WORDS_LENGTH:
+        raise InputError(
+            f"its words and counts take {len(words)} characters, and the limit is "
+            f"{MAX_WORDS_LENGTH}; use fewer words"
+        )
+    label = "".join(filter(str.isprintable, file_name))[:50]
     language = Language(name=f"{label} (file)" if label in BUILT_IN else label, words=words)
-    return language, [f"{path}: {warning}" for warning in (*text.warnings, *warnings)]
+    return language, [*text.warnings, *warnings]
 
 
 def parse_words(content: str) -> tuple[Counter[str], list[str]]:

@@ -6,6 +6,7 @@ from django.utils import timezone
 
 from p300.protocols.schema import Protocol, parse_protocol
 from studyserver.protocols.models import ProtocolVersion
+from studyserver.protocols.selectors import protocol_check_stamp, protocol_parsed
 from studyserver.studies.models import Study
 
 Definition = Protocol | dict[str, Any] | str
@@ -39,6 +40,19 @@ def protocol_revise(*, protocol: ProtocolVersion, definition: Definition) -> Pro
     protocol.title, protocol.definition = parsed.title, text
     protocol.save(update_fields=["title", "definition"])
     return protocol
+
+
+@transaction.atomic
+def protocol_edit(
+    *, protocol: ProtocolVersion, definition: Protocol, seen: str
+) -> ProtocolVersion | None:
+    """Revise it, unless someone else has since `seen` was its stamp. None: nothing differs."""
+    Study.objects.select_for_update(no_key=True).get(pk=protocol.study_id)  # One editor at a time.
+    protocol.refresh_from_db()
+    protocol_check_stamp(protocol, seen)
+    if definition.model_dump_json() == protocol_parsed(protocol).model_dump_json():
+        return None
+    return protocol_revise(protocol=protocol, definition=definition)
 
 
 def protocol_freeze(*, protocol: ProtocolVersion) -> None:
