@@ -79,8 +79,8 @@ def render_report(
     )
 
 
-def _draw(name: str, data: object) -> str | None:
-    """A plot as a data URI, or None if it can't be drawn: the tables still hold."""
+def draw_svg(name: str, data: object) -> bytes | None:
+    """The plot of that name in `plots`, or None if it can't be drawn: the tables still hold."""
     drawn = io.BytesIO()
     with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts draw the text.
@@ -89,7 +89,12 @@ def _draw(name: str, data: object) -> str | None:
         except Exception:
             logger.exception("The plot %s failed.", name)
             return None
-    return f"data:image/svg+xml;base64,{base64.b64encode(drawn.getvalue()).decode()}"
+    return drawn.getvalue()
+
+
+def _draw(name: str, data: object) -> str | None:
+    svg = draw_svg(name, data)
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}" if svg else None
 
 
 def _number(value: float | None, style: str = ".1f") -> str:

@@ -40,6 +40,7 @@ def analyses_compute(*, session: Session, paradigm: str) -> None:
     """Replace the stored analyses, unless they were made from the very same inputs."""
     runs = best_attempts(session.runs.filter(paradigm=paradigm).exclude(stage_kind="practice"))
     if not runs:
+        session.analyses.filter(paradigm=paradigm).delete()  # Its runs may have been excluded.
         return
     # Each run keeps the model of its offline result, so that the report agrees with the tables.
     results = RunResult.objects.filter(run__in=runs, basis=RunResult.Basis.HELD_OUT)

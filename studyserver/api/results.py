@@ -78,7 +78,10 @@ class RunFiguresPage(Schema):
 
 @router.get("/{slug}/results/runs", response={200: RunFiguresPage, **REFUSALS})
 def list_run_results(request: AnalystRequest, slug: str, page: Query[Page]) -> dict[str, Any]:
-    """An item for each run and mode, oldest first. A real study leaves simulated runs out."""
+    """An item for each run and mode, oldest first.
+
+    Pilot subjects and excluded runs are left out, and so are simulated runs in a real study.
+    """
     if slug != request.auth.slug:
         raise NotFoundError("unknown-study", f"This token reads no study named {slug!r}.")
     results = run_results(study=request.auth)

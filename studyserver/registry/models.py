@@ -14,6 +14,7 @@ class Lineage(models.Model):
     key: a hash of the paradigm, the method's settings, the montage, the rate and whether the
     EEG is simulated. A session is offered only the lineage whose key it shares.
     Study models have a study in place of a subject, and no paradigm.
+    pinned: a coordinator chose `current`, and no training replaces it.
     """
 
     subject = models.ForeignKey(Subject, models.PROTECT, null=True, related_name="lineages")
@@ -25,6 +26,7 @@ class Lineage(models.Model):
     rate_hz = models.FloatField()
     simulated = models.BooleanField()
     current = models.ForeignKey("StoredModel", models.SET_NULL, null=True, related_name="+")
+    pinned = models.BooleanField(default=False)
 
     class Meta:
         constraints = [
@@ -88,6 +90,7 @@ class Training(models.Model):
     """What came of training on one set of runs: a model, or the reason why there is none.
 
     inputs: a hash of the runs' hashes. It is unique, so the same work never counts twice.
+    outdated: it is to be done again, or has been, and is kept as its model's history.
     """
 
     session = models.ForeignKey(Session, models.PROTECT, related_name="trainings")
@@ -100,12 +103,17 @@ class Training(models.Model):
         StoredModel, models.PROTECT, null=True, related_name="+", verbose_name="in use afterwards"
     )
     problem = models.TextField(blank=True)
+    outdated = models.BooleanField(default=False)
     created_at = models.DateTimeField("finished", auto_now_add=True)
 
     class Meta:
         ordering = ["-id"]
         constraints = [
-            models.UniqueConstraint(fields=["session", "inputs"], name="training_once_per_inputs")
+            models.UniqueConstraint(
+                fields=["session", "inputs"],
+                condition=models.Q(outdated=False),
+                name="training_once_per_inputs",
+            )
         ]
 
     def __str__(self) -> str:

@@ -69,7 +69,7 @@ def _give_way() -> None:
 
 def _is_made(key: str, inputs: str) -> bool:
     models = StoredModel.objects.filter(lineage__subject=None, lineage__key=key)
-    return models.filter(inputs=inputs).exists()
+    return models.order_by("-version").values_list("inputs", flat=True).first() == inputs
 
 
 def _members(offered: list[list[StoredRun]], blank: Model) -> tuple[Members, list[str]]:

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from p300.messages import ModelInfo, ModelNews
 from studyserver.errors import ConflictError, NotFoundError
 from studyserver.jobs.models import PENDING, Job
-from studyserver.registry.models import Lineage, StoredModel
+from studyserver.registry.models import Lineage, StoredModel, Training
 from studyserver.registry.sources import (
     calibration_is_optional,
     digest,
@@ -24,6 +24,10 @@ def lineage_key(*, session: Session, paradigm: str) -> str:
 
 def training_inputs(runs: Sequence[StoredRun]) -> str:
     return digest([run.sha256 for run in runs])
+
+
+def training_on(*, session: Session, runs: Sequence[StoredRun]) -> Training | None:
+    return session.trainings.filter(inputs=training_inputs(runs), outdated=False).first()
 
 
 def current_model(*, session: Session, paradigm: str) -> StoredModel | None:
@@ -52,7 +56,7 @@ def training_owed(*, session: Session, paradigm: str) -> bool:
     if not session_first_planned(session=session, paradigm=paradigm).needs_training:
         return False
     runs = training_runs(session=session, paradigm=paradigm)
-    if not runs or session.trainings.filter(inputs=training_inputs(runs)).exists():
+    if not runs or training_on(session=session, runs=runs):
         return False
     return _abandoned_training(session, paradigm, runs) is None
 
@@ -80,7 +84,7 @@ def model_news(*, session: Session, paradigm: str) -> ModelNews:
 def model_problem(*, session: Session, paradigm: str) -> str | None:
     """Why the session's calibration gave no model, or why the subject's models do not fit it."""
     runs = training_runs(session=session, paradigm=paradigm)
-    if training := session.trainings.filter(inputs=training_inputs(runs)).first():
+    if training := training_on(session=session, runs=runs):
         return training.problem or None
     if job := _abandoned_training(session, paradigm, runs):
         return f"Training failed {job.attempts} times. The last time: {job.error}"

@@ -4,7 +4,7 @@ import hashlib
 import json
 from itertools import groupby
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from studyserver.registry.models import StoredModel
 from studyserver.runs.models import StoredRun
@@ -53,13 +53,16 @@ def earlier_runs(*, session: Session, paradigm: str, limit: int) -> list[StoredR
 def pool_runs(*, session: Session, limit: int) -> list[list[StoredRun]]:
     """The runs of each subject's latest training on the session's montage, newest subject first."""
     trained = Session.objects.filter(
-        subject__study_id=session.subject.study_id, trainings__model__isnull=False
+        subject__study_id=session.subject.study_id,
+        subject__pilot=False,
+        trainings__model__isnull=False,
     )
     visits = _recorded_like(session, trained.distinct().order_by("subject_id", "-visit"))
     latest = [next(own) for _, own in groupby(visits, key=lambda visit: visit.subject_id)]
     latest.sort(key=lambda visit: visit.started_at or visit.created_at, reverse=True)
     trainings = [visit.trainings.exclude(model=None).latest("id") for visit in latest[:limit]]
-    return [list(training.runs.order_by("position")) for training in trainings]
+    kept = (list(one.runs.filter(excluded_reason="").order_by("position")) for one in trainings)
+    return [runs for runs in kept if runs]
 
 
 def study_key(*, session: Session, paradigm: str) -> str:
@@ -77,9 +80,20 @@ def study_model_for(*, session: Session, paradigm: str) -> StoredModel | None:
     models = StoredModel.objects.filter(
         lineage__subject=None, lineage__key=study_key(session=session, paradigm=paradigm)
     ).exclude(subjects=session.subject_id)
+    models = models.exclude(subjects__pilot=True).exclude(pk__in=models_with_excluded_runs())
     if session.started_at:
         models = models.filter(created_at__lte=session.started_at)
     return models.order_by("-version").first()
+
+
+def models_learned_from(runs: QuerySet[StoredRun]) -> QuerySet[StoredModel]:
+    """Models that were trained on any of these runs, or that borrowed from them."""
+    trained, borrowed = runs.values("trainings__model"), runs.values("lent_to")
+    return StoredModel.objects.filter(Q(pk__in=trained) | Q(pk__in=borrowed))
+
+
+def models_with_excluded_runs() -> QuerySet[StoredModel]:
+    return models_learned_from(StoredRun.objects.exclude(excluded_reason=""))
 
 
 def models_using(*, subject: Subject) -> QuerySet[StoredModel]:

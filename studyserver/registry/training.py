@@ -11,6 +11,7 @@ from p300.errors import InputError
 from p300.models.borrowing import taken
 from p300.models.judging import Verdict, retrain
 from p300.models.study import can_pool
+from studyserver.analyses.services import analyses_request
 from studyserver.hints import hint_after_commit
 from studyserver.protocols.selectors import protocol_parsed
 from studyserver.registry.files import model_ancestry, model_read, model_write
@@ -20,6 +21,7 @@ from studyserver.registry.selectors import (
     calibration_being_checked,
     lineage_key,
     training_inputs,
+    training_on,
 )
 from studyserver.registry.services import model_note_borrowed, model_register, study_model_request
 from studyserver.registry.sources import training_runs
@@ -33,7 +35,7 @@ from studyserver.sessions.selectors import session_first_planned, session_planne
 
 
 class RivalChangedError(Exception):
-    """Another model was promoted during the judging. The job's next attempt judges anew."""
+    """The model in use or the runs changed during the judging. The next attempt judges anew."""
 
 
 def session_train(*, session: Session, paradigm: str) -> None:
@@ -41,7 +43,7 @@ def session_train(*, session: Session, paradigm: str) -> None:
     if calibration_being_checked(session=session, paradigm=paradigm):
         return  # The last check of the burst asks again.
     runs = training_runs(session=session, paradigm=paradigm)
-    if not runs or session.trainings.filter(inputs=training_inputs(runs)).exists():
+    if not runs or training_on(session=session, runs=runs):
         return
     lineage = _lineage(session, paradigm)
     training = Training(
@@ -58,6 +60,7 @@ def session_train(*, session: Session, paradigm: str) -> None:
         _conclude(training, lineage, runs, None, [], [])
     else:
         model = _unsaved_model(lineage, verdict)
+        _overrule(model, session, verdict)
         model.study_model, borrowed = lender.behind(taken(verdict.loans))
         _conclude(training, lineage, runs, model, figures, borrowed)
 
@@ -77,15 +80,43 @@ def _lineage(session: Session, paradigm: str) -> Lineage:
     return lineage
 
 
+def _is_history(session: Session, lineage: Lineage) -> bool:
+    """Whether this repeats the training of a visit before the one that gave the model in use."""
+    later = Training.objects.filter(model=lineage.current_id, session__visit__gt=session.visit)
+    again = session.trainings.filter(paradigm=lineage.paradigm, outdated=True)
+    return lineage.current_id is not None and again.exists() and later.exists()
+
+
+def _rival(session: Session, lineage: Lineage) -> StoredModel | None:
+    """A model has no need to beat the one that it was asked to replace."""
+    replaced = session.trainings.filter(model=lineage.current_id, outdated=True)
+    return None if replaced.exists() or _is_history(session, lineage) else lineage.current
+
+
+def _overrule(model: StoredModel, session: Session, verdict: Verdict) -> None:
+    """Put right a verdict that had no rival, though the subject has had models."""
+    lineage = model.lineage
+    if _rival(session, lineage) or not lineage.versions.exists():
+        return
+    if _is_history(session, lineage):
+        model.promoted, reason = False, "The model of a later visit stays in use."
+    elif lineage.current:
+        reason = f"It was trained to replace version {lineage.current.version}."
+    else:
+        reason = "No other model was in use."
+    model.reason = " ".join([reason, *(entry.reason for entry in verdict.loans)])
+
+
 def _judge(
     session: Session, lineage: Lineage, runs: list[StoredRun], lender: Lender
 ) -> tuple[Verdict, list[RunFigures]]:
     recordings = [run_read(run).run for run in runs]
     plans = [session_planned_run(session=session, position=run.position) for run in runs]
+    rival = _rival(session, lineage)
     verdict = retrain(
         recordings,
         plans[0].method,
-        model_read(lineage.current) if lineage.current else None,
+        model_read(rival) if rival else None,
         stoppings=protocol_parsed(session.protocol).stoppings_for(lineage.paradigm),
         run_stoppings=[planned.stopping for planned in plans],
         study=lender.study_model(),
@@ -127,11 +158,19 @@ def _conclude(
     borrowed: list[StoredRun],
 ) -> None:
     lineage = Lineage.objects.select_for_update(no_key=True).get(pk=judged.pk)
-    if training.session.trainings.filter(inputs=training.inputs).exists():
+    if training_on(session=training.session, runs=runs):
         return
     if lineage.current_id != judged.current_id:
         raise RivalChangedError(f"The current model of {lineage} changed during the judging.")
+    used = StoredRun.objects.filter(pk__in=[run.pk for run in (*runs, *borrowed)])
+    if used.exclude(excluded_reason="").exists():
+        raise RivalChangedError(f"A run was excluded during the judging for {lineage}.")
     if model is not None:
+        if lineage.pinned and lineage.current and model.promoted:
+            model.promoted = False
+            model.reason += (
+                f" It was held back, because version {lineage.current.version} is pinned."
+            )
         model_register(model=model, lineage=lineage)
         model_note_borrowed(model=model, runs=borrowed)
         for run, held_out in zip(runs, figures, strict=True):
@@ -139,7 +178,8 @@ def _conclude(
                 result_store(
                     run=run, basis=RunResult.Basis.CROSS_VALIDATED, figures=held_out, model=model
                 )
-    training.model, training.model_in_use = model, lineage.current
+    training.model = model
+    training.model_in_use = model if _is_history(training.session, lineage) else lineage.current
     training.save()
     training.runs.set(runs)
     hint_after_commit(subject_id=training.session.subject_id)
@@ -157,3 +197,15 @@ def _request_waiting_analyses(training: Training) -> None:
     )
     for run in waiting.order_by("position"):
         run_request_analysis(run=run)
+    if training.session.trainings.filter(outdated=True).exists():
+        _request_analyses_of_other_visits(training)
+
+
+def _request_analyses_of_other_visits(training: Training) -> None:
+    """A visit with no calibration of its own lost its figures along with the model it used."""
+    bare = StoredRun.objects.filter(
+        session__subject=training.session.subject_id, paradigm=training.paradigm, trains=False
+    ).exclude(results__mode=RunResult.Mode.OFFLINE)
+    for run in bare.exclude(session=training.session).select_related("session"):
+        if run_request_analysis(run=run):
+            analyses_request(session=run.session, paradigm=run.paradigm)

@@ -62,13 +62,13 @@ class ResultInline(ResultColumns, ReadOnlyInline):
 
 
 class CountedFilter(admin.SimpleListFilter):
-    """Unless they are asked for, simulated runs in a real study are not listed."""
+    """Unless they are asked for, runs that their study leaves out are not listed."""
 
     title = "whether they count"
     parameter_name = "left_out"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("yes", "Simulated runs in real studies")]
+        return [("yes", "Pilots, excluded runs, and simulated runs in real studies")]
 
     def choices(self, changelist: Any) -> Iterator[Any]:
         counted, *others = super().choices(changelist)

@@ -140,7 +140,9 @@ def _offline_model(run: StoredRun) -> StoredModel:
     if not training_settled(session=session, paradigm=paradigm):
         training_request(session=session, paradigm=paradigm)
         raise InputError("waiting for the model.")  # The training queues this analysis again.
-    trainings = session.trainings.filter(paradigm=paradigm).exclude(model_in_use=None)
+    trainings = session.trainings.filter(paradigm=paradigm, outdated=False).exclude(
+        model_in_use=None
+    )
     trainings = trainings.exclude(runs__trains=False)
     training = trainings.filter(last_position__lt=run.position).first() or trainings.first()
     # With no calibration of its own, a run keeps its first model: later ones may have seen it.

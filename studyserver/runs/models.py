@@ -43,6 +43,7 @@ class StoredRun(models.Model):
     intended_text = models.TextField(
         blank=True, help_text="What the subject meant to spell. Figures follow once it is saved."
     )
+    excluded_reason = models.TextField("why it is excluded", blank=True)
     analysis_problem = models.TextField(blank=True)
     replay_max_difference = models.FloatField("largest score difference", null=True)
     replay_same_symbols = models.BooleanField("same symbols", null=True)

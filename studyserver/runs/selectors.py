@@ -1,6 +1,6 @@
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Case, Exists, OuterRef, QuerySet, Subquery, When
 
 from studyserver.errors import NotFoundError
 from studyserver.runs.models import StoredRun
@@ -24,7 +24,7 @@ def positions_done(*, session: Session) -> list[int]:
 
 def with_badly_timed_runs(sessions: QuerySet[Session]) -> QuerySet[Session]:
     """Give each session `has_badly_timed_run`."""
-    flagged = StoredRun.objects.filter(session=OuterRef("pk"), badly_timed=True)
+    flagged = StoredRun.objects.filter(session=OuterRef("pk"), badly_timed=True, excluded_reason="")
     return sessions.annotate(has_badly_timed_run=Exists(flagged))
 
 
@@ -40,15 +40,22 @@ def calibration_runs(*, session: Session, paradigm: str) -> list[StoredRun]:
 
 
 def best_attempts(runs: QuerySet[StoredRun]) -> list[StoredRun]:
-    """The runs that count, in the plan's order.
+    """The runs that count, in the plan's order."""
+    return list(runs_counted(runs).order_by("position"))
 
-    Each position gives its latest complete attempt, or failing that its fullest interrupted one.
+
+def runs_counted(runs: QuerySet[StoredRun]) -> QuerySet[StoredRun]:
+    """Each position gives its latest complete attempt, or failing that its fullest interrupted one.
+
+    If that one is excluded the position gives nothing, so no rejected attempt takes its place.
     """
-    attempts = runs.filter(state=StoredRun.State.CHECKED, n_flashes__gt=0)
-
-    def merit(run: StoredRun) -> tuple[object, ...]:
-        complete = run.outcome == StoredRun.Outcome.COMPLETE
-        return complete, 0 if complete else run.n_flashes, run.started_at, run.opened_at
-
-    best = {run.position: run for run in sorted(attempts, key=merit)}
-    return [best[position] for position in sorted(best)]
+    attempts = StoredRun.objects.filter(
+        session=OuterRef("session"),
+        position=OuterRef("position"),
+        state=StoredRun.State.CHECKED,
+        n_flashes__gt=0,
+    )
+    complete_first = Case(When(outcome=StoredRun.Outcome.COMPLETE, then=0), default=1)
+    fullest = Case(When(outcome=StoredRun.Outcome.INTERRUPTED, then="n_flashes"))
+    ranked = attempts.order_by(complete_first, fullest.desc(), "-started_at", "-opened_at")
+    return runs.filter(pk=Subquery(ranked.values("pk")[:1]), excluded_reason="")
