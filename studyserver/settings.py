@@ -112,6 +112,7 @@ INSTALLED_APPS = [
     "studyserver.jobs",
     "studyserver.results",
     "studyserver.analyses",
+    "studyserver.overview",
     "studyserver.questionnaires",
     "studyserver.erasure",
     "studyserver.launcher",

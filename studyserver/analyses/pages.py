@@ -33,9 +33,33 @@ def report_response(session: Session) -> HttpResponse:
         ("Study", session.subject.study.title),
         ("Protocol", str(session.protocol)),
         ("Session", f"{session.pk} ({session.get_state_display().lower()})"),
+        *_left_out(session),
     )
     computed = tuple(session.analyses.order_by("pk").values_list("computed_at", flat=True))
     return HttpResponse(_page(session, str(session), facts, computed))
+
+
+def plot_response(session: Session, paradigm: str | None, analysis: str) -> HttpResponse:
+    """One analysis as a picture. With no paradigm named, it is of the first."""
+    from p300.report.page import draw_svg  # As in `_page`.
+
+    stored = session_analyses(session=session)
+    chosen = (one.results for one in stored if paradigm in (None, one.paradigm))
+    if (data := getattr(next(chosen, None), analysis, None)) is None:
+        raise Http404("This session has no such analysis.")
+    drawn_as = {"erp": ("averages", data), "by_cycles": ("by_cycles", {"Whole window": data})}
+    if (svg := draw_svg(*drawn_as.get(analysis, (analysis, data)))) is None:
+        raise Http404("This plot could not be drawn.")
+    policy = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+    return HttpResponse(svg, content_type="image/svg+xml", headers=policy)
+
+
+def _left_out(session: Session) -> list[tuple[str, str]]:
+    facts = [("Pilot", "Left out of the study's results")] if session.subject.pilot else []
+    excluded = session.runs.exclude(excluded_reason="").order_by("position")
+    if reasons := [f"run {run.position} ({run.excluded_reason})" for run in excluded]:
+        facts.append(("Excluded", "; ".join(reasons)))
+    return facts
 
 
 @lru_cache(maxsize=8)

@@ -29,5 +29,9 @@ def jobs_stalled() -> QuerySet[Job]:
     return Job.objects.filter(state__in=PENDING, created_at__lt=timezone.now() - STALLED_AFTER)
 
 
+def study_jobs(study: Study) -> QuerySet[Job]:
+    return Job.objects.filter(session__subject__study=study)
+
+
 def _jobs(study: Study | None) -> QuerySet[Job]:
-    return Job.objects.filter(session__subject__study=study) if study else Job.objects.all()
+    return study_jobs(study) if study else Job.objects.all()

@@ -1,0 +1,143 @@
+"""What needs someone's attention in a study, and where to put it right."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from django.db.models import Q
+
+from p300.models.training import NEAR_CHANCE_AUC
+from studyserver.jobs.selectors import jobs_failed, jobs_stalled
+from studyserver.overview.selectors import RUN_TROUBLES, Live, Visit
+from studyserver.questionnaires.selectors import questionnaires_missing
+from studyserver.registry.models import Lineage, Training
+from studyserver.registry.sources import models_with_excluded_runs
+from studyserver.runs.models import StoredRun
+from studyserver.staff.access import Member
+from studyserver.subjects.selectors import OBSTACLES, Status
+
+SHOWN_OF_A_KIND = 4
+
+
+@dataclass(frozen=True)
+class Item:
+    """address: empty if the remedy is on a page that this member may not open."""
+
+    text: str
+    remedy: str
+    address: str
+
+
+@dataclass(frozen=True)
+class Concern:
+    title: str
+    urgent: bool
+    items: list[Item]
+    has_more: bool
+
+
+def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) -> list[Concern]:
+    """The most pressing kinds first, with the newest few of each."""
+    kinds: list[tuple[str, bool, Iterable[Item]]] = [
+        ("Silent station", True, _silent(member, stations)),
+        ("Poor signal", True, _poor_signal(member, stations)),
+        ("Visit today that can't start", True, _blocked(member, visits)),
+        ("Jobs", True, _jobs(member)),
+        ("No model", False, _untrained(member)),
+        ("Doubtful model", False, _models(member)),
+        ("Poor recording", False, _runs(member, "quality", "Review the run")),
+        ("Intended text not typed in", False, _runs(member, "text", "Type it in")),
+        ("Missing questionnaire", False, _questionnaires(member)),
+    ]
+    concerns = []
+    for title, urgent, found in kinds:
+        if items := list(islice(found, SHOWN_OF_A_KIND + 1)):
+            more = len(items) > SHOWN_OF_A_KIND
+            concerns.append(Concern(title, urgent, items[:SHOWN_OF_A_KIND], more))
+    return concerns
+
+
+def _silent(member: Member, stations: list[Live]) -> Iterator[Item]:
+    for station, status in stations:
+        if status and status.state == "silent":
+            text = f"{station} stopped reporting during {status.session}."
+            yield Item(text, "Check the station", member.url("stations") if member.in_lab else "")
+
+
+def _poor_signal(member: Member, stations: list[Live]) -> Iterator[Item]:
+    for station, status in stations:
+        if status and status.session and status.state == "working" and status.faulty_channels:
+            faults = ", ".join(f"{name} {state}" for name, state in status.faulty_channels.items())
+            text = f"{station}: {faults}. Check these electrodes."
+            yield Item(text, "Open the session", member.url("session", status.session.pk))
+
+
+def _blocked(member: Member, visits: list[Visit]) -> Iterator[Item]:
+    for session, status in visits:
+        if session.ended_at is None and status in OBSTACLES:
+            text = f"{session.subject} {OBSTACLES[status]}."
+            if member.in_lab and status in (Status.NO_CONSENT, Status.OLD_CONSENT):
+                yield Item(text, "Record consent", member.url("consent_record", session.subject_id))
+            else:
+                yield Item(text, "Open the subject", member.url("subject", session.subject_id))
+
+
+def _jobs(member: Member) -> Iterator[Item]:
+    address = member.url("jobs") if member.coordinates else ""
+    if jobs_stalled().filter(session__subject__study=member.study).exists():
+        yield Item(
+            "Work has waited for minutes, so the workers may be down.", "See the jobs", address
+        )
+    for job in jobs_failed(study=member.study).select_related("session__subject")[
+        : SHOWN_OF_A_KIND + 1
+    ]:
+        yield Item(f"{job.session}: “{job.get_kind_display()}” failed.", "Retry it", address)
+
+
+def _untrained(member: Member) -> Iterator[Item]:
+    failed = Training.objects.filter(
+        session__subject__study=member.study, model_in_use=None, outdated=False
+    ).exclude(session__subject__lineages__current__isnull=False)
+    for one in failed.select_related("session__subject")[: SHOWN_OF_A_KIND + 1]:
+        yield Item(
+            f"{one}: {one.problem}", "Open the session", member.url("session", one.session_id)
+        )
+
+
+def _models(member: Member) -> Iterator[Item]:
+    excluded = Q(current__in=models_with_excluded_runs())
+    lineages = Lineage.objects.filter(
+        Q(current__auc__lt=NEAR_CHANCE_AUC) | excluded,
+        subject__study=member.study,
+        subject__withdrawn_at=None,
+    )
+    for one in lineages.select_related("subject", "current").order_by("-current_id")[
+        : SHOWN_OF_A_KIND + 1
+    ]:
+        auc = one.current.auc if one.current else None
+        if auc is not None and auc < NEAR_CHANCE_AUC:
+            fault = f"is near chance (held-out AUC {auc:.2f}). Check the signal and calibrate again"
+        else:
+            fault = "is pinned, but learned from a run that is now excluded"
+        text = f"{one.subject}'s model for {one.paradigm} {fault}."
+        yield Item(text, "See the models", member.url("subject", one.subject_id) + "#models")
+
+
+def _runs(member: Member, trouble: str, remedy: str) -> Iterator[Item]:
+    runs = StoredRun.objects.filter(RUN_TROUBLES[trouble], session__subject__study=member.study)
+    for run in runs.select_related("session__subject")[: SHOWN_OF_A_KIND + 1]:
+        text = f"{run}: {_fault(run)}." if trouble == "quality" else f"{run} was spelled freely."
+        yield Item(text, remedy, f"{member.url('session', run.session_id)}#run-{run.pk}")
+
+
+def _fault(run: StoredRun) -> str:
+    if run.state == StoredRun.State.DAMAGED:
+        return "the file is damaged"
+    return "; ".join(run.timing.get("problems", [])) or "the replay differs from the station"
+
+
+def _questionnaires(member: Member) -> Iterator[Item]:
+    for missing in questionnaires_missing(member.study):
+        titles = ", ".join(dict.fromkeys(one.questionnaire.title for one in missing.occasions))
+        address = member.url("session", missing.session.pk) + "#questionnaires"
+        yield Item(f"{missing.session}: {titles}.", "Get the answers", address)

@@ -1,0 +1,89 @@
+"""What the page of one session shows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from p300.analysis.session import Analyses
+from studyserver.analyses.selectors import session_analyses
+from studyserver.overview.performance import visits_performance
+from studyserver.overview.selectors import jobs_under_way
+from studyserver.registry.curation import can_retrain
+from studyserver.results.models import RunResult
+from studyserver.runs.models import StoredRun
+from studyserver.runs.selectors import runs_counted
+from studyserver.sessions.models import Session
+from studyserver.sessions.selectors import session_plan
+
+# The analyses that are drawn on the page itself. The full report has the rest.
+PLOTS = {
+    "erp": "Mean response to targets and to non-targets",
+    "by_cycles": "Accuracy by the number of cycles",
+    "adjacency": "Errors by distance from the target",
+}
+
+
+@dataclass(frozen=True)
+class RunRow:
+    run: StoredRun
+    results: list[RunResult]
+    counts: bool
+
+    @property
+    def problems(self) -> list[str]:
+        timing = [f"Timing: {problem}." for problem in self.run.timing.get("problems", [])]
+        return [*self.run.problem.splitlines(), *self.run.analysis_problem.splitlines(), *timing]
+
+
+@dataclass(frozen=True)
+class Block:
+    """The runs and analyses of one paradigm."""
+
+    paradigm: str
+    rows: list[RunRow]
+    analyses: Analyses | None
+    problem: str
+
+    @property
+    def plots(self) -> list[tuple[str, str]]:
+        results = self.analyses.results if self.analyses else None
+        return [(name, title) for name, title in PLOTS.items() if getattr(results, name, None)]
+
+
+def session_report(session: Session) -> dict[str, Any]:
+    plan = session_plan(session)
+    order = list(dict.fromkeys(planned.paradigm_name for planned in plan))
+    counted = set(runs_counted(session.runs.all()).values_list("pk", flat=True))
+    rows = [
+        RunRow(
+            run,
+            sorted(run.results.all(), key=lambda one: one.mode, reverse=True),
+            run.pk in counted,
+        )
+        for run in session.runs.prefetch_related("results").order_by("position", "opened_at")
+    ]
+    analyses = {one.paradigm: one for one in session_analyses(session=session)}
+    problems = dict(session.analyses.values_list("paradigm", "problem"))
+    blocks = [
+        Block(name, own, analyses.get(name), problems.get(name, ""))
+        for name in order
+        if (own := [row for row in rows if row.run.paradigm == name])
+    ]
+    trainings = session.trainings.filter(outdated=False).select_related("model")
+    return {
+        "order": order,
+        "n_planned": len(plan),
+        "n_recorded": len({row.run.position for row in rows if row.run.n_flashes}),
+        "rows": rows,
+        "blocks": blocks,
+        "series": visits_performance(pk=session.pk),
+        "has_report": bool(analyses),
+        "trainings": trainings.order_by("id"),
+        "can_retrain": bool(retrainable(session)),
+        "jobs": jobs_under_way(session=session),
+        "failed_jobs": session.jobs.filter(state="failed"),
+    }
+
+
+def retrainable(session: Session) -> list[str]:
+    recorded = sorted(set(session.runs.values_list("paradigm", flat=True)))
+    return [name for name in recorded if can_retrain(session=session, paradigm=name)]
