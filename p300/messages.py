@@ -59,6 +59,7 @@ class SessionStart(BaseModel):
     """What the station records with, which may differ from what the protocol prefers.
 
     at: when it began by the station's clock, which may be long before the server hears of it.
+    recorded_offline: the station began without the server's word, so a refusal comes too late.
     """
 
     channels: list[Annotated[str, Field(min_length=1, max_length=64)]] = Field(
@@ -67,6 +68,7 @@ class SessionStart(BaseModel):
     rate_hz: float = Field(gt=0, le=MAX_RATE_HZ)
     source: Source
     at: AwareDatetime | None = None
+    recorded_offline: bool = False
 
 
 class SessionEnd(BaseModel):

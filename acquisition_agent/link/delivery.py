@@ -67,7 +67,8 @@ class Delivery:
             self.refused[path] = f"{path}: {error}"  # The others still go.
 
     def _send_start(self, letter: Letter) -> None:
-        self._client.start_session(letter.session_id, letter.read(Started).message)
+        start = letter.read(Started).message.model_copy(update={"recorded_offline": True})
+        self._client.start_session(letter.session_id, start)
         letter.mark_sent()
 
     def _send_note(self, letter: Letter) -> None:

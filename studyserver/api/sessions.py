@@ -1,6 +1,7 @@
 import json
 from uuid import UUID
 
+from django.db import transaction
 from ninja import Router
 
 from p300.messages import SessionEnd, SessionInfo, SessionList, SessionNote, SessionStart
@@ -9,31 +10,45 @@ from studyserver.questionnaires.selectors import occasions_answered
 from studyserver.runs.selectors import positions_done
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import station_open_sessions, station_session
-from studyserver.sessions.services import session_add_note, session_end, session_start
+from studyserver.sessions.services import (
+    session_add_note,
+    session_admit,
+    session_end,
+    session_start,
+)
 
 router = Router(auth=StationAuth())
 
 
 @router.get("/sessions", response={200: SessionList, **REFUSALS})
 def list_sessions(request: StationRequest) -> SessionList:
-    """This station's scheduled and running sessions, the earliest first."""
+    """This station's scheduled and running sessions, the earliest first.
+
+    Those of a subject who may not take part, such as one without consent, are left out.
+    """
     items = [_info(session) for session in station_open_sessions(station=request.auth)]
     return SessionList(items=items, count=len(items))
 
 
 @router.post("/sessions/{session_id}/start", response={200: SessionInfo, **REFUSALS})
 def start_session(request: StationRequest, session_id: UUID, body: SessionStart) -> SessionInfo:
-    """Say what the station records with. Harmless to repeat."""
+    """Say what the station records with. Harmless to repeat.
+
+    409 `may-not-start` gives the reason why a session must not be recorded. One that was
+    `recorded_offline` is taken all the same, and marked for the coordinator.
+    """
     session = station_session(station=request.auth, session_id=session_id)
-    return _info(
-        session_start(
+    with transaction.atomic():
+        if not body.recorded_offline:
+            session_admit(session=session)
+        session = session_start(
             session=session,
             channels=body.channels,
             rate_hz=body.rate_hz,
             source=body.source,
             at=body.at,
         )
-    )
+    return _info(session)
 
 
 @router.post("/sessions/{session_id}/end", response={200: SessionInfo, **REFUSALS})
@@ -59,7 +74,7 @@ def _info(session: Session) -> SessionInfo:
             "subject": session.subject.code,
             "visit": session.visit,
             "scheduled_at": session.scheduled_at,
-            "state": str(session.state),
+            "state": "aborted" if session.state == Session.State.CANCELLED else str(session.state),
             "simulated": session.simulated,
             "protocol": json.loads(session.protocol.definition),
             "seed": session.seed,

@@ -21,6 +21,7 @@ from studyserver.sessions.services import (
     session_end,
     session_reopen,
     session_schedule,
+    session_set_time,
 )
 
 PARTS = ["subject", "protocol", "station"]
@@ -29,8 +30,11 @@ PARTS = ["subject", "protocol", "station"]
 class ScheduleForm(forms.ModelForm[Session]):
     def clean(self) -> None:
         if all(part in self.cleaned_data for part in PARTS):
+            parts = {part: self.cleaned_data[part] for part in PARTS}
             try:
-                session_check_parts(**{part: self.cleaned_data[part] for part in PARTS})
+                session_check_parts(**parts)
+                start = self.cleaned_data.get("scheduled_at")
+                session_set_time(session=Session(**parts), start=start)
             except InputError as error:
                 raise forms.ValidationError(str(error)) from error
 
@@ -54,7 +58,7 @@ class SessionAdmin(admin.ModelAdmin[Session]):
     actions = ["abort", "reopen"]
     recording = [
         *("status", "data", "montage", "departures", "timing"),
-        *("started_at", "ended_at", "end_reason", "remarks"),
+        *("started_at", "ended_at", "end_reason", "irregularity", "remarks"),
     ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Session]:
@@ -70,7 +74,8 @@ class SessionAdmin(admin.ModelAdmin[Session]):
         ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Session | None = None) -> list[str]:
-        return [*PARTS, "id", "seed", *self.recording, "report", "results"] if obj else []
+        fixed = [*PARTS, "scheduled_at", "id", "seed", *self.recording, "report", "results"]
+        return fixed if obj else []
 
     def get_urls(self) -> list[URLPattern]:
         view = self.admin_site.admin_view(self.report_view)
@@ -96,9 +101,7 @@ class SessionAdmin(admin.ModelAdmin[Session]):
         return field
 
     def save_model(self, request: HttpRequest, obj: Session, form: Any, change: bool) -> None:
-        if change:
-            obj.save(update_fields=["scheduled_at"])  # The station may be writing the rest.
-        else:
+        if not change:  # Visits are moved on the study's schedule, which catches clashes.
             obj.pk = session_schedule(**form.cleaned_data).pk
             obj.refresh_from_db()
 

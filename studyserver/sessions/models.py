@@ -1,7 +1,9 @@
 import uuid
+from datetime import timedelta
 
 from django.db import models
 
+from studyserver.allocation.models import Slot
 from studyserver.protocols.models import ProtocolVersion
 from studyserver.stations.models import Station
 from studyserver.subjects.models import Subject
@@ -13,6 +15,7 @@ class Session(models.Model):
         RUNNING = "running"
         FINISHED = "finished"
         ABORTED = "aborted"
+        CANCELLED = "cancelled"
 
     class Source(models.TextChoices):
         DEVICE = "device"
@@ -25,30 +28,53 @@ class Session(models.Model):
     station = models.ForeignKey(Station, models.PROTECT, related_name="sessions")
     visit = models.PositiveIntegerField()
     scheduled_at = models.DateTimeField("scheduled for", null=True, blank=True)
+    scheduled_until = models.DateTimeField("expected end", null=True, blank=True)
     state = models.CharField(max_length=16, choices=State, default=State.SCHEDULED)
     seed = models.PositiveBigIntegerField(help_text="Fixes the order of blocks and flashes.")
     block_order = models.JSONField(default=list)
+    slot = models.ForeignKey(Slot, models.SET_NULL, null=True, blank=True, related_name="sessions")
 
     channels = models.JSONField("montage", default=list)
     rate_hz = models.FloatField("rate (Hz)", null=True)
     source = models.CharField(max_length=16, choices=Source, blank=True)
     differences = models.JSONField("differences from the protocol", default=list)
     simulated = models.BooleanField(default=False)
+    # What would have stopped it, had its station been able to ask.
+    irregularity = models.TextField(blank=True)
 
     created_at = models.DateTimeField("created", auto_now_add=True)
     started_at = models.DateTimeField("started", null=True)
     ended_at = models.DateTimeField("ended", null=True)
-    end_reason = models.TextField("why it was aborted", blank=True)
+    end_reason = models.TextField("why it was aborted or cancelled", blank=True)
 
     class Meta:
         ordering = ["-created_at"]
         indexes = [models.Index(fields=["station", "state"])]
         constraints = [
-            models.UniqueConstraint(fields=["subject", "visit"], name="visit_once_per_subject")
+            models.UniqueConstraint(
+                fields=["subject", "visit"],
+                condition=~models.Q(state="cancelled"),
+                name="visit_once_per_subject",
+            )
         ]
 
     def __str__(self) -> str:
         return f"{self.subject}, visit {self.visit}"
+
+    @property
+    def length(self) -> timedelta | None:
+        """The time set aside for the visit."""
+        if self.scheduled_at is None or self.scheduled_until is None:
+            return None
+        return self.scheduled_until - self.scheduled_at
+
+    @property
+    def can_be_changed(self) -> bool:
+        """Whether it can still be moved or cancelled."""
+        return self.started_at is None and self.state in (self.State.SCHEDULED, self.State.ABORTED)
+
+
+OPEN = (Session.State.SCHEDULED, Session.State.RUNNING)
 
 
 class OperatorNote(models.Model):

@@ -1,28 +1,70 @@
+from datetime import date, timedelta
 from functools import lru_cache
 from uuid import UUID
 
-from django.db.models import F, QuerySet
+from django.db.models import F, OuterRef, Q, QuerySet, Subquery
+from django.utils import timezone
 
 from p300.protocols.plan import PlannedRun, plan_session
-from studyserver.errors import NotFoundError, RefusalError
+from studyserver.errors import ConflictError, NotFoundError, RefusalError
 from studyserver.protocols.selectors import definition_parsed
-from studyserver.sessions.models import Session
+from studyserver.sessions.models import OPEN, Session
+from studyserver.sessions.times import day_start
 from studyserver.stations.models import Station
+from studyserver.studies.models import Study
+from studyserver.subjects.selectors import Status, subject_obstacle, subjects_with_readiness
 
 
 def station_session(*, station: Station, session_id: UUID) -> Session:
     session = _sessions_of(station).filter(id=session_id).first()
     if session is None:
         raise NotFoundError("unknown-session", f"This station has no session {session_id}.")
+    if session.subject.erased_at:
+        raise ConflictError(
+            "subject-erased",
+            f"The data of {session.subject} is erased, so the server takes no more of it. "
+            "Delete the station's copy.",
+        )
     return session
 
 
 def station_open_sessions(*, station: Station) -> QuerySet[Session]:
+    """What the station may run: nothing of a subject who may not take part."""
+    ready = subjects_with_readiness(station.study_id).filter(Q(status=Status.READY))
     return (
         _sessions_of(station)
-        .filter(state__in=[Session.State.SCHEDULED, Session.State.RUNNING])
+        .filter(state__in=OPEN, subject__in=ready.values("pk"))
         .order_by(F("scheduled_at").asc(nulls_last=True), "created_at")
     )
+
+
+def session_obstacle(session: Session) -> str | None:
+    """Why the session may not start, as a sentence that a station may show."""
+    cancelled = "The visit was cancelled." if session.state == Session.State.CANCELLED else None
+    return subject_obstacle(session.subject) or cancelled
+
+
+def study_visits(study: Study) -> QuerySet[Session]:
+    """All but the cancelled, the earliest first, each with its subject's `subject_status`."""
+    subject = subjects_with_readiness(study).filter(pk=OuterRef("subject"))
+    return (
+        Session.objects.filter(subject__study=study)
+        .exclude(state=Session.State.CANCELLED)
+        .annotate(subject_status=Subquery(subject.values_list("status")))
+        .select_related("subject", "protocol", "station")
+        .order_by("scheduled_at", "station__name", "created_at")
+    )
+
+
+def sessions_on_days(study: Study, first: date, n_days: int) -> QuerySet[Session]:
+    return study_visits(study).filter(
+        scheduled_at__gte=day_start(first, study.zone),
+        scheduled_at__lt=day_start(first + timedelta(days=n_days), study.zone),
+    )
+
+
+def sessions_today(study: Study) -> QuerySet[Session]:
+    return sessions_on_days(study, timezone.localdate(timezone=study.zone), 1)
 
 
 def session_plan(session: Session) -> tuple[PlannedRun, ...]:

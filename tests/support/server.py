@@ -14,7 +14,7 @@ from studyserver.sessions.selectors import session_planned_run
 from studyserver.sessions.services import session_schedule
 from studyserver.stations.services import station_create, station_enrol
 from studyserver.studies.services import analyst_token_create, study_create
-from studyserver.subjects.services import subject_create
+from studyserver.subjects.services import consent_document_create, consent_record, subject_create
 from tests.support.run_files import (
     CALIBRATION,
     CHANNELS,
@@ -70,6 +70,8 @@ class Lab:
     def __init__(self, slug, *, simulated=True):
         self.study = study_create(slug=slug, title=slug.title(), simulated=simulated)
         self.subject = subject_create(study=self.study, code="S01", simulated=simulated)
+        if not simulated:
+            self.consent(self.subject)
         self.protocol = protocol_create(study=self.study, definition=small_protocol())
         self.station, code = station_create(study=self.study, name="Booth")
         _, self.token = station_enrol(code=code)
@@ -77,13 +79,19 @@ class Lab:
         self.analyst = bearer(analyst_token_create(study=self.study, label="Analyst")[1])
         self.schedule()
 
+    def consent(self, subject):
+        document = self.study.consent_documents.first() or consent_document_create(
+            study=self.study, title="Consent", text="I agree to take part."
+        )
+        consent_record(subject=subject, document=document, actor="tests")
+
     def schedule(self):
         self.session = session_schedule(
             subject=self.subject, protocol=self.protocol, station=self.station, seed=1
         )
 
-    def start(self, channels=CHANNELS, rate_hz=RATE_HZ, source="simulated"):
-        body = {"channels": channels, "rate_hz": rate_hz, "source": source}
+    def start(self, channels=CHANNELS, rate_hz=RATE_HZ, source="simulated", **more):
+        body = {"channels": channels, "rate_hz": rate_hz, "source": source, **more}
         return self.client.post(f"{STATION}/sessions/{self.session.pk}/start", body, JSON)
 
     def end(self, outcome):

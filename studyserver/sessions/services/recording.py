@@ -1,57 +1,29 @@
-import secrets
 from collections.abc import Sequence
 from datetime import datetime
 
 from django.db import transaction
-from django.db.models import Max
 from django.utils import timezone
 
 from p300.messages import SessionNote
-from p300.protocols.plan import block_order
+from studyserver.allocation.models import Slot
+from studyserver.allocation.services import study_lock
 from studyserver.analyses.services import analyses_request
 from studyserver.errors import ConflictError, RefusalError
 from studyserver.protocols.models import ProtocolVersion
 from studyserver.protocols.selectors import protocol_parsed
-from studyserver.protocols.services import protocol_freeze
 from studyserver.registry.services import training_request_after_end
 from studyserver.sessions.models import OperatorNote, Session
-from studyserver.sessions.selectors import montage_text
-from studyserver.stations.models import Station
-from studyserver.subjects.models import Subject
+from studyserver.sessions.selectors import montage_text, session_obstacle
+from studyserver.sessions.services.scheduling import visit_next
 from studyserver.text import storable
 
 
-@transaction.atomic
-def session_schedule(
-    *,
-    subject: Subject,
-    protocol: ProtocolVersion,
-    station: Station,
-    scheduled_at: datetime | None = None,
-    seed: int | None = None,
-) -> Session:
-    """Plan the subject's next visit. This freezes the protocol: a station may fetch it at once."""
-    session_check_parts(subject=subject, protocol=protocol, station=station)
-    Subject.objects.select_for_update(no_key=True).get(pk=subject.pk)  # One visit number each.
-    protocol_freeze(protocol=protocol)
-    seed = secrets.randbits(31) if seed is None else seed
-    return Session.objects.create(
-        subject=subject,
-        protocol=protocol,
-        station=station,
-        visit=(subject.sessions.aggregate(last=Max("visit"))["last"] or 0) + 1,
-        scheduled_at=scheduled_at,
-        seed=seed,
-        block_order=block_order(protocol_parsed(protocol), seed),
-        simulated=subject.simulated,
-    )
-
-
-def session_check_parts(*, subject: Subject, protocol: ProtocolVersion, station: Station) -> None:
-    if not subject.study_id == protocol.study_id == station.study_id:
-        raise RefusalError(
-            "mixed-studies", "The subject, the protocol and the station must be in the same study."
-        )
+def session_admit(*, session: Session) -> None:
+    """Refuse a session that may not start. Call it in the transaction that starts it."""
+    study_lock(study_id=session.subject.study_id)
+    session.refresh_from_db(fields=["state", "end_reason"])
+    if obstacle := session_obstacle(session):
+        raise ConflictError("may-not-start", f"This session may not start. {obstacle}")
 
 
 @transaction.atomic
@@ -63,7 +35,12 @@ def session_start(
     source: str,
     at: datetime | None = None,
 ) -> Session:
-    """Note what the station records with. That may change only until the first run arrives."""
+    """Note what the station records with. That may change only until the first run arrives.
+
+    A station may have recorded without the server, so what `session_admit` would have refused
+    is kept here, and marked as irregular.
+    """
+    study_lock(study_id=session.subject.study_id)
     session = Session.objects.select_for_update(no_key=True).get(pk=session.pk)
     channels = list(channels)
     if len(set(channels)) < len(channels) or not "".join(channels).isprintable():
@@ -79,9 +56,9 @@ def session_start(
     session.channels, session.rate_hz, session.source = channels, rate_hz, source
     session.simulated = session.subject.simulated or source == Session.Source.SIMULATED
     session.differences = _differences(session.protocol, channels, rate_hz)
-    session.started_at = session.started_at or _not_ahead(at)
-    if session.state == Session.State.SCHEDULED:
-        session.state = Session.State.RUNNING
+    if session.started_at is None:
+        _note_first_start(session)
+        session.started_at = _not_ahead(at)
     session.save()
     return session
 
@@ -90,9 +67,9 @@ def session_start(
 def session_end(
     *, session: Session, outcome: str, reason: str = "", at: datetime | None = None
 ) -> Session:
-    """End a session. One that has finished stays finished, whatever arrives late."""
+    """End a session. One that is finished or cancelled stays so, whatever arrives late."""
     Session.objects.filter(pk=session.pk).exclude(
-        state__in=[Session.State.FINISHED, outcome]
+        state__in=[Session.State.FINISHED, Session.State.CANCELLED, outcome]
     ).update(state=outcome, ended_at=_not_ahead(at), end_reason=storable(reason))
     session.refresh_from_db(fields=["state", "ended_at", "end_reason"])
     training_request_after_end(session=session)
@@ -114,6 +91,22 @@ def session_reopen(*, session: Session) -> bool:
     state = Session.State.RUNNING if session.started_at else Session.State.SCHEDULED
     aborted = Session.objects.filter(pk=session.pk, state=Session.State.ABORTED)
     return aborted.update(state=state, ended_at=None) == 1
+
+
+def _note_first_start(session: Session) -> None:
+    if obstacle := session_obstacle(session):
+        session.irregularity = f"The station ran this session without the server. {obstacle}"
+    if session.state == Session.State.CANCELLED:
+        session.visit, session.end_reason = visit_next(session.subject), ""
+    if session.state in (Session.State.SCHEDULED, Session.State.CANCELLED):
+        session.state = Session.State.RUNNING
+    if session.slot and session.slot.subject_id != session.subject_id:
+        # A cancellation freed the slot. The session keeps the order that was really shown.
+        unclaimed = Slot.objects.filter(pk=session.slot_id, subject=None, started=False)
+        has_other = session.subject.slots.filter(allocation=session.slot.allocation).exists()
+        if has_other or not unclaimed.update(subject=session.subject):
+            session.slot = None
+    Slot.objects.filter(pk=session.slot_id).update(started=True)
 
 
 def _not_ahead(at: datetime | None) -> datetime:

@@ -1,0 +1,1 @@
+"""Which order of blocks each subject gets."""
