@@ -3,6 +3,7 @@ from django.urls import URLResolver, include, path
 from django.views.generic import RedirectView
 
 from studyserver.api.root import api
+from studyserver.questionnaires.public import answer
 from studyserver.staff.joining import join
 from studyserver.studies.pages import study_add
 
@@ -10,6 +11,7 @@ from studyserver.studies.pages import study_add
 STUDY_PAGES: list[URLResolver] = [
     path("", include("studyserver.overview.urls")),
     path("", include("studyserver.protocols.urls")),
+    path("", include("studyserver.questionnaires.urls")),
     path("", include("studyserver.imports.urls")),
     path("", include("studyserver.studies.urls")),
     path("", include("studyserver.subjects.urls")),
@@ -26,5 +28,6 @@ urlpatterns = [
     path("admin/new-study/", admin.site.admin_view(study_add), name="study_add"),
     path("admin/study/<slug:slug>/", include((STUDY_PAGES, "study"))),
     path("admin/", admin.site.urls),
+    path("answer/<str:secret>/", answer, name="answer"),
     path("api/v1/", api.urls),
 ]

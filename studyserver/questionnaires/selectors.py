@@ -96,7 +96,7 @@ def session_questionnaires(session: Session) -> list[Asked]:
     rows = []
     for occasion in session_occasions(session):
         given = [
-            (response, _in_words(occasion.questionnaire, response.answers))
+            (response, answers_in_words(occasion.questionnaire, response.answers))
             for response in responses
             if response.occasion == occasion.key
         ]
@@ -128,7 +128,7 @@ def questionnaires_missing(study: Study) -> list[Missing]:
     return missing
 
 
-def _in_words(questionnaire: Questionnaire, answers: Answers) -> list[tuple[str, str]]:
+def answers_in_words(questionnaire: Questionnaire, answers: Answers) -> list[tuple[str, str]]:
     return [
         (item.text, item.describe(answers[item.name]) if item.name in answers else "")
         for item in questionnaire.items
