@@ -1,5 +1,6 @@
 """Text from before Unicode, which does not say what its bytes mean."""
 
+import codecs
 import re
 from dataclasses import dataclass
 
@@ -32,6 +33,8 @@ _STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in 
 _GARBLED = re.compile(
     r"[^\x00-\x7f]{4}|[A-Za-z][^\x00-\x7fÀ-ÿŠšŽžŒœ’\xb4–—…\xa0][A-Za-z]|[a-z][À-ÞŠŽŸ]"
 )
+_CLUSTER = re.compile(r"[^\x00-\x7f][\udc80-\udcff]|[\udc80-\udcff][^\x00-\x7f]")
+_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SAMPLE_BYTES = 2**16
 
 
@@ -45,6 +48,8 @@ class Decoded:
 
 def decode(data: bytes, code_page: str = "") -> Decoded:
     """Decode Unicode as it is, and anything else in `code_page` or the likeliest one."""
+    if data.count(0) < len(data) // 200 + 2:  # Padding from fixed-width exports, not UTF-16.
+        data = data if data.startswith(_WIDE_MARKS) else data.replace(b"\x00", b"")
     try:
         text = decode_text(data)
         if not text.warnings:
@@ -53,7 +58,9 @@ def decode(data: bytes, code_page: str = "") -> Decoded:
     except InputError as error:
         if b"\x00" in data:
             raise InputError(f"The file {error}. Choose a CSV or Excel file.") from error
-        likely = _MIXED
+        mixed = data.decode("utf-8", "surrogateescape")
+        # Two-byte alphabets often pass for UTF-8 by chance, but their misfits come in clusters.
+        likely = _likeliest(data) if _CLUSTER.search(mixed) else _MIXED
     chosen = code_page or likely
     if chosen == _MIXED:
         content = data.decode("utf-8", "surrogateescape").translate(_STRAYS)

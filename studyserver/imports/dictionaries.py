@@ -97,18 +97,21 @@ def read_dictionary(table: Table) -> list[Form]:
 def _field(columns: list[str], cells: list[str]) -> Field:
     # R writes an empty cell as NA.
     filled = {column: cell for column, cell in zip(columns, cells, strict=False) if cell != "NA"}
-    return {column: filled.get(column, "") for column in _COLUMNS}
+    return {column: filled.get(column, "") for column in _COLUMNS} | {
+        "type": plain(filled.get("type", ""))
+    }
 
 
 def _form(forms: dict[str, Form], found: Field) -> Form:
     words = " ".join(found["form"].replace("_", " ").split())
-    if words.lower() not in forms:
+    key = plain(words)
+    if key not in forms:
         stem = slugify(words)[:55].strip("-") or "form"
         name, taken = stem, {form.name for form in forms.values()}
         if name in taken:
             name = f"{stem}-{len(forms) + 1}"
-        forms[words.lower()] = Form(name, words[:200].capitalize() or "No form")
-    return forms[words.lower()]
+        forms[key] = Form(name, words[:200].capitalize() or "No form")
+    return forms[key]
 
 
 def _misfit(form: Form, found: Field, names: set[str], *, first: bool) -> str:
@@ -129,7 +132,7 @@ def _misfit(form: Form, found: Field, names: set[str], *, first: bool) -> str:
 def _take(form: Form, found: Field) -> None:
     heading = plain_text(found["section"])
     opening = [heading]
-    is_instruction = found["type"].lower() == "descriptive" and not found["branching"]
+    is_instruction = found["type"] == "descriptive" and not found["branching"]
     if is_instruction:
         opening.append(plain_text(found["label"]))
     introduction = " ".join(filter(None, [form.introduction, *opening]))

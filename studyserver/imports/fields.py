@@ -31,7 +31,7 @@ _BEHAVIOUR = re.compile(r"@(HIDDEN(-SURVEY)?|CALCTEXT|CALCDATE|READONLY(-SURVEY)
 
 def question(field: Field, *, heading: str = "") -> Item:
     """heading: the section header to show with it. Raises InputError with the reason."""
-    kind = field["type"].lower()
+    kind = field["type"]
     _check_askable(field, kind)
     shared = {
         "name": field["name"],
@@ -90,6 +90,8 @@ def _item(field: Field, kind: str, shared: dict[str, Any]) -> Item:
         raise InputError("Its answers are looked up in an outside list.")
     if kind == "notes" or validation in ("", "alpha_only"):
         return TextItem(**shared)
+    if validation.startswith(("date", "time")):
+        raise InputError("It asks for a date or a time, and there is no such kind of question.")
     if validation.startswith(("int", "number", "float")):
         low, high = _limit(field["min"]), _limit(field["max"])
         return NumberItem(**shared, low=low, high=high, whole=validation.startswith("int"))

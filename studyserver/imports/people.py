@@ -8,6 +8,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 
+from p300.errors import InputError
 from studyserver.imports.dates import DateColumn
 from studyserver.imports.tables import Row, Table, plain
 from studyserver.subjects.models import Contact, Subject
@@ -49,6 +50,8 @@ _HINT = re.compile(r"\([^()]*\)|\[[^][]*\]")
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x", "✓", "checked", "ja", "wahr", "oui", "vrai", "sí"}
 _NO = {"no", "n", "false", "f", "0", "0.0", "unchecked", "nein", "falsch", "non", "faux"}
 _NOTHING = {"NA", "N/A", "n/a", "#N/A", "NULL", "NaN", "nan", "-", "–", "?"}
+_TOTAL = re.compile(r"(grand |sub)?totals?\b[:\d ]*", re.IGNORECASE)
+_PERSONAL = re.compile(r"[^@\s]+@[\w.-]+")
 _SPOILT = re.compile(r"#[A-Z/0]+[!?]|#{3,}|\d[.,]\d+E\+\d+")
 
 
@@ -71,6 +74,11 @@ def recognise(heading: str) -> str:
 
 def likely_columns(table: Table) -> list[str]:
     """What each column holds, or "" for one to ignore. Of two alike, the first counts."""
+    if any(_PERSONAL.fullmatch(heading) for heading in table.header.cells):
+        raise InputError(
+            f"The table has no header: row {table.header.number} is already a person. "
+            "Add a first row that names the columns, such as Name and E-mail."
+        )
     columns: list[str] = []
     for heading in table.header.cells:
         column = recognise(heading)
@@ -109,6 +117,8 @@ def _person(number: int, cells: dict[str, str], dates: DateColumn) -> Person:
     if parts:
         cells.setdefault("name", " ".join(parts))
     person = Person(number)
+    if _TOTAL.fullmatch(next(iter(cells.values()), "")):
+        return Person(number, problems=["It is a total, not a person."])
     for column, cell in cells.items():
         try:
             value = _value(column, cell, dates)
@@ -137,6 +147,8 @@ def _value(column: str, cell: str, dates: DateColumn) -> object:
         if cell.lower() not in _YES | _NO:
             raise ValueError(f"“{cell[:40]}” is neither yes nor no.")
         return cell.lower() in _YES
+    if column in ("code", "external_id", "phone") and re.fullmatch(r"\d+[.,]0", cell):
+        cell = cell[:-2]  # A whole number that passed through a column of decimals.
     if column == "email":
         cell = cell.removeprefix("mailto:")
         try:
