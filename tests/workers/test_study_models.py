@@ -11,10 +11,13 @@ from studyserver.jobs.models import Job
 from studyserver.jobs.selectors import jobs_failed, jobs_pending
 from studyserver.protocols.services import protocol_create
 from studyserver.registry import pooling
+from studyserver.registry.curation import run_exclude
 from studyserver.registry.models import StoredModel
-from studyserver.registry.sources import models_using, study_model_for
+from studyserver.registry.sources import models_using, pool_runs, study_model_for
 from studyserver.results.analysis import run_analyse
+from studyserver.sessions.models import Session
 from studyserver.stations.services import station_create, station_enrol
+from studyserver.subjects.models import Subject
 from studyserver.subjects.services import subject_create
 from tests.support.run_files import (
     CALIBRATION,
@@ -172,3 +175,24 @@ def test_the_admin_shows_a_study_models_evidence(pooled, admin_client):
     assert "P2, left out: AUC 0." in page.text
     assert "Leaving out each of 3 subjects" in page.text
     assert "Study model of" in listing.text
+
+
+def test_a_study_model_is_made_again_without_an_excluded_run(pooled, queue):
+    run = pooled.session.runs.first()
+
+    run_exclude(run=run, reason="Loose electrode")
+    queue.work()
+
+    welcome(pooled, "NEW")
+    model = study_model_for(session=Session.objects.get(pk=pooled.session.pk), paradigm="nine")
+    assert model.borrowed_runs.count() == 5
+    assert run not in model.borrowed_runs.all()
+
+
+def test_a_pilot_is_in_no_study_model_on_offer(pooled):
+    Subject.objects.filter(code="P1").update(pilot=True)
+    welcome(pooled, "NEW")
+    session = Session.objects.get(pk=pooled.session.pk)
+
+    assert study_model_for(session=session, paradigm="nine") is None
+    assert len(pool_runs(session=session, limit=30)) == 2

@@ -36,7 +36,7 @@ class Question:
     danger: bool = False
 
     def ask(self, request: HttpRequest, member: Member, act: Callable[..., str]) -> HttpResponse:
-        """act: takes the form's fields, makes the change, and returns the sentence that tells it."""
+        """act: takes the form's fields, makes the change, and returns a sentence on it."""
         form = self.form(request.POST if request.method == "POST" else None, initial=self.initial)
         if form.is_valid():
             try:
