@@ -8,9 +8,10 @@ import pytest
 from scipy.stats import binom
 
 from p300.models.modelfile import load_model
-from p300.protocols.plan import PlannedRun, block_order, plan_session
+from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.presets import load_preset, preset_names
 from p300.recordings.runfile import StationRun, read_run_file
+from tests.support import coordinator
 
 SEED = 1
 ONLINE = [name for name in preset_names() if any(s.decodes for s in load_preset(name).stages)]
@@ -34,7 +35,7 @@ def visited(stack):
         protocol = load_preset(name)
         visit = stack.schedule(protocol, seed=SEED)
         stack.run(visit)
-        plan = plan_session(protocol, SEED, block_order(protocol, SEED))
+        plan = plan_session(protocol, SEED, stack.inside(coordinator.block_order, visit.session_id))
         live = []
         for path in (stack.folder / visit.study).rglob("run.oddrun"):
             with path.open("rb") as stream:

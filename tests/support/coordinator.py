@@ -2,7 +2,9 @@
 
 from studyserver.jobs.selectors import jobs_failed, jobs_pending
 from studyserver.protocols.services import protocol_create
+from studyserver.questionnaires.models import Response
 from studyserver.runs.models import StoredRun
+from studyserver.sessions.models import Session
 from studyserver.sessions.services import session_schedule
 from studyserver.stations.services import station_create
 from studyserver.studies.models import Study
@@ -21,6 +23,14 @@ def schedule_in_new_study(slug: str, definition: dict, subject_code: str, seed: 
     )
     _, token = analyst_token_create(study=study, label="Tests")
     return {"session_id": str(session.id), "enrolment_code": code, "analyst_token": token}
+
+
+def block_order(session_id: str) -> list[str]:
+    return Session.objects.get(pk=session_id).block_order
+
+
+def n_answered(slug: str) -> int:
+    return Response.objects.filter(session__subject__study__slug=slug).count()
 
 
 def workers_are_done(slug: str) -> bool:

@@ -4,23 +4,29 @@ import secrets
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 from django.contrib.auth.models import User
 from django.db import transaction
+from django.utils import timezone
 
 from p300.errors import InputError
 from p300.protocols.schema import Protocol
+from studyserver.allocation.models import Scheme
+from studyserver.audit.services import audit_record
+from studyserver.launcher.demo.people import ACTOR, staff_appoint, subject_enrol
 from studyserver.launcher.demo.subjects import DemoSubject
 from studyserver.protocols.models import ProtocolVersion
 from studyserver.protocols.selectors import protocol_parsed
 from studyserver.protocols.services import protocol_create
 from studyserver.sessions.models import Session
-from studyserver.sessions.services import session_schedule
+from studyserver.sessions.services import ClashError, session_schedule
 from studyserver.stations.models import Station
 from studyserver.stations.services import station_create, station_issue_code
 from studyserver.studies.models import Study
 from studyserver.studies.services import analyst_token_create, study_create
-from studyserver.subjects.services import subject_create
+from studyserver.subjects.models import Subject
+from studyserver.subjects.selectors import subject_obstacle
 
 SLUG = "demo"
 ADMIN_USER = "demo-admin"
@@ -52,13 +58,28 @@ class Access:
 
 @transaction.atomic
 def demo_schedule(*, subjects: Sequence[DemoSubject]) -> tuple[Study, list[StationPlan]]:
-    """Deal the subjects out to the stations, with one new session each."""
+    """Deal the subjects out to the stations, with one new session each.
+
+    Those who may no longer take part, because a user has withdrawn them say, are left out.
+    """
     study = _study(simulated=any(subject.simulated for subject in subjects))
-    plans = []
-    for index, name in enumerate(STATION_NAMES[: len(subjects)]):
-        station, code = _station(study, name)
-        share = subjects[index :: len(STATION_NAMES)]
-        plans.append(StationPlan(name, code, [_visit(station, subject) for subject in share]))
+    staff_appoint(study=study)
+    enrolled = [(wanted, subject_enrol(study=study, wanted=wanted)) for wanted in subjects]
+    ready = [(wanted, subject) for wanted, subject in enrolled if not subject_obstacle(subject)]
+    if not ready:
+        raise InputError(
+            f"{subject_obstacle(enrolled[0][1])} No subject of the demo may take part. "
+            "Set ODDBALL_DATA_DIR to another folder."
+        )
+    now = timezone.now().replace(second=0, microsecond=0)
+    stations = [_station(study, name) for name in STATION_NAMES[: len(ready)]]
+    plans = [StationPlan(station.name, code, []) for station, code in stations]
+    for index, (wanted, subject) in enumerate(ready):
+        turn = index % len(stations)
+        session = _session(subject, _protocol(study, wanted.protocol), stations[turn][0], now)
+        plans[turn].visits.append(Visit(wanted, session))
+    if study.simulated:
+        _schedule_return(plans[0].visits[0].session, now)
     return study, plans
 
 
@@ -96,21 +117,34 @@ def _station(study: Study, name: str) -> tuple[Station, str]:
     return station, station_issue_code(station=station)
 
 
-def _visit(station: Station, wanted: DemoSubject) -> Visit:
-    study = station.study
-    subject = study.subjects.filter(code=wanted.code).first() or subject_create(
-        study=study, code=wanted.code, simulated=wanted.simulated
-    )
-    if subject.simulated != wanted.simulated:
-        raise InputError(
-            f"{wanted.code} cannot name both a simulated subject and a person. "
-            "Rename the folder, or set ODDBALL_DATA_DIR to another folder."
-        )
+def _session(
+    subject: Subject, protocol: ProtocolVersion, station: Station, earliest: datetime
+) -> Session:
+    """Schedule a visit at the first time that is free."""
     # A first demo is the same everywhere, and a later one does not repeat its flashes.
     seed = zlib.crc32(f"{subject.code} {subject.sessions.count()}".encode()) >> 1
-    protocol = _protocol(study, wanted.protocol)
-    session = session_schedule(subject=subject, protocol=protocol, station=station, seed=seed)
-    return Visit(wanted, session)
+    while True:
+        try:
+            session = session_schedule(
+                subject=subject,
+                protocol=protocol,
+                station=station,
+                scheduled_at=earliest,
+                seed=seed,
+                scheme=Scheme.LATIN_SQUARE,
+            )
+        except ClashError as clash:
+            earliest = clash.free_at
+        else:
+            audit_record(study=subject.study, actor=ACTOR, what=f"Scheduled {session}.")
+            return session
+
+
+def _schedule_return(first: Session, now: datetime) -> None:
+    """A visit still to come. The demo's stations run only the sessions that they are given."""
+    next_week = now + timedelta(weeks=1)
+    if not first.subject.sessions.filter(state="scheduled").exclude(pk=first.pk).exists():
+        _session(first.subject, first.protocol, first.station, next_week)
 
 
 def _protocol(study: Study, definition: Protocol) -> ProtocolVersion:

@@ -8,13 +8,13 @@ from django.core.exceptions import ValidationError
 from p300.errors import InputError, about
 from p300.protocols.presets import load_preset
 from p300.protocols.recorded import protocol_for_recordings
-from p300.protocols.schema import Protocol
+from p300.protocols.schema import Protocol, parse_protocol
 from p300.recordings.files import read_run, runs_in
 from p300.recordings.run import Run
 from studyserver.sessions.selectors import montage_text
 from studyserver.subjects.models import Subject
 
-SIMULATED_CODES = ("SIM-01", "SIM-02")
+SIMULATED_CODES = tuple(f"SIM-{number:02}" for number in range(1, 7))
 LAYOUT = "Each subject is a subfolder that holds NAME_eeg.EXT and NAME_events.tsv for each run."
 
 
@@ -31,8 +31,24 @@ class DemoSubject:
         return self.recordings is None
 
 
-def simulated_subjects() -> list[DemoSubject]:
-    return [DemoSubject(code, load_preset("brain")) for code in SIMULATED_CODES]
+def simulated_subjects(count: int = len(SIMULATED_CODES)) -> list[DemoSubject]:
+    protocol = _shortened_water_lucas()
+    return [DemoSubject(code, protocol) for code in SIMULATED_CODES[:count]]
+
+
+def _shortened_water_lucas() -> Protocol:
+    """The preset with fewer words, so that the demo is quick. Flashes and timing are its own."""
+    definition = load_preset("water-lucas").model_dump(mode="json")
+    definition["title"] = "Four spellers compared, shortened for the demo"
+    definition["description"] = (
+        "A shortened water-lucas. With each of four paradigms the subject calibrates on one run "
+        "of ten letters, then spells WATER and LUCAS once each instead of three times."
+    )
+    for stage in definition["stages"]:
+        stage["repeats"] = 1
+        if stage["kind"] == "calibration":
+            stage["texts"] = ["".join(stage["texts"][:2])]
+    return parse_protocol(definition)
 
 
 def recorded_subjects(root: Path) -> list[DemoSubject]:

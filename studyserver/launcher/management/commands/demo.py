@@ -14,7 +14,12 @@ from studyserver.jobs.selectors import jobs_pending
 from studyserver.launcher.demo.report import Progress, invitation, results_table, write_access
 from studyserver.launcher.demo.stations import DemoStation, require_agent
 from studyserver.launcher.demo.study import StationPlan, demo_grant_access, demo_schedule
-from studyserver.launcher.demo.subjects import DemoSubject, recorded_subjects, simulated_subjects
+from studyserver.launcher.demo.subjects import (
+    SIMULATED_CODES,
+    DemoSubject,
+    recorded_subjects,
+    simulated_subjects,
+)
 from studyserver.launcher.interruption import until_interrupted
 from studyserver.launcher.server import DEFAULT_HOST, DEFAULT_PORT, LocalServer, local_server
 from studyserver.studies.models import Study
@@ -27,7 +32,16 @@ class Command(BaseCommand):
         parser.add_argument(
             "--port", type=int, default=DEFAULT_PORT, help="0 takes any. Default: %(default)s."
         )
-        parser.add_argument(
+        source = parser.add_mutually_exclusive_group()
+        source.add_argument(
+            "--subjects",
+            type=int,
+            choices=range(1, len(SIMULATED_CODES) + 1),
+            default=len(SIMULATED_CODES),
+            metavar="N",
+            help="How many subjects to simulate, from 1 to %(default)s. Default: %(default)s.",
+        )
+        source.add_argument(
             "--recordings",
             type=Path,
             metavar="DIR",
@@ -41,7 +55,11 @@ class Command(BaseCommand):
         try:
             with until_interrupted():
                 require_agent()
-                subjects = recorded_subjects(recordings) if recordings else simulated_subjects()
+                subjects = (
+                    recorded_subjects(recordings)
+                    if recordings
+                    else simulated_subjects(options["subjects"])
+                )
                 self._demonstrate(subjects, port)
         except InputError as error:
             raise CommandError(str(error), returncode=2) from error
@@ -65,9 +83,15 @@ class Command(BaseCommand):
             codes = ", ".join(visit.subject.code for visit in plan.visits)
             self._say(f"{plan.name} {'simulates' if study.simulated else 'replays'} {codes}.")
 
+        visits = [visit for plan in plans for visit in plan.visits]
+        taking_part = {visit.subject.code for visit in visits}
+        for subject in subjects:
+            if subject.code not in taking_part:
+                self._say(f"{subject.code} may no longer take part, and is left out.")
+
         problems = self._run_stations(server, study, plans)
 
-        table = results_table([visit for plan in plans for visit in plan.visits])
+        table = results_table(visits)
         if not table.rows:
             raise CommandError("\n".join(["No run was spelled.", *problems]))
         self._say(f"Finished in {time.monotonic() - started_at:.0f} s.\n")
