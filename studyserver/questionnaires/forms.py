@@ -1,6 +1,7 @@
 """The editor. It needs no script: each button posts the draft, which comes back rearranged."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 from django import forms
@@ -96,7 +97,9 @@ class TextForm(ItemForm):
     kind, heading = "text", "Text"
 
 
-KINDS = {form.kind: form for form in (ScaleForm, ChoiceForm, NumberForm, TextForm)}
+KINDS: dict[str, type[ItemForm]] = {
+    form.kind: form for form in (ScaleForm, ChoiceForm, NumberForm, TextForm)
+}
 
 
 class Editor:
@@ -163,7 +166,7 @@ class Editor:
     def _drafted(
         cls,
         head: dict[str, Any],
-        drafts: list[tuple[str, dict[str, Any]]],
+        drafts: Sequence[tuple[str, dict[str, Any]]],
         focus: int | None = None,
     ) -> "Editor":
         items = [

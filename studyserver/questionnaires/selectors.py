@@ -80,7 +80,9 @@ def occasions_answered(*, session: Session) -> list[str]:
 
 def session_takes_links(session: Session) -> bool:
     subject = session.subject
-    return not (subject.withdrawn_at or subject.erased_at or session.state == "cancelled")
+    return not (
+        subject.withdrawn_at or subject.erased_at or session.state == Session.State.CANCELLED
+    )
 
 
 def links_open() -> QuerySet[AnswerLink]:
