@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from django.utils.dateformat import format as format_date
@@ -9,14 +10,19 @@ from django.utils.dateformat import format as format_date
 from p300.protocols.length import protocol_length
 from studyserver.errors import RefusalError
 from studyserver.protocols.models import ProtocolVersion
-from studyserver.protocols.selectors import protocol_parsed
+from studyserver.protocols.selectors import definition_parsed
 
 SET_UP_MIN = 20  # Fitting the cap, checking the signal and clearing up.
 
 
 def visit_length(protocol: ProtocolVersion) -> timedelta:
     """The protocol at its longest and the set-up, rounded up to five minutes."""
-    minutes = protocol_length(protocol_parsed(protocol)).longest_s / 60 + SET_UP_MIN
+    return _visit_length(protocol.definition)
+
+
+@lru_cache(maxsize=256)
+def _visit_length(definition: str) -> timedelta:
+    minutes = protocol_length(definition_parsed(definition)).longest_s / 60 + SET_UP_MIN
     return timedelta(minutes=5 * math.ceil(minutes / 5))
 
 

@@ -1,4 +1,4 @@
-"""The demo with simulated subjects. With --installed, it is another install's demo."""
+"""The demo with two simulated subjects. With --installed, another install's demo with one."""
 
 import re
 import stat
@@ -12,10 +12,17 @@ from tests.support.stack import SCRIPTS, Demo
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory, pytestconfig):
+def codes(pytestconfig):
+    return ["SIM-01"] if pytestconfig.getoption("installed") else ["SIM-01", "SIM-02"]
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, pytestconfig, codes):
     installed = pytestconfig.getoption("installed")
     scripts = Path(installed) / "bin" if installed else SCRIPTS
-    with Demo(tmp_path_factory.mktemp("demo"), scripts=scripts) as running:
+    with Demo(
+        tmp_path_factory.mktemp("demo"), f"--subjects={len(codes)}", scripts=scripts
+    ) as running:
         running.finished()
         yield running
 
@@ -32,7 +39,7 @@ def test_demo_json_has_the_four_keys_and_is_its_owners_alone(demo):
     assert stat.S_IMODE((demo.data_dir / "demo.json").stat().st_mode) == 0o600
 
 
-def test_both_subjects_have_spelled_online_by_the_time_it_is_written(demo):
+def test_everyone_has_spelled_and_answered_by_the_time_it_is_written(demo, codes):
     spelled = [
         (item["subject"], item["target_text"])
         for item in demo.results()
@@ -40,15 +47,16 @@ def test_both_subjects_have_spelled_online_by_the_time_it_is_written(demo):
     ]
 
     assert sorted(spelled) == [
-        (subject, word) for subject in ("SIM-01", "SIM-02") for word in ("FIRST", "FLY", "ONLINE")
+        (subject, word) for subject in codes for word in sorted(["LUCAS", "WATER"] * 4)
     ]
+    assert demo.inside(coordinator.n_answered, "demo") == 4 * len(codes)
     assert demo.inside(coordinator.workers_are_done, "demo")
 
 
 def test_the_output_has_progress_results_marked_as_simulated_and_the_login(demo):
-    assert "SIM-02: run 1 of" in demo.output
+    assert "SIM-01: run 1 of" in demo.output
     assert "Results of simulated subjects" in demo.output
-    assert re.search(r"SIM-01 .* online +FIRST +\S+ +\d+%", demo.output)
+    assert re.search(r"SIM-01 .* online +WATER +\S+ +\d+%", demo.output)
     assert demo.finished()["admin_password"] in demo.output
     assert "Warning" not in demo.output
 
@@ -60,7 +68,8 @@ def test_the_admin_shows_the_accuracy_and_itr_that_the_api_gives(demo, page):
 
     rows = page.locator("#result_list tbody tr")
     row = rows.filter(has_text=item["subject"]).filter(has_text=item["target_text"])
-    shown = row.filter(has=page.get_by_text("Online", exact=True)).inner_text()
+    online = row.filter(has=page.get_by_text("Online", exact=True))
+    shown = online.filter(has_text=item["stage"]).inner_text()
     assert f"{item['accuracy']:.0%}" in shown
     assert f"{item['itr_theoretical']:.1f}" in shown
     assert f"{item['itr_experimental']:.1f}" in shown

@@ -79,7 +79,7 @@ def results_table(visits: Sequence[Visit]) -> Table:
         collapse_padding=True,
         pad_edge=False,
     )
-    for heading in ("subject", "stage", "mode", "target", "spelled"):
+    for heading in ("subject", "paradigm" if simulated else "stage", "mode", "target", "spelled"):
         table.add_column(heading, overflow="fold", no_wrap=heading == "subject", max_width=30)
     for heading in ("accuracy", "ITR"):
         table.add_column(heading, justify="right", no_wrap=True)
@@ -93,7 +93,7 @@ def results_table(visits: Sequence[Visit]) -> Table:
     for result in {result.run_id: result for result in results}.values():
         cells = (
             result.run.session.subject.code,
-            result.run.stage,
+            result.run.paradigm if simulated else result.run.stage,
             f"{result.mode}, language prior" if result.language_prior else result.mode,
             result.target_text or "–",
             result.spelled_text,
@@ -125,6 +125,7 @@ def invitation(access: Access, path: Path) -> str:
         f"Log in at {access.url}/admin/\n"
         f"  user      {access.admin_user}\n"
         f"  password  {access.admin_password}\n"
+        f"The study is at {access.url}/admin/study/{SLUG}/\n"
         f"The API has the results at {access.url}/api/v1/studies/{SLUG}/results/runs\n"
         f"Its token is in {path}\n"
         "Press Ctrl-C to stop."

@@ -24,6 +24,8 @@ from studyserver.launcher.interruption import until_interrupted
 from studyserver.launcher.server import DEFAULT_HOST, DEFAULT_PORT, LocalServer, local_server
 from studyserver.studies.models import Study
 
+LOOK_EVERY_S = 0.5  # Looking more often takes time from the stations.
+
 
 class Command(BaseCommand):
     help = "Run a study from calibration to results on this computer, then go on serving it."
@@ -118,6 +120,7 @@ class Command(BaseCommand):
                 exits.callback(stations[-1].stop)
 
             def finished() -> bool:
+                time.sleep(LOOK_EVERY_S)
                 idle = [station.advance() for station in stations]
                 done = all(idle) and not jobs_pending(study=study)
                 for line in progress.news():
