@@ -58,7 +58,7 @@ class Screening(models.Model):
     class Answer(models.TextChoices):
         YES = "yes"
         NO = "no"
-        NOT_ASKED = "not-asked"
+        NOT_ASKED = "not-asked", "Not asked"
 
     subject = models.ForeignKey(Subject, models.CASCADE, related_name="screenings")
     photosensitive_epilepsy = models.CharField(max_length=16, choices=Answer)

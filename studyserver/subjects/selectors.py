@@ -62,7 +62,7 @@ def subjects_with_readiness(study: Study | int) -> QuerySet[Subject]:
                 When(consent_version__lt=F("version_needed"), then=Value(Status.OLD_CONSENT.value)),
                 default=Value(Status.READY.value),
             ),
-            screened=Q(simulated=True) | Exists(answers),
+            screened=Q(simulated=True) | Q(Exists(answers)),
         )
         .annotate(ready=Q(status=Status.READY))
     )

@@ -142,14 +142,14 @@ class Migration(migrations.Migration):
                 (
                     "photosensitive_epilepsy",
                     models.CharField(
-                        choices=[("yes", "Yes"), ("no", "No"), ("not-asked", "Not Asked")],
+                        choices=[("yes", "Yes"), ("no", "No"), ("not-asked", "Not asked")],
                         max_length=16,
                     ),
                 ),
                 (
                     "sees_clearly",
                     models.CharField(
-                        choices=[("yes", "Yes"), ("no", "No"), ("not-asked", "Not Asked")],
+                        choices=[("yes", "Yes"), ("no", "No"), ("not-asked", "Not asked")],
                         default="not-asked",
                         max_length=16,
                         verbose_name="normal or corrected vision",
@@ -158,7 +158,7 @@ class Migration(migrations.Migration):
                 (
                     "used_bci",
                     models.CharField(
-                        choices=[("yes", "Yes"), ("no", "No"), ("not-asked", "Not Asked")],
+                        choices=[("yes", "Yes"), ("no", "No"), ("not-asked", "Not asked")],
                         default="not-asked",
                         max_length=16,
                         verbose_name="has used a BCI before",

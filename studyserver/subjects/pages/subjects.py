@@ -7,6 +7,7 @@ from django.views.decorators.http import require_POST
 from studyserver.console.pages import done, page, paged
 from studyserver.erasure.models import Erasure
 from studyserver.errors import RefusalError
+from studyserver.overview.selectors import subject_progress
 from studyserver.sessions.models import Session
 from studyserver.staff.access import COORDINATORS, EVERYONE, LAB, Member, study_page
 from studyserver.subjects.forms import ContactForm, ScreeningForm, SubjectForm
@@ -91,6 +92,7 @@ def subject(request: HttpRequest, member: Member, subject_id: int) -> HttpRespon
         screenings=found.screenings.all(),
         visits=list(found.sessions.select_related("station", "protocol").order_by("visit")),
         erasure=Erasure.objects.filter(subject=found).first(),
+        progress=subject_progress(found),
     )
 
 

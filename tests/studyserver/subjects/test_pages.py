@@ -4,6 +4,7 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
+from django.utils.html import escape
 
 from studyserver.studies.services import study_create
 from studyserver.subjects.models import Subject
@@ -119,6 +120,15 @@ def test_the_pilot_flag_is_fixed_once_a_visit_is_scheduled(lab):
 
     assert "can no longer change" in refused.text
     assert list(lab.study.subjects.filter(pilot=True)) == [fresh]
+
+
+def test_the_subject_page_links_visits_and_shows_models(calibrated):
+    analyst = Staff(calibrated.study, "analyst")
+
+    shown = analyst.read("subject", calibrated.subject.pk)
+
+    assert analyst.url("session", calibrated.session.pk) in shown
+    assert escape(calibrated.subject.lineages.get().current.reason) in shown
 
 
 def test_the_list_makes_no_more_queries_with_a_thousand_subjects(study, coordinator):
