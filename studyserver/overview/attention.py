@@ -4,19 +4,20 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from django.db.models import Q
+from django.db.models import F, Q
 
 from p300.models.training import NEAR_CHANCE_AUC
 from studyserver.jobs.selectors import jobs_failed, jobs_stalled
-from studyserver.overview.selectors import RUN_TROUBLES, Live, Visit
+from studyserver.overview.selectors import RUN_TROUBLES, Live, Visit, study_models
 from studyserver.questionnaires.selectors import questionnaires_missing
-from studyserver.registry.models import Lineage, Training
+from studyserver.registry.models import Training
 from studyserver.registry.sources import models_with_excluded_runs
 from studyserver.runs.models import StoredRun
 from studyserver.staff.access import Member
 from studyserver.subjects.selectors import OBSTACLES, Status
 
 SHOWN_OF_A_KIND = 4
+_FETCHED = SHOWN_OF_A_KIND + 1  # The extra one tells that there are more.
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) ->
     ]
     concerns = []
     for title, urgent, found in kinds:
-        if items := list(islice(found, SHOWN_OF_A_KIND + 1)):
+        if items := list(islice(found, _FETCHED)):
             more = len(items) > SHOWN_OF_A_KIND
             concerns.append(Concern(title, urgent, items[:SHOWN_OF_A_KIND], more))
     return concerns
@@ -88,9 +89,7 @@ def _jobs(member: Member) -> Iterator[Item]:
         yield Item(
             "Work has waited for minutes, so the workers may be down.", "See the jobs", address
         )
-    for job in jobs_failed(study=member.study).select_related("session__subject")[
-        : SHOWN_OF_A_KIND + 1
-    ]:
+    for job in jobs_failed(study=member.study).select_related("session__subject")[:_FETCHED]:
         yield Item(f"{job.session}: “{job.get_kind_display()}” failed.", "Retry it", address)
 
 
@@ -98,34 +97,34 @@ def _untrained(member: Member) -> Iterator[Item]:
     failed = Training.objects.filter(
         session__subject__study=member.study, model_in_use=None, outdated=False
     ).exclude(session__subject__lineages__current__isnull=False)
-    for one in failed.select_related("session__subject")[: SHOWN_OF_A_KIND + 1]:
+    for one in failed.select_related("session__subject")[:_FETCHED]:
         yield Item(
             f"{one}: {one.problem}", "Open the session", member.url("session", one.session_id)
         )
 
 
 def _models(member: Member) -> Iterator[Item]:
-    excluded = Q(current__in=models_with_excluded_runs())
-    lineages = Lineage.objects.filter(
-        Q(current__auc__lt=NEAR_CHANCE_AUC) | excluded,
-        subject__study=member.study,
-        subject__withdrawn_at=None,
+    excluded = Q(pk__in=models_with_excluded_runs())
+    doubtful = study_models(member.study).filter(
+        Q(auc__lt=NEAR_CHANCE_AUC) | ~Q(warnings=[]) | excluded,
+        lineage__current=F("pk"),
+        lineage__subject__withdrawn_at=None,
     )
-    for one in lineages.select_related("subject", "current").order_by("-current_id")[
-        : SHOWN_OF_A_KIND + 1
-    ]:
-        auc = one.current.auc if one.current else None
-        if auc is not None and auc < NEAR_CHANCE_AUC:
-            fault = f"is near chance (held-out AUC {auc:.2f}). Check the signal and calibrate again"
+    for model in doubtful[:_FETCHED]:
+        if model.auc is not None and model.auc < NEAR_CHANCE_AUC:
+            fault = f"is near chance (held-out AUC {model.auc:.2f}). Check the cap, and recalibrate"
+        elif model.warnings:
+            fault = f"has a warning: {model.warnings[0]}"
         else:
             fault = "is pinned, but learned from a run that is now excluded"
-        text = f"{one.subject}'s model for {one.paradigm} {fault}."
-        yield Item(text, "See the models", member.url("subject", one.subject_id) + "#models")
+        lineage = model.lineage
+        text = f"{lineage.subject}'s model for {lineage.paradigm} {fault}."
+        yield Item(text, "See the models", member.url("subject", lineage.subject_id) + "#models")
 
 
 def _runs(member: Member, trouble: str, remedy: str) -> Iterator[Item]:
     runs = StoredRun.objects.filter(RUN_TROUBLES[trouble], session__subject__study=member.study)
-    for run in runs.select_related("session__subject")[: SHOWN_OF_A_KIND + 1]:
+    for run in runs.select_related("session__subject")[:_FETCHED]:
         text = f"{run}: {_fault(run)}." if trouble == "quality" else f"{run} was spelled freely."
         yield Item(text, remedy, f"{member.url('session', run.session_id)}#run-{run.pk}")
 

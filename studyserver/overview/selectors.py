@@ -65,7 +65,7 @@ def sessions_with_troubles(study: Study) -> QuerySet[Session]:
 
 def study_steps(study: Study) -> list[Step]:
     """What a new study needs before its first session."""
-    enrolled = StationToken.objects.filter(station__study=study).exists()
+    enrolled = StationToken.objects.filter(station__study=study, revoked_at=None).exists()
     document = study.consent_documents.exists() or study.simulated
     return [
         Step(
@@ -98,7 +98,8 @@ def study_steps(study: Study) -> list[Step]:
 
 def study_enrolment(study: Study) -> dict[str, int]:
     """Pilots are counted on their own, and their visits not at all."""
-    subjects = list(subjects_with_readiness(study).values_list("pilot", "status"))
+    annotated: QuerySet[Any] = subjects_with_readiness(study)
+    subjects = list(annotated.values_list("pilot", "status"))
     status = Counter(status for pilot, status in subjects if not pilot)
     sessions = Session.objects.filter(subject__study=study, subject__pilot=False)
     states = Counter(sessions.values_list("state", flat=True))
