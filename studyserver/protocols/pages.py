@@ -45,8 +45,11 @@ def protocols(request: HttpRequest, member: Member) -> HttpResponse:
 def protocol_add(request: HttpRequest, member: Member) -> HttpResponse:
     form = StartForm(member.study, *_sent(request))
     if form.is_valid():
-        made = protocol_create(study=member.study, definition=form.parsed)
-        return done(request, member, f"Added the protocol {made}.", "protocol", made.pk)
+        try:
+            made = protocol_create(study=member.study, definition=form.parsed)
+            return done(request, member, f"Added the protocol {made}.", "protocol", made.pk)
+        except InputError as error:
+            form.add_error("file", str(error))
     presets = [protocol_summary(load_preset(name)) for name in preset_names()]
     return _page(request, member, "add", "Add a protocol", form=form, presets=presets)
 
@@ -163,7 +166,8 @@ def _edit(
     form = make_form(protocol_parsed(version), *_sent(request))
     seen = request.POST.get("seen", "") if form.is_bound else protocol_stamp(version)
     try:
-        protocol_check_stamp(version, seen)
+        if form.is_bound:
+            protocol_check_stamp(version, seen)
         if form.is_valid():
             saved = protocol_edit(protocol=version, definition=form.parsed, seen=seen)
             for warning in form.warnings:
@@ -174,9 +178,8 @@ def _edit(
             origin = "" if saved.pk == version.pk else f", made from {version}"
             what = f"Saved {saved}{origin}: {title[0].lower()}{title[1:]}."
             return done(request, member, what, "protocol", saved.pk)
-        conflict = ""
     except InputError as error:
-        conflict = str(error)
+        form.add_error(None, str(error))
     return _page(
         request,
         member,
@@ -184,7 +187,7 @@ def _edit(
         title,
         form=form,
         seen=seen,
-        conflict=conflict,
+        conflict=seen != protocol_stamp(version),
         protocol=version,
         newest=protocol_newest(version),
         danger=isinstance(form, RemovalForm),

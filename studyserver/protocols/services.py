@@ -4,10 +4,12 @@ from django.db import transaction
 from django.db.models import Max
 from django.utils import timezone
 
-from p300.protocols.schema import Protocol, parse_protocol
+from p300.errors import InputError
+from p300.protocols.schema import MAX_PROTOCOL_BYTES, Protocol, parse_protocol
 from studyserver.protocols.models import ProtocolVersion
 from studyserver.protocols.selectors import protocol_check_stamp, protocol_parsed
 from studyserver.studies.models import Study
+from studyserver.text import storable
 
 Definition = Protocol | dict[str, Any] | str
 
@@ -22,8 +24,8 @@ def protocol_create(*, study: Study, definition: Definition) -> ProtocolVersion:
         study=study,
         name=parsed.name,
         version=(latest or 0) + 1,
-        title=parsed.title,
-        definition=parsed.model_dump_json(indent=2),
+        title=storable(parsed.title),
+        definition=_written(parsed),
     )
 
 
@@ -31,13 +33,13 @@ def protocol_create(*, study: Study, definition: Definition) -> ProtocolVersion:
 def protocol_revise(*, protocol: ProtocolVersion, definition: Definition) -> ProtocolVersion:
     """Change a version that no session has used. Otherwise, or if renamed, make a new one."""
     parsed = _checked(definition)
-    text = parsed.model_dump_json(indent=2)
+    text = _written(parsed)
     protocol = ProtocolVersion.objects.select_for_update().get(pk=protocol.pk)
     if text == protocol.definition:
         return protocol
     if protocol.frozen_at is not None or parsed.name != protocol.name:
         return protocol_create(study=protocol.study, definition=parsed)
-    protocol.title, protocol.definition = parsed.title, text
+    protocol.title, protocol.definition = storable(parsed.title), text
     protocol.save(update_fields=["title", "definition"])
     return protocol
 
@@ -59,6 +61,17 @@ def protocol_freeze(*, protocol: ProtocolVersion) -> None:
     """Freeze a version, and reload it in case it was revised a moment before."""
     ProtocolVersion.objects.filter(pk=protocol.pk, frozen_at=None).update(frozen_at=timezone.now())
     protocol.refresh_from_db()
+
+
+def _written(protocol: Protocol) -> str:
+    """What is stored must be small enough to be read back."""
+    text = protocol.model_dump_json(indent=2)
+    if len(text.encode()) > MAX_PROTOCOL_BYTES:
+        raise InputError(
+            f"A protocol may take at most {MAX_PROTOCOL_BYTES // 2**20} MiB, and this one would "
+            "take more. Use shorter word lists or fewer texts."
+        )
+    return text
 
 
 def _checked(definition: Definition) -> Protocol:

@@ -41,7 +41,7 @@ def moment_name(when: str) -> str:
 
 def minutes(length: Length) -> str:
     ends = (length.shortest_s / 60, length.longest_s / 60)
-    written = dict.fromkeys(f"{end:.1f}" if end < 3 else f"{end:.0f}" for end in ends)
+    written = dict.fromkeys(str(max(round(end), 1)) for end in ends)
     return f"{'–'.join(written)} min"
 
 
@@ -71,9 +71,7 @@ def _stage_facts(protocol: Protocol, stage: Stage) -> dict[str, Any]:
         "stage": stage,
         "kind": KINDS[stage.kind],
         "targets": _targets(stage),
-        "stopping": rule_name(stage.stopping.rule)
-        if stage.decodes
-        else "After every cycle is shown",
+        "stopping": rule_name(stage.stopping.rule if stage.decodes else "fixed"),
         "timing": timing_text(stage.timing) if stage.timing else "",
         "n_runs": length.n_runs,
         "minutes": minutes(length),

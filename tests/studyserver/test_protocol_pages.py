@@ -249,3 +249,14 @@ def test_a_label_with_markup_stays_text(editor):
     html = editor.read("protocol_preview", editor.protocol.pk)
     assert "&lt;/script&gt;&lt;b&gt;" in html
     assert "</script><b>" not in html
+
+
+def test_a_protocol_too_large_to_read_back_is_not_saved(editor):
+    before = editor.start("brain")
+    texts = "\n".join(["A" + " " * 990 + "B"] * 600)
+    editor.open("stage_edit", "?stage=1")(texts=texts)
+
+    response = editor.open("stage_edit", "?stage=2")(texts=texts)
+
+    assert "at most 1 MiB" in response.text
+    assert editor.newest.stages[1] == before.stages[1]

@@ -63,11 +63,11 @@ class MethodForm(PartForm):
             kind = METHODS[name]
             own = kind.preprocessing
             note = (
-                f"{summary_of(kind)} Its own filters, in Hz: {n.BANDS.show(own.bands_hz)}. "
+                f"Its own filters, in Hz: {n.BANDS.show(own.bands_hz)}. "
                 f"Its own window: {n.span(1000).show(own.window_s)} ms."
             )
             add_settings(
-                self.group(f"Options of {name}", note, name=[name]),
+                self.group("", note, name=[name]),
                 kind,
                 prefix=name,
                 current=self._options(name),
@@ -88,7 +88,8 @@ class MethodForm(PartForm):
         """Writing a default out would change the method's key, and orphan the subjects' models."""
         method = definition["method"]
         if method["name"] in METHODS.names:
-            schemas, before = settings_of(METHODS[method["name"]]), self._options(method["name"])
+            kind: type = METHODS[method["name"]]
+            schemas, before = settings_of(kind), self._options(method["name"])
             method["options"] = {
                 key: value
                 for key, value in method["options"].items()
@@ -118,7 +119,7 @@ class ParadigmForm(PartForm):
         )
         for kind in kinds:
             add_settings(
-                self.group(f"Layout of {kind}", summary_of(PARADIGMS[kind]), kind=[kind]),
+                self.group("", summary_of(PARADIGMS[kind]), kind=[kind]),
                 PARADIGMS[kind],
                 prefix=kind,
                 current=self.current if kind == chosen else self._own_layout(),

@@ -44,6 +44,7 @@ class PlacementsForm(PartForm):
             )
 
     def finish(self, definition: Fields, values: Fields) -> None:
+        rows: list[Fields] = [*definition["questionnaires"], {}]
         definition["questionnaires"] = [
             before
             | {
@@ -52,6 +53,6 @@ class PlacementsForm(PartForm):
                 "where": values[f"where-{row}"],
                 "stage": values.get(f"stage-{row}"),
             }
-            for row, before in enumerate([*definition["questionnaires"], {}])
+            for row, before in enumerate(rows)
             if (key := values[f"which-{row}"])
         ]

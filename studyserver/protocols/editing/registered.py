@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from studyserver.protocols.editing import notations
 from studyserver.protocols.editing.base import Fields, Group, Place
 
+_RARELY_SET = {"look", "labels", "successive"}
 _LABELS = {
     "max_cycles": "Most cycles",
     "min_cycles": "Fewest cycles",
@@ -38,7 +39,7 @@ def add_settings(
     within: Place,
     skipped: Collection[str],
 ) -> None:
-    for key, schema in settings_of(kind).items():
+    for key, schema in sorted(settings_of(kind).items(), key=lambda item: item[0] in _RARELY_SET):
         if key not in skipped:
             value = current.get(key, schema.get("default"))
             name, notation = f"{prefix}-{key}", _notation(key, schema)

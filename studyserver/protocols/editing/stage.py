@@ -54,7 +54,7 @@ class StageForm(PartForm):
         group.bind("cycles", "Cycles", n.NUMBER, at, "The most rounds of flashes in a step.")
         group.bind("instructions", "Instructions", n.PROSE, at, "Shown before each run.")
         feedback = self.stage["feedback"] if self.stage["kind"] in _LIVE else "selection"
-        self.group("Feedback", kind=_LIVE).add(
+        self.group("", kind=_LIVE).add(
             "feedback",
             "The subject sees the result",
             n.choice(FEEDBACK),
@@ -66,13 +66,13 @@ class StageForm(PartForm):
         at, stage = self.place, self.stage
         source = next((key for key in _SOURCES if stage[key]), "texts")
         self.group("Targets", kind=_CUED).add("source", "Spell", n.choice(_SOURCES), source, None)
-        self.group("Texts", kind=_CUED, source=["texts"]).bind(
+        self.group("", kind=_CUED, source=["texts"]).bind(
             "texts", "Texts", n.TEXTS, at, "Each is one run."
         )
-        self.group("Questions", kind=_CUED, source=["questions"]).bind(
+        self.group("", kind=_CUED, source=["questions"]).bind(
             "questions", "Questions", n.QUESTIONS, at, "With the answer, as in: Is ice cold? = YES."
         )
-        group = self.group("Random symbols", kind=_CUED, source=["random"])
+        group = self.group("", kind=_CUED, source=["random"])
         random = stage["random"] or RandomTexts().model_dump()
         for key, label, notation in (
             ("runs", "Runs", n.NUMBER),
@@ -94,7 +94,7 @@ class StageForm(PartForm):
         self.group("Stopping").bind("rule", "Stop flashing", rules, at)
         for rule in RULES.names:
             add_settings(
-                self.group(f"Settings of {rule}", summary_of(RULES[rule]), rule=[rule]),
+                self.group("", summary_of(RULES[rule]), rule=[rule]),
                 RULES[rule],
                 prefix=rule,
                 current=current if rule == current["rule"] else {},
@@ -115,7 +115,7 @@ class StageForm(PartForm):
             _OWN_WORDS if kept else language.get("name"),
             None,
         )
-        upload = self.group("Word list", rule=rules, language=[_OWN_WORDS])
+        upload = self.group("", rule=rules, language=[_OWN_WORDS])
         upload.add("word_list", "", n.LINE, None, None)
         self.fields["word_list"] = forms.FileField(
             label="File of words",
