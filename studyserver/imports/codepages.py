@@ -34,6 +34,7 @@ _GARBLED = re.compile(
     r"[^\x00-\x7f]{4}|[A-Za-z][^\x00-\x7fÀ-ÿŠšŽžŒœ’\xb4–—…\xa0][A-Za-z]|[a-z][À-ÞŠŽŸ]"
 )
 _CLUSTER = re.compile(r"[^\x00-\x7f][\udc80-\udcff]|[\udc80-\udcff][^\x00-\x7f]")
+_HALF_WIDTH = re.compile(r"[\uff61-\uff9f]")  # Nearly any bytes decode to these Japanese forms.
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SAMPLE_BYTES = 2**16
 
@@ -62,11 +63,19 @@ def decode(data: bytes, code_page: str = "") -> Decoded:
         # Two-byte alphabets often pass for UTF-8 by chance, but their misfits come in clusters.
         likely = _likeliest(data) if _CLUSTER.search(mixed) else _MIXED
     chosen = code_page or likely
-    if chosen == _MIXED:
-        content = data.decode("utf-8", "surrogateescape").translate(_STRAYS)
-    else:
-        content = data.decode(chosen, "replace")
-    return Decoded(decode_text(content.encode()).content, chosen)
+    return Decoded(decode_text(_read_as(data, chosen).encode()).content, chosen)
+
+
+def readings(data: bytes) -> dict[str, str]:
+    """Each code page's label, with a cell as it reads it. A few names are too little to go by."""
+    cell = next((cell for cell in re.split(rb'[\x00-\x1f,;"]', data) if not cell.isascii()), b"")
+    return {name: f"{label}: {_read_as(cell, name)[:24]}" for name, label in CODE_PAGES.items()}
+
+
+def _read_as(data: bytes, code_page: str) -> str:
+    if code_page == _MIXED:
+        return data.decode("utf-8", "surrogateescape").translate(_STRAYS)
+    return data.decode(code_page, "replace")
 
 
 def _likeliest(data: bytes) -> str:
@@ -75,5 +84,7 @@ def _likeliest(data: bytes) -> str:
     if "\ufffd" not in western and not _GARBLED.search(western):
         return "cp1252"
     names = [name for name in CODE_PAGES if name != _MIXED]
-    best = from_bytes(sample, cp_isolation=names).best()
-    return best.encoding if best and best.encoding in CODE_PAGES else "cp1252"
+    for match in from_bytes(sample, cp_isolation=names):
+        if match.encoding in CODE_PAGES and not _HALF_WIDTH.search(str(match)):
+            return match.encoding
+    return "cp1252"

@@ -12,7 +12,7 @@ from django import forms
 from django.http import HttpRequest
 
 from p300.errors import InputError
-from studyserver.imports.codepages import CODE_PAGES
+from studyserver.imports.codepages import CODE_PAGES, readings
 from studyserver.imports.tables import MAX_BYTES, MAX_ROWS, Recogniser, Table, read_table
 
 
@@ -34,7 +34,7 @@ class Upload:
 
     @property
     def code_pages(self) -> dict[str, str]:
-        return CODE_PAGES
+        return readings(self.data)
 
 
 def receive(request: HttpRequest, recognise: Recogniser) -> Upload:

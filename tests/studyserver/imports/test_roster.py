@@ -117,6 +117,14 @@ def test_an_ambiguous_date_stops_the_import_until_it_is_answered(roster):
     assert Contact.objects.get(name="Ann").date_of_birth == date(2003, 1, 2)
 
 
+def test_the_preview_offers_each_code_page_with_a_sample(roster):
+    data = "Name\n王伟\n".encode("gbk")
+
+    assert "Chinese (simplified): 王伟" in roster.preview(data).text
+    roster.run(data, code_page="gb18030")
+    assert Contact.objects.get().name == "王伟"
+
+
 def test_changed_columns_are_previewed_before_they_are_stored(roster):
     preview = roster.preview("Name,Badge\nAnn,S07\n")
 

@@ -1,6 +1,7 @@
 import io
 import zipfile
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
@@ -61,6 +62,12 @@ def test_excel_dates_and_numbers_become_what_was_typed():
     data = workbook(People=[["ID", "Born"], [12.0, datetime(2003, 2, 1)]])
 
     assert cells(data) == [["12", "2003-02-01"]]
+
+
+def test_an_older_workbook_keeps_its_dates_and_leading_zeros():
+    data = Path(__file__).with_name("roster.xls").read_bytes()
+
+    assert cells(data) == [["007", "Zoë", "2003-02-01"]]
 
 
 def test_another_sheet_can_be_chosen():
