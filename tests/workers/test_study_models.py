@@ -36,6 +36,7 @@ NO_MODEL = {"model": None, "settled": True, "problem": None}
 
 def welcome(lab, code, **recording):
     lab.subject = subject_create(study=lab.study, code=code, simulated=lab.subject.simulated)
+    lab.consent(lab.subject)
     lab.schedule()
     lab.start(**recording)
 
