@@ -14,6 +14,8 @@ from studyserver.stations.models import Station
 from studyserver.studies.models import Study
 from studyserver.subjects.selectors import Status, subject_obstacle, subjects_with_readiness
 
+IS_READY = Q(status=Status.READY)
+
 
 def station_session(*, station: Station, session_id: UUID) -> Session:
     session = _sessions_of(station).filter(id=session_id).first()
@@ -30,7 +32,7 @@ def station_session(*, station: Station, session_id: UUID) -> Session:
 
 def station_open_sessions(*, station: Station) -> QuerySet[Session]:
     """What the station may run: nothing of a subject who may not take part."""
-    ready = subjects_with_readiness(station.study_id).filter(Q(status=Status.READY))
+    ready = subjects_with_readiness(station.study_id).filter(IS_READY)
     return (
         _sessions_of(station)
         .filter(state__in=OPEN, subject__in=ready.values("pk"))

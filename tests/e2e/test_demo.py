@@ -75,9 +75,10 @@ def test_the_admin_shows_the_accuracy_and_itr_that_the_api_gives(demo, page):
     assert f"{item['itr_experimental']:.1f}" in shown
 
 
-def test_every_admin_list_and_the_api_docs_load_with_their_static_files(page):
-    links = page.locator("#content-main th a").all()
-    paths = [link.get_attribute("href") for link in links]
+def test_every_admin_list_each_tab_and_the_api_docs_load_with_their_static_files(page):
+    paths = [link.get_attribute("href") for link in page.locator("details a").all()]
+    page.goto("/admin/study/demo/")
+    paths += [link.get_attribute("href") for link in page.locator(".study-nav li a").all()]
     statuses = {}
     page.on("response", lambda reply: statuses.update({reply.url: reply.status}))
 
@@ -85,6 +86,6 @@ def test_every_admin_list_and_the_api_docs_load_with_their_static_files(page):
         page.goto(path)
 
     statuses = {url: status for url, status in statuses.items() if "favicon.ico" not in url}
-    assert "/admin/results/runresult/" in paths
+    assert {"/admin/results/runresult/", "/admin/study/demo/schedule/"} <= set(paths)
     assert any("/static/" in url for url in statuses)
     assert {url: status for url, status in statuses.items() if status >= 400} == {}

@@ -56,6 +56,8 @@ def session_start(
     session.channels, session.rate_hz, session.source = channels, rate_hz, source
     session.simulated = session.subject.simulated or source == Session.Source.SIMULATED
     session.differences = _differences(session.protocol, channels, rate_hz)
+    if obstacle := session_obstacle(session):
+        session.irregularity = f"The station ran this session without the server. {obstacle}"
     if session.started_at is None:
         _note_first_start(session)
         session.started_at = _not_ahead(at)
@@ -94,19 +96,18 @@ def session_reopen(*, session: Session) -> bool:
 
 
 def _note_first_start(session: Session) -> None:
-    if obstacle := session_obstacle(session):
-        session.irregularity = f"The station ran this session without the server. {obstacle}"
     if session.state == Session.State.CANCELLED:
         session.visit, session.end_reason = visit_next(session.subject), ""
     if session.state in (Session.State.SCHEDULED, Session.State.CANCELLED):
         session.state = Session.State.RUNNING
     if session.slot and session.slot.subject_id != session.subject_id:
         # A cancellation freed the slot. The session keeps the order that was really shown.
-        unclaimed = Slot.objects.filter(pk=session.slot_id, subject=None, started=False)
+        unclaimed = Slot.objects.filter(pk=session.slot.pk, subject=None, started=False)
         has_other = session.subject.slots.filter(allocation=session.slot.allocation).exists()
         if has_other or not unclaimed.update(subject=session.subject):
             session.slot = None
-    Slot.objects.filter(pk=session.slot_id).update(started=True)
+    if session.slot:
+        Slot.objects.filter(pk=session.slot.pk).update(started=True)
 
 
 def _not_ahead(at: datetime | None) -> datetime:
