@@ -1,0 +1,135 @@
+"""A study with a row of every kind, and every address under /admin/ that shows one."""
+
+import copy
+import uuid
+from collections.abc import Iterator
+
+from django.contrib.auth.models import User
+from django.urls import URLResolver, get_resolver, reverse
+from django.utils import timezone
+
+from p300.protocols.presets import load_preset
+from studyserver.audit.services import audit_record
+from studyserver.jobs.models import Job
+from studyserver.protocols.services import protocol_create
+from studyserver.questionnaires.models import Response
+from studyserver.questionnaires.services import questionnaire_create
+from studyserver.registry.models import StoredModel
+from studyserver.runs.models import StoredRun
+from studyserver.sessions.models import Session
+from studyserver.sessions.services import session_schedule
+from studyserver.staff.invitations import member_invite
+from studyserver.staff.services import member_add
+from studyserver.studies.models import Study
+from studyserver.subjects.services import (
+    consent_document_create,
+    consent_record,
+    contact_save,
+    screening_record,
+)
+from tests.support.run_files import COPY
+from tests.support.server import Lab
+
+NAME = "Zebedee Quillfeather"
+CONTACT = {"name": NAME, "email": "quillfeather@example.org", "external_id": "quillfeather-7"}
+PLANNED = ("session_move", "session_cancel", "questionnaire_link", "questionnaire_link_revoke")
+
+
+def furnish(queue, marker: str) -> dict:
+    """Make a study whose every name holds `marker`. Return its addresses' parameters."""
+    lab = Lab(marker)
+    study, subject = lab.study, lab.subject
+    subject.code = lab.station.name = marker
+    subject.save()
+    lab.station.save()
+    lab.start()
+    lab.calibrate()
+    queue.work()
+    run = lab.record(COPY, model_file=lab.model_file())
+    lab.end("finished")
+    queue.work()
+
+    contact_save(subject=subject, **CONTACT)
+    screening_record(subject=subject, photosensitive_epilepsy=False, actor=marker)
+    document = consent_document_create(study=study, title=marker, text=marker)
+    consent_record(subject=subject, document=document, actor=marker)
+    definition = load_preset("water-lucas").model_dump(mode="json") | {"name": marker}
+    protocol = protocol_create(study=study, definition=definition)
+    planned = session_schedule(subject=subject, protocol=protocol, station=lab.station)
+    Session.objects.filter(pk=planned.pk).update(scheduled_at=timezone.now())
+    asked = definition["questionnaires"][0]["questionnaire"] | {"name": marker, "title": marker}
+    questionnaire = questionnaire_create(study=study, definition=asked)
+    lab.session.responses.create(
+        questionnaire=questionnaire,
+        occasion="1",
+        answers={"fatigue": 3, "difficulty": 4},
+        via="link",
+        answered_at=timezone.now(),
+    )
+    user = User.objects.create(username=f"{marker}-user")
+    membership = member_add(study=study, user=user, role="coordinator")
+    member_invite(study=study, username=f"{marker}-new", role="analyst", sees_names=False, by=user)
+    study.analyst_tokens.update(label=marker)
+    audit_record(study=study, actor=user, what=f"Furnished {marker}.")
+    return {
+        "slug": study.slug,
+        "subject_id": subject.pk,
+        "session_id": lab.session.pk,
+        "planned_session_id": planned.pk,
+        "run_id": run.pk,
+        "protocol_id": protocol.pk,
+        "station_id": lab.station.pk,
+        "model_id": StoredModel.objects.filter(lineage__subject=subject).first().pk,
+        "job_id": Job.objects.filter(session=lab.session).first().pk,
+        "questionnaire_id": questionnaire.pk,
+        "document_id": document.pk,
+        "membership_id": membership.pk,
+        "invitation_id": study.invitations.get().pk,
+        "token_id": study.analyst_tokens.get().pk,
+    }
+
+
+def grow(slug: str, n_subjects: int) -> None:
+    """Copy a furnished study's first subject, with their visits and results, up to this number."""
+    subjects = Study.objects.get(slug=slug).subjects
+    first = subjects.earliest("pk")
+    codes = [{"code": f"S{number:04}"} for number in range(subjects.count(), n_subjects)]
+    owners = [{"subject": subject} for subject in _copies(first, codes)]
+    for row in (first.contact, first.screenings.get(), first.consents.get()):
+        _copies(row, owners)
+    for session in first.sessions.all():
+        visits = [{"session": each} for each in _copies(session, owners)]
+        for response in session.responses.all():
+            _copies(response, visits)
+        for run in session.runs.filter(position=COPY):
+            runs = [{"run": each} for each in _copies(run, visits)]
+            for result in run.results.all():
+                _copies(result, runs)
+            _copies(run.jobs.first(), [a | b for a, b in zip(visits, runs, strict=True)])
+
+
+def _copies(row, changes: list[dict]) -> list:
+    rows = [copy.copy(row) for _ in changes]
+    for new, fields in zip(rows, changes, strict=True):
+        new.pk = uuid.uuid4() if isinstance(row, Session | StoredRun | Response) else None
+        for name, value in fields.items():
+            setattr(new, name, value)
+    return type(row).objects.bulk_create(rows)
+
+
+def admin_patterns(resolver=None, route="", prefix="", parameters=()) -> Iterator[tuple]:
+    """(name, parameters) of every named pattern under /admin/. A study's pages must have names."""
+    for entry in (resolver or get_resolver()).url_patterns:
+        path, needs = route + str(entry.pattern), (*parameters, *entry.pattern.regex.groupindex)
+        if isinstance(entry, URLResolver):
+            space = f"{entry.namespace}:" if entry.namespace else prefix
+            yield from admin_patterns(entry, path, space, needs)
+        elif path.startswith("admin/") and (entry.name or prefix != "admin:"):
+            yield f"{prefix}{entry.name}", needs
+
+
+def address_of(name: str, parameters: tuple, ids: dict) -> str:
+    values = {"app_label": "subjects"} | ids
+    if name.removeprefix("study:") in PLANNED:
+        values["session_id"] = ids["planned_session_id"]
+    return reverse(name, kwargs={parameter: values[parameter] for parameter in parameters})
