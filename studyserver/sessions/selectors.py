@@ -2,7 +2,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 from uuid import UUID
 
-from django.db.models import F, OuterRef, Q, QuerySet, Subquery
+from django.db.models import F, OuterRef, QuerySet, Subquery
 from django.utils import timezone
 
 from p300.protocols.plan import PlannedRun, plan_session
@@ -13,8 +13,6 @@ from studyserver.sessions.times import day_start
 from studyserver.stations.models import Station
 from studyserver.studies.models import Study
 from studyserver.subjects.selectors import Status, subject_obstacle, subjects_with_readiness
-
-IS_READY = Q(status=Status.READY)
 
 
 def station_session(*, station: Station, session_id: UUID) -> Session:
@@ -32,7 +30,8 @@ def station_session(*, station: Station, session_id: UUID) -> Session:
 
 def station_open_sessions(*, station: Station) -> QuerySet[Session]:
     """What the station may run: nothing of a subject who may not take part."""
-    ready = subjects_with_readiness(station.study_id).filter(IS_READY)
+    # The type checker knows only the fields of Subject, and not those that the query adds.
+    ready = subjects_with_readiness(station.study_id).filter(status=Status.READY)  # type: ignore[misc]
     return (
         _sessions_of(station)
         .filter(state__in=OPEN, subject__in=ready.values("pk"))
