@@ -1,0 +1,43 @@
+"""Who may open each page. A new page fails the tests until it is listed here."""
+
+COORDINATORS = {"coordinator"}
+LAB = {"coordinator", "operator"}
+EVERYONE = {"coordinator", "operator", "analyst"}
+
+FOR_ANYONE = {"admin:login"}
+FOR_EVERY_ACCOUNT = {
+    f"admin:{name}"
+    for name in ("index", "logout", "password_change", "password_change_done", "jsi18n")
+}
+SHOW_NAMES = {"contact", "contact_edit", "name_search"}
+
+
+def _open_to(roles: set[str], pages: str, *, names: bool = False) -> dict:
+    return dict.fromkeys(pages.split(), (roles, names))
+
+
+STUDY_PAGES = {
+    **_open_to(EVERYONE, "overview live_stations subjects subject"),
+    **_open_to(EVERYONE, "sessions session session_plot session_report session_progress run_file"),
+    **_open_to(EVERYONE, "protocols protocol protocol_download protocol_preview"),
+    **_open_to(EVERYONE, "questionnaires questionnaire"),
+    **_open_to(EVERYONE, "questionnaire_preview questionnaire_built_in"),
+    **_open_to(EVERYONE, "contact name_search", names=True),
+    **_open_to(LAB, "stations screening_record consent_documents consent_document"),
+    **_open_to(LAB, "consent_record consent_record_selected consent_revoke"),
+    **_open_to(LAB, "schedule schedule_add session_move session_cancel allocations allocation"),
+    **_open_to(LAB, "questionnaire_link questionnaire_link_revoke run_intended_text"),
+    **_open_to(COORDINATORS, "settings audit audit_export token_add token_revoke"),
+    **_open_to(COORDINATORS, "staff staff_add staff_change staff_remove invitation_cancel"),
+    **_open_to(COORDINATORS, "station_add station_code station_revoke"),
+    **_open_to(COORDINATORS, "subject_add subject_pilot subject_withdraw allocation_choose"),
+    **_open_to(COORDINATORS, "consent_document_add consent_document_edit"),
+    **_open_to(COORDINATORS, "protocol_add protocol_general protocol_method protocol_json"),
+    **_open_to(COORDINATORS, "protocol_questionnaires protocol_paradigm_add"),
+    **_open_to(COORDINATORS, "protocol_paradigm_edit protocol_paradigm_remove protocol_stage_add"),
+    **_open_to(COORDINATORS, "protocol_stage_edit protocol_stage_move protocol_stage_remove"),
+    **_open_to(COORDINATORS, "questionnaire_add questionnaire_edit questionnaire_import"),
+    **_open_to(COORDINATORS, "jobs job_retry session_retrain session_reopen"),
+    **_open_to(COORDINATORS, "run_exclude run_include model_pin model_unpin"),
+    **_open_to(COORDINATORS, "contact_edit roster_import roster_template", names=True),
+}
