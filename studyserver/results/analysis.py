@@ -100,15 +100,18 @@ def _offline(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended
         basis = RunResult.Basis.HELD_OUT
     if model.has_seen(recorded.run):
         raise InputError(f"the model {stored or 'in the run'} was trained on this very recording.")
+    if _is_optional(planned) and recorded.models:
+        # It stays in the run. A copy in the store could bring back a model that an erasure retired.
+        model_hash = hashlib.sha256(recorded.models[0].model_file).hexdigest()
+    else:
+        model_hash = stored.sha256 if stored else model_write(model)
     decoded = decode_run(recorded.run, model, planned.stopping)
     result_store(
         run=run,
         basis=basis,
         figures=offline_figures(recorded.run, decoded, planned, intended, recorded.decisions),
         model=stored,
-        model_hashes=[
-            stored.sha256 if stored and not _is_optional(planned) else model_write(model)
-        ],
+        model_hashes=[model_hash],
     )
 
 
