@@ -30,9 +30,8 @@ def station_session(*, station: Station, session_id: UUID) -> Session:
 
 def station_open_sessions(*, station: Station) -> QuerySet[Session]:
     """What the station may run: nothing of a subject who may not take part."""
-    # The type checker knows only the fields of Subject, and not those that the query adds.
     subjects = subjects_with_readiness(station.study_id)
-    ready = subjects.filter(status=Status.READY)  # type: ignore[misc]
+    ready = subjects.filter(status=Status.READY)
     return (
         _sessions_of(station)
         .filter(state__in=OPEN, subject__in=ready.values("pk"))
@@ -49,10 +48,11 @@ def session_obstacle(session: Session) -> str | None:
 def study_visits(study: Study) -> QuerySet[Session]:
     """All but the cancelled, the earliest first, each with its subject's `subject_status`."""
     subject = subjects_with_readiness(study).filter(pk=OuterRef("subject"))
+    status = subject.values_list("status")  # type: ignore[misc]  # The query adds this field.
     return (
         Session.objects.filter(subject__study=study)
         .exclude(state=Session.State.CANCELLED)
-        .annotate(subject_status=Subquery(subject.values_list("status")))
+        .annotate(subject_status=Subquery(status))
         .select_related("subject", "protocol", "station")
         .order_by("scheduled_at", "station__name", "created_at")
     )
