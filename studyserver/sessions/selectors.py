@@ -31,7 +31,7 @@ def station_session(*, station: Station, session_id: UUID) -> Session:
 def station_open_sessions(*, station: Station) -> QuerySet[Session]:
     """What the station may run: nothing of a subject who may not take part."""
     subjects = subjects_with_readiness(station.study_id)
-    ready = subjects.filter(status=Status.READY)
+    ready = subjects.filter(status=Status.READY)  # type: ignore[misc]  # The query adds this field.
     return (
         _sessions_of(station)
         .filter(state__in=OPEN, subject__in=ready.values("pk"))
