@@ -29,11 +29,6 @@ class ReadOnlyInline(ReadOnly, admin.TabularInline[Any, Any]):
     extra = 0
 
 
-def may_change(request: HttpRequest, model: type[Model]) -> bool:
-    """Whether the user holds the change permission, which actions on read-only rows ask for."""
-    return request.user.has_perm(f"{model._meta.app_label}.change_{model._meta.model_name}")
-
-
 def link(row: Model | None, text: object = None) -> str:
     if row is None:
         return NOTHING

@@ -1,11 +1,10 @@
 from typing import Any
 
-from django import forms
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from p300.errors import InputError
+from studyserver.audit.services import audit_record
 from studyserver.console.parts import (
     NOTHING,
     ReadOnly,
@@ -13,7 +12,6 @@ from studyserver.console.parts import (
     badge,
     lines,
     link,
-    may_change,
     number,
     origin,
 )
@@ -22,9 +20,7 @@ from studyserver.runs.models import StoredRun
 from studyserver.runs.selectors import run_notes
 from studyserver.runs.services import (
     FREE_SPELLING,
-    run_check_intended_text,
     run_request_analysis,
-    run_set_intended_text,
 )
 
 
@@ -77,22 +73,8 @@ class RunInline(RunColumns, ReadOnlyInline):
         return link(run, f"Run {run.position}")
 
 
-class IntendedTextForm(forms.ModelForm[StoredRun]):
-    class Meta:
-        widgets = {"intended_text": forms.TextInput({"size": 60, "maxlength": 10_000})}
-
-    def clean_intended_text(self) -> str:
-        text: str = self.cleaned_data["intended_text"]
-        try:
-            run_check_intended_text(run=self.instance, text=text)
-        except InputError as error:
-            raise forms.ValidationError(str(error)) from error
-        return text
-
-
 @admin.register(StoredRun)
 class RunAdmin(RunColumns, ReadOnly, admin.ModelAdmin[StoredRun]):
-    form = IntendedTextForm
     list_display = [
         "__str__",
         "stage",
@@ -136,12 +118,6 @@ class RunAdmin(RunColumns, ReadOnly, admin.ModelAdmin[StoredRun]):
             sections = {"Free spelling": ["intended_text"], **sections}
         return [(title, {"fields": fields}) for title, fields in sections.items()]
 
-    def has_change_permission(self, request: HttpRequest, obj: StoredRun | None = None) -> bool:
-        return may_change(request, StoredRun) and (obj is None or obj.stage_kind == FREE_SPELLING)
-
-    def save_model(self, request: HttpRequest, obj: StoredRun, form: Any, change: bool) -> None:
-        run_set_intended_text(run=obj, text=obj.intended_text)
-
     def data(self, run: StoredRun) -> str:
         return origin(simulated=run.session.simulated, source=run.session.source)
 
@@ -157,7 +133,10 @@ class RunAdmin(RunColumns, ReadOnly, admin.ModelAdmin[StoredRun]):
     def score_difference(self, run: StoredRun) -> str:
         return number(run.replay_max_difference, ".2g")
 
-    @admin.action(description="Analyse the selected runs again", permissions=["change"])
+    @admin.action(description="Analyse the selected runs again")
     def analyse_again(self, request: HttpRequest, runs: QuerySet[StoredRun]) -> None:
-        queued = sum(run_request_analysis(run=run) for run in runs)
-        self.message_user(request, f"Analyses queued: {queued}.")
+        queued = [run for run in runs if run_request_analysis(run=run)]
+        for run in queued:
+            what = f"Had {run} analysed again."
+            audit_record(study=run.session.subject.study, actor=request.user, what=what)
+        self.message_user(request, f"Analyses queued: {len(queued)}.")

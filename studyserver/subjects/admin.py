@@ -2,12 +2,12 @@ from django.contrib import admin
 from django.db.models import Count, QuerySet
 from django.http import HttpRequest
 
-from studyserver.console.parts import origin
+from studyserver.console.parts import ReadOnly, origin
 from studyserver.subjects.models import Subject
 
 
 @admin.register(Subject)
-class SubjectAdmin(admin.ModelAdmin[Subject]):
+class SubjectAdmin(ReadOnly, admin.ModelAdmin[Subject]):
     list_display = ["code", "study", "data", "visits", "created_at"]
     list_filter = ["study", "simulated"]
     search_fields = ["code"]
@@ -15,11 +15,6 @@ class SubjectAdmin(admin.ModelAdmin[Subject]):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Subject]:
         return super().get_queryset(request).annotate(n_sessions=Count("sessions"))
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Subject | None = None) -> list[str]:
-        # Stations, results and the allocation already rest on these.
-        fixed = obj and (obj.withdrawn_at or obj.sessions.exists())
-        return ["study", "code", "simulated", "pilot"] if fixed else []
 
     @admin.display(ordering="simulated")
     def data(self, subject: Subject) -> str:
