@@ -3,7 +3,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from studyserver.console.parts import ReadOnly, ReadOnlyInline
-from studyserver.stations.columns import activity, enrolment, last_seen
+from studyserver.stations.columns import activity, enrolment
 from studyserver.stations.models import Station, StationToken
 
 
@@ -14,7 +14,7 @@ class TokenInline(ReadOnlyInline):
 
 @admin.register(Station)
 class StationAdmin(ReadOnly, admin.ModelAdmin[Station]):
-    list_display = ["name", "study", enrolment, activity, last_seen]
+    list_display = ["name", "study", enrolment, activity, "reported_at"]
     list_filter = ["study"]
     search_fields = ["name"]
     fields = ["study", "name", "reported_at", "code_expires_at"]

@@ -23,6 +23,6 @@ class StudyAdmin(ReadOnly, admin.ModelAdmin[Study]):
 
 @admin.register(AnalystToken)
 class AnalystTokenAdmin(ReadOnly, admin.ModelAdmin[AnalystToken]):
-    list_display = fields = ["label", "study", "hint", "created_at", "last_used_at", "revoked_at"]
+    list_display = fields = ("label", "study", "hint", "created_at", "last_used_at", "revoked_at")
     list_filter = ["study"]
     search_fields = ["label", "hint"]
