@@ -13,6 +13,7 @@ from studyserver.questionnaires.selectors import questionnaires_missing
 from studyserver.registry.models import Training
 from studyserver.registry.sources import models_with_excluded_runs
 from studyserver.runs.models import StoredRun
+from studyserver.sessions.models import Session
 from studyserver.staff.access import Member
 from studyserver.subjects.selectors import OBSTACLES, Status
 
@@ -43,6 +44,7 @@ def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) ->
         ("Silent station", True, _silent(member, stations)),
         ("Poor signal", True, _poor_signal(member, stations)),
         ("Visit today that can't start", True, _blocked(member, visits)),
+        ("Session that should not have run", True, _irregular(member)),
         ("Jobs", True, _jobs(member)),
         ("No model", False, _untrained(member)),
         ("Doubtful model", False, _models(member)),
@@ -81,6 +83,13 @@ def _blocked(member: Member, visits: list[Visit]) -> Iterator[Item]:
                 yield Item(text, "Record consent", member.url("consent_record", session.subject_id))
             else:
                 yield Item(text, "Open the subject", member.url("subject", session.subject_id))
+
+
+def _irregular(member: Member) -> Iterator[Item]:
+    sessions = Session.objects.filter(subject__study=member.study).exclude(irregularity="")
+    for session in sessions.select_related("subject")[:_FETCHED]:
+        text = f"{session}: {session.irregularity}"
+        yield Item(text, "Open the session", member.url("session", session.pk))
 
 
 def _jobs(member: Member) -> Iterator[Item]:

@@ -59,6 +59,7 @@ def test_a_session_run_offline_is_kept_and_marked(waiting, queue, start_arrives)
     waiting.session.refresh_from_db()
     assert run.state == "checked"
     assert "S02 has no consent" in waiting.session.irregularity
+    assert "Session that should not have run" in Staff(waiting.study).read("overview")
 
 
 def test_a_session_run_offline_with_consent_is_not_marked(real):
