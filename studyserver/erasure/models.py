@@ -10,6 +10,7 @@ class Erasure(models.Model):
     """
 
     subject = models.OneToOneField(Subject, models.PROTECT, related_name="erasure")
+    session_ids = models.JSONField(default=list)  # Kept, so that a station can be told.
     run_ids = models.JSONField(default=list)
     run_hashes = models.JSONField(default=list)
     model_hashes = models.JSONField(default=list)

@@ -53,6 +53,7 @@ def _delete_rows(subject: Subject) -> Erasure:
     retired = list(models_using(subject=subject))
     erasure = Erasure.objects.create(
         subject=subject,
+        session_ids=[str(session.pk) for session in subject.sessions.all()],
         run_ids=[str(run_id) for run_id, _ in files],
         run_hashes=[sha256 for _, sha256 in files if sha256],
         model_hashes=_model_hashes(subject, [*own, *retired]),

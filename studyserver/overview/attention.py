@@ -44,7 +44,7 @@ def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) ->
         ("Silent station", True, _silent(member, stations)),
         ("Poor signal", True, _poor_signal(member, stations)),
         ("Visit today that can't start", True, _blocked(member, visits)),
-        ("Session that should not have run", True, _irregular(member)),
+        ("Session to check", True, _irregular(member)),
         ("Jobs", True, _jobs(member)),
         ("No model", False, _untrained(member)),
         ("Doubtful model", False, _models(member)),
@@ -87,6 +87,7 @@ def _blocked(member: Member, visits: list[Visit]) -> Iterator[Item]:
 
 def _irregular(member: Member) -> Iterator[Item]:
     sessions = Session.objects.filter(subject__study=member.study).exclude(irregularity="")
+    sessions = sessions.filter(runs__excluded_reason="").distinct()
     for session in sessions.select_related("subject")[:_FETCHED]:
         text = f"{session}: {session.irregularity}"
         yield Item(text, "Open the session", member.url("session", session.pk))

@@ -17,15 +17,16 @@ from studyserver.subjects.selectors import Status, subject_obstacle, subjects_wi
 
 def station_session(*, station: Station, session_id: UUID) -> Session:
     session = _sessions_of(station).filter(id=session_id).first()
-    if session is None:
-        raise NotFoundError("unknown-session", f"This station has no session {session_id}.")
-    if session.subject.erased_at:
+    if session is not None and not session.subject.erased_at:
+        return session
+    erased = station.study.subjects.filter(erasure__session_ids__icontains=str(session_id))
+    if subject := session.subject if session else erased.first():
         raise ConflictError(
             "subject-erased",
-            f"The data of {session.subject} is erased, so the server takes no more of it. "
+            f"The data of {subject} is erased, so the server takes no more of it. "
             "Delete the station's copy.",
         )
-    return session
+    raise NotFoundError("unknown-session", f"This station has no session {session_id}.")
 
 
 def station_open_sessions(*, station: Station) -> QuerySet[Session]:

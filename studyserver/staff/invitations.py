@@ -17,7 +17,8 @@ VALID_DAYS = 7
 
 
 def invitations_open() -> QuerySet[Invitation]:
-    return Invitation.objects.filter(revoked_at=None, expires_at__gt=timezone.now())
+    unused = Invitation.objects.filter(revoked_at=None, expires_at__gt=timezone.now())
+    return unused.exclude(invited_by__is_active=False)
 
 
 @transaction.atomic

@@ -57,7 +57,7 @@ def session_start(
     session.simulated = session.subject.simulated or source == Session.Source.SIMULATED
     session.differences = _differences(session.protocol, channels, rate_hz)
     if obstacle := session_obstacle(session):
-        session.irregularity = f"The station ran this session without the server. {obstacle}"
+        session.irregularity = f"It ran without the server. When it arrived: {obstacle}"
     if session.started_at is None:
         _note_first_start(session)
         session.started_at = _not_ahead(at)

@@ -103,10 +103,11 @@ def test_an_earlier_attempt_does_not_stand_in_for_an_excluded_one(lab, staff):
     add_result(lab, 0.2)
     second = add_result(lab, 0.8)
     assert study_performance(lab.study)[0].accuracy == pytest.approx(0.8)
+    assert [item["accuracy"] for item in lab.results().json()["items"]] == [0.8]
 
     staff.submit("run_exclude", second.run_id, reason="Sneezed")
 
-    assert study_performance(lab.study) == []
+    assert (study_performance(lab.study), lab.results().json()["items"]) == ([], [])
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,10 @@ def test_a_session_run_offline_is_kept_and_marked(waiting, queue, start_arrives)
     waiting.session.refresh_from_db()
     assert run.state == "checked"
     assert "S02 has no consent" in waiting.session.irregularity
-    assert "Session that should not have run" in Staff(waiting.study).read("overview")
+    staff = Staff(waiting.study)
+    assert "Session to check" in staff.read("overview")
+    staff.submit("run_exclude", run.pk, reason="No consent")
+    assert "Session to check" not in staff.read("overview")
 
 
 def test_a_session_run_offline_with_consent_is_not_marked(real):

@@ -91,3 +91,12 @@ def test_an_invitation_that_has_ended_makes_no_account(coordinator, study, end):
 
     assert join(link).status_code == 404
     assert not User.objects.filter(username="ada").exists()
+
+
+def test_an_invitation_ends_when_its_sender_is_switched_off(coordinator):
+    link = invite(coordinator)
+    User.objects.filter(pk=coordinator.user.pk).update(is_active=False)
+
+    join(link)
+
+    assert not User.objects.filter(username="ada").exists()

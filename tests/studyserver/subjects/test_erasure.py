@@ -104,7 +104,7 @@ def test_erasure_leaves_a_tombstone_and_no_byte_of_the_name(calibrated, queue, s
     assert "with 5 recordings" in page.text
     assert not any(kind.objects.exists() for kind in kinds)
     assert list(subject.consents.values_list("given", flat=True)) == [False, True]
-    assert refusal(lab.open(uuid.uuid4())) == (404, "unknown-session")
+    assert refusal(lab.open(uuid.uuid4())) == (409, "subject-erased")
     assert refusal(lab.chunk(unsealed, 0, NAME.encode())) == (404, "unknown-run")
     with pytest.raises(ConflictError, match="is erased"):
         contact_save(subject=subject, name=NAME)
