@@ -50,7 +50,7 @@ def add_result(lab, accuracy, n_selections=10, position=1, **fields):
         accuracy=accuracy,
         symbols_per_minute_theoretical=12,
         symbols_per_minute_experimental=6,
-        **{"mode": "online", "simulated": True} | fields,
+        **{"mode": "online", "basis": "live", "simulated": True} | fields,
     )
 
 
