@@ -37,13 +37,11 @@ def test_an_ended_session_has_analyses_that_say_what_made_them(ended):
     assert list(totals(ended)) == ["cross-validated", "online", "held-out"]
 
 
-def test_ending_again_computes_nothing(ended, queue):
-    before = ended.session.analyses.get().computed_at
+@pytest.mark.parametrize("outcome", ["finished", "aborted"])
+def test_ending_again_queues_nothing(ended, outcome):
+    ended.end(outcome)
 
-    ended.end("finished")
-    queue.work()
-
-    assert ended.session.analyses.get().computed_at == before
+    assert not jobs_pending()
 
 
 def test_a_late_run_and_its_later_text_each_renew_the_analyses(ended, queue):

@@ -70,12 +70,14 @@ def session_end(
     *, session: Session, outcome: str, reason: str = "", at: datetime | None = None
 ) -> Session:
     """End a session. One that is finished or cancelled stays so, whatever arrives late."""
-    Session.objects.filter(pk=session.pk).exclude(
+    unended = Session.objects.filter(pk=session.pk).exclude(
         state__in=[Session.State.FINISHED, Session.State.CANCELLED, outcome]
-    ).update(state=outcome, ended_at=_not_ahead(at), end_reason=storable(reason))
+    )
+    ends_now = unended.update(state=outcome, ended_at=_not_ahead(at), end_reason=storable(reason))
     session.refresh_from_db(fields=["state", "ended_at", "end_reason"])
-    training_request_after_end(session=session)
-    analyses_request(session=session)
+    if ends_now:
+        training_request_after_end(session=session)
+        analyses_request(session=session)
     return session
 
 
