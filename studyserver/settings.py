@@ -112,6 +112,7 @@ INSTALLED_APPS = [
     "studyserver.registry",
     "studyserver.jobs",
     "studyserver.results",
+    "studyserver.reanalysis",
     "studyserver.analyses",
     "studyserver.overview",
     "studyserver.questionnaires",

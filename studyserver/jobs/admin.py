@@ -7,12 +7,14 @@ from studyserver.jobs.models import Job
 @admin.register(Job)
 class JobAdmin(ReadOnly, admin.ModelAdmin[Job]):
     list_display = ["__str__", "about", "status", "attempts", "created_at", "took", "error"]
-    list_filter = ["state", "kind", "session__subject__study"]
-    list_select_related = ["session__subject", "run__session__subject"]
+    list_filter = ["state", "kind", "study"]
+    list_select_related = ["study", "session__subject", "run__session__subject"]
     search_fields = ["session__subject__code"]
     fields = ["kind", "about", "status", "attempts", "error", "created_at", "started_at", "took"]
 
     def about(self, job: Job) -> str:
+        if job.session is None:
+            return link(job.study)
         return link(job.run) if job.run else link(job.session, f"{job.session}, {job.paradigm}")
 
     @admin.display(description="State", ordering="state")

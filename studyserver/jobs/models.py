@@ -1,15 +1,19 @@
+from typing import Any
+
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.models import Session
+from studyserver.studies.models import Study
 
 
 class Job(models.Model):
     """A piece of work. The broker only tells workers which row to look at.
 
     key: names the work. Requests with one key share a waiting job, and never run side by side.
+    item: the id of the row that the job is about, where that is neither a session nor a run.
     due_at: when the sweeper steps in. It sends a queued job again, and takes a running one back.
     lease: identifies the attempt that holds the job.
     """
@@ -20,6 +24,9 @@ class Job(models.Model):
         ANALYSE = "analyse", "Analyse a run"
         SUMMARISE = "summarise", "Analyse a session"
         POOL = "pool", "Train a study model"
+        REANALYSE = "reanalyse", "Reanalyse a session"
+        IMPORT = "import", "Import recordings"
+        EXPORT = "export", "Export a study"
 
     class State(models.TextChoices):
         QUEUED = "queued"
@@ -29,9 +36,11 @@ class Job(models.Model):
 
     kind = models.CharField(max_length=16, choices=Kind)
     key = models.CharField(max_length=64)
-    session = models.ForeignKey(Session, models.CASCADE, related_name="jobs")
+    study = models.ForeignKey(Study, models.CASCADE, related_name="jobs")
+    session = models.ForeignKey(Session, models.CASCADE, null=True, related_name="jobs")
     run = models.ForeignKey(StoredRun, models.CASCADE, null=True, related_name="jobs")
     paradigm = models.TextField(blank=True)
+    item = models.PositiveBigIntegerField(null=True)
 
     state = models.CharField(max_length=16, choices=State, default=State.QUEUED)
     attempts = models.PositiveIntegerField(default=0)
@@ -45,7 +54,7 @@ class Job(models.Model):
 
     class Meta:
         ordering = ["-id"]
-        indexes = [models.Index(fields=["state", "due_at"])]
+        indexes = [models.Index(fields=["state", "due_at"]), models.Index(fields=["kind", "item"])]
         constraints = [
             models.UniqueConstraint(
                 fields=["key"], condition=Q(state="queued", attempts=0), name="one_new_job_per_key"
@@ -57,6 +66,11 @@ class Job(models.Model):
 
     def __str__(self) -> str:
         return f"Job {self.pk}: {self.get_kind_display().lower()}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if self.session is not None:
+            self.study_id = self.session.subject.study_id
+        super().save(*args, **kwargs)
 
 
 PENDING = (Job.State.QUEUED, Job.State.RUNNING)

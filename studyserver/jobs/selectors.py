@@ -30,7 +30,7 @@ def jobs_stalled() -> QuerySet[Job]:
 
 
 def study_jobs(study: Study) -> QuerySet[Job]:
-    return Job.objects.filter(session__subject__study=study)
+    return Job.objects.filter(study=study)
 
 
 def _jobs(study: Study | None) -> QuerySet[Job]:

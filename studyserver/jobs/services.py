@@ -18,6 +18,7 @@ from studyserver.jobs import broker
 from studyserver.jobs.models import Job
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.models import Session
+from studyserver.studies.models import Study
 
 logger = logging.getLogger(__name__)
 
@@ -32,19 +33,33 @@ class NotYetError(Exception):
 
 @transaction.atomic
 def job_request(
-    *, kind: str, session: Session, run: StoredRun | None = None, paradigm: str = "", key: str = ""
+    *,
+    kind: str,
+    session: Session | None = None,
+    study: Study | None = None,
+    run: StoredRun | None = None,
+    paradigm: str = "",
+    item: int | None = None,
+    key: str = "",
 ) -> Job:
     """Queue work, or join the same work if it has not begun.
 
     The row lock keeps a worker from starting the joined job before the caller's changes commit.
+    study: needed only where there is no session.
     key: names work that several sessions share.
     """
-    work = f"{kind} {session.pk} {run.pk if run else ''} {paradigm}"
+    owner = session or study
+    if owner is None:
+        raise ValueError("A job needs a session or a study.")
+    work = f"{kind} {owner.pk} {run.pk if run else ''} {paradigm}"
+    if item is not None:
+        work += f" {item}"
+    about = {"session": session, "study": study, "run": run, "paradigm": paradigm, "item": item}
     job, created = Job.objects.select_for_update().get_or_create(
         key=key or hashlib.sha256(work.encode()).hexdigest(),
         state=Job.State.QUEUED,
         attempts=0,
-        defaults={"kind": kind, "session": session, "run": run, "paradigm": paradigm},
+        defaults={"kind": kind, **about},
     )
     if created:
         transaction.on_commit(lambda: _send(job), robust=True)
@@ -111,7 +126,13 @@ def job_retry(*, job: Job) -> bool:
     deleted, _ = Job.objects.filter(pk=job.pk, state=Job.State.FAILED).delete()
     if deleted:
         job_request(
-            kind=job.kind, session=job.session, run=job.run, paradigm=job.paradigm, key=job.key
+            kind=job.kind,
+            session=job.session,
+            study=job.study,
+            run=job.run,
+            paradigm=job.paradigm,
+            item=job.item,
+            key=job.key,
         )
     return bool(deleted)
 
@@ -140,7 +161,9 @@ def _release(job: Job, row: QuerySet[Job], error: str, *, pause_s: float) -> Non
     """Attempts are bounded, or a job that kills its worker would do so for ever."""
     if job.attempts < settings.JOB_MAX_ATTEMPTS:
         row.update(state=Job.State.QUEUED, lease=None, error=error, due_at=_in(pause_s))
-    elif row.update(state=Job.State.FAILED, lease=None, error=error, finished_at=timezone.now()):
+        return
+    failed = row.update(state=Job.State.FAILED, lease=None, error=error, finished_at=timezone.now())
+    if failed and job.session:
         hint_after_commit(subject_id=job.session.subject_id)
 
 

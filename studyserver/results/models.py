@@ -1,9 +1,17 @@
 from django.db import models
 
 from p300.language.spec import ITR_NOTE
+from studyserver.reanalysis.models import Reanalysis
 from studyserver.registry.models import StoredModel
 from studyserver.runs.models import StoredRun
 from studyserver.studies.models import Study
+
+
+class OriginalResults(models.Manager["RunResult"]):
+    """A reanalysis repeats runs, so its results are shown only to code that asks for them."""
+
+    def get_queryset(self) -> models.QuerySet["RunResult"]:
+        return super().get_queryset().filter(reanalysis=None)
 
 
 class RunResult(models.Model):
@@ -30,6 +38,7 @@ class RunResult(models.Model):
     simulated = models.BooleanField()
 
     run = models.ForeignKey(StoredRun, models.CASCADE, related_name="results")
+    reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
     mode = models.CharField(max_length=16, choices=Mode)
     basis = models.CharField(max_length=16, choices=Basis)
     model = models.ForeignKey(StoredModel, models.PROTECT, null=True, related_name="results")
@@ -55,10 +64,22 @@ class RunResult(models.Model):
     selections = models.JSONField(default=list)
     computed_at = models.DateTimeField("computed", auto_now=True)
 
+    objects = OriginalResults()
+    everything = models.Manager["RunResult"]()
+
     class Meta:
         verbose_name = "result"
         indexes = [models.Index(fields=["study", "simulated", "id"])]
-        constraints = [models.UniqueConstraint(fields=["run", "mode"], name="result_once_per_mode")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["run", "mode"],
+                condition=models.Q(reanalysis=None),
+                name="result_once_per_mode",
+            ),
+            models.UniqueConstraint(
+                fields=["run", "reanalysis"], name="result_once_per_reanalysis"
+            ),
+        ]
 
     def __str__(self) -> str:
         return f"{self.run}, {self.mode}"

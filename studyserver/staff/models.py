@@ -16,6 +16,7 @@ class Membership(models.Model):
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="memberships")
     role = models.CharField(max_length=16, choices=Role)
     sees_names = models.BooleanField("may see names and contacts", default=False)
+    may_reanalyse = models.BooleanField("may start reanalyses", default=False)
 
     class Meta:
         constraints = [
@@ -39,4 +40,5 @@ class Invitation(Token):
     username = models.CharField(max_length=150, blank=True)
     role = models.CharField(max_length=16, choices=Role, blank=True)
     sees_names = models.BooleanField(default=False)
+    may_reanalyse = models.BooleanField(default=False)
     expires_at = models.DateTimeField()

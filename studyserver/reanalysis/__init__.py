@@ -1,0 +1,1 @@
+"""Another method, window or stopping rule, tried on what a study has recorded."""
