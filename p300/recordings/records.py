@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from p300.arrays import Floats
 
-Source = Literal["device", "simulated", "replayed"]
+Source = Literal["device", "simulated", "replayed", "imported"]
 Outcome = Literal["complete", "interrupted"]
 
 MAX_CHANNELS = 512

@@ -17,6 +17,7 @@ from studyserver.registry.services import training_request, training_request_aft
 from studyserver.runs.files import run_read
 from studyserver.runs.models import StoredRun
 from studyserver.runs.services import run_request_analysis
+from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import montage_text, session_plan, session_planned_run
 from studyserver.sessions.services import session_start
 from studyserver.text import storable
@@ -91,7 +92,8 @@ def _check_header(run: StoredRun, header: Header) -> None:
             f"The file holds {montage_text(header.channels, header.rate_hz)}, but its session "
             f"records {montage_text(session.channels, session.rate_hz)}."
         )
-    if header.source != session.source:
+    made_up = session.source == Session.Source.IMPORTED and session.simulated
+    if header.source != (Session.Source.SIMULATED if made_up else session.source):
         raise InputError(
             f"The file's source is {header.source!r}, but its session's is {session.source!r}."
         )

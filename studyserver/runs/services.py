@@ -20,20 +20,23 @@ from studyserver.storage import blob_name, blob_write, sha256_of
 FREE_SPELLING = "free-spelling"
 
 
+def run_place(*, session: Session, position: int) -> dict[str, object]:
+    """The fields of a run that follow from its position in the session's plan."""
+    planned = session_planned_run(session=session, position=position)
+    return {
+        "session": session,
+        "position": position,
+        "stage": planned.stage.name,
+        "stage_kind": planned.stage.kind,
+        "paradigm": planned.paradigm_name,
+        "trains": planned.trains,
+    }
+
+
 def run_open(*, session: Session, run_id: UUID, position: int) -> UploadState:
     """Begin an upload, or say where to resume it."""
-    planned = session_planned_run(session=session, position=position)
-    run, _ = StoredRun.objects.get_or_create(
-        id=run_id,
-        defaults={
-            "session": session,
-            "position": position,
-            "stage": planned.stage.name,
-            "stage_kind": planned.stage.kind,
-            "paradigm": planned.paradigm_name,
-            "trains": planned.trains,
-        },
-    )
+    place = run_place(session=session, position=position)
+    run, _ = StoredRun.objects.get_or_create(id=run_id, defaults=place)
     if (run.session_id, run.position) != (session.pk, position):
         raise ConflictError(
             "run-id-taken", f"Run {run_id} was opened for another session or position."

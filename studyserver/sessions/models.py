@@ -21,11 +21,13 @@ class Session(models.Model):
         DEVICE = "device"
         SIMULATED = "simulated"
         REPLAYED = "replayed"
+        IMPORTED = "imported"
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     subject = models.ForeignKey(Subject, models.PROTECT, related_name="sessions")
     protocol = models.ForeignKey(ProtocolVersion, models.PROTECT, related_name="sessions")
-    station = models.ForeignKey(Station, models.PROTECT, related_name="sessions")
+    # An imported session has none, so no station is ever offered it.
+    station = models.ForeignKey(Station, models.PROTECT, null=True, related_name="sessions")
     visit = models.PositiveIntegerField()
     scheduled_at = models.DateTimeField("scheduled for", null=True, blank=True)
     scheduled_until = models.DateTimeField("expected end", null=True, blank=True)

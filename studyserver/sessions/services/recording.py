@@ -43,8 +43,9 @@ def session_start(
     study_lock(study_id=session.subject.study_id)
     session = Session.objects.select_for_update(no_key=True).get(pk=session.pk)
     channels = list(channels)
-    if len(set(channels)) < len(channels) or not "".join(channels).isprintable():
-        raise RefusalError("bad-montage", "Each channel needs a printable name of its own.")
+    montage_check(channels)
+    if source == Session.Source.IMPORTED:
+        raise RefusalError("bad-source", "What a station records is not imported.")
     changed = (session.channels, session.rate_hz, session.source) != (channels, rate_hz, source)
     if changed and session.channels and session.runs.exists():
         raise ConflictError(
@@ -55,7 +56,7 @@ def session_start(
         )
     session.channels, session.rate_hz, session.source = channels, rate_hz, source
     session.simulated = session.subject.simulated or source == Session.Source.SIMULATED
-    session.differences = _differences(session.protocol, channels, rate_hz)
+    session.differences = montage_differences(session.protocol, channels, rate_hz)
     if obstacle := session_obstacle(session):
         session.irregularity = f"It ran without the server. When it arrived: {obstacle}"
     if session.started_at is None:
@@ -94,7 +95,7 @@ def session_reopen(*, session: Session) -> bool:
     """Offer an aborted session to its station again. Return whether it was aborted."""
     state = Session.State.RUNNING if session.started_at else Session.State.SCHEDULED
     aborted = Session.objects.filter(pk=session.pk, state=Session.State.ABORTED)
-    return aborted.update(state=state, ended_at=None) == 1
+    return aborted.exclude(station=None).update(state=state, ended_at=None) == 1
 
 
 def _note_first_start(session: Session) -> None:
@@ -118,7 +119,14 @@ def _not_ahead(at: datetime | None) -> datetime:
     return now if at is None or at > now else at
 
 
-def _differences(protocol: ProtocolVersion, channels: list[str], rate_hz: float) -> list[str]:
+def montage_check(channels: Sequence[str]) -> None:
+    if len(set(channels)) < len(channels) or not "".join(channels).isprintable():
+        raise RefusalError("bad-montage", "Each channel needs a printable name of its own.")
+
+
+def montage_differences(
+    protocol: ProtocolVersion, channels: list[str], rate_hz: float
+) -> list[str]:
     preferred = protocol_parsed(protocol).signal
     differences = []
     if missing := _absent(preferred.channels, among=channels):

@@ -1,0 +1,1 @@
+"""Recordings that were made elsewhere, brought into a study as ordinary runs."""
