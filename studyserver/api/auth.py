@@ -1,9 +1,13 @@
+from difflib import get_close_matches
+
 from django.http import HttpRequest
 from ninja.security import HttpBearer
+from pydantic import BaseModel
 
 from p300.messages import Problem
 from studyserver.api.threads import off_the_loop
 from studyserver.credentials import token_check
+from studyserver.errors import NotFoundError, RefusalError
 from studyserver.stations.models import Station, StationToken
 from studyserver.studies.models import AnalystToken, Study
 
@@ -33,6 +37,29 @@ class WaitingStationAuth(HttpBearer):
 class AnalystAuth(HttpBearer):
     def authenticate(self, request: HttpRequest, token: str) -> Study:
         return token_check(AnalystToken.objects.select_related("study"), secret=token).study
+
+
+def study_of(request: AnalystRequest, slug: str) -> Study:
+    if slug != request.auth.slug:
+        raise NotFoundError("unknown-study", f"This token reads no study named {slug!r}.")
+    return request.auth
+
+
+def refuse_unknown_parameters(request: HttpRequest, *queries: BaseModel) -> None:
+    """A filter that was mistyped or given twice must not pass for one that was applied."""
+    known = {name: getattr(query, name) for query in queries for name in type(query).model_fields}
+    for name, values in request.GET.lists():
+        if name not in known:
+            guess = "".join(
+                f" Did you mean {near!r}?" for near in get_close_matches(name, known, 1)
+            )
+            raise RefusalError(
+                "unknown-parameter",
+                f"There is no parameter {name!r} here.{guess} "
+                f"This route takes: {', '.join(sorted(known)) or 'none'}.",
+            )
+        if len(values) > 1 and not isinstance(known[name], list):
+            raise RefusalError("repeated-parameter", f"Give {name!r} once. It takes one value.")
 
 
 def _station_of(secret: str) -> Station:

@@ -1,0 +1,90 @@
+"""What an analyst may narrow results by. Each filter is an exact match."""
+
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
+from uuid import UUID
+
+from django.db.models import QuerySet
+from ninja import Field, Schema
+
+Rows = TypeVar("Rows", bound=QuerySet[Any, Any])
+# The bounds are those of the databases: PostgreSQL takes no NUL, and neither takes any integer.
+Text = Annotated[str, Field(max_length=10_000, pattern=r"^[^\x00]*$")]
+Number = Annotated[int, Field(ge=0, le=2**31 - 1)]
+
+
+def through(relation: str, lookups: dict[str, str]) -> dict[str, str]:
+    return {name: f"{relation}__{lookup}" for name, lookup in lookups.items()}
+
+
+class Filter(Schema):
+    """LOOKUPS: where each field is found, seen from the rows that are filtered."""
+
+    LOOKUPS: ClassVar[dict[str, str]] = {}
+
+    def apply(self, queryset: Rows) -> Rows:
+        asked = {lookup: getattr(self, name) for name, lookup in self.LOOKUPS.items()}
+        return queryset.filter(**{key: one for key, one in asked.items() if one is not None})
+
+
+class SubjectFilter(Filter):
+    LOOKUPS = {"subject": "code", "simulated": "simulated"}
+
+    subject: Text | None = Field(None, description="A subject's code.")
+    simulated: bool | None = Field(None, description="Only simulated data, or only real data.")
+
+
+class VisitFilter(SubjectFilter):
+    LOOKUPS = {
+        "subject": "subject__code",
+        "simulated": "simulated",
+        "session_id": "id",
+        "visit": "visit",
+        "protocol": "protocol__name",
+        "protocol_version": "protocol__version",
+        "station": "station__name",
+    }
+
+    session_id: UUID | None = None
+    visit: Number | None = Field(None, description="1 is each subject's first session.")
+    protocol: Text | None = Field(None, description="A protocol's name.")
+    protocol_version: Number | None = None
+    station: Text | None = Field(None, description="A station's name.")
+
+
+class ParadigmFilter(VisitFilter):
+    LOOKUPS = through("session", VisitFilter.LOOKUPS) | {"paradigm": "paradigm"}
+
+    paradigm: Text | None = Field(None, description="A paradigm's name in the protocol.")
+
+
+class ResultFilter(ParadigmFilter):
+    """`reanalysis` is no look-up: it chooses the rows, in `selectors.run_results`."""
+
+    LOOKUPS = through("run__session", VisitFilter.LOOKUPS) | {
+        "simulated": "simulated",
+        "run_id": "run_id",
+        "paradigm": "run__paradigm",
+        "stage": "run__stage",
+        "stage_kind": "run__stage_kind",
+        "outcome": "run__outcome",
+        "word": "target_text",
+        "method": "method",
+        "stopping_rule": "stopping_rule",
+        "mode": "mode",
+        "basis": "basis",
+    }
+
+    run_id: UUID | None = None
+    stage: Text | None = Field(None, description="A stage's name in the protocol.")
+    stage_kind: Text | None = Field(None, description="Such as calibration, test, copy or free.")
+    outcome: Literal["complete", "interrupted"] | None = None
+    word: Text | None = Field(None, description="The whole target text, such as WATER.")
+    method: Text | None = Field(None, description="Such as swlda.")
+    stopping_rule: Text | None = Field(None, description="Such as fixed.")
+    mode: Literal["online", "offline"] | None = Field(
+        None, description="Decided live at the station, or computed afterwards."
+    )
+    basis: Literal["live", "held-out", "cross-validated", "untrained"] | None = None
+    reanalysis: Number | None = Field(
+        None, description="The id of a reanalysis, to get its results in place of the study's own."
+    )
