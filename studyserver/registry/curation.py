@@ -16,6 +16,7 @@ from studyserver.registry.sources import (
     training_attempts,
     training_runs,
 )
+from studyserver.results.counting import run_recount
 from studyserver.results.models import RunResult
 from studyserver.runs.models import StoredRun
 from studyserver.runs.services import run_request_analysis
@@ -82,6 +83,7 @@ def run_exclude(*, run: StoredRun, reason: str) -> None:
         _redo(session, paradigm)
     _analyse_without(models)
     _pool_again(models)
+    run_recount(run=run)
     analyses_request(session=run.session, paradigm=run.paradigm)
 
 
@@ -95,6 +97,7 @@ def run_include(*, run: StoredRun) -> None:
         _redo(session, paradigm)
     if not run.trains:
         run_request_analysis(run=run)
+    run_recount(run=run)
     analyses_request(session=session, paradigm=paradigm)
 
 

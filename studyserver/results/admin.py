@@ -17,7 +17,6 @@ from studyserver.console.parts import (
     spelling,
 )
 from studyserver.results.models import RunResult
-from studyserver.results.selectors import COUNTS_IN_ITS_STUDY
 
 FIGURES = ["target", "spelled", "correct", "theoretical", "experimental", "speed"]
 
@@ -68,7 +67,7 @@ class CountedFilter(admin.SimpleListFilter):
     parameter_name = "left_out"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("yes", "Pilots, excluded runs, and simulated runs in real studies")]
+        return [("yes", "Pilots, excluded or repeated runs, and simulated runs in real studies")]
 
     def choices(self, changelist: Any) -> Iterator[Any]:
         counted, *others = super().choices(changelist)
@@ -76,7 +75,7 @@ class CountedFilter(admin.SimpleListFilter):
         yield from others
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        return queryset.filter(~COUNTS_IN_ITS_STUDY if self.value() else COUNTS_IN_ITS_STUDY)
+        return queryset.exclude(left_out="") if self.value() else queryset.filter(left_out="")
 
 
 @admin.register(RunResult)
@@ -87,7 +86,7 @@ class ResultAdmin(ResultColumns, ReadOnly, admin.ModelAdmin[RunResult]):
     search_fields = ["run__session__subject__code", "target_text", "spelled_text"]
     ordering = ["-run__session__created_at", "run__position", "-mode"]
     fieldsets = [
-        (None, {"fields": ["run", "stage", "mode", "basis", "data", "prior"]}),
+        (None, {"fields": ["run", "stage", "mode", "basis", "data", "prior", "left_out"]}),
         ("Figures", {"fields": [*FIGURES, "typed", "flash_auc", "n_selections", "n_symbols"]}),
         (
             "Computed with",

@@ -7,6 +7,15 @@ from studyserver.runs.models import StoredRun
 from studyserver.studies.models import Study
 
 
+class LeftOut(models.TextChoices):
+    """Why something does not count in its study. Where several hold, the first is given."""
+
+    PILOT = "pilot", "Pilot subject"
+    SIMULATED = "simulated", "Simulated, in a real study"
+    EXCLUDED = "excluded", "Excluded by a coordinator"
+    REPEATED = "repeated", "Another attempt at the run was taken"
+
+
 class OriginalResults(models.Manager["RunResult"]):
     """A reanalysis repeats runs, so its results are shown only to code that asks for them."""
 
@@ -21,6 +30,7 @@ class RunResult(models.Model):
     trained one itself, so `model` is set only if the registry has the last of them.
     language_prior: the name of the language that helped to decide, if any did.
     typed_text: the text after backspaces and completions; null in a run without such keys.
+    left_out: blank if it counts in its study. `counting.results_recount` keeps it true.
     """
 
     class Mode(models.TextChoices):
@@ -36,6 +46,7 @@ class RunResult(models.Model):
     # Repeated from the run, so that a study's results are paged from one index.
     study = models.ForeignKey(Study, models.PROTECT, related_name="results")
     simulated = models.BooleanField()
+    left_out = models.CharField(max_length=16, choices=LeftOut, blank=True)
 
     run = models.ForeignKey(StoredRun, models.CASCADE, related_name="results")
     reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
@@ -69,7 +80,7 @@ class RunResult(models.Model):
 
     class Meta:
         verbose_name = "result"
-        indexes = [models.Index(fields=["study", "simulated", "id"])]
+        indexes = [models.Index(fields=["study", "reanalysis", "left_out", "id"])]
         constraints = [
             models.UniqueConstraint(
                 fields=["run", "mode"],
@@ -87,3 +98,36 @@ class RunResult(models.Model):
     @property
     def itr_note(self) -> str | None:
         return ITR_NOTE if self.language_prior else None
+
+
+class Selection(models.Model):
+    """An entry of a result's `selections`, as a row that can be paged and counted."""
+
+    # Repeated from the result, so that counting needs no join.
+    study = models.ForeignKey(Study, models.PROTECT, related_name="+", db_index=False)
+    reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
+    left_out = models.CharField(max_length=16, choices=LeftOut, blank=True)
+
+    result = models.ForeignKey(
+        RunResult, models.CASCADE, related_name="selection_rows", db_index=False
+    )
+    selection = models.BigIntegerField()
+    target = models.TextField(null=True)
+    symbol = models.TextField(null=True)
+    correct = models.BooleanField(null=True)
+    flashes_used = models.BigIntegerField()
+    cycles_used = models.BigIntegerField()
+    n_steps = models.IntegerField()
+    steps_right = models.IntegerField(null=True)
+    confidence = models.FloatField(null=True)
+    flashing_s = models.FloatField()
+    total_s = models.FloatField()
+
+    class Meta:
+        indexes = [models.Index(fields=["study", "reanalysis", "left_out", "id"])]
+        constraints = [
+            models.UniqueConstraint(fields=["result", "selection"], name="selection_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.result}, selection {self.selection}"

@@ -1,25 +1,36 @@
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 
-from studyserver.results.models import RunResult
-from studyserver.runs.models import StoredRun
-from studyserver.runs.selectors import runs_counted
+from studyserver.errors import NotFoundError
+from studyserver.reanalysis.models import Reanalysis
+from studyserver.results.models import RunResult, Selection
 from studyserver.studies.models import Study
 
-_TAKING_PART = StoredRun.objects.filter(session__subject__pilot=False)
-COUNTS_IN_ITS_STUDY = (Q(simulated=False) | Q(study__simulated=True)) & Q(
-    run__in=runs_counted(_TAKING_PART)
-)
+Which = Reanalysis | int | None
 
 
-def run_results(*, study: Study) -> QuerySet[RunResult]:
-    """A study's results, oldest first, without pilots, excluded runs or misplaced simulations.
+def all_results(*, study: Study, reanalysis: Which = None) -> QuerySet[RunResult]:
+    """The study's own results or those of a reanalysis, with the ones that are left out."""
+    return RunResult.everything.filter(study=study, reanalysis=_own(study, reanalysis))
 
-    A run that was repeated counts once.
-    """
-    results = study.results.all() if study.simulated else study.results.filter(simulated=False)
+
+def all_selections(*, study: Study, reanalysis: Which = None) -> QuerySet[Selection]:
+    return Selection.objects.filter(study=study, reanalysis=_own(study, reanalysis))
+
+
+def run_results(*, study: Study, reanalysis: Which = None) -> QuerySet[RunResult]:
+    """The results that count, oldest first."""
     return (
-        results.filter(run__in=runs_counted(_TAKING_PART.filter(session__subject__study=study)))
+        all_results(study=study, reanalysis=reanalysis)
+        .filter(left_out="")
         .select_related("run__session__subject", "run__session__protocol", "model")
         .defer("selections", "run__session__protocol__definition")
         .order_by("id")
     )
+
+
+def _own(study: Study, reanalysis: Which) -> Reanalysis | None:
+    if not isinstance(reanalysis, int):
+        return reanalysis
+    if found := study.reanalyses.filter(pk=reanalysis).first():
+        return found
+    raise NotFoundError("unknown-reanalysis", f"This study has no reanalysis {reanalysis}.")

@@ -1,10 +1,13 @@
 from collections.abc import Sequence
 
+from django.db import transaction
+
 from p300 import __version__
 from p300.analysis.figures import RunFigures
 from p300.language.spec import BRIEF
 from p300.stopping.fixed import Fixed
 from studyserver.registry.models import StoredModel
+from studyserver.results.counting import session_lock
 from studyserver.results.models import RunResult
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.selectors import session_planned_run
@@ -26,6 +29,7 @@ FIGURES = {
 }
 
 
+@transaction.atomic
 def result_store(
     *,
     run: StoredRun,
@@ -39,6 +43,7 @@ def result_store(
     planned = session_planned_run(session=session, position=run.position)
     # Cross-validation uses every flash, whatever rule the stage names.
     stopping = Fixed() if basis == RunResult.Basis.CROSS_VALIDATED else planned.stopping
+    session_lock(run=run)  # Before the result's own lock, which is the order that a recount takes.
     result, _ = RunResult.objects.update_or_create(
         run=run,
         mode=RunResult.Mode.ONLINE if basis == RunResult.Basis.LIVE else RunResult.Mode.OFFLINE,

@@ -14,6 +14,7 @@ from studyserver.analyses.services import analyses_request
 from studyserver.hints import hint_after_commit
 from studyserver.jobs.models import Job
 from studyserver.registry.services import training_request, training_request_after_end
+from studyserver.results.counting import run_recount
 from studyserver.runs.files import run_read
 from studyserver.runs.models import StoredRun
 from studyserver.runs.services import run_request_analysis
@@ -50,6 +51,7 @@ def _conclude(run: StoredRun, **fields: object) -> None:
         run_request_analysis(run=run)  # Otherwise its figures come from the training.
     training_request_after_end(session=run.session)
     analyses_request(session=run.session, paradigm=run.paradigm)
+    run_recount(run=run)
     hint_after_commit(subject_id=run.session.subject_id)
 
 

@@ -49,13 +49,18 @@ def runs_counted(runs: QuerySet[StoredRun]) -> QuerySet[StoredRun]:
 
     If that one is excluded the position gives nothing, so no rejected attempt takes its place.
     """
+    return runs.filter(pk=best_attempt(), excluded_reason="")
+
+
+def best_attempt(run: str = "") -> Subquery:
+    """The id of the attempt that a run's position gives. run: the path to it, such as "run__"."""
     attempts = StoredRun.objects.filter(
-        session=OuterRef("session"),
-        position=OuterRef("position"),
+        session=OuterRef(f"{run}session"),
+        position=OuterRef(f"{run}position"),
         state=StoredRun.State.CHECKED,
         n_flashes__gt=0,
     )
     complete_first = Case(When(outcome=StoredRun.Outcome.COMPLETE, then=0), default=1)
     fullest = Case(When(outcome=StoredRun.Outcome.INTERRUPTED, then="n_flashes"))
     ranked = attempts.order_by(complete_first, fullest.desc(), "-started_at", "-opened_at")
-    return runs.filter(pk=Subquery(ranked.values("pk")[:1]), excluded_reason="")
+    return Subquery(ranked.values("pk")[:1])

@@ -19,6 +19,7 @@ from studyserver.launcher.demo.subjects import DemoSubject
 from studyserver.protocols.models import ProtocolVersion
 from studyserver.protocols.selectors import protocol_parsed
 from studyserver.protocols.services import protocol_create
+from studyserver.results.counting import study_recount
 from studyserver.sessions.models import Session
 from studyserver.sessions.services import ClashError, session_schedule
 from studyserver.stations.models import Station
@@ -106,7 +107,9 @@ def _study(*, simulated: bool) -> Study:
         )
     # With recordings it is a real study, whose results leave an earlier demo's simulated runs out.
     study.simulated = simulated
-    study.save(update_fields=["simulated"])
+    with transaction.atomic():
+        study.save(update_fields=["simulated"])
+        study_recount(study=study)
     return study
 
 

@@ -1,0 +1,93 @@
+"""Keep the stored `left_out` of results true, and their selections' rows in step with them."""
+
+from collections import defaultdict
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Case, F, Q, QuerySet, Value, When
+
+from studyserver.results.models import LeftOut, RunResult, Selection
+from studyserver.runs.models import StoredRun
+from studyserver.runs.selectors import best_attempt
+from studyserver.sessions.models import Session
+from studyserver.studies.models import Study
+
+BATCH_ROWS = 500
+SELECTION_FIGURES = (
+    "target",
+    "symbol",
+    "correct",
+    "flashes_used",
+    "cycles_used",
+    "n_steps",
+    "steps_right",
+    "confidence",
+    "flashing_s",
+    "total_s",
+)
+
+
+@transaction.atomic
+def run_recount(*, run: StoredRun) -> None:
+    """Call it when a run is checked, excluded or included: other attempts may count instead."""
+    session_lock(run=run)
+    attempts = StoredRun.objects.filter(session=run.session_id, position=run.position)
+    results_recount(RunResult.everything.filter(run__in=attempts))
+
+
+@transaction.atomic
+def study_recount(*, study: Study) -> None:
+    """Call it when a study becomes simulated, or real."""
+    results_recount(RunResult.everything.filter(study=study))
+
+
+def session_lock(*, run: StoredRun) -> None:
+    """Of a result being stored and its run being excluded at once, one then sees the other."""
+    sessions = Session.objects.select_for_update(no_key=True).filter(pk=run.session_id)
+    list(sessions.values_list("pk"))
+
+
+def results_recount(results: QuerySet[RunResult]) -> None:
+    reason = Case(
+        When(run__session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
+        When(simulated=True, study__simulated=False, then=Value(LeftOut.SIMULATED.value)),
+        When(~Q(run__excluded_reason=""), then=Value(LeftOut.EXCLUDED.value)),
+        When(run_id=best_attempt("run__"), then=Value("")),
+        default=Value(LeftOut.REPEATED.value),
+    )
+    changed = defaultdict(list)
+    stale = results.annotate(reason=reason).exclude(left_out=F("reason"))
+    for pk, why in stale.values_list("pk", "reason"):
+        changed[why].append(pk)
+    for why, pks in changed.items():
+        for start in range(0, len(pks), BATCH_ROWS):
+            batch = pks[start : start + BATCH_ROWS]
+            RunResult.everything.filter(pk__in=batch).update(left_out=why)
+            Selection.objects.filter(result__in=batch).update(left_out=why)
+
+
+@transaction.atomic
+def result_settle(instance: RunResult, **signal: Any) -> None:
+    """Follows every save of a result, whichever app made it, so that none can forget to."""
+    run_recount(run=instance.run)
+    instance.refresh_from_db(fields=["left_out"])
+    rows = {
+        figures["selection"]: Selection(
+            study_id=instance.study_id,
+            reanalysis_id=instance.reanalysis_id,
+            left_out=instance.left_out,
+            result=instance,
+            selection=figures["selection"],
+            **{name: figures[name] for name in SELECTION_FIGURES},
+        )
+        for figures in instance.selections
+    }
+    instance.selection_rows.exclude(selection__in=rows).delete()
+    # Rows keep their ids when a result is computed again, so a cursor does not meet them twice.
+    Selection.objects.bulk_create(
+        rows.values(),
+        batch_size=BATCH_ROWS,
+        update_conflicts=True,
+        unique_fields=["result", "selection"],
+        update_fields=["left_out", *SELECTION_FIGURES],
+    )
