@@ -1,0 +1,34 @@
+"""The mean of a group, and how sure it is."""
+
+from collections.abc import Iterable
+from math import sqrt
+
+import numpy as np
+import scipy
+from pydantic import BaseModel
+
+CONFIDENCE = 0.95
+
+
+class Summary(BaseModel):
+    """Over n subjects. The SD divides by n − 1, and the 95% interval is Student's.
+
+    The interval is not cut off at the ends of a scale, so that it equals any other program's.
+    """
+
+    n: int
+    mean: float | None = None
+    sd: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+
+
+def describe(values: Iterable[float | None]) -> Summary:
+    """A subject who has no value does not count."""
+    known = np.array([value for value in values if value is not None], dtype=float)
+    n = len(known)
+    if n < 2:
+        return Summary(n=n, mean=float(known[0]) if n else None)
+    mean, sd = float(known.mean()), float(known.std(ddof=1))
+    reach = float(scipy.special.stdtrit(n - 1, (1 + CONFIDENCE) / 2)) * sd / sqrt(n)
+    return Summary(n=n, mean=mean, sd=sd, ci_low=mean - reach, ci_high=mean + reach)
