@@ -5,16 +5,21 @@ import json
 import re
 from collections.abc import Iterable
 from contextlib import closing
-from typing import Any
+from typing import Any, cast
 
 from django.conf import settings
 from django.contrib.staticfiles.finders import get_finders
 from django.core.handlers.asgi import ASGIHandler
+from django.utils.module_loading import import_string
 from whitenoise import WhiteNoise
+
+from studyserver.api.threads import off_the_loop
+from studyserver.intake.limits import GIB, MAX_UPLOAD_BYTES
 
 Headers = Iterable[tuple[str, str]]
 
 MODEL_WAIT_PATH = re.compile(r"/api/v1/station/sessions/[^/]+/model")
+IMPORT_PATH = re.compile(r"/admin/study/(?P<slug>[-\w]+)/recordings/import/")
 
 
 class BodyTooLargeError(Exception):
@@ -27,6 +32,8 @@ class Gateway:
     def __init__(self) -> None:
         self.django = ASGIHandler()
         self.static = _static_files()
+        # It needs the models, which are not loaded yet when this module is.
+        self.may_upload = import_string("studyserver.intake.admission.may_upload")
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] == "lifespan":
@@ -34,10 +41,20 @@ class Gateway:
                 await receive()
                 await send({"type": f"lifespan.{phase}.complete"})
             return
+        limit = await self._limit(scope)
         try:
-            await self._route(scope, _limited(scope, receive), send)
+            await self._route(scope, _limited(scope, receive, limit), send)
         except BodyTooLargeError:
-            await _refuse_size(send)
+            await _refuse_size(scope, send, limit)
+
+    async def _limit(self, scope: Any) -> int:
+        """One chunk, except for the files that a study's coordinator sends to its import page."""
+        page = IMPORT_PATH.fullmatch(scope["path"])
+        if page and _header(scope, b"content-type").startswith("multipart/form-data"):
+            cookies = _header(scope, b"cookie")
+            if await off_the_loop(lambda: self.may_upload(slug=page["slug"], cookies=cookies)):
+                return MAX_UPLOAD_BYTES
+        return cast(int, settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
 
     async def _route(self, scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] != "http":
@@ -51,9 +68,12 @@ class Gateway:
             await self.django(scope, receive, send)
 
 
-def _limited(scope: Any, receive: Any) -> Any:
+def _header(scope: Any, name: bytes) -> str:
+    return "; ".join(value.decode("latin-1") for key, value in scope["headers"] if key == name)
+
+
+def _limited(scope: Any, receive: Any, limit: int) -> Any:
     """Django spools a whole body to disk before it looks at the size, so count it here."""
-    limit = settings.DATA_UPLOAD_MAX_MEMORY_SIZE
     declared = dict(scope["headers"]).get(b"content-length", b"")
     if declared.isdigit() and int(declared) > limit:
         raise BodyTooLargeError
@@ -70,8 +90,15 @@ def _limited(scope: Any, receive: Any) -> Any:
     return receive_within_limit
 
 
-async def _refuse_size(send: Any) -> None:
-    detail = f"A request may carry at most {settings.DATA_UPLOAD_MAX_MEMORY_SIZE} bytes."
+async def _refuse_size(scope: Any, send: Any, limit: int) -> None:
+    if IMPORT_PATH.fullmatch(scope["path"]):  # A person reads this one, in a browser.
+        advice = (
+            f"A coordinator who is logged in may upload up to {MAX_UPLOAD_BYTES // GIB} GiB at "
+            "once. Nothing was stored. Go back, and log in again or send fewer files."
+        )
+        await _reply(send, 413, [("Content-Type", "text/plain")], advice.encode())
+        return
+    detail = f"A request may carry at most {limit} bytes."
     body = json.dumps({"code": "too-large", "detail": detail}).encode()
     await _reply(send, 413, [("Content-Type", "application/json")], body)
 

@@ -116,6 +116,7 @@ INSTALLED_APPS = [
     "studyserver.analyses",
     "studyserver.overview",
     "studyserver.questionnaires",
+    "studyserver.intake",
     "studyserver.erasure",
     "studyserver.launcher",
 ]

@@ -13,6 +13,7 @@ STUDY_PAGES: list[URLResolver] = [
     path("", include("studyserver.protocols.urls")),
     path("", include("studyserver.questionnaires.urls")),
     path("", include("studyserver.imports.urls")),
+    path("", include("studyserver.intake.urls")),
     path("", include("studyserver.studies.urls")),
     path("", include("studyserver.subjects.urls")),
     path("", include("studyserver.staff.urls")),

@@ -6,6 +6,7 @@ from studyserver.allocation.services import study_lock
 from studyserver.erasure.files import erasure_try
 from studyserver.erasure.models import Erasure
 from studyserver.erasure.retiring import models_retire, study_models_request
+from studyserver.intake.services import uploads_erase
 from studyserver.jobs.models import Job
 from studyserver.registry.models import Lineage, StoredModel, Training
 from studyserver.registry.sources import models_using
@@ -71,6 +72,7 @@ def _delete_rows(subject: Subject) -> Erasure:
     subject.lineages.all().delete()
     subject.sessions.all().delete()  # With them go answers, notes, analyses and jobs.
     subject.screenings.all().delete()
+    uploads_erase(subject=subject)
     Contact.objects.filter(subject=subject).delete()
     Subject.objects.filter(pk=subject.pk).update(erased_at=timezone.now())
     study_models_request(study=subject.study, keys=keys)

@@ -115,6 +115,7 @@ def _facts(recorded: StationRun) -> dict[str, object]:
     remarks = [note.text for note in recorded.notes] + ([end.reason] if end else [])
     return {
         "outcome": recorded.outcome,
+        "fingerprint": recorded.run.fingerprint,
         "duration_s": recorded.run.recording.duration_s,
         "n_flashes": len(recorded.run.flashes),
         "measured_rate_hz": end.measured_rate_hz if end else None,

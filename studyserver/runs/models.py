@@ -29,6 +29,8 @@ class StoredRun(models.Model):
     size = models.PositiveBigIntegerField(null=True)
     sha256 = models.CharField("SHA-256", max_length=64, blank=True)
     problem = models.TextField(blank=True)
+    # `Run.fingerprint`, by which an import knows a signal that the study has already.
+    fingerprint = models.CharField(max_length=32, blank=True, db_index=True)
 
     outcome = models.CharField(max_length=16, choices=Outcome, blank=True)
     duration_s = models.FloatField("duration (s)", null=True)

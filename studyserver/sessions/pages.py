@@ -176,7 +176,7 @@ def _show(request: HttpRequest, member: Member, what: str, session: Session) -> 
 def _place(session: Session) -> str:
     if session.scheduled_at is None or session.scheduled_until is None:
         return f"at {session.station}, with no time set"
-    span = time_span(session.scheduled_at, session.scheduled_until, session.station.study.zone)
+    span = time_span(session.scheduled_at, session.scheduled_until, session.subject.study.zone)
     return f"at {session.station} on {span}"
 
 

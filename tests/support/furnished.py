@@ -85,6 +85,7 @@ def furnish(queue, marker: str) -> dict:
         "document_id": document.pk,
         "membership_id": membership.pk,
         "invitation_id": study.invitations.get().pk,
+        "upload_id": study.uploads.create(state="stuck", expires_at=timezone.now()).pk,
         "token_id": study.analyst_tokens.get().pk,
     }
 

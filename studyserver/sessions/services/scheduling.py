@@ -121,7 +121,7 @@ def session_set_time(
         .first()
     )
     if other and other.scheduled_at and other.scheduled_until:
-        zone = session.station.study.zone
+        zone = session.subject.study.zone
         busy = other.subject if other.subject_id == session.subject_id else other.station
         raise ClashError(
             f"{busy} is not free on {time_span(start, until, zone)}. That clashes with {other}, "

@@ -38,6 +38,7 @@ STUDY_PAGES = {
     **_open_to(COORDINATORS, "protocol_stage_edit protocol_stage_move protocol_stage_remove"),
     **_open_to(COORDINATORS, "questionnaire_add questionnaire_edit questionnaire_import"),
     **_open_to(COORDINATORS, "jobs job_retry session_retrain session_reopen"),
+    **_open_to(COORDINATORS, "recordings_import upload upload_discard"),
     **_open_to(COORDINATORS, "run_exclude run_include model_pin model_unpin"),
     **_open_to(COORDINATORS, "contact_edit roster_import roster_template", names=True),
 }

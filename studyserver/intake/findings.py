@@ -1,0 +1,69 @@
+"""What an import is told, and what it reports. Pages use these, so they load no reader."""
+
+from uuid import UUID
+
+from pydantic import BaseModel, JsonValue
+
+
+class Choices(BaseModel):
+    """hints: the fields of `p300.recordings.formats.Hints`. mapping: the text of a marker mapping.
+
+    calibration: how many runs of each visit calibrate; by default the first half.
+    """
+
+    hints: dict[str, JsonValue] = {}
+    mapping: str = ""
+    markers_from: str = ""
+    calibration: int | None = None
+    check_only: bool = False
+
+
+class Finding(BaseModel):
+    """What one recording holds, or the `problem` with it.
+
+    markers: each code with its count, given where the flashes are missing.
+    fate: where it goes, or why it is passed over.
+    """
+
+    name: str
+    format: str = ""
+    channels: tuple[str, ...] = ()
+    rate_hz: float | None = None
+    duration_s: float | None = None
+    n_flashes: int = 0
+    n_targets: int = 0
+    n_unknown: int = 0
+    simulated: bool = False
+    warnings: list[str] = []
+    markers: list[tuple[str, int]] = []
+    problem: str = ""
+    fate: str = ""
+
+    @property
+    def summary(self) -> str:
+        made_up = "simulated, " if self.simulated else ""
+        return (
+            f"{self.format}, {made_up}{' '.join(self.channels)} at {self.rate_hz:g} Hz, "
+            f"{self.duration_s:.0f} s, {self.n_flashes} flashes ({self.n_targets} targets, "
+            f"{self.n_unknown} unknown)"
+        )
+
+
+class Outcome(BaseModel):
+    """problem: one that belongs to no single file. lines: what was done, or would be."""
+
+    files: list[Finding] = []
+    problem: str = ""
+    lines: list[str] = []
+    sessions: list[UUID] = []
+
+    @property
+    def problems(self) -> list[str]:
+        return [one for one in (*(file.problem for file in self.files), self.problem) if one]
+
+    def without_file_names(self) -> "Outcome":
+        files = [
+            file.model_copy(update={"name": f"Recording {number}"})
+            for number, file in enumerate(self.files, 1)
+        ]
+        return self.model_copy(update={"files": files})
