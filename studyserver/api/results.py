@@ -1,88 +1,125 @@
-from typing import Any, Literal
-from uuid import UUID
+"""The lists of the Results API. Each is in the order that its items were made."""
 
-from ninja import Field, Query, Router, Schema
+from typing import Any
 
-from studyserver.api.auth import REFUSALS, AnalystAuth, AnalystRequest
-from studyserver.errors import NotFoundError
-from studyserver.results.models import RunResult
-from studyserver.results.selectors import run_results
+from django.http import HttpResponseBase
+from ninja import Query, Router
+
+from studyserver.api.auth import (
+    REFUSALS,
+    AnalystAuth,
+    AnalystRequest,
+    refuse_unknown_parameters,
+    study_of,
+)
+from studyserver.api.items.records import ModelFacts, SessionFacts, StudyFacts, SubjectFacts
+from studyserver.api.items.runs import RunFigures, SelectionOutcome
+from studyserver.api.items.series import Answers, Curves, Erps
+from studyserver.api.listing import CSV_TOO, Page, Paging, listing
+from studyserver.results import sources
+from studyserver.results.filters import (
+    AnswerFilter,
+    ModelFilter,
+    ParadigmFilter,
+    ResultFilter,
+    SelectionFilter,
+    SessionFilter,
+    SubjectFilter,
+)
+from studyserver.results.selectors import all_results, all_selections
 
 router = Router(auth=AnalystAuth())
 
-MAX_PAGE_ITEMS = 1000
+
+def _list_route(name: str, page: type) -> Any:
+    replies = {200: page, **REFUSALS}
+    return router.get(f"/{{slug}}/results/{name}", response=replies, openapi_extra=CSV_TOO)
 
 
-class Page(Schema):
-    limit: int = Field(100, ge=1, le=MAX_PAGE_ITEMS)
-    offset: int = Field(0, ge=0, le=2**31)
+@router.get("", response={200: Page[StudyFacts], **REFUSALS})
+def list_studies(request: AnalystRequest) -> Page[StudyFacts]:
+    """The one study that this token reads. Its `slug` goes in the other routes' addresses."""
+    refuse_unknown_parameters(request)
+    study = StudyFacts.model_validate(request.auth, from_attributes=True)
+    return Page[StudyFacts](items=[study], count=1, next=None)
 
 
-class ModelSummary(Schema):
-    id: int
-    version: int
-    sha256: str
+@_list_route("selections", Page[SelectionOutcome])
+def list_selections(
+    request: AnalystRequest, slug: str, filters: Query[SelectionFilter], paging: Query[Paging]
+) -> HttpResponseBase:
+    """An item for each selection and mode: what was meant, what was chosen, and how fast."""
+    rows = all_selections(study=study_of(request, slug), reanalysis=filters.reanalysis)
+    return listing(request, SelectionOutcome, rows, filters, paging)
 
 
-class RunFigures(Schema):
-    """One run in one mode. Accuracy and rates are null while the targets are unknown."""
-
-    run_id: UUID
-    session_id: UUID = Field(validation_alias="run.session_id")
-    subject: str = Field(validation_alias="run.session.subject.code")
-    visit: int = Field(validation_alias="run.session.visit")
-    protocol: str = Field(validation_alias="run.session.protocol.name")
-    protocol_version: int = Field(validation_alias="run.session.protocol.version")
-    paradigm: str = Field(validation_alias="run.paradigm")
-    stage: str = Field(validation_alias="run.stage")
-    stage_kind: str = Field(validation_alias="run.stage_kind")
-    position: int = Field(validation_alias="run.position")
-    outcome: str = Field(validation_alias="run.outcome")
-    source: str = Field(validation_alias="run.session.source")
-    simulated: bool
-    mode: Literal["online", "offline"]
-    basis: Literal["live", "held-out", "cross-validated", "untrained"]
-    target_text: str = Field(description="Empty while the targets are unknown.")
-    spelled_text: str
-    typed_text: str | None = Field(description="After backspaces and completions, if it has any.")
-    n_selections: int
-    n_symbols: int
-    accuracy: float | None = Field(description="From 0 to 1.")
-    step_accuracy: float | None = Field(description="The share of steps that kept the target.")
-    itr_theoretical: float | None = Field(description="Bits/min, counting flashing time alone.")
-    itr_experimental: float | None = Field(description="Bits/min, counting the pauses too.")
-    symbols_per_minute_theoretical: float | None
-    symbols_per_minute_experimental: float | None
-    auc: float | None = Field(description="Of single flashes.")
-    method: str
-    stopping_rule: str
-    language_prior: str | None = Field(description="The language that helped to decide, if any.")
-    itr_note: str | None = Field(description="Why a language prior inflates the ITR.")
-    settings: dict[str, Any]
-    model: ModelSummary | None
-    model_hashes: list[str]
-    run_sha256: str = Field(validation_alias="run.sha256")
-    replay_max_difference: float | None = Field(validation_alias="run.replay_max_difference")
-    replay_same_symbols: bool | None = Field(validation_alias="run.replay_same_symbols")
-    software_version: str
-
-    @staticmethod
-    def resolve_language_prior(result: RunResult) -> str | None:
-        return result.language_prior or None
+@_list_route("runs", Page[RunFigures])
+def list_runs(
+    request: AnalystRequest, slug: str, filters: Query[ResultFilter], paging: Query[Paging]
+) -> HttpResponseBase:
+    """An item for each run and mode. Only a run that was decided live has an online one."""
+    rows = all_results(study=study_of(request, slug), reanalysis=filters.reanalysis)
+    return listing(request, RunFigures, rows, filters, paging)
 
 
-class RunFiguresPage(Schema):
-    items: list[RunFigures]
-    count: int
+@_list_route("sessions", Page[SessionFacts])
+def list_study_sessions(
+    request: AnalystRequest, slug: str, filters: Query[SessionFilter], paging: Query[Paging]
+) -> HttpResponseBase:
+    """An item for each visit, whatever its state. Notes and reasons are not given."""
+    rows = sources.study_sessions(study_of(request, slug))
+    return listing(request, SessionFacts, rows, filters, paging)
 
 
-@router.get("/{slug}/results/runs", response={200: RunFiguresPage, **REFUSALS})
-def list_run_results(request: AnalystRequest, slug: str, page: Query[Page]) -> dict[str, Any]:
-    """An item for each run and mode, oldest first.
+@_list_route("subjects", Page[SubjectFacts])
+def list_subjects(
+    request: AnalystRequest, slug: str, filters: Query[SubjectFilter], paging: Query[Paging]
+) -> HttpResponseBase:
+    """An item for each subject, by code. Names, contacts and screening are never given."""
+    rows = sources.study_subjects(study_of(request, slug))
+    return listing(request, SubjectFacts, rows, filters, paging)
 
-    Pilot subjects and excluded runs are left out, and so are simulated runs in a real study.
+
+@_list_route("models", Page[ModelFacts])
+def list_models(
+    request: AnalystRequest, slug: str, filters: Query[ModelFilter], paging: Query[Paging]
+) -> HttpResponseBase:
+    """An item for each version of each model. One that learned from an excluded run is left out."""
+    rows = sources.study_models(study_of(request, slug))
+    return listing(request, ModelFacts, rows, filters, paging)
+
+
+@_list_route("answers", Page[Answers])
+def list_answers(
+    request: AnalystRequest, slug: str, filters: Query[AnswerFilter], paging: Query[Paging]
+) -> HttpResponseBase:
+    """An item for each filled-in questionnaire, and in CSV a row for each answer.
+
+    Free text is withheld, because it may name someone.
     """
-    if slug != request.auth.slug:
-        raise NotFoundError("unknown-study", f"This token reads no study named {slug!r}.")
-    results = run_results(study=request.auth)
-    return {"items": results[page.offset : page.offset + page.limit], "count": results.count()}
+    rows = sources.study_responses(study_of(request, slug))
+    return listing(request, Answers, rows, filters, paging)
+
+
+@_list_route("erps", Page[Erps])
+def list_erps(
+    request: AnalystRequest, slug: str, filters: Query[ParadigmFilter], paging: Query[Paging]
+) -> HttpResponseBase:
+    """Target and non-target averages, for each paradigm of each session that has ended.
+
+    CSV has a row for each channel and time.
+    """
+    rows = sources.study_analyses(study_of(request, slug))
+    return listing(request, Erps, rows, filters, paging)
+
+
+@_list_route("curves", Page[Curves])
+def list_curves(
+    request: AnalystRequest, slug: str, filters: Query[ParadigmFilter], paging: Query[Paging]
+) -> HttpResponseBase:
+    """Accuracy and ITR by number of cycles, for each paradigm of each session that has ended.
+
+    CSV has a row for each stage and number of cycles.
+    """
+    rows = sources.study_analyses(study_of(request, slug))
+    return listing(request, Curves, rows, filters, paging)

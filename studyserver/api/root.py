@@ -5,7 +5,7 @@ import logging
 from django.core.exceptions import RequestDataTooBig
 from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
-from ninja import NinjaAPI
+from ninja import NinjaAPI, Swagger
 from ninja.errors import AuthenticationError, HttpError, ValidationError
 
 from p300 import __version__
@@ -25,11 +25,25 @@ from studyserver.errors import RefusalError
 
 logger = logging.getLogger(__name__)
 
+DESCRIPTION = """
+Analysts read results. Stations upload runs and receive models.
+
+To try a route, choose **Authorize** and paste an analyst's token under `AnalystAuth`.
+`GET /api/v1/studies` then gives the study's `slug`.
+
+- A list holds what counts in the study. `left_out=true` lists the rest, with the reasons.
+- Filters are exact matches. A parameter that a route does not know is refused.
+- To page, send a reply's `next` as `after`. With `format=csv`, all rows come at once.
+- Subjects appear by code alone. Whatever is `simulated` says nothing about people.
+"""
+
 api = NinjaAPI(
     title="Oddball",
     version=__version__,
     urls_namespace="api",
-    description="Stations upload runs and receive models. Analysts read results.",
+    description=DESCRIPTION,
+    # Swagger would otherwise send the schema's address to a validator on the internet.
+    docs=Swagger(settings={"validatorUrl": None, "persistAuthorization": False}),
 )
 api.add_router("", health.router, tags=["Health"])
 api.add_router("/studies", results.router, tags=["Results"])

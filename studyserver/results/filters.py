@@ -88,3 +88,41 @@ class ResultFilter(ParadigmFilter):
     reanalysis: Number | None = Field(
         None, description="The id of a reanalysis, to get its results in place of the study's own."
     )
+
+
+class SelectionFilter(ResultFilter):
+    LOOKUPS = through("result", ResultFilter.LOOKUPS) | {"target": "target", "correct": "correct"}
+
+    target: Text | None = Field(None, description="The symbol that was meant.")
+    correct: bool | None = None
+
+
+class SessionFilter(VisitFilter):
+    LOOKUPS = VisitFilter.LOOKUPS | {"simulated": "any_simulated", "state": "state"}
+
+    state: Literal["scheduled", "running", "finished", "aborted", "cancelled"] | None = None
+
+
+class AnswerFilter(ParadigmFilter):
+    LOOKUPS = ParadigmFilter.LOOKUPS | {
+        "simulated": "any_simulated",
+        "questionnaire": "questionnaire__name",
+        "occasion": "occasion",
+    }
+
+    questionnaire: Text | None = Field(None, description="A questionnaire's name.")
+    occasion: Text | None = None
+
+
+class ModelFilter(SubjectFilter):
+    LOOKUPS = {
+        "subject": "lineage__subject__code",
+        "simulated": "lineage__simulated",
+        "paradigm": "lineage__paradigm",
+        "method": "lineage__method",
+        "in_use": "in_use",
+    }
+
+    paradigm: Text | None = None
+    method: Text | None = None
+    in_use: bool | None = Field(None, description="Whether stations are given it now.")

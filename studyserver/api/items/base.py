@@ -1,0 +1,57 @@
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal, Self
+from uuid import UUID
+
+from pydantic import BaseModel, Field, field_validator
+
+Row = dict[str, Any]
+
+
+class Item(BaseModel):
+    """LOOKUPS: where a field is found, if not under its own name; None if `read` works it out.
+
+    ORDER: the columns that sort the list and make its cursor. None of them ever changes.
+    BATCH: how many rows are in memory at once.
+    """
+
+    LOOKUPS: ClassVar[dict[str, str | None]] = {}
+    ORDER: ClassVar[tuple[str, ...]] = ("id",)
+    BATCH: ClassVar[int] = 500
+
+    @classmethod
+    def lookups(cls) -> dict[str, str]:
+        wanted = {name: name for name in cls.model_fields} | cls.LOOKUPS
+        return {name: lookup for name, lookup in wanted.items() if lookup}
+
+    @classmethod
+    def read(cls, row: Row) -> Self:
+        return cls.model_validate(row)
+
+    @classmethod
+    def columns(cls) -> list[str]:
+        return list(cls.model_fields)
+
+    def table(self) -> Iterator[Row]:
+        """The item's rows in CSV, by column."""
+        yield vars(self)
+
+    @field_validator("left_out", "language_prior", "source", mode="before", check_fields=False)
+    @classmethod
+    def _blank_is_null(cls, value: object) -> object:
+        return value or None
+
+
+LeftOut = Literal["pilot", "simulated", "excluded", "repeated", "erased"] | None
+LEFT_OUT = "Why it does not count in the study. Null if it does."
+SIMULATED = "Simulated data says nothing about people."
+
+
+class OfSession(Item):
+    subject: str = Field(description="The subject's code.")
+    visit: int
+    session_id: UUID
+    protocol: str
+    protocol_version: int
+    station: str
+    simulated: bool = Field(description=SIMULATED)
+    left_out: LeftOut = Field(description=LEFT_OUT)
