@@ -21,6 +21,7 @@ STUDY_PAGES: list[URLResolver] = [
     path("", include("studyserver.audit.urls")),
     path("", include("studyserver.sessions.urls")),
     path("", include("studyserver.allocation.urls")),
+    path("", include("studyserver.reanalysis.urls")),
 ]
 
 urlpatterns = [

@@ -11,6 +11,7 @@ from studyserver.erasure.files import erasures_sweep
 from studyserver.jobs.broker import SWEEP_TASK, task_name
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_perform, jobs_sweep
+from studyserver.reanalysis.computing import part_reanalyse
 from studyserver.registry.pooling import study_train
 from studyserver.registry.training import session_train
 from studyserver.results.analysis import run_analyse
@@ -26,14 +27,15 @@ def ingest(job_id: int) -> None:
 @app.task(name=task_name(Job.Kind.TRAIN))
 def train(job_id: int) -> None:
     job_perform(
-        job_id=job_id, work=lambda job: session_train(session=job.session, paradigm=job.paradigm)
+        job_id=job_id,
+        work=lambda job: session_train(session=job.own_session, paradigm=job.paradigm),
     )
 
 
 @app.task(name=task_name(Job.Kind.POOL))
 def pool(job_id: int) -> None:
     job_perform(
-        job_id=job_id, work=lambda job: study_train(session=job.session, paradigm=job.paradigm)
+        job_id=job_id, work=lambda job: study_train(session=job.own_session, paradigm=job.paradigm)
     )
 
 
@@ -45,6 +47,11 @@ def analyse(job_id: int) -> None:
 @app.task(name=task_name(Job.Kind.SUMMARISE))
 def summarise(job_id: int) -> None:
     job_perform(job_id=job_id, work=lambda job: session_summarise(job=job))
+
+
+@app.task(name=task_name(Job.Kind.REANALYSE))
+def reanalyse(job_id: int) -> None:
+    job_perform(job_id=job_id, work=lambda job: part_reanalyse(part_id=cast(int, job.item)))
 
 
 @app.task(name=SWEEP_TASK)

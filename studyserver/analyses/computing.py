@@ -28,12 +28,12 @@ def session_summarise(*, job: Job) -> None:
     """Do the job once the session's other work is done, and no subject could be kept waiting."""
     analyses = Job.objects.filter(kind=Job.Kind.SUMMARISE, state=Job.State.RUNNING)
     if (
-        job.session.jobs.filter(state__in=PENDING).exclude(kind__in=GIVE_WAY).exists()
+        job.own_session.jobs.filter(state__in=PENDING).exclude(kind__in=GIVE_WAY).exists()
         or subjects_waiting()
         or analyses.filter(started_at__lt=job.started_at).count() >= settings.ANALYSES_AT_ONCE
     ):
         raise NotYetError
-    analyses_compute(session=job.session, paradigm=job.paradigm)
+    analyses_compute(session=job.own_session, paradigm=job.paradigm)
 
 
 def analyses_compute(*, session: Session, paradigm: str) -> None:

@@ -8,6 +8,7 @@ from studyserver.erasure.models import Erasure
 from studyserver.erasure.retiring import models_retire, study_models_request
 from studyserver.intake.services import uploads_erase
 from studyserver.jobs.models import Job
+from studyserver.reanalysis.services import reanalyses_forget
 from studyserver.registry.models import Lineage, StoredModel, Training
 from studyserver.registry.sources import models_using
 from studyserver.results.models import RunResult
@@ -45,6 +46,7 @@ def subject_erase(*, subject: Subject, actor: object) -> Erasure:
 
 
 def _delete_rows(subject: Subject) -> Erasure:
+    reanalyses_forget(subject=subject)  # Their results go with the runs.
     # A training takes its lineage's lock to finish, so none can slip in a model unseen.
     in_study = Q(study=subject.study_id) | Q(subject__in=subject.study.subjects.all())
     list(Lineage.objects.select_for_update(no_key=True).filter(in_study).order_by("pk"))

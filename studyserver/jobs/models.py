@@ -67,6 +67,17 @@ class Job(models.Model):
     def __str__(self) -> str:
         return f"Job {self.pk}: {self.get_kind_display().lower()}"
 
+    @property
+    def own_session(self) -> Session:
+        """For the kinds of job that always have one."""
+        if self.session is None:
+            raise ValueError(f"{self} is about no session.")
+        return self.session
+
+    @property
+    def about(self) -> str:
+        return str(self.session or "the study")
+
     def save(self, *args: Any, **kwargs: Any) -> None:
         if self.session is not None:
             self.study_id = self.session.subject.study_id

@@ -1,6 +1,6 @@
 from datetime import timedelta
 
-from django.db.models import QuerySet
+from django.db.models import Exists, Q, QuerySet
 from django.utils import timezone
 
 from studyserver.jobs.models import PENDING, Job
@@ -25,8 +25,14 @@ def jobs_failed(*, study: Study | None = None) -> QuerySet[Job]:
 
 
 def jobs_stalled() -> QuerySet[Job]:
-    """Jobs that have waited so long that the workers are probably down or too few."""
-    return Job.objects.filter(state__in=PENDING, created_at__lt=timezone.now() - STALLED_AFTER)
+    """Jobs that have waited so long that the workers are probably down or too few.
+
+    Work on a whole study may be long. It is not stalled while it runs, or while other jobs end.
+    """
+    since = timezone.now() - STALLED_AFTER
+    moving = Q(state=Job.State.RUNNING) | Exists(Job.objects.filter(finished_at__gte=since))
+    old = Job.objects.filter(state__in=PENDING, created_at__lt=since)
+    return old.exclude(Q(session=None) & moving)
 
 
 def study_jobs(study: Study) -> QuerySet[Job]:

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
@@ -25,6 +25,8 @@ logger = logging.getLogger(__name__)
 SWEEP_BATCH = 100  # Keeps a long backlog from being sent over and over in full.
 WAKE_BATCH = 8
 GIVE_WAY = (Job.Kind.SUMMARISE, Job.Kind.POOL)
+# These come by the thousand. They are fed to the broker a few at a time, so other work gets by.
+FED = (Job.Kind.REANALYSE,)
 
 
 class NotYetError(Exception):
@@ -51,19 +53,25 @@ def job_request(
     owner = session or study
     if owner is None:
         raise ValueError("A job needs a session or a study.")
-    work = f"{kind} {owner.pk} {run.pk if run else ''} {paradigm}"
-    if item is not None:
-        work += f" {item}"
     about = {"session": session, "study": study, "run": run, "paradigm": paradigm, "item": item}
     job, created = Job.objects.select_for_update().get_or_create(
-        key=key or hashlib.sha256(work.encode()).hexdigest(),
+        key=key or _key(kind, owner, run, paradigm, item),
         state=Job.State.QUEUED,
         attempts=0,
         defaults={"kind": kind, **about},
     )
     if created:
-        transaction.on_commit(lambda: _send(job), robust=True)
+        transaction.on_commit(_feed if kind in FED else lambda: _send(job), robust=True)
     return job
+
+
+def jobs_request_many(*, kind: str, study: Study, items: Iterable[int]) -> None:
+    """Queue a job of a kind in `FED` for each of these new rows."""
+    Job.objects.bulk_create(
+        Job(kind=kind, study=study, item=item, key=_key(kind, study, None, "", item))
+        for item in items
+    )
+    transaction.on_commit(_feed, robust=True)
 
 
 def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
@@ -90,6 +98,7 @@ def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
     due = Job.objects.filter(state=Job.State.QUEUED, due_at__lte=timezone.now())
     for postponed in due.filter(kind__in=GIVE_WAY).order_by("id")[:WAKE_BATCH]:
         _send(postponed)
+    _feed()
 
 
 def job_claim(*, job_id: int) -> Job | None:
@@ -115,9 +124,10 @@ def jobs_sweep() -> None:
     for job in overdue.filter(state=Job.State.RUNNING):
         _release(job, overdue & _held(job), "The worker stopped before it finished.", pause_s=0)
     waiting = Job.objects.filter(state=Job.State.QUEUED, due_at__lte=timezone.now())
-    for job in waiting.order_by("due_at")[:SWEEP_BATCH]:
+    for job in waiting.exclude(kind__in=FED).order_by("due_at")[:SWEEP_BATCH]:
         if not _send(job):
-            break
+            return
+    _feed()
 
 
 @transaction.atomic
@@ -135,6 +145,22 @@ def job_retry(*, job: Job) -> bool:
             key=job.key,
         )
     return bool(deleted)
+
+
+def _key(
+    kind: str, owner: Session | Study, run: StoredRun | None, paradigm: str, item: int | None
+) -> str:
+    work = f"{kind} {owner.pk} {run.pk if run else ''} {paradigm}"
+    return hashlib.sha256((work if item is None else f"{work} {item}").encode()).hexdigest()
+
+
+def _feed() -> None:
+    """Top up the messages that wait. Running jobs do not count, so any number of workers fill."""
+    queued, now = Job.objects.filter(kind__in=FED, state=Job.State.QUEUED), timezone.now()
+    room = WAKE_BATCH - queued.filter(due_at__gt=now).count()
+    for job in queued.filter(due_at__lte=now).order_by("id")[: max(room, 0)]:
+        if not _send(job):
+            return
 
 
 def _send(job: Job) -> bool:

@@ -95,12 +95,16 @@ def _irregular(member: Member) -> Iterator[Item]:
 
 def _jobs(member: Member) -> Iterator[Item]:
     address = member.url("jobs") if member.coordinates else ""
-    if jobs_stalled().filter(session__subject__study=member.study).exists():
+    if jobs_stalled().filter(study=member.study).exists():
         yield Item(
             "Work has waited for minutes, so the workers may be down.", "See the jobs", address
         )
     for job in jobs_failed(study=member.study).select_related("session__subject")[:_FETCHED]:
-        yield Item(f"{job.session}: “{job.get_kind_display()}” failed.", "Retry it", address)
+        yield Item(
+            f"{job.session or member.study.title}: “{job.get_kind_display()}” failed.",
+            "Retry it",
+            address,
+        )
 
 
 def _untrained(member: Member) -> Iterator[Item]:

@@ -3,6 +3,8 @@ from django.db import models
 from studyserver.sessions.models import Session
 from studyserver.studies.models import Study
 
+MAX_NAME = 100
+
 
 class Reanalysis(models.Model):
     """What was asked for. Its figures are the results that name it.
@@ -12,7 +14,7 @@ class Reanalysis(models.Model):
     """
 
     study = models.ForeignKey(Study, models.CASCADE, related_name="reanalyses")
-    name = models.CharField(max_length=100)
+    name = models.CharField(max_length=MAX_NAME)
     protocol = models.TextField(blank=True)
     paradigm = models.TextField(blank=True)
     method = models.JSONField(default=dict)

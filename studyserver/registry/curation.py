@@ -136,4 +136,4 @@ def _pool_again(models: QuerySet[StoredModel]) -> None:
     """The job that made a study model knows a session of the kind that it is for."""
     for key in set(models.filter(lineage__subject=None).values_list("lineage__key", flat=True)):
         if job := Job.objects.filter(kind=Job.Kind.POOL, key=key).first():
-            study_model_request(session=job.session, paradigm=job.paradigm)
+            study_model_request(session=job.own_session, paradigm=job.paradigm)

@@ -3,7 +3,7 @@
 from typing import cast
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q
 
 from p300 import __version__
 from p300.analysis.figures import RunFigures, offline_figures
@@ -188,10 +188,15 @@ def _conclude(
         study_model_request(session=training.session, paradigm=training.paradigm)
 
 
+def _has_offline_result() -> Exists:
+    """A join would also see the results of reanalyses."""
+    return Exists(RunResult.objects.filter(run=OuterRef("pk"), mode=RunResult.Mode.OFFLINE))
+
+
 def _request_waiting_analyses(training: Training) -> None:
     """Runs that follow this calibration, or that had no model so far, now have theirs."""
     waiting = training.session.runs.filter(
-        Q(position__gt=training.last_position) | ~Q(results__mode=RunResult.Mode.OFFLINE),
+        Q(position__gt=training.last_position) | ~_has_offline_result(),
         paradigm=training.paradigm,
         trains=False,
     )
@@ -205,7 +210,7 @@ def _request_analyses_of_other_visits(training: Training) -> None:
     """A visit with no calibration of its own lost its figures along with the model it used."""
     bare = StoredRun.objects.filter(
         session__subject=training.session.subject_id, paradigm=training.paradigm, trains=False
-    ).exclude(results__mode=RunResult.Mode.OFFLINE)
+    ).exclude(_has_offline_result())
     for run in bare.exclude(session=training.session).select_related("session"):
         if run_request_analysis(run=run):
             analyses_request(session=run.session, paradigm=run.paradigm)

@@ -31,6 +31,7 @@ class Member:
     study: Study
     role: str
     sees_names: bool
+    may_reanalyse: bool = False
 
     @property
     def coordinates(self) -> bool:
@@ -39,6 +40,10 @@ class Member:
     @property
     def in_lab(self) -> bool:
         return self.role in LAB
+
+    @property
+    def reanalyses(self) -> bool:
+        return self.coordinates or self.may_reanalyse
 
     def url(self, page: str, *arguments: object) -> str:
         return reverse(f"study:{page}", args=[self.study.slug, *arguments])
@@ -50,7 +55,9 @@ def member_of(*, user: User, slug: str) -> Member | None:
         study = Study.objects.filter(slug=slug).first()
         return Member(user, study, Role.COORDINATOR, sees_names=True) if study else None
     found = Membership.objects.select_related("study").filter(user=user, study__slug=slug).first()
-    return Member(user, found.study, found.role, found.sees_names) if found else None
+    if found is None:
+        return None
+    return Member(user, found.study, found.role, found.sees_names, found.may_reanalyse)
 
 
 def study_page(roles: tuple[Role, ...], *, names: bool = False) -> Callable[[View], View]:

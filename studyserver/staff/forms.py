@@ -23,6 +23,12 @@ class RightsForm(forms.Form):
         help_text="Each look at a name goes into the audit trail. "
         "Only someone who has this right can give it or take it away.",
     )
+    may_reanalyse = forms.BooleanField(
+        label="May start reanalyses",
+        required=False,
+        help_text="A reanalysis changes no earlier result, but keeps the server busy. "
+        "Coordinators always may.",
+    )
 
     def __init__(self, *args: Any, member: Member, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -29,11 +29,26 @@ def setup_invite() -> str | None:
 
 
 @transaction.atomic
-def member_invite(*, study: Study, username: str, role: str, sees_names: bool, by: User) -> str:
+def member_invite(
+    *,
+    study: Study,
+    username: str,
+    role: str,
+    sees_names: bool,
+    by: User,
+    may_reanalyse: bool = False,
+) -> str:
     """Return the link's secret. It replaces any earlier link for that name in this study."""
     tokens_revoke(study.invitations.filter(username__iexact=username))
     return _issue(
-        Invitation(study=study, username=username, role=role, sees_names=sees_names, invited_by=by)
+        Invitation(
+            study=study,
+            username=username,
+            role=role,
+            sees_names=sees_names,
+            may_reanalyse=may_reanalyse,
+            invited_by=by,
+        )
     )
 
 
@@ -70,6 +85,7 @@ def invitation_accept(*, invitation: Invitation, user: User) -> None:
             user=user,
             role=invitation.role,
             sees_names=invitation.sees_names,
+            may_reanalyse=invitation.may_reanalyse,
         )
         audit_record(study=invitation.study, actor=user, what=f"Joined as {invitation.role}.")
 

@@ -60,7 +60,7 @@ def staff_add(request: HttpRequest, member: Member) -> HttpResponse:
 @study_page(COORDINATORS)
 def staff_change(request: HttpRequest, member: Member, membership_id: int) -> HttpResponse:
     membership = get_object_or_404(member.study.memberships, pk=membership_id)
-    rights = {"role": membership.role, "sees_names": membership.sees_names}
+    rights = {name: getattr(membership, name) for name in RightsForm.base_fields}
     form = RightsForm(request.POST or None, member=member, initial=rights)
     if form.is_valid():
         try:
@@ -126,8 +126,9 @@ def token_revoke(request: HttpRequest, member: Member, token_id: int) -> HttpRes
     return done(request, member, f"Revoked the analyst token “{token.label}”.", "staff")
 
 
-def _describe(*, role: str, sees_names: bool) -> str:
-    return f"{role}, {'with' if sees_names else 'without'} the right to see names"
+def _describe(*, role: str, sees_names: bool, may_reanalyse: bool) -> str:
+    names = f"{role}, {'with' if sees_names else 'without'} the right to see names"
+    return f"{names}, and with the right to start reanalyses" if may_reanalyse else names
 
 
 def _form_page(

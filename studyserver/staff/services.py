@@ -8,13 +8,17 @@ from studyserver.studies.models import Study
 
 
 @transaction.atomic
-def member_add(*, study: Study, user: User, role: str, sees_names: bool = False) -> Membership:
+def member_add(
+    *, study: Study, user: User, role: str, sees_names: bool = False, may_reanalyse: bool = False
+) -> Membership:
     if not user.is_active:
         raise ConflictError(
             "inactive", f"The account {user} is switched off. An administrator can switch it on."
         )
     membership, is_new = Membership.objects.get_or_create(
-        study=study, user=user, defaults={"role": role, "sees_names": sees_names}
+        study=study,
+        user=user,
+        defaults={"role": role, "sees_names": sees_names, "may_reanalyse": may_reanalyse},
     )
     if not is_new:
         raise ConflictError("member", f"{user} is on this study's staff already.")
@@ -23,13 +27,16 @@ def member_add(*, study: Study, user: User, role: str, sees_names: bool = False)
 
 
 @transaction.atomic
-def member_change(*, membership: Membership, role: str, sees_names: bool) -> None:
+def member_change(
+    *, membership: Membership, role: str, sees_names: bool, may_reanalyse: bool = False
+) -> None:
     if role != Role.COORDINATOR:
         _keep_a_coordinator(membership)
     if role != Role.COORDINATOR or (membership.sees_names and not sees_names):
         _end_invitations(membership)
     membership.role, membership.sees_names = role, sees_names
-    membership.save(update_fields=["role", "sees_names"])
+    membership.may_reanalyse = may_reanalyse
+    membership.save(update_fields=["role", "sees_names", "may_reanalyse"])
 
 
 @transaction.atomic

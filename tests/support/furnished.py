@@ -70,6 +70,8 @@ def furnish(queue, marker: str) -> dict:
     membership = member_add(study=study, user=user, role="coordinator")
     member_invite(study=study, username=f"{marker}-new", role="analyst", sees_names=False, by=user)
     study.analyst_tokens.update(label=marker)
+    reanalysis = study.reanalyses.create(name=marker, requested_by=marker)
+    reanalysis.parts.create(session=lab.session, paradigm="nine", state="left-out", problem=marker)
     audit_record(study=study, actor=user, what=f"Furnished {marker}.")
     return {
         "slug": study.slug,
@@ -83,6 +85,7 @@ def furnish(queue, marker: str) -> dict:
         "job_id": Job.objects.filter(session=lab.session).first().pk,
         "questionnaire_id": questionnaire.pk,
         "document_id": document.pk,
+        "reanalysis_id": reanalysis.pk,
         "membership_id": membership.pk,
         "invitation_id": study.invitations.get().pk,
         "upload_id": study.uploads.create(state="stuck", expires_at=timezone.now()).pk,

@@ -30,7 +30,7 @@ def jobs(request: HttpRequest, member: Member) -> HttpResponse:
         tab="jobs",
         rows=paged(request, found.order_by(unfinished_first, "-id")),
         n_pending=found.filter(state__in=PENDING).count(),
-        stalled=jobs_stalled().filter(session__subject__study=member.study).exists(),
+        stalled=jobs_stalled().filter(study=member.study).exists(),
     )
 
 
@@ -49,4 +49,4 @@ def retry(request: HttpRequest, member: Member, job_id: int) -> HttpResponse:
     if not job_retry(job=job):
         messages.warning(request, "That job has not failed, so there is nothing to retry.")
         return HttpResponseRedirect(member.url("jobs"))
-    return done(request, member, f"Retried “{job.get_kind_display()}” for {job.session}.", "jobs")
+    return done(request, member, f"Retried “{job.get_kind_display()}” for {job.about}.", "jobs")

@@ -33,7 +33,7 @@ class Setting:
 class Group:
     """when: it applies only while each of these fields holds one of its values."""
 
-    form: "PartForm"
+    form: "SettingsForm"
     title: str
     when: Mapping[str, Collection[str]]
     note: str = ""
@@ -77,15 +77,12 @@ class Group:
         return all(self.form[name].value() in values for name, values in self.when.items())
 
 
-class PartForm(forms.Form):
-    """Once it is valid, `parsed` is the whole protocol with this part changed."""
+class SettingsForm(forms.Form):
+    """Puts its values into a copy of `definition`, and shows what `parse` objects to."""
 
-    parsed: Protocol
-
-    def __init__(self, protocol: Protocol, data: Any = None, files: Any = None) -> None:
+    def __init__(self, definition: Fields, data: Any = None, files: Any = None) -> None:
         super().__init__(data, files, label_suffix="")
-        self.protocol = protocol
-        self.definition: Fields = protocol.model_dump(mode="json")
+        self.definition = definition
         self.groups: list[Group] = []
         self.warnings: list[str] = []
 
@@ -98,6 +95,9 @@ class PartForm(forms.Form):
 
     def finish(self, definition: Fields, values: Fields) -> None:
         """After the values are in, make any change that no single field stands for."""
+
+    def parse(self, definition: Fields) -> None:
+        """Check the changed definition with pydantic, and keep what comes of it."""
 
     def clean(self) -> None:
         settings = {
@@ -116,7 +116,7 @@ class PartForm(forms.Form):
                 holder(definition, setting.place[:-1])[setting.place[-1]] = deepcopy(values[name])
         self.finish(definition, values)
         try:
-            self.parsed = Protocol.model_validate(definition)
+            self.parse(definition)
         except ValidationError as error:
             self._report(error, settings)
 
@@ -153,6 +153,19 @@ class PartForm(forms.Form):
             elif name and (limit := _limit(problem.get("ctx", {}), settings[name])):
                 cause = limit
             self.add_error(name, f"{cause[:1].upper()}{cause[1:]}.")
+
+
+class PartForm(SettingsForm):
+    """Once it is valid, `parsed` is the whole protocol with this part changed."""
+
+    parsed: Protocol
+
+    def __init__(self, protocol: Protocol, data: Any = None, files: Any = None) -> None:
+        super().__init__(protocol.model_dump(mode="json"), data, files)
+        self.protocol = protocol
+
+    def parse(self, definition: Fields) -> None:
+        self.parsed = Protocol.model_validate(definition)
 
 
 def _limit(context: Mapping[str, Any], setting: Setting) -> str | None:

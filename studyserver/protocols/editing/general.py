@@ -20,7 +20,7 @@ _TIMES = {
     "between_steps_s": ("Pause between steps (ms)", n.MILLISECONDS, "For paradigms of two steps."),
     "fixation_s": ("Cross before each flash (ms)", n.span(1000), "Leave it empty for no cross."),
 }
-_PROCESSING = {
+PROCESSING = {
     "bands_hz": ("Band-pass filters (Hz)", n.BANDS),
     "order": ("Filter order", n.NUMBER),
     "window_s": ("Window after each flash (ms)", n.span(1000)),
@@ -34,6 +34,14 @@ _PROCESSING = {
 def add_timing(group: Group, timing: Fields, within: Place) -> None:
     for key, (label, notation, help_text) in _TIMES.items():
         group.add(key, label, notation, timing[key], (*within, key), help_text)
+
+
+def own_processing(method: str) -> str:
+    own = METHODS[method].preprocessing
+    return (
+        f"Its own filters, in Hz: {n.BANDS.show(own.bands_hz)}. "
+        f"Its own window: {n.span(1000).show(own.window_s)} ms."
+    )
 
 
 class GeneralForm(PartForm):
@@ -60,22 +68,16 @@ class MethodForm(PartForm):
         needs = n.choice({"required": "Required", "optional": "Optional: learn while spelling"})
         main.bind("calibration", "Calibration", needs, ("method",))
         for name in METHODS.names:
-            kind = METHODS[name]
-            own = kind.preprocessing
-            note = (
-                f"Its own filters, in Hz: {n.BANDS.show(own.bands_hz)}. "
-                f"Its own window: {n.span(1000).show(own.window_s)} ms."
-            )
             add_settings(
-                self.group("", note, name=[name]),
-                kind,
+                self.group("", own_processing(name), name=[name]),
+                METHODS[name],
                 prefix=name,
                 current=self._options(name),
                 within=("method", "options"),
                 skipped=["times_s"],
             )
         processing = self.group("Signal processing", "An empty field keeps the method's own value.")
-        for key, (label, notation) in _PROCESSING.items():
+        for key, (label, notation) in PROCESSING.items():
             processing.bind(key, label, notation, ("method",))
 
     def _options(self, name: str) -> Fields:
