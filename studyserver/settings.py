@@ -118,6 +118,7 @@ INSTALLED_APPS = [
     "studyserver.questionnaires",
     "studyserver.intake",
     "studyserver.erasure",
+    "studyserver.exports",
     "studyserver.launcher",
 ]
 

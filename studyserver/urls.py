@@ -19,6 +19,7 @@ STUDY_PAGES: list[URLResolver] = [
     path("", include("studyserver.staff.urls")),
     path("", include("studyserver.stations.urls")),
     path("", include("studyserver.audit.urls")),
+    path("", include("studyserver.exports.urls")),
     path("", include("studyserver.sessions.urls")),
     path("", include("studyserver.allocation.urls")),
     path("", include("studyserver.reanalysis.urls")),

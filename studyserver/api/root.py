@@ -13,6 +13,7 @@ from p300.errors import InputError
 from p300.messages import MAX_CHUNK_BYTES, Problem
 from studyserver.api import (
     enrolment,
+    exports,
     health,
     models,
     questionnaires,
@@ -47,6 +48,7 @@ api = NinjaAPI(
 )
 api.add_router("", health.router, tags=["Health"])
 api.add_router("/studies", results.router, tags=["Results"])
+api.add_router("/studies", exports.router, tags=["Export"])
 for part in (enrolment, sessions, uploads, models, status, questionnaires):
     api.add_router("/station", part.router, tags=["Stations"])
 

@@ -23,6 +23,7 @@ STUDY_PAGES = {
     **_open_to(EVERYONE, "questionnaires questionnaire"),
     **_open_to(EVERYONE, "questionnaire_preview questionnaire_built_in"),
     **_open_to(EVERYONE, "contact name_search", names=True),
+    **_open_to({"coordinator", "analyst"}, "exports export_bids"),
     **_open_to(LAB, "stations screening_record consent_documents consent_document"),
     **_open_to(LAB, "consent_record consent_record_selected consent_revoke"),
     **_open_to(LAB, "schedule schedule_add session_move session_cancel allocations allocation"),

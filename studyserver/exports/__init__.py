@@ -1,0 +1,1 @@
+"""A study as an EEG-BIDS data set."""
