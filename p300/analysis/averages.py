@@ -1,11 +1,15 @@
 """Target and non-target averages, with r² for each channel (Kaplan's Figure 2)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from pydantic import BaseModel
 
 from p300.analysis.material import Material, NotApplicableError
 from p300.arrays import Floats, Ints
+from p300.methods.spec import MethodSpec
 from p300.models.dataset import build_dataset, choose_montage
+from p300.recordings.run import Run
 
 WINDOW_S = (-0.1, 0.8)
 BIN_S = 0.01
@@ -37,10 +41,14 @@ def r_squared(epochs: Floats, labels: Ints) -> Floats:
 
 
 def averages(material: Material) -> Averages:
+    return averages_of([source.run for source in material.sources], material.method)
+
+
+def averages_of(runs: Sequence[Run], method: MethodSpec) -> Averages:
     """Over every flash with a known target, through the method's filters, on all channels."""
-    runs = list({source.run.fingerprint: source.run for source in material.sources}.values())
+    runs = list({run.fingerprint: run for run in runs}.values())
     bin_s = max(BIN_S, 1.01 / runs[0].recording.rate_hz)  # Every bin must hold a sample.
-    settings = material.method.preprocessing.model_copy(
+    settings = method.preprocessing.model_copy(
         update={"window_s": WINDOW_S, "bin_s": bin_s, "channels": None}
     )
     montage, _ = choose_montage(runs, settings)

@@ -15,6 +15,7 @@ from p300.models.dataset import UNKNOWN, flash_labels
 from p300.protocols.plan import PlannedRun
 from p300.protocols.recorded import measured_timing
 from p300.protocols.stages import Timing
+from p300.recordings.plain import is_plain_oddball
 from p300.recordings.records import Decision
 from p300.recordings.run import Run, join_symbols
 from p300.recordings.runfile import StationRun
@@ -151,6 +152,8 @@ def summarise(
 def _figures(
     run: Run, decoded: Decoded, planned: PlannedRun | None, spans_s: dict[int, float]
 ) -> RunFigures:
+    if is_plain_oddball(run):  # Its reserved symbols would always be "spelled" rightly.
+        return summarise([], 0, _auc(run, decoded))
     timing = planned.timing if planned else Timing.model_validate(measured_timing([run]))
     n_steps = planned.paradigm.n_steps if planned else 1
     onsets_s: dict[tuple[int, int], list[float]] = {}

@@ -10,13 +10,17 @@ from pydantic import BaseModel, JsonValue
 from p300 import __version__
 from p300.analysis import adaptive, averages, cycles, detection, features, mistakes, spelled, voting
 from p300.analysis.material import Material, NotApplicableError, SessionRun, score_runs
+from p300.analysis.oddball import Oddball, is_plain_oddball, score_oddball
 from p300.errors import InputError
 from p300.language.spec import BRIEF
+from p300.methods.spec import MethodSpec
 from p300.models.modelfile import dump_model
+from p300.recordings.run import Run
 
 logger = logging.getLogger(__name__)
 
 FORMAT = 1
+PLAIN_ODDBALL = "plain oddball"
 
 
 class Results(BaseModel):
@@ -24,6 +28,7 @@ class Results(BaseModel):
 
     runs: spelled.Runs | None = None
     words: spelled.Words | None = None
+    oddball: Oddball | None = None
     erp: averages.Averages | None = None
     by_cycles: cycles.ByCycles | None = None
     windows: cycles.Windows | None = None
@@ -87,6 +92,9 @@ def analyse(
     sources: Sequence[SessionRun], *, simulated: bool, warnings: Sequence[str] = ()
 ) -> Analyses:
     """Analyse the runs of one paradigm, given in the order that they were recorded."""
+    if all(is_plain_oddball(source.run) for source in sources):
+        runs, method = [source.run for source in sources], sources[0].planned.method
+        return analyse_oddball(runs, method, simulated=simulated, warnings=warnings)
     material = score_runs(sources, sources[0].planned.method)
     results: dict[str, Any] = {}
     omitted, failed = {}, {}
@@ -110,6 +118,47 @@ def analyse(
         results=Results(**results),
         omitted=omitted,
         failed=failed,
+    )
+
+
+def analyse_oddball(
+    runs: Sequence[Run],
+    method: MethodSpec,
+    *,
+    training: Sequence[Run] = (),
+    simulated: bool,
+    warnings: Sequence[str] = (),
+) -> Analyses:
+    """The ERPs of plain oddball runs, and their AUC: by a fit to `training`, or cross-validated."""
+    results, omitted, warnings = Results(), {}, list(warnings)
+    try:
+        results.erp = averages.averages_of([*training, *runs], method)
+    except (NotApplicableError, InputError) as reason:
+        omitted["erp"] = str(reason)
+    try:
+        scored = score_oddball(runs, method, training=training)
+    except InputError as reason:
+        omitted["oddball"] = str(reason)
+    else:
+        results.oddball = scored.figures
+        warnings += scored.warnings
+        for run, found in zip(runs, scored.run_warnings, strict=True):
+            warnings += [f"{run.name}: {warning}" for warning in found]
+    return Analyses(
+        software_version=__version__,
+        paradigm=PLAIN_ODDBALL,
+        simulated=simulated,
+        settings=Settings(
+            channels=list(runs[0].recording.channels),
+            rate_hz=runs[0].recording.rate_hz,
+            method=method.resolved().model_dump(mode="json"),
+            stages={},
+        ),
+        model_hashes=[],
+        warnings=list(dict.fromkeys(warnings)),
+        results=results,
+        omitted=omitted,
+        failed={},
     )
 
 

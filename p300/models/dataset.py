@@ -11,6 +11,7 @@ from p300.arrays import Bools, Floats, Ints
 from p300.decoding.cues import FlashCue, cues_of
 from p300.errors import InputError, about
 from p300.methods import Method
+from p300.recordings.plain import NON_TARGET, TARGET, is_plain_oddball
 from p300.recordings.run import Run
 from p300.signal.epochs import Epochs, cut_epochs
 from p300.signal.findings import layout_warnings, order_warnings, signal_warnings
@@ -87,6 +88,9 @@ class Dataset:
 
 def flash_labels(run: Run) -> Ints:
     """A label for each row. It is `UNKNOWN` throughout a step that never lit the target."""
+    if is_plain_oddball(run):
+        kinds = {TARGET: 1, NON_TARGET: 0}
+        return np.array([kinds.get(flash.lit[0], UNKNOWN) for flash in run.flashes], dtype=np.int64)
     hits = [run.targets[flash.selection] in flash.lit for flash in run.flashes]
     steps = [(flash.selection, flash.step) for flash in run.flashes]
     shown = {step for step, hit in zip(steps, hits, strict=True) if hit}

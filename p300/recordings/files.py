@@ -1,4 +1,4 @@
-"""Runs on disk: `NAME_eeg.EXT` with `NAME_events.tsv` beside it, or a station's run file."""
+"""Runs on disk: a signal file with its flashes, or a station's run file."""
 
 import re
 from dataclasses import replace
@@ -8,44 +8,79 @@ from tempfile import TemporaryDirectory
 from p300.errors import InputError, about
 from p300.recordings import runfile
 from p300.recordings.amplitude import amplitude_warnings
-from p300.recordings.run import Recording, Run
-from p300.recordings.signals import read_signal, write_signal
-from p300.recordings.tables import FlashTable, format_table, read_table
+from p300.recordings.flashes import find_flashes, named
+from p300.recordings.formats import SIMULATED, Hints, Source, read_source
+from p300.recordings.mapping import Mapping
+from p300.recordings.run import Run
+from p300.recordings.signals import write_signal
+from p300.recordings.tables import format_table
 
-SIMULATED = "Simulated EEG"
-"""Opens the description of an EEG file that no person gave."""
+__all__ = [
+    "SIMULATED",
+    "SIMULATED_WARNING",
+    "find_table",
+    "read_run",
+    "run_from",
+    "run_name",
+    "runs_in",
+    "table_beside",
+    "write_run",
+]
 
-_EEG_NAME = re.compile(r"(?P<name>.+)_eeg(?P<suffix>(\.\w+)+)", re.IGNORECASE)
-# Some formats spread a run over files with one name. MNE opens the header, which is listed here.
-_HEADERS = (".vhdr", ".ahdr", ".set", ".lay", ".cdt")
-_NEVER_EEG = (".json", ".tsv", ".csv", ".vmrk", ".amrk", ".fdt", ".bak", ".md5", ".sha256")
-# Past the end of the signal, a longer wait between two flashes means that an onset is wrong.
-_LONGEST_WAIT_S = 10.0
 SIMULATED_WARNING = "holds simulated EEG, which says nothing about people"
 
+_EEG_NAME = re.compile(r"(?P<name>.+)_eeg(?P<suffix>(\.\w+)+)", re.IGNORECASE)
+# Some formats spread a run over files with one name. The header opens it, and is listed here.
+_HEADERS = (".vhdr", ".ahdr", ".set", ".lay", ".cdt")
+_TEXT = (".csv", ".txt")
+_NEVER_EEG = (".json", ".tsv", ".xlsx", ".xls", ".vmrk", ".amrk", ".fdt", ".bak", ".md5", ".sha256")
+_SIGNALS = (".fif", ".edf", ".bdf", ".gdf", ".xdf", ".xdfz", ".dat", *_HEADERS, *_TEXT)
+# Windows hides endings, so Notepad and Excel add their own to a name that was typed with `.tsv`.
+_TABLES = (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".tsv.txt", ".tsv.csv", ".tsv.xlsx")
+_NOT_A_RUN = re.compile(
+    r"(.*[_-])?(events|channels|markers|mapping|readme|licen[cs]e|source|notes)"
+)
+_NO_HINTS = Hints()
 
-def read_run(path: Path | str) -> Run:
-    """Read a run in microvolts. Bad input raises an `InputError` that names the file."""
+
+def read_run(
+    path: Path | str,
+    *,
+    hints: Hints = _NO_HINTS,
+    events: Path | None = None,
+    mapping: Mapping | None = None,
+) -> Run:
+    """Read a run in microvolts. Bad input raises an `InputError` that names the file.
+
+    events: a flash table, or a BIDS events table, in place of the one beside the file.
+    mapping: what the codes mean, in that table or else among the file's own markers.
+    """
     path = Path(path)
     with about(path):
         try:
             if not path.exists():
                 raise InputError("no such file")
             if path.suffix.lower() == runfile.SUFFIX:
+                if events is not None:
+                    raise InputError("holds its own flashes, and takes no table")
                 return _read_station_run(path)
-            table_path = table_beside(path)
-            if not table_path.exists():
-                raise InputError(f"its flash table {table_path.name} is missing from that folder")
-            recording, description = read_signal(path)
+            source = read_source(path, hints)
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror})") from error
-    table = read_table(table_path)
-    with about(table_path):
-        oddities = _check_fit(table, recording, path.name)
-    oddities += amplitude_warnings(recording)
-    if description.startswith(SIMULATED):
-        oddities.append(SIMULATED_WARNING)
-    return Run(str(path), recording, table.flashes, (*table.warnings, *_naming(path, oddities)))
+    return run_from(source, path, events=events, mapping=mapping)
+
+
+def run_from(
+    source: Source, path: Path, *, events: Path | None = None, mapping: Mapping | None = None
+) -> Run:
+    """The run of a signal file that has been read already."""
+    table, others = (Path(events), []) if events else _tables_beside(path)
+    missing = f"its flash table {run_name(path)}_events.tsv is missing from that folder"
+    flashes, warnings = find_flashes(source, path, table, mapping, missing=missing)
+    oddities = [*source.warnings, *[SIMULATED_WARNING] * source.simulated]
+    if table and others:
+        oddities.append(f"{table.name} was read, and not {' or '.join(others)}")
+    return Run(str(path), source.recording, flashes, (*warnings, *named(path, oddities)))
 
 
 def write_run(run: Run, eeg_path: Path | str, *, description: str = "") -> None:
@@ -69,24 +104,42 @@ def write_run(run: Run, eeg_path: Path | str, *, description: str = "") -> None:
             raise InputError(f"cannot be written ({error.strerror or error})") from error
 
 
-def runs_in(folder: Path | str) -> list[Path]:
-    """The EEG file of each run in a folder, with `run-2` before `run-10`."""
+def runs_in(folder: Path | str, *, any_name: bool = False) -> list[Path]:
+    """The signal file of each run in a folder, with `run-2` before `run-10`.
+
+    A run is called `NAME_eeg.EXT` or has a table beside it.
+    any_name: if no file is so called, take all that end as signal files do.
+    """
     try:
         paths = sorted(Path(folder).iterdir())
     except OSError as error:
         raise InputError(f"{folder}: cannot be listed ({error.strerror})") from error
+    paths = [path for path in paths if not path.name.startswith((".", "~$"))]
+    names = {path.name.lower() for path in paths}
     runs: dict[str, Path] = {}
-    for path in paths:
-        suffix = path.suffix.lower()
-        if path.name.startswith(".") or suffix in _NEVER_EEG:
-            continue
+    unnamed: dict[str, Path] = {}
+    for path in sorted(paths, key=_precedence):
+        suffix, name = path.suffix.lower(), run_name(path)
         if suffix == runfile.SUFFIX:
             runs[path.name] = path
-        elif (match := _EEG_NAME.fullmatch(path.name)) and (
-            match["name"] not in runs or suffix in _HEADERS
-        ):
-            runs[match["name"]] = path
-    return [runs[name] for name in sorted(runs, key=_natural_order)]
+        elif _EEG_NAME.fullmatch(path.name) and suffix not in _NEVER_EEG:
+            runs.setdefault(name, path)
+        elif suffix in _SIGNALS and not _NOT_A_RUN.fullmatch(name.lower().removesuffix(".tsv")):
+            has_table = not names.isdisjoint(_table_names(path))
+            (runs if has_table else unnamed).setdefault(name, path)
+    found = unnamed if any_name and not runs else runs
+    return [found[name] for name in sorted(found, key=_natural_order)]
+
+
+def run_name(path: Path) -> str:
+    """A file's name without its ending, and without `_eeg`."""
+    match = _EEG_NAME.fullmatch(path.name)
+    return match["name"] if match else Path(path.name.removesuffix(".gz")).stem
+
+
+def find_table(eeg_path: Path) -> Path | None:
+    """The table that lies beside a signal file, whichever way it was saved."""
+    return _tables_beside(eeg_path)[0]
 
 
 def table_beside(eeg_path: Path) -> Path:
@@ -105,37 +158,26 @@ def _read_station_run(path: Path) -> Run:
     oddities = amplitude_warnings(run.recording) if run.recording.n_samples else []
     if station_run.header.source == "simulated":
         oddities.append(SIMULATED_WARNING)
-    return replace(run, warnings=(*run.warnings, *_naming(path, oddities)))
+    return replace(run, warnings=(*run.warnings, *named(path, oddities)))
 
 
-def _check_fit(table: FlashTable, recording: Recording, eeg_name: str) -> list[str]:
-    """Refuse flashes that cannot be this signal's, but let it end during the last selection."""
-    end_s = recording.duration_s
-    recorded = {flash.selection for flash in table.flashes if 0 <= flash.onset_s < end_s}
-    outside = sorted(
-        (flash.onset_s, flash.selection, line)
-        for flash, line in zip(table.flashes, table.lines, strict=True)
-        if not 0 <= flash.onset_s < end_s
-    )
-    previous_s = end_s
-    for onset_s, selection, line in outside:
-        if onset_s < 0 or selection not in recorded or onset_s - previous_s > _LONGEST_WAIT_S:
-            raise InputError(
-                f"line {line}: onset {onset_s:g} is outside {eeg_name}, which lasts {end_s:g} s; "
-                "check that the two files belong together and that onsets are seconds from the "
-                "first sample"
-            )
-        previous_s = onset_s
-    if outside:
-        return [f"the recording ends at {end_s:g} s, before the last {len(outside)} of the flashes"]
-    last = max(table.flashes, key=lambda flash: flash.onset_s)
-    if last.onset_s + (last.duration_s or 0) > end_s:
-        return [f"the recording ends at {end_s:g} s, during the last flash"]
-    return []
+def _table_names(eeg_path: Path) -> list[str]:
+    return [f"{run_name(eeg_path)}_events{suffix}".lower() for suffix in _TABLES]
 
 
-def _naming(path: Path, oddities: list[str]) -> list[str]:
-    return [f"{path.name}: {oddity}" for oddity in oddities]
+def _tables_beside(eeg_path: Path) -> tuple[Path | None, list[str]]:
+    """The one to read, and the names of any others."""
+    try:
+        beside = {path.name.lower(): path for path in eeg_path.parent.iterdir()}
+    except OSError as error:
+        raise InputError(f"{eeg_path.parent}: cannot be listed ({error.strerror})") from error
+    found = [beside[name] for name in _table_names(eeg_path) if name in beside]
+    return next(iter(found), None), [path.name for path in found[1:]]
+
+
+def _precedence(path: Path) -> tuple[bool, bool]:
+    """Among the files of one run, a header comes first, and text last: it may be mere notes."""
+    return path.suffix.lower() not in _HEADERS, path.suffix.lower() in _TEXT
 
 
 def _natural_order(name: str) -> list[int | str]:

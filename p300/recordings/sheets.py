@@ -11,10 +11,14 @@ from p300.errors import InputError
 
 MAX_ROWS = 500_000
 
-_DELIMITERS = "\t;,|"
+_ALIGNED = "  "  # Columns that were lined up with two blanks or more.
+_DELIMITERS = ("\t", ";", ",", "|", _ALIGNED, " ")
+_GAP = re.compile(r"\s{2,}|\t")
+_RULED_LINE = re.compile(r"[\s|:+]*[-=]{3}[-=\s|:+]*")
+_SECONDS = re.compile(r"\s*[(\[](s|secs?|seconds)[)\]]$")
 _MAX_TITLE_LINES = 200
 _MAX_LINES_IN_CELL = 50
-_FORMULA = re.compile(r"[=+\-@](?![\d.]+$)\S")
+_FORMULA = re.compile(r"[=+\-@](?![\d.]+$).")
 
 
 @dataclass(frozen=True)
@@ -32,29 +36,52 @@ class _Header:
     names: list[str]
 
 
-def read_sheet(content: str, *, required: Sequence[str], optional: Sequence[str]) -> Iterator[Row]:
-    """Yield the rows under the header, passing over titles, comments and blank rows."""
+def column_names(content: str, *, required: Sequence[str], hoped: Sequence[str] = ()) -> list[str]:
+    """The names in the header, in lower case."""
+    lines = content.split("\n", _MAX_TITLE_LINES)
+    return [name for name in _find_header(lines, required, hoped).names if name]
+
+
+def read_sheet(
+    content: str,
+    *,
+    required: Sequence[str],
+    optional: Sequence[str],
+    may_be_cut: Sequence[str] = (),
+) -> Iterator[Row]:
+    """Yield the rows under the header, passing over titles, comments and blank rows.
+
+    may_be_cut: columns that count as empty in a row that ends before them, since spreadsheets and
+    editors drop the separators at the end of a line. The last line must be whole or ended.
+    """
     if content.count("\n") > MAX_ROWS + _MAX_TITLE_LINES:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
     lines = content.split("\n")
-    header = _find_header(lines, required)
+    header = _with_row_names(_find_header(lines, required), lines)
     places = _places(header, (*required, *optional))
-    n_needed = max(places.values()) + 1
+    n_wanted = max(places.values()) + 1
+    n_needed = max(place for name, place in places.items() if name not in may_be_cut) + 1
     index = header.index + 1
     while index < len(lines):
         line = index + 1
         cells, n_lines = _split_row(lines, index, header, places)
         index += n_lines
-        cells = [cell.strip() for cell in cells]
+        cells = _under_names([cell.strip() for cell in cells], header)
         filled = [cell for cell in cells if cell]
         if not filled or (len(filled) == 1 and filled[0].startswith(("#", "```"))):
             continue
-        if len(cells) < n_needed or any(cells[len(header.names) :]):
+        if _RULED_LINE.fullmatch(lines[line - 1]):
+            continue
+        broken_off = index == len(lines) and any(places[name] >= len(cells) for name in required)
+        if len(cells) < n_needed or broken_off or any(cells[len(header.names) :]):
+            if filled[0].startswith("# "):  # A comment that holds the delimiter.
+                continue
             raise InputError(
                 f"line {line} has {len(cells)} cells but the header has {len(header.names)}: "
                 f"{lines[line - 1][:80]!r}; give every column one cell"
             )
-        if any(cells[place].lower() != name for name, place in places.items()):  # Not a header.
+        cells += [""] * (n_wanted - len(cells))
+        if any(_name(cells[place]) != name for name, place in places.items()):  # Not a header.
             yield Row(line, {name: cells[place] for name, place in places.items()})
 
 
@@ -70,19 +97,21 @@ def format_sheet(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> bytes
     return text.getvalue().encode()
 
 
-def _find_header(lines: list[str], required: Sequence[str]) -> _Header:
+def _find_header(lines: list[str], required: Sequence[str], hoped: Sequence[str] = ()) -> _Header:
     if not any(line.strip() for line in lines):
         raise InputError("is empty")
     candidates = (
-        _Header(
-            index, delimiter, [name.strip(' "\xa0\t').lower() for name in line.split(delimiter)]
-        )
+        _Header(index, delimiter, [_name(name) for name in _split(line, delimiter)])
         for index, line in enumerate(lines[:_MAX_TITLE_LINES])
         for delimiter in _DELIMITERS
     )
-    header = max(candidates, key=lambda header: len(set(required) & set(header.names)))
+    # A title may name the columns too, so blanks separate them only where nothing else does.
+    header = max(
+        candidates,
+        key=lambda one: (len({*required, *hoped} & set(one.names)), one.delimiter.strip(" ") != ""),
+    )
     missing = [name for name in required if name not in header.names]
-    wanted = ", ".join(required)
+    wanted = ", ".join((*required, *hoped))
     if len(missing) == len(required):
         raise InputError(f"has no header; begin with the columns {wanted}, separated by tabs")
     if missing:
@@ -92,8 +121,41 @@ def _find_header(lines: list[str], required: Sequence[str]) -> _Header:
         )
     quoted = _unquote([lines[header.index]], header.delimiter)
     if quoted is not None and len(quoted[0]) < len(header.names):  # A name holds the delimiter.
-        return _Header(header.index, header.delimiter, [n.strip().lower() for n in quoted[0]])
+        return _Header(header.index, header.delimiter, [_name(name) for name in quoted[0]])
     return header
+
+
+def _name(cell: str) -> str:
+    return _SECONDS.sub("", cell.strip(' "\xa0\t').lower().removeprefix("# "))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == _ALIGNED:
+        return _GAP.split(line.strip())
+    return line.split() if delimiter == " " else line.split(delimiter)
+
+
+def _with_row_names(header: _Header, lines: list[str]) -> _Header:
+    """R's `write.table` numbers the rows, and gives that column no name."""
+    rows = [line for line in lines[header.index + 1 : header.index + 4] if line.strip()]
+    for number in range(1, len(rows) + 1):
+        cells, _ = _split_row(rows, number - 1, header, {})
+        numbered = cells[0] == str(number) or rows[number - 1].startswith(f'"{cells[0]}"')
+        if len(cells) != len(header.names) + 1 or not (
+            numbered and cells[0].isdigit() and cells[-1]
+        ):
+            return header
+    return _Header(header.index, header.delimiter, ["", *header.names]) if len(rows) > 1 else header
+
+
+def _under_names(cells: list[str], header: _Header) -> list[str]:
+    """People line columns up with as many tabs as it takes, in the header and in each row."""
+    filled = [cell for cell in cells if cell]
+    if header.delimiter != "\t" or len(filled) != len(header.names) - header.names.count(""):
+        return cells
+    if len(cells) == len(header.names) and not header.names[0]:  # An index column.
+        return cells
+    return [filled.pop(0) if name else "" for name in header.names]
 
 
 def _places(header: _Header, wanted: Sequence[str]) -> dict[str, int]:
@@ -111,7 +173,7 @@ def _split_row(
     A speller has a `"` key, and scripts often write it unquoted. Read as CSV it would swallow the
     cells up to the next one, so quoting is believed only where the row then makes sense.
     """
-    plain = lines[index].split(header.delimiter)
+    plain = _split(lines[index], header.delimiter)
     if '"' not in lines[index]:
         return plain, 1
     quoted = _unquote(lines[index : index + _MAX_LINES_IN_CELL], header.delimiter)
@@ -125,6 +187,8 @@ def _split_row(
 
 
 def _unquote(lines: list[str], delimiter: str) -> tuple[list[str], int] | None:
+    if delimiter == _ALIGNED:
+        lines, delimiter = ["\t".join(_split(line, delimiter)) for line in lines], "\t"
     # Padding after a closing quote is not CSV, but editors that align columns leave it.
     padding = re.compile(f'(?<=") +(?={re.escape(delimiter)}|$)')
     reader = csv.reader(

@@ -1,26 +1,32 @@
 """Flash tables: one row for each flash of a run."""
 
-import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
 from p300.errors import InputError, about
+from p300.recordings.cells import (
+    MISSING,
+    UNKNOWN,
+    bad_cell,
+    check_decimal_marks,
+    duration_of,
+    guarded,
+    is_given,
+    number_in,
+    onset_of,
+    symbols_in,
+    unguarded,
+)
 from p300.recordings.run import Flash
 from p300.recordings.sheets import Row, format_sheet, read_sheet
 from p300.recordings.structure import UNNUMBERED, number_flashes
-from p300.recordings.text import read_text
+from p300.recordings.text import read_sheet_text
 
 COLUMNS = ("onset", "duration", "selection", "lit", "target", "step", "cycle")
-UNKNOWN = "n/a"
 
 _REQUIRED = ("onset", "selection", "lit", "target")
-# What R, pandas and spreadsheets write in place of a missing value.
-_MISSING = frozenset({"", UNKNOWN, "na", "nan", "#n/a", "<na>", "null", "none"})
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _MAX_COUNT = 10**9
 
 
@@ -36,19 +42,27 @@ class FlashTable:
 def read_table(path: Path) -> FlashTable:
     """Read a flash table, inferring steps and cycles where it gives none."""
     with about(path):
-        text = read_text(path)
-        rows = list(
-            read_sheet(text.content, required=_REQUIRED, optional=("duration", "step", "cycle"))
+        text = read_sheet_text(path)
+        events = list(
+            read_sheet(
+                text.content,
+                required=_REQUIRED,
+                optional=("duration", "step", "cycle"),
+                may_be_cut=("target", "step", "cycle"),
+            )
         )
+        rows = [row for row in events if not _is_other_event(row)]
         if not rows:
             raise InputError("has a header but no flashes")
-        _check_decimal_marks(rows)
+        check_decimal_marks(rows)
         flashes = _forget_missing_targets([_parse_flash(row) for row in rows])
         lines = tuple(row.line for row in rows)
         _check_targets_agree(flashes, lines)
         in_time = sorted(zip(flashes, lines, strict=True), key=lambda pair: pair[0].onset_s)
         _check_selections_are_unbroken(in_time)
-    oddities = (*text.warnings, *_shared_onsets(in_time), *_unlit_targets(flashes))
+    oddities = [*text.warnings, *_shared_onsets(in_time), *unlit_targets(flashes)]
+    if n_others := len(events) - len(rows):
+        oddities.append(f"{n_others} rows with no selection and nothing lit are not flashes")
     return FlashTable(
         number_flashes(flashes), lines, tuple(f"{path.name}: {oddity}" for oddity in oddities)
     )
@@ -63,8 +77,8 @@ def format_table(flashes: Iterable[Flash]) -> bytes:
                 repr(float(flash.onset_s)),
                 UNKNOWN if flash.duration_s is None else repr(float(flash.duration_s)),
                 str(flash.selection),
-                " ".join(flash.lit),
-                UNKNOWN if flash.target is None else flash.target,
+                guarded(" ".join(flash.lit)),
+                UNKNOWN if flash.target is None else guarded(flash.target),
                 str(flash.step),
                 str(flash.cycle),
             )
@@ -74,67 +88,40 @@ def format_table(flashes: Iterable[Flash]) -> bytes:
 
 
 def _parse_flash(row: Row) -> Flash:
-    lit = tuple(dict.fromkeys(row.cells["lit"].split()))
+    lit, target = (_symbols(row, column) for column in ("lit", "target"))
     if not lit or lit == (UNKNOWN,):
-        raise _bad_cell(row, "lit", "list the lit symbols, with _ for the space key")
-    if _CONTROL.search("".join(lit)):
-        raise _bad_cell(row, "lit", "remove the control characters")
-    if len(row.cells["target"].split()) > 1:
-        raise _bad_cell(row, "target", f"write one symbol, or {UNKNOWN} if it is unknown")
+        raise bad_cell(row, "lit", "list the lit symbols, with _ for the space key")
+    if len(target) > 1:
+        raise bad_cell(row, "target", f"write one symbol, or {UNKNOWN} if it is unknown")
     return Flash(
-        onset_s=_number(row, "onset", "write the seconds from the first sample, such as 12.5"),
-        duration_s=_duration(row),
+        onset_s=onset_of(row),
+        duration_s=duration_of(row),
         selection=_count(row, "selection", lowest=0),
         lit=lit,
-        target=row.cells["target"],
-        step=_count(row, "step", lowest=1) if _is_given(row, "step") else UNNUMBERED,
-        cycle=_count(row, "cycle", lowest=1) if _is_given(row, "cycle") else UNNUMBERED,
+        target="".join(target),
+        step=_count(row, "step", lowest=1) if is_given(row, "step") else UNNUMBERED,
+        cycle=_count(row, "cycle", lowest=1) if is_given(row, "cycle") else UNNUMBERED,
     )
 
 
-def _is_given(row: Row, column: str) -> bool:
-    return row.cells.get(column, "").lower() not in _MISSING
+def _symbols(row: Row, column: str) -> tuple[str, ...]:
+    try:
+        return symbols_in(unguarded(row.cells[column]))
+    except InputError as error:
+        raise bad_cell(row, column, str(error)) from error
 
 
-def _duration(row: Row) -> float | None:
-    if not _is_given(row, "duration"):
-        return None
-    fix = f"write the seconds lit, such as 0.125, or {UNKNOWN}"
-    duration_s = _number(row, "duration", fix)
-    if duration_s < 0:
-        raise _bad_cell(row, "duration", fix)
-    return duration_s
+def _is_other_event(row: Row) -> bool:
+    """A BIDS table may list cues and key presses among the flashes."""
+    return row.cells["lit"] in ("", UNKNOWN) and not is_given(row, "selection")
 
 
 def _count(row: Row, column: str, *, lowest: int) -> int:
     fix = f"write a whole number from {lowest}"
-    value = _number(row, column, fix)
+    value = number_in(row, column, fix)
     if not value.is_integer() or not lowest <= value <= _MAX_COUNT:
-        raise _bad_cell(row, column, fix)
+        raise bad_cell(row, column, fix)
     return int(value)
-
-
-def _number(row: Row, column: str, fix: str) -> float:
-    cell = row.cells[column]
-    if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
-        raise _bad_cell(row, column, fix)
-    return value
-
-
-def _bad_cell(row: Row, column: str, fix: str) -> InputError:
-    return InputError(f"line {row.line}: {column} is {row.cells[column][:60]!r}; {fix}")
-
-
-def _check_decimal_marks(rows: Sequence[Row]) -> None:
-    """Beside 998.5, the onset 1,002 could be a thousand seconds or one."""
-    point, comma = (next((r for r in rows if mark in r.cells["onset"]), None) for mark in ".,")
-    if point and comma:
-        raise _bad_cell(
-            comma,
-            "onset",
-            f"line {point.line} has {point.cells['onset']!r}, so use one decimal mark throughout "
-            "and no thousands separator",
-        )
 
 
 def _forget_missing_targets(flashes: list[Flash]) -> list[Flash]:
@@ -142,7 +129,7 @@ def _forget_missing_targets(flashes: list[Flash]) -> list[Flash]:
     symbols = {symbol for flash in flashes for symbol in flash.lit} - {UNKNOWN}
     return [
         replace(flash, target=None)
-        if flash.target not in symbols and str(flash.target).lower() in _MISSING
+        if flash.target not in symbols and str(flash.target).lower() in MISSING
         else flash
         for flash in flashes
     ]
@@ -183,7 +170,7 @@ def _shared_onsets(in_time: Sequence[tuple[Flash, int]]) -> list[str]:
     ]
 
 
-def _unlit_targets(flashes: Sequence[Flash]) -> list[str]:
+def unlit_targets(flashes: Sequence[Flash]) -> list[str]:
     targets = {flash.selection: flash.target for flash in flashes if flash.target is not None}
     lit = {flash.selection for flash in flashes if targets.get(flash.selection) in flash.lit}
     unlit = [selection for selection in targets if selection not in lit]

@@ -1,6 +1,8 @@
 """The one place where the bytes of a user's text file become text."""
 
 import codecs
+import csv
+import io
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,6 +36,28 @@ class Text:
 
 def read_text(path: Path) -> Text:
     """Read a text file of at most `MAX_TEXT_BYTES`, however it was saved."""
+    return decode_text(_read_bytes(path))
+
+
+def read_sheet_text(path: Path) -> Text:
+    """Read a table as text. Of a workbook, that is the first sheet that has anything on it."""
+    data = _read_bytes(path)
+    if not data.startswith(_WORKBOOKS):
+        return decode_text(data)
+    from p300.recordings.workbooks import open_workbook  # Slow to import, and seldom needed.
+
+    filled = {}
+    for name, rows in open_workbook(data).items():
+        text = io.StringIO()
+        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+        if text.getvalue().strip():
+            filled[name] = text.getvalue()
+    first = next(iter(filled), "")
+    warnings = (f"has several sheets, and only {first!r} was read",) if len(filled) > 1 else ()
+    return Text(unicodedata.normalize("NFC", filled.get(first, "")), warnings)
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_TEXT_BYTES + 1)
@@ -41,7 +65,7 @@ def read_text(path: Path) -> Text:
         raise InputError(f"cannot be read ({error.strerror})") from error
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"is larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB")
-    return decode_text(data)
+    return data
 
 
 def decode_text(data: bytes) -> Text:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from p300.errors import InputError
+from p300.recordings.workbooks import MAX_COLUMNS, is_workbook, open_workbook
 from studyserver.imports.codepages import decode
-from studyserver.imports.workbooks import MAX_COLUMNS, is_workbook, open_workbook
 
 MAX_BYTES = 2 * 2**20
 MAX_ROWS = 10_000

@@ -131,7 +131,7 @@ def test_unquoted_quote_key_swallows_no_cell_or_row(read):
         (HEADER + "1\t0\t1\tA\tA\n2\t0\t2\tA\tA\n3\t0\t1\tA\tA\n", "line 4: selection 1 goes on"),
         (CLEAN.encode() + b"5\t0\t3\t\xe9\tn/a\n", "line 5: the byte 0xE9 is not UTF-8"),
         (HEADER + "1\t0\t1\t\x1b[32mA\tA\n", "line 2: lit is .* remove the control characters"),
-        (b"PK\x03\x04\x14\x00", "is a workbook"),
+        (b"PK\x03\x04\x14\x00", "damaged, has a password, or is not an Excel"),
         (bytes(range(128)), "not a text file"),
         (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),
     ],

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from p300.errors import InputError
+from p300.recordings.workbooks import MAX_UNPACKED_BYTES
 from studyserver.imports.people import recognise
 from studyserver.imports.tables import MAX_BYTES, MAX_ROWS, read_table
-from studyserver.imports.workbooks import MAX_UNPACKED_BYTES
 from tests.studyserver.imports.support import workbook
 
 CLEAN = 'Name,Notes\nZoë Müller,"tall\n\nand calm"\nAnn Lee,\n'
