@@ -17,6 +17,7 @@ from studyserver.api import (
     health,
     models,
     questionnaires,
+    reanalyses,
     results,
     sessions,
     status,
@@ -48,6 +49,7 @@ api = NinjaAPI(
 )
 api.add_router("", health.router, tags=["Health"])
 api.add_router("/studies", results.router, tags=["Results"])
+api.add_router("/studies", reanalyses.router, tags=["Results"])
 api.add_router("/studies", exports.router, tags=["Export"])
 for part in (enrolment, sessions, uploads, models, status, questionnaires):
     api.add_router("/station", part.router, tags=["Stations"])

@@ -12,7 +12,13 @@ from studyserver.console.pages import done, page, paged
 from studyserver.errors import RefusalError
 from studyserver.jobs.selectors import jobs_stalled
 from studyserver.reanalysis.forms import ReanalysisForm
-from studyserver.reanalysis.selectors import jobs_of, parts_with_remarks, with_progress
+from studyserver.reanalysis.selectors import (
+    Progress,
+    jobs_of,
+    parts_with_remarks,
+    progress_of,
+    study_reanalyses,
+)
 from studyserver.reanalysis.services import reanalysis_cancel, reanalysis_retry, reanalysis_start
 from studyserver.reanalysis.wording import settings_listed
 from studyserver.staff.access import EVERYONE, Member, study_page
@@ -22,8 +28,8 @@ TAB = "results"
 
 @study_page(EVERYONE)
 def reanalyses(request: HttpRequest, member: Member) -> HttpResponse:
-    rows = paged(request, member.study.reanalyses.all())
-    listed = with_progress(rows)
+    rows = paged(request, study_reanalyses(member.study))
+    listed = [(row, Progress.of(vars(row))) for row in rows]
     return page(
         request,
         member,
@@ -39,7 +45,6 @@ def reanalyses(request: HttpRequest, member: Member) -> HttpResponse:
 @study_page(EVERYONE)
 def reanalysis(request: HttpRequest, member: Member, reanalysis_id: int) -> HttpResponse:
     found = get_object_or_404(member.study.reanalyses, pk=reanalysis_id)
-    [(_, progress)] = with_progress([found])
     return page(
         request,
         member,
@@ -47,7 +52,7 @@ def reanalysis(request: HttpRequest, member: Member, reanalysis_id: int) -> Http
         title=found.name,
         tab=TAB,
         reanalysis=found,
-        progress=progress,
+        progress=progress_of(found),
         listed=list(settings_listed(found)),
         rows=paged(request, parts_with_remarks(found)),
         stalled=(jobs_stalled() & jobs_of(found.parts.all())).exists(),

@@ -1,9 +1,9 @@
-from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self
 
 from django.db.models import Count, OuterRef, Q, QuerySet, Subquery
+from django.db.models.expressions import Combinable
 
 from studyserver.jobs.models import Job
 from studyserver.reanalysis.models import Part, Reanalysis
@@ -23,6 +23,10 @@ class Progress:
     done: int
     left_out: int
     cancelled: int
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> Self:
+        return cls(*(row[f"n_{field.name}"] for field in fields(cls)))
 
     @property
     def total(self) -> int:
@@ -49,24 +53,29 @@ def jobs_of(parts: QuerySet[Part]) -> QuerySet[Job]:
     return Job.objects.filter(kind=Job.Kind.REANALYSE, item__in=parts.values("pk"))
 
 
-def with_progress(reanalyses: Iterable[Reanalysis]) -> list[tuple[Reanalysis, Progress]]:
-    """Progress is counted when it is asked for, so that jobs have no counter to queue at."""
-    rows = list(reanalyses)
-    counts: dict[int, Counter[str]] = defaultdict(Counter)
-    groups = Part.objects.filter(reanalysis__in=rows).order_by().values_list("reanalysis", "state")
-    failed = Count("pk", filter=_has_failed())
-    for owner, state, n_parts, n_failed in groups.annotate(n=Count("pk"), n_failed=failed):
-        counts[owner][state.replace("-", "_")] += n_parts - n_failed
-        counts[owner]["failed"] += n_failed
-    names = Progress.__dataclass_fields__
-    return [(row, Progress(**{name: counts[row.pk][name] for name in names})) for row in rows]
+def study_reanalyses(study: Study) -> QuerySet[Any]:
+    """Each with the counts that `Progress.of` reads, so that jobs have no counter to queue at."""
+    states = {state.name.lower(): Q(parts__state=state) for state in Part.State}
+    failed = Q(parts__pk__in=_failed_jobs().values("item"))
+    states |= {"failed": states["waiting"] & failed}
+    counts: dict[str, Combinable] = {
+        f"n_{name}": Count("parts", filter=holds) for name, holds in states.items()
+    }
+    counts["n_waiting"] -= counts["n_failed"]
+    return study.reanalyses.annotate(**counts).order_by("-id")
+
+
+def progress_of(reanalysis: Reanalysis) -> Progress:
+    return Progress.of(vars(study_reanalyses(reanalysis.study).get(pk=reanalysis.pk)))
 
 
 def parts_with_remarks(reanalysis: Reanalysis) -> QuerySet[Part]:
     """Those that failed, were left out or have notes. `error` is that of a failed job."""
     error = _failed_jobs().filter(item=OuterRef("pk")).values("error")[:1]
     return (
-        reanalysis.parts.filter(_has_failed() | ~Q(problem="") | ~Q(notes=[]))
+        reanalysis.parts.filter(
+            Q(pk__in=_failed_jobs().values("item")) | ~Q(problem="") | ~Q(notes=[])
+        )
         .annotate(error=Subquery(error))
         .select_related("session__subject")
         .order_by("-state", "id")
@@ -75,7 +84,3 @@ def parts_with_remarks(reanalysis: Reanalysis) -> QuerySet[Part]:
 
 def _failed_jobs() -> QuerySet[Job]:
     return Job.objects.filter(kind=Job.Kind.REANALYSE, state=Job.State.FAILED)
-
-
-def _has_failed() -> Q:
-    return Q(state=Part.State.WAITING, pk__in=_failed_jobs().values("item"))

@@ -12,7 +12,7 @@ from studyserver.errors import ConflictError, RefusalError
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_retry, jobs_request_many
 from studyserver.reanalysis.changes import sentence, session_recipe
-from studyserver.reanalysis.models import Part, Reanalysis
+from studyserver.reanalysis.models import MAX_NAME, Part, Reanalysis
 from studyserver.reanalysis.selectors import jobs_of, runs_to_reanalyse
 from studyserver.sessions.models import Session
 from studyserver.studies.models import Study
@@ -33,6 +33,8 @@ def reanalysis_start(
     actor: object = "",
 ) -> Reanalysis:
     """Queue a job for each session and paradigm that the settings suit, and refuse if none does."""
+    if not 0 < len(name.strip()) <= MAX_NAME:
+        raise RefusalError("invalid", f"A reanalysis needs a name of 1 to {MAX_NAME} characters.")
     study_lock(study_id=study.pk)  # Orders this against an erasure, and against a double click.
     asked = {
         "protocol": protocol,
