@@ -22,7 +22,7 @@ def amplitude_warnings(recording: Recording) -> list[str]:
     size = "small" if typical_uv < low else "large"
     return [
         f"the typical amplitude is {typical_uv:.3g} µV, too {size} for EEG; "
-        "the file may claim the wrong unit, and it was not rescaled"
+        "the file may claim the wrong unit, and it was not rescaled; give the true one with --unit"
     ]
 
 

@@ -17,6 +17,8 @@ MAX_RATE_HZ = 1_000_000
 SIMULATED = "Simulated EEG"
 """Opens the description of an EEG file that no person gave."""
 COPY_AGAIN = "copy it again from where it was recorded"
+TRUNCATED = f"is truncated; {COPY_AGAIN}"
+UNREADABLE = "cannot be read as EEG; it may be truncated, damaged or of another kind"
 
 _UV_PER_UNIT = {
     **dict.fromkeys(("uv", "muv", "microv", "microvolt", "microvolts"), 1.0),

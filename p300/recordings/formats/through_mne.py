@@ -52,11 +52,11 @@ def read_other(path: Path, hints: Hints) -> Source:
 
 
 def source_from(
-    raw: Any, name: str, hints: Hints, *, declared_uv: Mapping[str, float] | None = None
+    raw: Any, name: str, hints: Hints, *, gains: Mapping[str, float] | None = None
 ) -> Source:
     """The EEG and EOG channels of an opened file, with its annotations and trigger channels.
 
-    declared_uv: for each channel, the microvolts that MNE took one number in the file to be.
+    gains: what turns MNE's values for each channel into microvolts, where MNE mistakes the unit.
     """
     kinds = raw.get_channel_types()
     if "eeg" not in kinds:
@@ -71,8 +71,7 @@ def source_from(
     values = raw.get_data(picks=picks + lines, verbose="error")
     samples_uv = values[: len(picks)]
     for row, channel in zip(samples_uv, channels, strict=True):
-        declared = (declared_uv or {}).get(channel) or _declared_uv(raw, channel)
-        row *= UV_PER_VOLT * (hints.uv_per_number(declared) / declared)
+        row *= gains[channel] if gains else _gain(raw, channel, hints)
     markers = []
     for marker in _annotations(raw):
         if marker.code.upper() == "BAD_ACQ_SKIP":  # MNE fills these stretches with zeros.
@@ -89,9 +88,10 @@ def source_from(
     return Source(Recording(samples_uv, rate_hz, channels), tuple(markers), name, (), simulated)
 
 
-def _declared_uv(raw: Any, channel: str) -> float:
+def _gain(raw: Any, channel: str, hints: Hints) -> float:
     # MNE has no public name for the units that a header gave, and takes an unknown one for volts.
-    return uv_per((raw._orig_units or {}).get(channel, "")) or UV_PER_VOLT
+    declared_uv = uv_per((raw._orig_units or {}).get(channel, "")) or UV_PER_VOLT
+    return UV_PER_VOLT * (hints.uv_per_number(declared_uv) / declared_uv)
 
 
 def _annotations(raw: Any) -> list[Marker]:
