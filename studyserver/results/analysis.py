@@ -13,6 +13,7 @@ from p300.models.model import Model
 from p300.models.modelfile import load_model
 from p300.models.training import untrained_model
 from p300.protocols.plan import PlannedRun
+from p300.recordings.plain import is_plain_oddball
 from p300.recordings.runfile import StationRun
 from studyserver.registry.files import model_ancestry, model_read, model_write
 from studyserver.registry.models import StoredModel
@@ -89,6 +90,8 @@ def _replay(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended:
 def _offline(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
     if not recorded.run.flashes:
         raise InputError("the run ended before its first selection did.")
+    if is_plain_oddball(recorded.run):
+        return  # Its AUC is cross-validated over the session, and comes from the analyses.
     if not planned.needs_training:
         header = recorded.header
         stored, basis = None, RunResult.Basis.UNTRAINED

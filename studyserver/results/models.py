@@ -80,7 +80,8 @@ class RunResult(models.Model):
 
     class Meta:
         verbose_name = "result"
-        indexes = [models.Index(fields=["study", "reanalysis", "left_out", "id"])]
+        # `mode` is there so that the commonest filter is counted from the index alone.
+        indexes = [models.Index(fields=["study", "reanalysis", "left_out", "id", "mode"])]
         constraints = [
             models.UniqueConstraint(
                 fields=["run", "mode"],

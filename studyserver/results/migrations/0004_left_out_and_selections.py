@@ -70,8 +70,8 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="runresult",
             index=models.Index(
-                fields=["study", "reanalysis", "left_out", "id"],
-                name="results_run_study_i_4a8b28_idx",
+                fields=["study", "reanalysis", "left_out", "id", "mode"],
+                name="results_run_study_i_3c0dc9_idx",
             ),
         ),
         migrations.AddField(
