@@ -115,6 +115,7 @@ INSTALLED_APPS = [
     "studyserver.reanalysis",
     "studyserver.analyses",
     "studyserver.overview",
+    "studyserver.aggregates",
     "studyserver.questionnaires",
     "studyserver.intake",
     "studyserver.erasure",

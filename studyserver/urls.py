@@ -10,6 +10,7 @@ from studyserver.studies.pages import study_add
 # Each app's pages of a study, all behind `staff.access.study_page`.
 STUDY_PAGES: list[URLResolver] = [
     path("", include("studyserver.overview.urls")),
+    path("", include("studyserver.aggregates.urls")),
     path("", include("studyserver.protocols.urls")),
     path("", include("studyserver.questionnaires.urls")),
     path("", include("studyserver.imports.urls")),

@@ -44,6 +44,12 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(getattr(self, name) + getattr(other, name) for name in SUMS))
 
+    def part(self, share: float) -> "Tally":
+        """The same runs and figures, with the weight of only this share of their selections."""
+        scaled = {name: getattr(self, name) * share for name in SUMS}
+        counts = {name: round(scaled[name]) for name in SUMS if name.endswith("_n") or name == "n"}
+        return Tally(**scaled | counts | {"runs": self.runs})
+
 
 SUMS = tuple(one.name for one in fields(Tally))
 

@@ -12,6 +12,7 @@ from p300 import __version__
 from p300.errors import InputError
 from p300.messages import MAX_CHUNK_BYTES, Problem
 from studyserver.api import (
+    aggregates,
     enrolment,
     exports,
     health,
@@ -49,6 +50,7 @@ api = NinjaAPI(
 )
 api.add_router("", health.router, tags=["Health"])
 api.add_router("/studies", results.router, tags=["Results"])
+api.add_router("/studies", aggregates.router, tags=["Results"])
 api.add_router("/studies", reanalyses.router, tags=["Results"])
 api.add_router("/studies", exports.router, tags=["Export"])
 for part in (enrolment, sessions, uploads, models, status, questionnaires):

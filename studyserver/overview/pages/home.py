@@ -31,8 +31,8 @@ def overview(request: HttpRequest, member: Member) -> HttpResponse:
         stations=stations,
         concerns=study_concerns(member, visits, stations),
         series=series,
-        several_protocols=len({one.condition.protocol for one in series}) > 1,
-        itr_note=ITR_NOTE if any(one.condition.language_prior for one in series) else "",
+        several_protocols=len({one.condition["protocol"] for one in series}) > 1,
+        itr_note=ITR_NOTE if any(one.condition["language_prior"] for one in series) else "",
     )
 
 

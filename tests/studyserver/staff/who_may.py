@@ -17,7 +17,7 @@ def _open_to(roles: set[str], pages: str, *, names: bool = False) -> dict:
 
 
 STUDY_PAGES = {
-    **_open_to(EVERYONE, "overview live_stations subjects subject"),
+    **_open_to(EVERYONE, "overview live_stations subjects subject results"),
     **_open_to(EVERYONE, "sessions session session_plot session_report session_progress run_file"),
     **_open_to(EVERYONE, "protocols protocol protocol_download protocol_preview"),
     **_open_to(EVERYONE, "questionnaires questionnaire"),
