@@ -4,15 +4,19 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from p300.cli.reading import add_reading_options
+
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "decode",
         help="train on some runs and spell others",
         description="Train on some runs and spell others, in order, as a station would have. "
-        "A run is NAME_eeg.EXT with NAME_events.tsv beside it.",
+        "A run is NAME_eeg.EXT with NAME_events.tsv beside it, or any recording with --events "
+        "or --markers. A plain oddball gets scores and an AUC, cross-validated with no --train.",
     )
     add_decoding_arguments(parser)
+    add_reading_options(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.set_defaults(run=_run)
 

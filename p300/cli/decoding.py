@@ -3,11 +3,14 @@
 import argparse
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from p300.analysis.figures import RunFigures, offline_figures
+from p300.cli.reading import options_for_each
+from p300.cli.scoring import are_plain_oddballs, print_scores, score
 from p300.decoding.replay import Decoded, decode_runs
 from p300.errors import InputError, explain
 from p300.language.spec import ITR_NOTE, Language
@@ -24,20 +27,23 @@ from p300.stopping import RULES, StoppingSpec
 def decode(args: argparse.Namespace) -> None:
     language, language_warnings = chosen_language(args)
     method, stopping = chosen_settings(args, language)
-    train_runs = [read_run(path) for path in args.train]
-    test_runs = [read_run(path) for path in args.test]
-    check_letters(language, test_runs)
-    model = _model(method, stopping, train_runs, test_runs[0])
+    paths = [*args.train, *args.test]
+    options = options_for_each(args, len(paths))
+    runs = [read_run(path, **own) for path, own in zip(paths, options, strict=True)]
+    train_runs, test_runs = runs[: len(args.train)], runs[len(args.train) :]
+    model = None
+    if are_plain_oddballs(runs, args.stop):
+        reports, training_warnings = score(method, train_runs, test_runs)
+    else:
+        check_letters(language, test_runs)
+        model = _model(method, stopping, train_runs, test_runs[0])
+        reports = _spell(model, stopping, train_runs, test_runs)
+        training_warnings = list(model.warnings)
     warnings = [_named(run, warning) for run in train_runs for warning in run.warnings]
-    warnings += [f"training: {warning}" for warning in model.warnings]
+    warnings += [f"training: {warning}" for warning in training_warnings]
     warnings += language_warnings
-    reports = []
-    spelled = decode_runs(test_runs, model, stopping, like=train_runs[-1] if train_runs else None)
-    for run, decoded in zip(test_runs, spelled, strict=True):
-        figures = offline_figures(run, decoded)
-        report = _report(run, decoded, figures, training_fit=model.has_seen(run))
+    for run, report in zip(test_runs, reports, strict=True):
         warnings += [_named(run, warning) for warning in report["warnings"]]
-        reports.append(report)
     # Warnings wait until here, so that bad input gives one message and no more.
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -45,11 +51,13 @@ def decode(args: argparse.Namespace) -> None:
         about: dict[str, Any] = {
             "method": method.name,
             "stop": stopping.rule,
-            "training_auc": model.auc,
+            "training_auc": model.auc if model else None,
         }
         about["language_prior"] = language.name if language else None
         about["itr_note"] = ITR_NOTE if language else None
         print(json.dumps(about | {"warnings": warnings, "runs": reports}, allow_nan=False))
+    elif model is None:
+        print_scores(method, reports)
     else:
         _print_plainly(model, stopping, reports)
 
@@ -89,7 +97,7 @@ def chosen_settings(
 
 
 def _named(run: Run, warning: str) -> str:
-    return f"{run.name}: {warning.removeprefix(f'{run.name}: ')}"
+    return f"{run.name}: {warning.removeprefix(f'{Path(run.name).name}: ')}"
 
 
 def _model(method: MethodSpec, stopping: StoppingSpec, runs: list[Run], first: Run) -> Model:
@@ -98,6 +106,16 @@ def _model(method: MethodSpec, stopping: StoppingSpec, runs: list[Run], first: R
     if method.needs_training and not method.kind.learns_alone:
         raise InputError(f"the method {method.name} needs calibration: give runs with --train")
     return untrained_model(method, first.recording.channels, first.recording.rate_hz)
+
+
+def _spell(
+    model: Model, stopping: StoppingSpec, train_runs: list[Run], runs: list[Run]
+) -> list[dict[str, Any]]:
+    spelled = decode_runs(runs, model, stopping, like=train_runs[-1] if train_runs else None)
+    return [
+        _report(run, decoded, offline_figures(run, decoded), training_fit=model.has_seen(run))
+        for run, decoded in zip(runs, spelled, strict=True)
+    ]
 
 
 def _report(

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from p300.cli.decode import add_language_argument
+from p300.cli.reading import add_reading_options
 
 
 def add_parser(commands: Any) -> None:
@@ -31,6 +32,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("--confidence", metavar="P", type=float, help="the aim of --stop, 0 to 1")
     add_language_argument(parser)
     parser.add_argument("--out", required=True, type=Path, metavar="FILE.html", help="the page")
+    add_reading_options(parser)
     parser.set_defaults(run=_run)
 
 

@@ -3,12 +3,15 @@
 import argparse
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from p300.analysis.material import SessionRun
-from p300.analysis.session import Analyses, analyse
+from p300.analysis.session import Analyses, analyse, analyse_oddball
 from p300.cli.decoding import check_letters, chosen_language, chosen_settings
+from p300.cli.reading import options_for_each
+from p300.cli.scoring import are_plain_oddballs
 from p300.cli.simulate import find_protocol
 from p300.errors import InputError
 from p300.language.spec import ITR_NOTE, Language
@@ -16,36 +19,29 @@ from p300.methods import DEFAULT_METHOD
 from p300.protocols.schema import Protocol
 from p300.protocols.stages import Stage
 from p300.recordings.files import SIMULATED_WARNING
+from p300.recordings.run import Run
 from p300.report import inputs
 from p300.report.page import TITLES, render_report
 from p300.stopping import StoppingSpec
+
+_NOTHING = "there is nothing to analyse: every run is practice or has no flashes"
 
 
 def report(args: argparse.Namespace) -> None:
     _check_arguments(args)
     language, language_warnings = chosen_language(args)
     protocol = find_protocol(args.protocol) if args.protocol else None
-    if args.folder:
-        files = inputs.read_folder(args.folder)
-        protocol = protocol or inputs.matching_preset(files)
-    else:
-        files = inputs.read_files(args.train, inputs.CALIBRATION)
-        files += inputs.read_files(args.test, inputs.TEST)
-    runs = _session_runs(args, files, protocol, language)
-    if not runs:
-        raise InputError("there is nothing to analyse: every run is practice or has no flashes")
+    files = _read(args)
     simulated = any(file.simulated for file in files)
-    paradigms = [
-        _analyse([run for run in runs if run.planned.paradigm_name == name], simulated)
-        for name in dict.fromkeys(run.planned.paradigm_name for run in runs)
-    ]
-    if not any(one.results.runs for one in paradigms):
-        raise InputError("; ".join([*paradigms[0].warnings, *paradigms[0].failed.values()]))
+    if are_plain_oddballs([file.run for file in files], args.stop):
+        paradigms, facts, n_runs = [_analyse_oddball(args, files, simulated)], {}, len(files)
+    else:
+        if args.folder:
+            protocol = protocol or inputs.matching_preset(files)
+        runs = _session_runs(args, files, protocol, language)
+        paradigms, facts = _analyse_paradigms(runs, simulated), _facts(args, files, protocol)
+        n_runs = len(runs)
     title = (args.folder or [*args.test, *args.train][0].parent).resolve().name
-    described = f"{protocol.name}: {protocol.title}" if protocol else None
-    facts = {"Protocol": described or "None given. Layout and timing are read from the flashes."}
-    if args.stop and protocol and (live := _live_languages(files, protocol)):
-        facts["Language prior at the station"] = f"{', '.join(live)}. {ITR_NOTE}"
     _write(args.out, render_report(title, paradigms, facts))
     for warning in language_warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -53,7 +49,7 @@ def report(args: argparse.Namespace) -> None:
         failures = [f"{TITLES[name]} failed: {error}" for name, error in one.failed.items()]
         for warning in (*one.warnings, *failures):
             print(f"warning: {warning}", file=sys.stderr)
-    print(f"Wrote the report on {len(runs)}{' simulated' * simulated} runs to {args.out}")
+    print(f"Wrote the report on {n_runs}{' simulated' * simulated} runs to {args.out}")
 
 
 def _check_arguments(args: argparse.Namespace) -> None:
@@ -67,6 +63,25 @@ def _check_arguments(args: argparse.Namespace) -> None:
         raise InputError(f"{args.out}: is a folder; name a file, such as report.html")
     if args.out.exists() and args.out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{args.out}: exists, and only an .html file is ever replaced")
+
+
+def _read(args: argparse.Namespace) -> list[inputs.RunFile]:
+    options = partial(options_for_each, args)
+    if args.folder:
+        return inputs.read_folder(args.folder, options)
+    stages = [inputs.CALIBRATION] * len(args.train) + [inputs.TEST] * len(args.test)
+    files = inputs.read_files([*args.train, *args.test], options)
+    return [replace(file, stage=stage) for file, stage in zip(files, stages, strict=True)]
+
+
+def _facts(
+    args: argparse.Namespace, files: list[inputs.RunFile], protocol: Protocol | None
+) -> dict[str, str]:
+    described = f"{protocol.name}: {protocol.title}" if protocol else None
+    facts = {"Protocol": described or "None given. Layout and timing are read from the flashes."}
+    if args.stop and protocol and (live := _live_languages(files, protocol)):
+        facts["Language prior at the station"] = f"{', '.join(live)}. {ITR_NOTE}"
+    return facts
 
 
 def _live_languages(files: list[inputs.RunFile], protocol: Protocol) -> list[str]:
@@ -109,9 +124,44 @@ def _with_keys(stopping: StoppingSpec, stage: Stage) -> StoppingSpec:
     return stopping.model_copy(update={"language": stopping.language_prior.model_copy(update=keys)})
 
 
-def _analyse(runs: list[SessionRun], simulated: bool) -> Analyses:
-    oddities = [one for run in runs for one in run.run.warnings if SIMULATED_WARNING not in one]
-    return analyse(runs, simulated=simulated, warnings=oddities)
+def _analyse_paradigms(runs: list[SessionRun], simulated: bool) -> list[Analyses]:
+    if not runs:
+        raise InputError(_NOTHING)
+    paradigms = []
+    for name in dict.fromkeys(run.planned.paradigm_name for run in runs):
+        own = [run for run in runs if run.planned.paradigm_name == name]
+        oddities = _oddities([run.run for run in own])
+        paradigms.append(analyse(own, simulated=simulated, warnings=oddities))
+    if not any(one.results.runs for one in paradigms):
+        raise InputError("; ".join([*paradigms[0].warnings, *paradigms[0].failed.values()]))
+    return paradigms
+
+
+def _analyse_oddball(
+    args: argparse.Namespace, files: list[inputs.RunFile], simulated: bool
+) -> Analyses:
+    if args.protocol:
+        raise InputError("--protocol describes a speller, and these runs are a plain oddball")
+    method, _ = chosen_settings(argparse.Namespace(**vars(args) | {"stop": "fixed"}), None)
+    files = [file for file in files if inputs.PRACTICE not in file.stage.casefold()]
+    if not files:
+        raise InputError(_NOTHING)
+    training = [file.run for file in files if inputs.CALIBRATION in file.stage.casefold()]
+    tests = [file.run for file in files if file.run not in training]
+    analyses = analyse_oddball(
+        tests or training,
+        method,
+        training=training if tests else (),
+        simulated=simulated,
+        warnings=_oddities([file.run for file in files]),
+    )
+    if analyses.results.erp is None:
+        raise InputError(f"{files[0].run.name}: there is no ERP. {analyses.omitted['erp']}")
+    return analyses
+
+
+def _oddities(runs: list[Run]) -> list[str]:
+    return [one for run in runs for one in run.warnings if SIMULATED_WARNING not in one]
 
 
 def _write(path: Path, page: str) -> None:

@@ -19,6 +19,7 @@ __all__ = [
     "SIMULATED",
     "SIMULATED_WARNING",
     "find_table",
+    "is_table",
     "read_run",
     "run_from",
     "run_name",
@@ -64,6 +65,8 @@ def read_run(
                 if events is not None:
                     raise InputError("holds its own flashes, and takes no table")
                 return _read_station_run(path)
+            if is_table(path):
+                raise InputError("is a table; give the EEG file that it belongs to")
             source = read_source(path, hints)
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror})") from error
@@ -135,6 +138,11 @@ def run_name(path: Path) -> str:
     """A file's name without its ending, and without `_eeg`."""
     match = _EEG_NAME.fullmatch(path.name)
     return match["name"] if match else Path(path.name.removesuffix(".gz")).stem
+
+
+def is_table(path: Path) -> bool:
+    """Whether a file's name is that of a table of flashes or events, and not of a signal."""
+    return path.name.lower().endswith(tuple(f"events{suffix}" for suffix in _TABLES))
 
 
 def find_table(eeg_path: Path) -> Path | None:

@@ -1,8 +1,9 @@
 """Files on disk as the runs of a session, with or without its protocol."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -16,7 +17,7 @@ from p300.protocols.recorded import measured_timing
 from p300.protocols.schema import Protocol
 from p300.protocols.stages import Stage, Timing
 from p300.recordings import runfile
-from p300.recordings.files import SIMULATED_WARNING, read_run, runs_in
+from p300.recordings.files import SIMULATED_WARNING, read_run, run_name, runs_in
 from p300.recordings.run import Run
 from p300.recordings.sheets import read_sheet
 from p300.recordings.text import read_text
@@ -24,6 +25,13 @@ from p300.simulation.folder import listed_stage
 
 INDEX = "runs.tsv"
 CALIBRATION, TEST, PRACTICE = "calibration", "test", "practice"
+
+Options = Callable[[int], Sequence[dict[str, Any]]]
+"""Gives the keyword arguments of `read_run` for each of so many runs."""
+
+
+def _no_options(n_runs: int) -> list[dict[str, Any]]:
+    return [{}] * n_runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,29 +48,30 @@ class RunFile:
         return any(warning.endswith(SIMULATED_WARNING) for warning in self.run.warnings)
 
 
-def read_files(paths: Sequence[Path], stage: str = "") -> list[RunFile]:
+def read_files(paths: Sequence[Path], options: Options = _no_options) -> list[RunFile]:
     files = []
-    for path in paths:
-        run, station = read_run(path), None
+    for path, own in zip(paths, options(len(paths)), strict=True):
+        run, station = read_run(path, **own), None
         if path.suffix.lower() == runfile.SUFFIX:
             with path.open("rb") as stream:
                 station = runfile.read_run_file(stream, str(path))
             station = replace(station, run=run)
-        files.append(RunFile(replace(run, name=_run_name(path)), station, stage))
+        # The page may be passed on, so it holds no paths.
+        files.append(RunFile(replace(run, name=run_name(path)), station))
     return files
 
 
-def read_folder(folder: Path) -> list[RunFile]:
+def read_folder(folder: Path, options: Options = _no_options) -> list[RunFile]:
     """The runs in order. If there is a `runs.tsv`, it names their stages and paradigms."""
-    paths = runs_in(folder)
+    paths = runs_in(folder, any_name=True)
     if not paths:
         raise InputError(f"{folder}: holds no runs (NAME_eeg.EXT or NAME{runfile.SUFFIX})")
     if not (index := folder / INDEX).exists():
-        files = read_files(paths)
+        files = read_files(paths, options)
         if all(file.station for file in files):  # A station names its files by their ids.
             files.sort(key=lambda file: file.station.header.started_at if file.station else 0)
         return files
-    by_name = {_run_name(path): path for path in paths}
+    by_name = {run_name(path): path for path in paths}
     with about(index):
         content = read_text(index).content
         rows = list(read_sheet(content, required=("run", "stage", "paradigm"), optional=()))
@@ -70,7 +79,7 @@ def read_folder(folder: Path) -> list[RunFile]:
             raise InputError(f"line {missing[0].line}: there is no run {missing[0].cells['run']!r}")
         if unlisted := by_name.keys() - {row.cells["run"] for row in rows}:
             raise InputError(f"it has no row for the run {min(unlisted)!r}")
-    files = read_files([by_name[row.cells["run"]] for row in rows])
+    files = read_files([by_name[row.cells["run"]] for row in rows], options)
     return [
         replace(file, stage=row.cells["stage"], paradigm=row.cells["paradigm"])
         for file, row in zip(files, rows, strict=True)
@@ -162,9 +171,3 @@ def _plan_for(files: Sequence[RunFile], protocol: Protocol) -> list[PlannedRun]:
 
 def _shown(file: RunFile) -> set[str]:
     return {symbol for flash in file.run.flashes for symbol in flash.lit}
-
-
-def _run_name(path: Path) -> str:
-    """The page may be passed on, so it holds no paths."""
-    cut = path.name.lower().rfind("_eeg.")
-    return path.name[:cut] if cut > 0 else path.stem

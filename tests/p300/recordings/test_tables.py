@@ -1,6 +1,7 @@
 import csv
 import io
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -52,6 +53,19 @@ SAVED_AS = {
     "repeated header": joined([*ROWS[:3], ROWS[0], ROWS[3]]),
     "missing values from R": CLEAN.replace("n/a", "NA"),
     "missing values from pandas": CLEAN.replace("n/a", "").replace("\t3\t", "\t3.0\t"),
+    "missing values from Excel in Germany": CLEAN.replace("n/a", "#NV"),
+    "Excel's separator line": "sep=;\n" + joined(ROWS, ";"),
+    "empty last cell dropped": CLEAN.replace("\tn/a\n", "\n"),
+    "units in the header": CLEAN.replace("onset", "Onset (s)"),
+    "header as a comment": "# " + CLEAN,
+    "lined up with tabs": CLEAN.replace("\t1\t", "\t\t1\t\t").replace("lit\t", "lit\t\t"),
+    "lined up with blanks": "".join("".join(f"{cell:12}" for cell in row) + "\n" for row in ROWS),
+    "R's write.table": joined(
+        [ROWS[0], *([n, *row] for n, row in enumerate(ROWS[1:], 1))], " ", quoting=csv.QUOTE_ALL
+    ),
+    "pandas' index": joined([[n - 1 if n else "", *row] for n, row in enumerate(ROWS)], ","),
+    "Markdown": joined([["", *row, ""] for row in (ROWS[0], ["---"] * 5, *ROWS[1:])], "|"),
+    "other events among the flashes": CLEAN + "5\t0\tn/a\tn/a\tn/a\n",
 }
 
 
@@ -70,6 +84,35 @@ def test_table_reads_the_same_however_it_was_saved(read, form):
     assert read(SAVED_AS[form]).flashes == FLASHES
 
 
+def test_workbook_reads_like_text(read):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in ROWS:
+        book.active.append([float(cell) if cell[0].isdigit() else cell for cell in row])
+    book.save(saved)
+
+    assert read(saved.getvalue()).flashes == FLASHES
+
+
+@pytest.mark.parametrize("onset", ["1,234.5", "1.234,5", "1\u202f234,5", "1'234.5", "1,2345E+03"])
+def test_onset_is_read_as_any_locale_writes_it(read, onset):
+    assert read(f"{HEADER}{onset}\t0\t1\tA\tA\n").flashes[0].onset_s == 1234.5
+
+
+@pytest.mark.parametrize(
+    ("cell", "lit"),
+    [
+        ("'= + -", "= + -"),
+        (" - A", "- A"),
+        ("'' A", "' A"),
+        ("' A", "' A"),
+        ("''", "'"),
+        ("=", "="),
+    ],
+)
+def test_guard_against_formulas_is_no_part_of_a_symbol(read, cell, lit):
+    assert read(f"{HEADER}1\t0\t1\t{cell}\tn/a\n").flashes[0].lit == tuple(lit.split())
+
+
 def test_guessed_code_page_is_named_in_a_warning(read):
     (warning,) = read(CLEAN.encode("cp1252")).warnings
 
@@ -82,7 +125,9 @@ def test_unsorted_rows_keep_their_order_and_are_numbered_by_time(read):
     assert [(f.onset_s, f.cycle) for f in table.flashes] == [(4, 2), (1, 1), (3, 2), (2, 1)]
 
 
-@pytest.mark.parametrize("symbol", ["1", "01", "NA", "nan", "None", '"', "#", ",", "'", "-", "=A1"])
+@pytest.mark.parametrize(
+    "symbol", ["1", "01", "NA", "nan", "None", '"', "#", ",", "'", "-", "=A1", "'=", "''"]
+)
 def test_symbols_come_back_as_the_text_that_was_written(read, symbol):
     flashes = (
         Flash(0.1 + 0.2, None, 1, (symbol,), symbol, step=1, cycle=4),
@@ -120,6 +165,9 @@ def test_unquoted_quote_key_swallows_no_cell_or_row(read):
         (HEADER.replace("lit", "shown"), "line 1: the header has no column 'lit'"),
         (HEADER.replace("duration", "onset"), "two columns are called 'onset'"),
         (HEADER + "\nsoon\t0\t1\tA\tA\n", "line 3: onset is 'soon'; write the seconds"),
+        (HEADER + "01. Mai\t0\t1\tA\tA\n", "line 2: .* expects another decimal mark"),
+        (HEADER + "1.015.625\t0\t1\tA\tA\n", "line 2: .* expects another decimal mark"),
+        (HEADER + "1\t0\t1\t#NAME?\tA\n", "line 2: .* took the symbols for a formula"),
         (HEADER + "1e999\t0\t1\tA\tA\n", "line 2: onset is '1e999'"),
         (HEADER + "998.5\t0\t1\tA\tA\n1,002\t0\t1\tB\tA\n", "line 3: .* one decimal mark"),
         (HEADER + "1\t-1\t1\tA\tA\n", "line 2: duration is '-1'"),

@@ -34,8 +34,8 @@ def page(made):
 
 
 def test_every_analysis_has_a_heading_or_a_reason(page):
-    assert set(TITLES) == set(ANALYSES)
-    assert [title for title in TITLES.values() if f">{title}<" not in page] == []
+    assert set(TITLES) == {*ANALYSES, "oddball"}
+    assert [name for name in ANALYSES if f">{TITLES[name]}<" not in page] == []
 
 
 def test_text_stays_text_in_tables_and_plots(page):
