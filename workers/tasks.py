@@ -8,6 +8,8 @@ from celery import signals
 from p300.methods import METHODS
 from studyserver.analyses.computing import session_summarise
 from studyserver.erasure.files import erasures_sweep
+from studyserver.intake.importing import upload_import
+from studyserver.intake.services import uploads_sweep
 from studyserver.jobs.broker import SWEEP_TASK, task_name
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_perform, jobs_sweep
@@ -54,10 +56,16 @@ def reanalyse(job_id: int) -> None:
     job_perform(job_id=job_id, work=lambda job: part_reanalyse(part_id=cast(int, job.item)))
 
 
+@app.task(name=task_name(Job.Kind.IMPORT))
+def import_upload(job_id: int) -> None:
+    job_perform(job_id=job_id, work=lambda job: upload_import(upload_id=cast(int, job.item)))
+
+
 @app.task(name=SWEEP_TASK)
 def sweep() -> None:
     jobs_sweep()
     erasures_sweep()
+    uploads_sweep()
 
 
 @signals.worker_init.connect

@@ -20,7 +20,7 @@ from p300.recordings.run import Run
 logger = logging.getLogger(__name__)
 
 FORMAT = 1
-PLAIN_ODDBALL = "plain oddball"
+PLAIN_ODDBALL = "plain-oddball"
 
 
 class Results(BaseModel):

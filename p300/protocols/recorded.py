@@ -16,23 +16,29 @@ def protocol_for_recordings(name: str, runs: Sequence[Run]) -> Protocol:
     """The first half of the runs calibrate, and the rest are spelled with every flash."""
     if len(runs) < 2:
         raise InputError(f"{name}: two runs are needed, one to calibrate on and one to spell")
-    first = runs[0].recording
     symbols = {symbol for run in runs for flash in run.flashes for symbol in flash.lit}
     symbols |= {target for run in runs for target in run.targets.values() if target is not None}
-    return parse_protocol(
-        {
-            "name": re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60] or "recorded",
-            "title": f"Replay of {name}",
-            "signal": {"channels": first.channels, "rate_hz": first.rate_hz},
-            "timing": measured_timing(runs),
-            "method": {"name": DEFAULT_METHOD},
-            "paradigms": {"recorded": {"kind": "recorded", "names": _reading_order(symbols)}},
-            "stages": [
-                _stage(run, number, calibrates=number <= len(runs) // 2)
-                for number, run in enumerate(runs, 1)
-            ],
-        }
+    return describing_protocol(
+        runs,
+        name=re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60] or "recorded",
+        title=f"Replay of {name}",
+        paradigms={"recorded": {"kind": "recorded", "names": _reading_order(symbols)}},
+        stages=[
+            describing_stage(run, number, calibrates=number <= len(runs) // 2)
+            for number, run in enumerate(runs, 1)
+        ],
     )
+
+
+def describing_protocol(runs: Sequence[Run], **fields: Any) -> Protocol:
+    """These fields, with the runs' own signal and timing, and the default method."""
+    first = runs[0].recording
+    measured = {
+        "signal": {"channels": first.channels, "rate_hz": first.rate_hz},
+        "timing": measured_timing(runs),
+        "method": {"name": DEFAULT_METHOD},
+    }
+    return parse_protocol(measured | fields)
 
 
 def measured_timing(runs: Sequence[Run]) -> dict[str, float]:
@@ -60,7 +66,7 @@ def _reading_order(symbols: set[str]) -> list[str]:
     return sorted(symbols, key=lambda symbol: (not symbol.isalpha(), symbol))
 
 
-def _stage(run: Run, number: int, *, calibrates: bool) -> dict[str, Any]:
+def describing_stage(run: Run, number: int, *, calibrates: bool) -> dict[str, Any]:
     if not run.flashes:
         raise InputError(f"{run.name}: it has no flashes")
     known = [target for target in run.targets.values() if target is not None]

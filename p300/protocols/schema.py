@@ -17,6 +17,7 @@ from p300.protocols.checks import (
 )
 from p300.protocols.stages import Name, Stage, Text, Timing
 from p300.questionnaires.schema import Placement
+from p300.recordings.plain import TARGET
 from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ
 from p300.signal.montage import rows_of
 from p300.spec import Spec
@@ -80,7 +81,9 @@ class Protocol(Spec):
                 n_runs += len(lengths) * stage.repeats
                 n_selections[stage.name] = sum(lengths) * stage.repeats
                 check_size(n_runs, sum(n_selections.values()))
-                if self.method.needs_calibration and (stage.decodes or stage.kind == "test"):
+                spells = TARGET not in self.paradigms[stage.paradigm].symbols  # No plain oddball.
+                is_scored = stage.decodes or stage.kind == "test"
+                if self.method.needs_calibration and is_scored and spells:
                     self._check_calibrated(number, n_selections)
         return self
 

@@ -6,8 +6,9 @@ import json
 from django.conf import settings
 
 from p300 import __version__
+from p300.analysis.figures import summarise
 from p300.analysis.material import SessionRun
-from p300.analysis.session import FORMAT, Analyses, analyse
+from p300.analysis.session import FORMAT, PLAIN_ODDBALL, Analyses, analyse
 from p300.errors import InputError
 from p300.models.model import Model
 from studyserver.analyses.models import SessionAnalysis
@@ -17,6 +18,7 @@ from studyserver.jobs.services import GIVE_WAY, NotYetError
 from studyserver.registry.files import model_read
 from studyserver.registry.models import StoredModel
 from studyserver.results.models import RunResult
+from studyserver.results.services import result_store
 from studyserver.runs.files import run_read
 from studyserver.runs.models import StoredRun
 from studyserver.runs.selectors import best_attempts
@@ -55,6 +57,8 @@ def analyses_compute(*, session: Session, paradigm: str) -> None:
         made = _analyse(session, sources)
     except InputError as error:
         problem = str(error)
+    if made and made.paradigm == PLAIN_ODDBALL:
+        _store_oddball(runs, made)
     SessionAnalysis.objects.update_or_create(
         session=session,
         paradigm=paradigm,
@@ -69,6 +73,15 @@ def analyses_compute(*, session: Session, paradigm: str) -> None:
             "problem": problem,
         },
     )
+
+
+def _store_oddball(runs: list[StoredRun], made: Analyses) -> None:
+    """A plain oddball spells nothing and leaves no model, so a result holds its AUC alone."""
+    rows = made.results.oddball.rows if made.results.oddball else []
+    aucs = {row.run: row.auc for row in rows}
+    for run in runs:
+        figures = summarise([], n_symbols=0, auc=aucs.get(f"run {run.position}"))
+        result_store(run=run, basis=RunResult.Basis.CROSS_VALIDATED, figures=figures, model=None)
 
 
 def _analyse(session: Session, sources: list[tuple[StoredRun, StoredModel | None]]) -> Analyses:

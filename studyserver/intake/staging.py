@@ -24,7 +24,7 @@ def originals_stage(upload: Upload, files: Sequence["File[Any]"]) -> None:
     note_write(upload, _NAMES, json.dumps([file.name for file in files]))
 
 
-def originals_fetch(upload: Upload, folder: Path) -> None:
+def originals_fetch(upload: Upload, folder: Path) -> list[Path]:
     """Copy them under their own names, by which headers and tables find each other."""
     folder.mkdir(parents=True)
     with blob_open(_name(upload, _NAMES)) as listed:
@@ -32,6 +32,7 @@ def originals_fetch(upload: Upload, folder: Path) -> None:
     for number, name in enumerate(names):
         with blob_open(_name(upload, str(number))) as staged, (folder / name).open("wb") as copy:
             shutil.copyfileobj(staged, copy)
+    return [folder / name for name in names]
 
 
 def note_write(upload: Upload, note: str, text: str) -> None:

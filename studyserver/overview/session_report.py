@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from p300.analysis.session import Analyses
+from p300.recordings.plain import TARGET
 from studyserver.analyses.selectors import session_analyses
 from studyserver.overview.performance import visits_performance
 from studyserver.overview.selectors import jobs_under_way
@@ -71,6 +72,7 @@ def session_report(session: Session) -> dict[str, Any]:
     trainings = session.trainings.filter(outdated=False).select_related("model")
     return {
         "order": order,
+        "is_plain": TARGET in plan[0].paradigm.symbols,
         "n_planned": len(plan),
         "n_recorded": len({row.run.position for row in rows if row.run.n_flashes}),
         "rows": rows,

@@ -119,7 +119,7 @@ def questionnaires_missing(study: Study) -> list[Missing]:
         state=Session.State.FINISHED,
         subject__withdrawn_at=None,
         subject__erased_at=None,
-    )
+    ).exclude(source=Session.Source.IMPORTED)
     missing = []
     for session in finished.select_related("subject").order_by("-ended_at"):
         session.protocol = protocols[session.protocol_id]
