@@ -1,9 +1,10 @@
 """What stations and the server say to each other. Both sides import these, so they agree."""
 
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 from uuid import UUID
 
-from pydantic import AwareDatetime, BaseModel, Field
+from pydantic import AfterValidator, AwareDatetime, BaseModel, Field
 
 from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ, Source
 
@@ -15,6 +16,16 @@ MAX_STAGE_CHARS = 200
 REPORT_EVERY_S = 3.0
 
 Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+
+
+def _in_utc(moment: datetime) -> datetime:
+    """PostgreSQL takes no offset of 16 hours or more, and years near the ends overflow."""
+    if not 1000 <= moment.year <= 9000:
+        raise ValueError(f"the year {moment.year} cannot be right; set the station's clock")
+    return moment.astimezone(UTC)
+
+
+Moment = Annotated[AwareDatetime, AfterValidator(_in_utc)]
 
 
 class Problem(BaseModel):
@@ -67,14 +78,14 @@ class SessionStart(BaseModel):
     )
     rate_hz: float = Field(gt=0, le=MAX_RATE_HZ)
     source: Source
-    at: AwareDatetime | None = None
+    at: Moment | None = None
     recorded_offline: bool = False
 
 
 class SessionEnd(BaseModel):
     outcome: Literal["finished", "aborted"]
     reason: str = Field(default="", max_length=MAX_NOTE_CHARS)
-    at: AwareDatetime | None = None
+    at: Moment | None = None
 
 
 class SessionNote(BaseModel):
@@ -83,7 +94,7 @@ class SessionNote(BaseModel):
     id: UUID
     position: int | None = Field(default=None, ge=1, le=100_000)
     text: str = Field(min_length=1, max_length=MAX_NOTE_CHARS)
-    at: AwareDatetime
+    at: Moment
 
 
 class SessionAnswers(BaseModel):
@@ -96,7 +107,7 @@ class SessionAnswers(BaseModel):
     occasion: str = Field(pattern=r"^[a-z0-9-]+$", max_length=100)
     answers: dict[str, Any]
     simulated: bool = False
-    at: AwareDatetime
+    at: Moment
 
 
 class AnswersReceipt(BaseModel):
