@@ -20,7 +20,6 @@ from p300.recordings.formats.source import (
     check_size,
     uv_per,
 )
-from p300.recordings.structure import number_flashes
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(.*)")
 _HZ_PER_UNIT = {"": 1.0, "hz": 1.0, "khz": 1e3}
@@ -66,7 +65,7 @@ def read(path: Path, hints: Hints) -> Source:
         warnings=[_NO_SPELLER] if flashes is None and stimuli else [],
     )
     simulated = any(name in header.parameters for name in ("SineAmplitude", "NoiseAmplitude"))
-    return replace(source, flashes=number_flashes(flashes) if flashes else (), simulated=simulated)
+    return replace(source, flashes=flashes or (), simulated=simulated)
 
 
 def _rate_hz(header: Header, hints: Hints) -> float:

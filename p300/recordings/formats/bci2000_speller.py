@@ -6,8 +6,10 @@ from itertools import groupby
 
 from p300.recordings.formats.bci2000_header import Header
 from p300.recordings.run import Flash
+from p300.recordings.structure import UNNUMBERED, number_flashes
 
 _FREE_MODE, _COPY_MODE = "1", "2"
+_UNNUMBERED = (1, UNNUMBERED)  # One step, whose cycles follow from the order of the flashes.
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Stimulus:
     selection: int
 
 
-def speller_flashes(header: Header, stimuli: Sequence[Stimulus]) -> list[Flash] | None:
+def speller_flashes(header: Header, stimuli: Sequence[Stimulus]) -> tuple[Flash, ...] | None:
     """None unless the stimuli are the rows and columns of one matrix."""
     definitions = header.matrix("TargetDefinitions")
     sizes = [header.value(name) for name in ("NumMatrixRows", "NumMatrixColumns")]
@@ -53,9 +55,10 @@ def speller_flashes(header: Header, stimuli: Sequence[Stimulus]) -> list[Flash] 
         by_text = asked[number - 1] if number <= len(asked) else None
         target = min(fitting) if len(fitting) == 1 else by_text if by_text in fitting else None
         flashes += [
-            Flash(s.onset_s, s.duration_s, number, groups[s.code - 1], target) for s in shown
+            Flash(s.onset_s, s.duration_s, number, groups[s.code - 1], target, *_UNNUMBERED)
+            for s in shown
         ]
-    return flashes
+    return number_flashes(flashes)
 
 
 def _symbols(definitions: list[list[str]]) -> tuple[str, ...]:

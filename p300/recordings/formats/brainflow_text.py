@@ -1,4 +1,4 @@
-"""Text from BrainFlow's `write_file` or its file streamer: bare columns, which the board explains."""
+"""Text that BrainFlow writes: bare columns, whose meaning depends on the board."""
 
 import re
 from dataclasses import dataclass, replace

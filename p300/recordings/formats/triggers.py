@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from p300.arrays import Floats
+from p300.arrays import Floats, Ints
 from p300.recordings.formats.source import Marker, check_markers
+
+_HARDWARE_BITS = 256  # Above the byte that a trigger port sends.
 
 
 def trigger_markers(codes: Floats, rate_hz: float, origin: str) -> list[Marker]:
@@ -26,6 +28,7 @@ def status_markers(levels: Floats, rate_hz: float, origin: str) -> list[Marker]:
     a line holds as the recording opens is its state and no event.
     """
     whole = np.rint(np.nan_to_num(levels, posinf=0, neginf=0)).astype(np.int64)
+    whole = _held(whole)
     values, counts = np.unique(whole, return_counts=True)
     resting = int(values[counts.argmax()])
     if resting and not np.any(whole & resting != resting):
@@ -34,6 +37,17 @@ def status_markers(levels: Floats, rate_hz: float, origin: str) -> list[Marker]:
     elif resting and 0 not in values and counts.max() > 0.75 * len(whole):
         whole[whole == resting] = 0
     return trigger_markers(whole.astype(float), rate_hz, origin)
+
+
+def _held(levels: Ints) -> Ints:
+    """Some converters write a line's level at the first sample and each change, and else zero."""
+    written = np.flatnonzero(levels)
+    if len(written) < 3 or written[0] != 0 or not np.diff(levels[written]).all():
+        return levels
+    resting = levels[written].min()
+    if resting < _HARDWARE_BITS or np.any(levels[written] & resting != resting):
+        return levels
+    return np.repeat(levels[written], np.diff(written, append=len(levels)))
 
 
 def code_text(code: object) -> str:
