@@ -72,7 +72,7 @@ class ResultsForm(forms.Form):
         return {name: given[name] for name in TableQuery.model_fields if given.get(name)}
 
     @property
-    def factors(self) -> list[str]:
+    def factors(self) -> list[Any]:
         """The first is the one whose levels are compared."""
         first, second = self.cleaned_data["by"] or "paradigm", self.cleaned_data["within"]
         return [first, second] if second and second != first else [first]

@@ -73,7 +73,8 @@ class Series:
 
 def study_performance(study: Study) -> list[Series]:
     """Each subject counts once, however much they spelled."""
-    results = study_scope(study=study, query=TableQuery(calibration=True)).counted()
+    query = TableQuery.model_validate({"calibration": True})
+    results = study_scope(study=study, query=query).counted()
     groups = results_pooled(results.exclude(accuracy=None), _FACTORS)
     return [Series(key, pools) for key, pools in groups.items()]
 
