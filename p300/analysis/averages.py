@@ -13,6 +13,8 @@ from p300.recordings.run import Run
 
 WINDOW_S = (-0.1, 0.8)
 BIN_S = 0.01
+# For a method that filters nothing, whose averages would show electrode offsets and mains hum.
+BAND_HZ = (0.5, 20.0)
 # An epoch whose peak is this many times the median peak would outweigh all the others.
 OUTLIER_FACTOR = 10
 
@@ -45,11 +47,12 @@ def averages(material: Material) -> Averages:
 
 
 def averages_of(runs: Sequence[Run], method: MethodSpec) -> Averages:
-    """Over every flash with a known target, through the method's filters, on all channels."""
+    """Over every flash with a known target, on all channels, filtered as the method filters."""
     runs = list({run.fingerprint: run for run in runs}.values())
     bin_s = max(BIN_S, 1.01 / runs[0].recording.rate_hz)  # Every bin must hold a sample.
+    bands_hz = method.preprocessing.bands_hz or (BAND_HZ,)
     settings = method.preprocessing.model_copy(
-        update={"window_s": WINDOW_S, "bin_s": bin_s, "channels": None}
+        update={"window_s": WINDOW_S, "bin_s": bin_s, "channels": None, "bands_hz": bands_hz}
     )
     montage, _ = choose_montage(runs, settings)
     dataset = build_dataset(runs, settings, montage)

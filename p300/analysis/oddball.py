@@ -57,7 +57,7 @@ class ScoredOddball:
     """flash_scores, run_warnings: for each run. Scores follow the rows of its table."""
 
     figures: Oddball
-    flash_scores: list[Floats]
+    flash_scores: Sequence[Floats]
     run_warnings: list[list[str]]
     warnings: list[str]
 

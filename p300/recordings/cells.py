@@ -23,6 +23,8 @@ _SEVERAL_MARKS = re.compile(r"\d{1,3}([.,]\d{3}){2,}")
 _DATE = re.compile(r"\d{1,4}[-./]\s?[^\W\d]{3}.*|[^\W\d]{3}[-. ]+\d+|\d+([-./])\d+\1\d+")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _FAILED_FORMULA = re.compile(r"#\S{3,}[?!]|Err:\d{3}")
+# East Asian keyboards type digits and marks at full width.
+_NARROWED = {ord(letter) + 0xFEE0: letter for letter in "0123456789.,+-"}
 _GUARDED = re.compile(r"'[=+\-@']")
 
 
@@ -97,6 +99,6 @@ def check_decimal_marks(rows: Sequence[Row]) -> None:
 
 
 def _ungrouped(cell: str) -> str:
-    cell = cell.removeprefix("'").replace("\u2212", "-")
+    cell = cell.translate(_NARROWED).removeprefix("'").replace("\u2212", "-")
     match = _GROUPED.fullmatch(cell)
     return cell.replace(match[1] or match[2] or match[3], "") if match else cell

@@ -1,5 +1,6 @@
 """BIDS events tables that say nothing of lit symbols, read as markers."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,6 +16,7 @@ MAX_COLUMNS = 100
 
 # BIDS keeps these for times, which a numbered marker would match by accident.
 _TIMES = ("onset", "duration", "sample", "response_time")
+_WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
 
 
 def is_flash_table(path: Path) -> bool:
@@ -34,16 +36,26 @@ def read_markers(path: Path) -> tuple[Marker, ...]:
             raise InputError(f"has more than the limit of {MAX_COLUMNS} columns")
         columns = [name for name in names if name not in _TIMES and names.count(name) == 1]
         wanted = ("duration", *columns)
-        rows = list(read_sheet(content, required=("onset",), optional=wanted, may_be_cut=columns))
+        rows = list(
+            read_sheet(
+                content, required=("onset",), optional=wanted, may_be_cut=columns, free_text=True
+            )
+        )
         timed = [row for row in rows if row.cells["onset"] != UNKNOWN]
         check_decimal_marks(timed)
         times = [(onset_of(row), duration_of(row) or 0.0) for row in timed]
     return tuple(
-        Marker(*when, unguarded(row.cells[column]), column)
+        Marker(*when, _code(row.cells[column]), column)
         for column in columns
         for row, when in zip(timed, times, strict=True)
         if row.cells[column] not in ("", UNKNOWN)
     )
+
+
+def _code(cell: str) -> str:
+    """pandas and spreadsheets may write the code 12 as 12.0."""
+    whole = _WHOLE.fullmatch(cell)
+    return whole[1] if whole else unguarded(cell)
 
 
 def fitting_column(markers: Sequence[Marker], mapping: Mapping) -> str | None:

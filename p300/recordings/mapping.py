@@ -29,10 +29,11 @@ class Meaning(StrEnum):
 
 PLAIN = (Meaning.TARGET, Meaning.NON_TARGET, Meaning.UNKNOWN)
 
+_LONGEST_RULE = 5000
 _MEANING = re.compile(
     r"(?:(?P<LIGHTS>lights?|lit)|(?P<STARTS>starts?|cue)|(?P<TARGET>target)|(?P<UNKNOWN>unknown)"
     r"|(?P<NON_TARGET>non[-\u2010-\u2014_ ]?target|standard)|(?P<IGNORE>ignored?))"
-    r"(?:(?::\s*|\s+)(?P<symbols>.*))?",
+    r"(?:(?::\s*|\.?\s+)(?P<symbols>.*)|\.)?",
     re.IGNORECASE | re.DOTALL,
 )
 # A comma or a semicolon can be a symbol, so it ends a rule only where another one follows.
@@ -116,6 +117,8 @@ def _lines(content: str) -> list[tuple[int, str, str]]:
         if not line.strip("\t;, ") or line.lstrip().startswith("#"):
             continue
         for part in _NEXT_RULE.split(line):
+            if len(part) > _LONGEST_RULE:
+                raise InputError(f"line {number}: a rule is over {_LONGEST_RULE:,} characters long")
             if row := _HEADLESS_ROW.fullmatch(part):
                 meaning = row[2] if row[1] else re.sub("[;,]", " ", row[4], count=1)
                 listed.append((number, row[1] or row[3], meaning))

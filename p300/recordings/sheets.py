@@ -15,7 +15,8 @@ _ALIGNED = "  "  # Columns that were lined up with two blanks or more.
 _DELIMITERS = ("\t", ";", ",", "|", _ALIGNED, " ")
 _GAP = re.compile(r"\s{2,}|\t")
 _RULED_LINE = re.compile(r"[\s|:+]*[-=]{3}[-=\s|:+]*")
-_SECONDS = re.compile(r"\s*[(\[](s|secs?|seconds)[)\]]$")
+_SECONDS = re.compile(r" ?[(\[](s|secs?|seconds)[)\]]$")
+_UNIT = re.compile(r"[(\[]?(s|secs?|seconds|-)[)\]]?")
 _MAX_TITLE_LINES = 200
 _MAX_LINES_IN_CELL = 50
 _FORMULA = re.compile(r"[=+\-@](?![\d.]+$).")
@@ -48,11 +49,13 @@ def read_sheet(
     required: Sequence[str],
     optional: Sequence[str],
     may_be_cut: Sequence[str] = (),
+    free_text: bool = False,
 ) -> Iterator[Row]:
     """Yield the rows under the header, passing over titles, comments and blank rows.
 
     may_be_cut: columns that count as empty in a row that ends before them, since spreadsheets and
     editors drop the separators at the end of a line. The last line must be whole or ended.
+    free_text: the wanted cells may hold line breaks, so a quote that opens one is believed.
     """
     if content.count("\n") > MAX_ROWS + _MAX_TITLE_LINES:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
@@ -64,13 +67,13 @@ def read_sheet(
     index = header.index + 1
     while index < len(lines):
         line = index + 1
-        cells, n_lines = _split_row(lines, index, header, places)
+        cells, n_lines = _split_row(lines, index, header, {} if free_text else places)
         index += n_lines
         cells = _under_names([cell.strip() for cell in cells], header)
         filled = [cell for cell in cells if cell]
         if not filled or (len(filled) == 1 and filled[0].startswith(("#", "```"))):
             continue
-        if _RULED_LINE.fullmatch(lines[line - 1]):
+        if _RULED_LINE.fullmatch(lines[line - 1]) or (line == header.index + 2 and _units(filled)):
             continue
         broken_off = index == len(lines) and any(places[name] >= len(cells) for name in required)
         if len(cells) < n_needed or broken_off or any(cells[len(header.names) :]):
@@ -127,6 +130,11 @@ def _find_header(lines: list[str], required: Sequence[str], hoped: Sequence[str]
 
 def _name(cell: str) -> str:
     return _SECONDS.sub("", cell.strip(' "\xa0\t').lower().removeprefix("# "))
+
+
+def _units(cells: list[str]) -> bool:
+    """Whether a row only says that the times are seconds. One that says milliseconds is refused."""
+    return all(_UNIT.fullmatch(cell.lower()) for cell in cells)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

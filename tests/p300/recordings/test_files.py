@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from p300.errors import InputError
-from p300.recordings import files, runfile, signals
+from p300.recordings import files, runfile
 from p300.recordings.files import read_run, runs_in, write_run
+from p300.recordings.formats import source
 from p300.recordings.records import FlashShown, Header, Samples
 from p300.recordings.run import Flash, Recording, Run
 from p300.recordings.tables import format_table
@@ -159,7 +160,7 @@ def test_bad_run_is_refused_with_its_name_and_the_cause(path, spoil, message):
 
 def test_signal_over_the_size_limit_is_refused(path, monkeypatch):
     write(path)
-    monkeypatch.setattr(signals, "MAX_VALUES", 1000)
+    monkeypatch.setattr(source, "MAX_VALUES", 1000)
 
     with pytest.raises(InputError, match="over the limit of 1,000 values"):
         read_run(path)

@@ -100,6 +100,16 @@ def test_mapping_that_fits_two_columns_needs_one_named(path):
     assert [flash.lit for flash in run.flashes] == [(TARGET,), (NON_TARGET,), (NON_TARGET,)]
 
 
+def test_events_table_from_a_spreadsheet_reads_like_a_clean_one(path):
+    table = 'Onset;Value;Note\r\n1,5;2,0;"blinked\r\ntwice"\r\n2,5;1\r\n3,5;1.0;\r\n'
+    path.with_name("visit_raw_events.csv").write_bytes(table.encode("utf-8-sig"))
+
+    run = read_run(path, mapping=parse_mapping("2=target, 1=non-target"))
+
+    flashes = [(flash.onset_s, *flash.lit) for flash in run.flashes]
+    assert (flashes, run.warnings) == ([(1.5, TARGET), (2.5, NON_TARGET), (3.5, NON_TARGET)], ())
+
+
 def test_bids_table_of_an_oddball_gives_its_three_classes(tmp_path):
     table = shared_path("formats", "bids-p300-oddball", "sub-001_task-P300_run-1_events.tsv")
     mapping = parse_mapping("oddball*=target, standard=non-target, noise*=unknown")

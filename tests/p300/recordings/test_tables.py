@@ -57,6 +57,8 @@ SAVED_AS = {
     "Excel's separator line": "sep=;\n" + joined(ROWS, ";"),
     "empty last cell dropped": CLEAN.replace("\tn/a\n", "\n"),
     "units in the header": CLEAN.replace("onset", "Onset (s)"),
+    "units under the header": CLEAN.replace("target\n", "target\n(s)\ts\t\t\t\n"),
+    "full-width digits": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
     "header as a comment": "# " + CLEAN,
     "lined up with tabs": CLEAN.replace("\t1\t", "\t\t1\t\t").replace("lit\t", "lit\t\t"),
     "lined up with blanks": "".join("".join(f"{cell:12}" for cell in row) + "\n" for row in ROWS),
