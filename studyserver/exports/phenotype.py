@@ -1,11 +1,19 @@
-"""Questionnaires as BIDS phenotype tables: one for each version, with a row for each asking."""
+"""Questionnaires as BIDS phenotype tables."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 
 from p300.questionnaires.items import ChoiceItem, Item, NumberItem, ScaleItem, TextItem
 from p300.questionnaires.schema import Answers
-from studyserver.exports.writing import File, described, json_file, labels_for, table_file
+from studyserver.exports.writing import (
+    File,
+    Row,
+    described,
+    json_file,
+    labels_for,
+    table_file,
+    text_cell,
+)
 from studyserver.questionnaires.models import QuestionnaireVersion, Response
 from studyserver.questionnaires.selectors import questionnaire_parsed
 
@@ -31,11 +39,13 @@ def shared_answers(response: Response) -> Answers:
 
 
 class Phenotype:
+    """BIDS allows a subject one row in a table, so each visit and occasion has its own."""
+
     def __init__(self) -> None:
-        self._rows: dict[QuestionnaireVersion, list[dict[str, object]]] = defaultdict(list)
+        self._rows: dict[tuple[QuestionnaireVersion, str], list[Row]] = defaultdict(list)
 
     def add(self, response: Response, *, participant: str, session: str) -> None:
-        row: dict[str, object] = {
+        row: Row = {
             "participant_id": participant,
             "session_id": session,
             "occasion": response.occasion,
@@ -43,16 +53,16 @@ class Phenotype:
             "simulated": response.simulated,
         }
         for name, value in shared_answers(response).items():
-            row[_column(name)] = " | ".join(value) if isinstance(value, list) else value
-        self._rows[response.questionnaire].append(row)
+            row[_column(name)] = "|".join(value) if isinstance(value, list) else value
+        self._rows[response.questionnaire, f"{session}_{response.occasion}"].append(row)
 
     def files(self) -> Iterator[File]:
-        labels = labels_for((each.name for each in self._rows), otherwise="questionnaire")
-        for version, rows in self._rows.items():
-            stem = f"phenotype/{labels[version.name]}_v{version.version}"
+        labels = labels_for((each.name for each, _ in self._rows), otherwise="questionnaire")
+        for (version, asking), rows in self._rows.items():
+            stem = f"phenotype/{labels[version.name]}_v{version.version}_{asking}"
             items = {_column(item.name): _meaning(item) for item in shared_items(version)}
             tool = {"MeasurementToolMetadata": {"Description": f"{version.title} ({version})"}}
-            rows.sort(key=lambda row: (row["participant_id"], row["session_id"]))
+            rows.sort(key=lambda row: str(row["participant_id"]))
             yield table_file(f"{stem}.tsv", [*COLUMNS, *items], rows)
             yield json_file(f"{stem}.json", tool | described(COLUMNS) | items)
 
@@ -67,10 +77,11 @@ def _meaning(item: Item) -> dict[str, object]:
     if isinstance(item, ScaleItem):
         ends = {item.low: item.low_label, item.high: item.high_label}
         meaning["Levels"] = {str(point): ends.get(point) or str(point) for point in item.points}
+    elif isinstance(item, ChoiceItem) and item.several:
+        options = "; ".join(f"{option.value}: {option.label}" for option in item.options)
+        meaning |= {"Description": f"{meaning['Description']} {options}", "Delimiter": "|"}
     elif isinstance(item, ChoiceItem):
-        meaning["Levels"] = {option.value: option.label for option in item.options}
-        if item.several:
-            meaning["Delimiter"] = " | "
+        meaning["Levels"] = {text_cell(option.value): option.label for option in item.options}
     elif isinstance(item, NumberItem) and item.unit:
         meaning["Units"] = item.unit
     return meaning

@@ -20,8 +20,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 
 
-class Symbols(str):
-    """A cell that `symbols_cell` has made harmless."""
+class Safe(str):
+    """A cell that has been made harmless already."""
 
 
 def labels_for(names: Iterable[str], *, otherwise: str) -> dict[str, str]:
@@ -42,7 +42,7 @@ def labels_for(names: Iterable[str], *, otherwise: str) -> dict[str, str]:
     return labels
 
 
-def symbols_cell(symbols: Sequence[str]) -> Symbols:
+def symbols_cell(symbols: Sequence[str]) -> Safe:
     """Symbols with blanks between them, in an order that no spreadsheet takes for a formula.
 
     If every order would be taken for one, a blank goes in front. A lone sign is no formula.
@@ -50,7 +50,14 @@ def symbols_cell(symbols: Sequence[str]) -> Symbols:
     first = next((at for at, each in enumerate(symbols) if not each.startswith(_FORMULA_STARTS)), 0)
     text = " ".join([*symbols[first:], *symbols[:first]])
     risky = text.startswith(_FORMULA_STARTS) and len(text) > 1 and not _NUMBER.fullmatch(text)
-    return Symbols(f" {text}" if risky else text)
+    return Safe(f" {text}" if risky else text)
+
+
+def text_cell(text: str) -> str:
+    """BIDS has no way to write a tab or a line end in a cell, or to leave one empty."""
+    if _NUMBER.fullmatch(text):
+        return text
+    return safe_cell(re.sub(r"[\t\r\n]", " ", text)) if text.strip() else MISSING
 
 
 def table_file(path: str, columns: Iterable[str], rows: Iterable[Mapping[str, object]]) -> File:
@@ -71,12 +78,12 @@ def described(columns: Mapping[str, str]) -> dict[str, dict[str, object]]:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, Symbols):
+    if isinstance(value, Safe):
         return value
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, str):  # BIDS has no way to write a tab or a line end in a cell.
-        return safe_cell(re.sub(r"[\t\r\n]", " ", value)) if value.strip() else MISSING
+    if isinstance(value, str):
+        return text_cell(value)
     return MISSING if value is None else str(value)
 
 
