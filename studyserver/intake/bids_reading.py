@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -37,12 +38,12 @@ class _Version(BaseModel):
 
 
 def export_root(folder: Path) -> Path | None:
-    """The folder itself, or the one export that unpacking a download left inside it."""
+    """The folder itself, or the export that is alone inside it, as after unpacking a download."""
     if not folder.is_dir():
         return None
     if _is_export(folder):
         return folder
-    inside = [path.parent for path in folder.glob("*/dataset_description.json")]
+    inside = list(islice(folder.glob("[!._]*"), 2))  # Not what a file manager leaves behind.
     return inside[0] if len(inside) == 1 and _is_export(inside[0]) else None
 
 
