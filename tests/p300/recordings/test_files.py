@@ -160,9 +160,9 @@ def test_bad_run_is_refused_with_its_name_and_the_cause(path, spoil, message):
 
 def test_signal_over_the_size_limit_is_refused(path, monkeypatch):
     write(path)
-    monkeypatch.setattr(source, "MAX_VALUES", 1000)
+    monkeypatch.setattr(source, "MAX_VALUES", 3000)
 
-    with pytest.raises(InputError, match="over the limit of 1,000 values"):
+    with pytest.raises(InputError, match="over the limit of 3,000 values"):
         read_run(path)
 
 
