@@ -55,7 +55,7 @@ def _layout_from_hints(table: Table, hints: Hints) -> Layout:
     """What nearly all boards share: a counter, then the EEG, and at the end time and marker."""
     if hints.rate_hz is None or hints.channels is None:
         raise InputError(
-            "has no header that gives its sampling rate or its columns; give --board, or --rate "
+            "does not state its sampling rate or what its columns hold; give --board, or --rate "
             f"and --channels; {_fitting(table)}"
         )
     count, width = len(hints.channels), table.width

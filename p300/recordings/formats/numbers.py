@@ -21,6 +21,7 @@ MARKER = "Marker"
 _MAX_TITLE_LINES = 200
 _HEAD_BYTES = 2**16
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
+_COMMENT = re.compile(r"%|```|#(?![A-Z/0]+[!?]|N/A)")  # Not a spreadsheet's #VALUE! or #N/A.
 _MISSING = ("", "na", "n/a", "#n/a", "null")
 _UNIX_MILLISECONDS = 1e11  # As seconds, this would be the year 5138.
 _RATE_WARNED, _RATE_REFUSED = 0.01, 0.05
@@ -85,11 +86,13 @@ def read_numbers(path: Path) -> Table:
     kept = [
         index
         for index in range(first, len(lines))
-        if lines[index].strip(blank) and not lines[index].startswith(("#", "%", "```"))
+        if lines[index].strip(blank) and not _COMMENT.match(lines[index])
     ]
     rows = [_plain(lines[index], delimiter) for index in kept]
-    if delimiter != "," and not any(re.search(r"(?<![\d:])\d+\.\d", row) for row in rows[:200]):
+    if delimiter != "," and _has_decimal_commas(rows, delimiter):
         rows = [row.replace(",", ".") for row in rows]
+    if len(rows) > 1 and _counts_columns(rows[0], delimiter):
+        del rows[0], kept[0]
     title = [line for line in lines[:first] if line.strip(blank)]
     names = _names(title, delimiter)
     width = len(rows[0].rstrip(blank).split(delimiter))
@@ -163,9 +166,22 @@ def _plain(row: str, delimiter: str) -> str:
     return " ".join(row.split()) if delimiter == " " else row.replace("\u2212", "-")
 
 
+def _has_decimal_commas(rows: list[str], delimiter: str) -> bool:
+    """A comma before three digits may also separate thousands, so then no point may be about."""
+    cells = [cell.strip() for row in rows[:200] for cell in row.split(delimiter)]
+    has_points = any(re.fullmatch(r"[-+]?[\d,]+\.\d+", cell) for cell in cells)
+    return not has_points or any(re.fullmatch(r"[-+]?(0|\d{4,}),\d+", cell) for cell in cells)
+
+
+def _counts_columns(row: str, delimiter: str) -> bool:
+    """The header that pandas gives to columns without names: 0, 1, 2 and so on."""
+    return all(cell.strip() == str(place) for place, cell in enumerate(row.split(delimiter)))
+
+
 def _names(title: list[str], delimiter: str) -> list[str]:
     headers = [line for line in title if not line.lstrip('"').startswith(("%", "#"))] or [""]
-    names = [name.strip() for name in _plain(headers[-1], delimiter).split(delimiter)]
+    rows = ([cell.strip() for cell in _plain(line, delimiter).split(delimiter)] for line in headers)
+    names = max(rows, key=lambda cells: len(set(cells) - {""}))  # Not a title or a row of units.
     while names and not names[-1]:
         names.pop()
     return names

@@ -27,8 +27,7 @@ def status_markers(levels: Floats, rate_hz: float, origin: str) -> list[Marker]:
     The bits of that level belong to the hardware, so they are taken off each code, and what such
     a line holds as the recording opens is its state and no event.
     """
-    whole = np.rint(np.nan_to_num(levels, posinf=0, neginf=0)).astype(np.int64)
-    whole = _held(whole)
+    whole = _held(np.rint(np.nan_to_num(levels, posinf=0, neginf=0)).astype(np.int64))
     values, counts = np.unique(whole, return_counts=True)
     resting = int(values[counts.argmax()])
     if resting and not np.any(whole & resting != resting):

@@ -93,6 +93,13 @@ def test_truncated_file_is_refused(path, n_bytes):
         read_source(path)
 
 
+def test_recording_from_the_signal_generator_is_simulated(path):
+    states = speller_states("H")
+
+    assert not read_source(write_bci2000(path, states)).simulated
+    assert read_source(write_bci2000(path, states, SineAmplitude=("int", "100muV"))).simulated
+
+
 def test_missing_rate_is_asked_for(path):
     write_bci2000(path, speller_states("H"), SamplingRate=("float", "auto"))
 

@@ -77,6 +77,12 @@ def test_counter_that_steps_by_two_raises_no_alarm_but_the_wrong_board_does(tmp_
         read_source(path, Hints(board="cyton"))
 
 
+def test_column_numbers_that_pandas_adds_are_no_sample(tmp_path):
+    content = "\t".join(map(str, range(24))) + "\n" + brainflow_file(tmp_path).read_text()
+
+    assert codes_of(read_saved(tmp_path, content, board="cyton")) == [(4990, "3")]
+
+
 def test_rate_and_channels_stand_in_for_a_board(tmp_path):
     source = read_source(brainflow_file(tmp_path), Hints(rate_hz=250, channels=("Cz", "Pz")))
 
@@ -93,10 +99,23 @@ def test_rate_and_channels_stand_in_for_a_board(tmp_path):
         re.sub(r"[^,\n]+", lambda cell: '"' + cell[0].replace(".", ",") + '"', MUSE),
         "Visit two,,\n\n" + MUSE.replace("\n", ",,\n") + ",,,,,,\n\n",
         MUSE.replace(",0\n", ",\n"),
+        MUSE.replace("\n", "\ns,uV,uV,uV,uV,uV,code\n", 1),
+        re.sub(r"(?<!\d{10})\.", ",", MUSE.replace(",", ";")),
         MUSE.replace(",", " , ").upper().rstrip(),
         re.sub(r"17\d{8}\.\d+", "1.70E+09", MUSE),
     ],
-    ids=["BOM", "UTF-16", "semicolons", "quoted", "padded", "blanks", "typed", "rounded times"],
+    ids=[
+        "BOM",
+        "UTF-16",
+        "semicolons",
+        "quoted",
+        "padded",
+        "blanks",
+        "units",
+        "mixed marks",
+        "typed",
+        "rounded times",
+    ],
 )
 @pytest.mark.parametrize("name", ["RUN.CSV", "run.dat"])
 def test_file_that_was_saved_again_reads_like_the_clean_one(tmp_path, saved, name):
@@ -128,11 +147,12 @@ def test_gap_in_muse_timestamps_is_lost_samples(tmp_path):
     [
         (MUSE.replace(",0.5,2", ",2"), "line 32 has 6 cells where 7 are expected"),
         (MUSE.replace(",0.5,2", ",0.5,Fictional"), "line 32, column 7: the cell is not a number"),
+        (MUSE.replace("1700000000.004", "#VALUE!"), "line 3, column 1: the cell is not a number"),
         (MUSE.replace("TP9", "Cz"), "does not state its sampling rate; give it with --rate"),
         (MUSE + f"{2 * START_S},1,1,1,1,1,0\n", "over the limit"),
         ("Dear diary\n", "no rows of numbers"),
     ],
-    ids=["short row", "text", "no rate", "huge gap", "prose"],
+    ids=["short row", "text", "error cell", "no rate", "huge gap", "prose"],
 )
 def test_bad_text_is_refused_with_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=f"run.csv: .*{message}"):
