@@ -86,8 +86,7 @@ def _method(own: MethodSpec, changes: dict[str, Any]) -> MethodSpec:
 
 
 def _check_stage(protocol: Protocol, stage: Stage, method: MethodSpec, rule: StoppingSpec) -> None:
-    with about(f"stage {stage.name!r}"):
-        shown = protocol.paradigms[stage.shown_paradigm]
-        changed = stage.model_copy(update={"stopping": rule})
-        check_showing(changed, protocol.paradigms[stage.paradigm], shown)
-        rule.check(method, stage.cycles)
+    shown = protocol.paradigms[stage.shown_paradigm]
+    changed = stage.model_copy(update={"stopping": rule})
+    check_showing(changed, protocol.paradigms[stage.paradigm], shown)
+    rule.check(method, stage.cycles)

@@ -82,7 +82,7 @@ class ReanalysisForm(SettingsForm):
 
     def parse(self, definition: Fields) -> None:
         given = definition["method"].items()
-        method = {key: value for key, value in given if value not in (None, [])}
+        method = {key: value for key, value in given if value is not None}
         stopping = definition["stopping"] if definition["stopping"]["rule"] else {}
         named = {"method": method if "name" in method else None, "stopping": stopping or None}
         _Named.model_validate(named)

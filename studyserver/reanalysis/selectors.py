@@ -3,7 +3,6 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, Self
 
 from django.db.models import Count, OuterRef, Q, QuerySet, Subquery
-from django.db.models.expressions import Combinable
 
 from studyserver.jobs.models import Job
 from studyserver.reanalysis.models import Part, Reanalysis
@@ -57,11 +56,8 @@ def study_reanalyses(study: Study) -> QuerySet[Any]:
     """Each with the counts that `Progress.of` reads, so that jobs have no counter to queue at."""
     states = {state.name.lower(): Q(parts__state=state) for state in Part.State}
     failed = Q(parts__pk__in=_failed_jobs().values("item"))
-    states |= {"failed": states["waiting"] & failed}
-    counts: dict[str, Combinable] = {
-        f"n_{name}": Count("parts", filter=holds) for name, holds in states.items()
-    }
-    counts["n_waiting"] -= counts["n_failed"]
+    states |= {"failed": states["waiting"] & failed, "waiting": states["waiting"] & ~failed}
+    counts = {f"n_{name}": Count("parts", filter=holds) for name, holds in states.items()}
     return study.reanalyses.annotate(**counts).order_by("-id")
 
 

@@ -47,6 +47,12 @@ def test_an_analyst_who_is_given_the_right_starts_one_and_follows_it(calibrated,
     assert "Started the reanalysis" in coordinator.read("audit")
 
 
+def test_an_empty_field_changes_nothing_but_no_filter_at_all_is_a_change(recorded):
+    ask(Staff(recorded.study), bands_hz="none")
+
+    assert Reanalysis.objects.values_list("method", "stopping").get() == ({"bands_hz": []}, {})
+
+
 def test_an_invitation_carries_the_right(lab):
     rights = {"role": "analyst", "may_reanalyse": "on"}
     link = Staff(lab.study).submit("staff_add", username="newcomer", **rights).context["secret"]
