@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import unquote_to_bytes
 
 from p300.errors import InputError
 from p300.recordings.formats.source import TRUNCATED
@@ -12,6 +11,7 @@ MAGIC = (b"BCI2000V=", b"HeaderLen=")
 MAX_HEADER_BYTES = 2**24
 
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
+_ESCAPE = re.compile(rb"%(?:%|([0-9A-Fa-f]{2}))")  # As in a URL; `%%` is the sign itself.
 _CLOSING = {"{": "}", "[": "]"}
 
 
@@ -86,7 +86,7 @@ def _dimension(words: list[str]) -> tuple[int, list[str]]:
 def _decode(word: str) -> str:
     if word in ("%", "%0", "%00"):
         return ""
-    data = unquote_to_bytes(word.replace("%%", "%25").encode("latin-1"))
+    data = _ESCAPE.sub(lambda code: bytes([int(code[1] or b"25", 16)]), word.encode("latin-1"))
     try:
         return data.decode()
     except UnicodeDecodeError:
