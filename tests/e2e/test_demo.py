@@ -1,14 +1,19 @@
 """The demo with two simulated subjects. With --installed, another install's demo with one."""
 
+import io
 import re
 import stat
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from tests.support import coordinator
 from tests.support.browser import admin_page
+from tests.support.exports import check_export
 from tests.support.stack import SCRIPTS, Demo
+
+GUIDE = Path(__file__).parents[2] / "docs" / "analyst.md"
 
 
 @pytest.fixture(scope="module")
@@ -89,3 +94,47 @@ def test_every_admin_list_each_tab_and_the_api_docs_load_with_their_static_files
     assert {"/admin/results/runresult/", "/admin/study/demo/schedule/"} <= set(paths)
     assert any("/static/" in url for url in statuses)
     assert {url: status for url, status in statuses.items() if status >= 400} == {}
+
+
+def test_the_python_example_of_the_analysts_guide_runs(demo, codes, monkeypatch):
+    access = demo.finished()
+    monkeypatch.setenv("ODDBALL_URL", access["url"].rstrip("/"))
+    monkeypatch.setenv("ODDBALL_TOKEN", access["analyst_token"])
+    monkeypatch.setenv("no_proxy", "*")
+    (example,) = re.findall(r"```python\n(.*?)```", GUIDE.read_text(encoding="utf-8"), re.DOTALL)
+    made = {}
+
+    exec(example, made)
+
+    table = made["table"].set_index(["paradigm", "word"]).sort_index()
+    by_hand = made["runs"].groupby(["paradigm", "target_text"]).accuracy.mean()
+    assert table.accuracy_mean.tolist() == pytest.approx(by_hand.tolist())
+    assert table.n.tolist() == [len(codes)] * 8
+    assert table.simulated.all()
+    assert 200 < made["grand_average"].target_uv.idxmax() < 600
+
+
+def test_every_list_of_the_api_has_the_demos_data_as_json_and_as_csv(demo, codes):
+    token = demo.finished()["analyst_token"]
+    pages, tables = {}, {}
+    for name in ("selections", "runs", "subjects", "models", "answers", "erps", "curves"):
+        path = f"/api/v1/studies/demo/results/{name}"
+        pages[name] = demo.get(path, token).raise_for_status().json()
+        tables[name] = pd.read_csv(io.BytesIO(demo.get(path, token, format="csv").content))
+        assert set(tables[name].subject.dropna()) == set(codes), name
+        assert tables[name].simulated.all(), name
+
+    accuracy = tables["selections"].groupby(["run_id", "mode"]).correct.mean()
+    stated = tables["runs"].set_index(["run_id", "mode"]).accuracy
+    assert accuracy.to_dict() == pytest.approx(stated.to_dict())
+    assert pages["erps"]["count"] == pages["curves"]["count"] == 4 * len(codes)
+    assert set(tables["curves"].basis) <= {"cross-validated", "held-out", "online"}
+    first = pages["erps"]["items"][0]
+    rows = tables["erps"].head(len(first["times_ms"]))
+    assert rows.time_ms.tolist() == first["times_ms"]
+    assert rows.target_uv.tolist() == pytest.approx(first["channels"][0]["target_uv"])
+
+
+def test_the_export_is_valid_bids_and_gives_the_same_results_when_imported(demo, tmp_path):
+    """It comes last, because it adds a study to the demo."""
+    check_export(demo, tmp_path)
