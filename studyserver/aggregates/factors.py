@@ -29,7 +29,7 @@ Key = tuple[tuple[str, Level], ...]
 ALWAYS_APART = ("simulated", "reanalysis", "task", "mode", "language_prior")
 TASKS = {"cued": "Cued spelling", "free": "Free spelling", "calibration": "Calibration"}
 _ORDERS = {"task": list(TASKS), "mode": ["online", "offline"]}
-_ABSENT = {"reanalysis": "original", "language_prior": "none"}
+_ABSENT = {"reanalysis": "original", "language_prior": "none", "station": "imported"}
 
 OF_A_SESSION = {
     "protocol": "protocol__name",

@@ -53,7 +53,7 @@ class ResultsForm(forms.Form):
         results = RunResult.everything.filter(study=study, left_out="").order_by()
         found = list(results.values_list(*(COLUMNS[name] for name in LISTED)).distinct())
         for place, name in enumerate(LISTED):
-            levels = [(level, level) for level in sorted({row[place] for row in found})]
+            levels = [(level, level) for level in sorted({row[place] for row in found} - {None})]
             self.fields[name] = forms.ChoiceField(
                 label=FACTOR_NAMES[name], required=False, choices=[("", "Any"), *levels]
             )

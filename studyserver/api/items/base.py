@@ -52,6 +52,6 @@ class OfSession(Item):
     session_id: UUID
     protocol: str
     protocol_version: int
-    station: str
+    station: str | None = Field(description="Null for an imported session.")
     simulated: bool = Field(description=SIMULATED)
     left_out: LeftOut = Field(description=LEFT_OUT)
