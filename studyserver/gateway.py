@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterable
 from contextlib import closing
-from typing import Any, cast
+from typing import Any
 
 from django.conf import settings
 from django.contrib.staticfiles.finders import get_finders
@@ -54,7 +54,7 @@ class Gateway:
             cookies = _header(scope, b"cookie")
             if await off_the_loop(lambda: self.may_upload(slug=page["slug"], cookies=cookies)):
                 return MAX_UPLOAD_BYTES
-        return cast(int, settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
+        return settings.DATA_UPLOAD_MAX_MEMORY_SIZE
 
     async def _route(self, scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] != "http":

@@ -101,7 +101,8 @@ class ChoicesForm(forms.Form):
 
 
 class UploadForm(ChoicesForm):
-    files = FilesField(
+    sent = FilesField(
+        label="Files",
         allow_empty_file=True,
         help_text="FIF, EDF, BDF, BrainVision, EEGLAB, XDF, BCI2000, Muse, OpenBCI or BrainFlow "
         "files, each with its companions and its flash table if it has one. Or one ZIP, such as "

@@ -27,6 +27,13 @@ from studyserver.studies.models import Study
 
 logger = logging.getLogger(__name__)
 
+_FIELDS = {
+    "--markers": "“What the markers mean”",
+    "--markers-from": "“Where the markers are”",
+    "--rate": "“Samples a second”",
+    **{f"--{name}": f"“{name.title()}”" for name in ("unit", "board", "stream", "channels")},
+}
+
 
 class ImportFailedError(Exception):
     """Stands in for an error whose own words could hold a file's name."""
@@ -119,8 +126,19 @@ def _attempt(upload: Upload, bench: Path) -> None:
         actor=upload.actor,
         on_progress=note_progress,
     )
+    for file in outcome.files:
+        file.problem = _for_the_page(file.problem.removeprefix(f"{file.name}: "))
     stored = not (outcome.problems or choices.check_only)
     upload_conclude(upload=upload, outcome=outcome, stored=stored)
+
+
+def _for_the_page(problem: str) -> str:
+    """Readers name the command's options, where the page has fields."""
+    problem = re.sub(
+        r"Its marker codes are .*--markers .*", "Say below what its markers mean.", problem
+    )
+    problem = problem.replace("name a flash table with --events", "upload it with its flash table")
+    return re.sub(r"--[a-z-]+", lambda option: _FIELDS.get(option[0], option[0]), problem)
 
 
 def _reading_for(found: Found, choices: Choices) -> list[Reading]:

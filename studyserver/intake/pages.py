@@ -31,7 +31,7 @@ def recordings_import(request: HttpRequest, member: Member) -> HttpResponse:
             made = upload_create(
                 study=member.study,
                 subject_code=form.subject_code,
-                files=form.cleaned_data["files"],
+                files=form.cleaned_data["sent"],
                 choices=form.choices(check_only="check" in request.POST),
                 actor=member.user,
             )

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -80,14 +81,22 @@ def by_name(paths: Iterable[Path]) -> list[Path]:
 
 
 def _sort_out(found: Found, files: list[Path]) -> None:
-    accompanying = {other for path in files for other in companions(path) if other != path}
+    accompanying = _companions_of(files)
     for path in files:
         if _MAPPING.fullmatch(path.name):
             found.mappings.append(path)
         elif _is_table(path):
             found.tables.append(path)
-        elif path not in accompanying:
+        elif path.resolve() not in accompanying:
             found.places.append(Place(path, path.name, ""))
+
+
+def _companions_of(paths: list[Path]) -> set[Path]:
+    found: set[Path] = set()
+    for path in paths:
+        with suppress(InputError):  # Reading the file says what is wrong with it.
+            found |= {other.resolve() for other in companions(path)} - {path.resolve()}
+    return found
 
 
 def _is_table(path: Path) -> bool:
@@ -122,9 +131,9 @@ def _recordings_in(folder: Path) -> list[Path]:
         for path in folder.iterdir()
         if path.suffix.lower() in _ONLY_SIGNALS and run_name(path) not in taken
     ]
-    split_off = {other for path in runs for other in companions(path) if other != path}
+    split_off = _companions_of(runs)
     files = [path for path in runs if path.is_file() and not is_clutter(path.name)]
-    return by_name(path for path in files if path not in split_off and not _is_table(path))
+    return by_name(path for path in files if not (path.resolve() in split_off or _is_table(path)))
 
 
 def _folders_in(folder: Path) -> Iterator[Path]:

@@ -69,7 +69,7 @@ def command(study, *arguments) -> str:
 
 def send(coordinator, paths, **fields):
     files = [SimpleUploadedFile(path.name, path.read_bytes()) for path in paths]
-    fields = {"files": files, "subject": "new", "new_code": "P1", "consent": "on"} | fields
+    fields = {"sent": files, "subject": "new", "new_code": "P1", "consent": "on"} | fields
     return coordinator.submit("recordings_import", **fields)
 
 

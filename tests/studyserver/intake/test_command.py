@@ -13,6 +13,7 @@ from studyserver.runs.files import run_read
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.models import Session
 from studyserver.staff.access import member_of
+from studyserver.studies.services import analyst_token_create
 from studyserver.subjects.services import subject_create
 from tests.studyserver.intake.support import (
     NAME,
@@ -22,6 +23,8 @@ from tests.studyserver.intake.support import (
     speller_folder,
     without_targets,
 )
+from tests.support.data import shared_path
+from tests.support.server import bearer
 
 
 def refused(study, *arguments) -> str:
@@ -52,6 +55,10 @@ def test_a_folder_becomes_a_finished_session_with_offline_results(study, coordin
     assert "Open the full report" in coordinator.read("session", session.pk)
     assert study_concerns(member_of(user=coordinator.user, slug=study.slug), [], []) == []
     assert not server_holds(NAME)
+    analyst = bearer(analyst_token_create(study=study, label="Analyst")[1])
+    for kind in ("selections", "runs", "sessions", "erps", "curves"):
+        items = analyst.get(f"/api/v1/studies/{study.slug}/results/{kind}").json()["items"]
+        assert {item["station"] for item in items} == {None}
 
 
 def test_a_signal_of_ten_microvolts_keeps_its_size_and_its_flashes(study, files):
@@ -136,6 +143,15 @@ def test_a_dry_run_reports_and_stores_nothing(study, files):
 
     assert "1 to calibrate and 1 to spell" in said
     assert not (study.subjects.exists() or study.protocols.exists())
+
+
+def test_companions_among_the_files_are_not_taken_for_recordings(study):
+    parts = sorted(shared_path("formats", "brainvision").iterdir())
+
+    said = command(study, "--subject", "P1", "--markers", "S253=target, S255=non-target", *parts)
+
+    assert "7 flashes (2 targets, 0 unknown)" in said
+    assert StoredRun.objects.count() == 1
 
 
 def test_one_bad_file_stops_the_whole_import_and_is_named(study, files):

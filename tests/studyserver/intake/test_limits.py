@@ -64,7 +64,7 @@ def post(staff, page, **options):
 
 def test_only_a_coordinator_may_send_a_large_body_and_only_to_the_import_page(study, coordinator):
     fields = {"subject": "new", "new_code": "P1", "consent": "on"}
-    large = {"data": fields, "files": {"files": ("a.edf", bytes(MAX_CHUNK_BYTES + 1))}}
+    large = {"data": fields, "files": {"sent": ("a.edf", bytes(MAX_CHUNK_BYTES + 1))}}
     claim = {"Content-Length": str(MAX_UPLOAD_BYTES + 1)}
     gone = Staff(study)
     gone.logout()

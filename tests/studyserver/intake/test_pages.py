@@ -32,7 +32,9 @@ def test_markers_are_shown_and_mapped_without_a_second_upload(
     assert "Waiting for a worker" in send(coordinator, [marked]).text
     queue.work()
     upload = study.uploads.get()
-    assert "<code>2</code> (80 times)" in coordinator.read("upload", upload.pk)
+    asked = coordinator.read("upload", upload.pk)
+    assert "<code>2</code> (80 times)" in asked
+    assert "Say below what its markers mean" in asked
     assert not study.subjects.exists()
 
     coordinator.submit("upload", upload.pk, mapping=MAPPING)
