@@ -104,7 +104,7 @@ def token_add(request: HttpRequest, member: Member) -> HttpResponse:
     if not form.is_valid():
         return _form_page(request, member, "New analyst token", form, "Make the token")
     token, secret = analyst_token_create(study=member.study, **form.cleaned_data)
-    address = request.build_absolute_uri(reverse("api:list_run_results", args=[member.study.slug]))
+    address = request.build_absolute_uri(reverse("api:list_runs", args=[member.study.slug]))
     return shown_once(
         request,
         member,
