@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from p300.models.dataset import UNKNOWN, flash_labels
 from p300.protocols.plan import PlannedRun
 from p300.recordings.files import SIMULATED
 from p300.recordings.run import Flash, Run
@@ -20,6 +21,7 @@ from studyserver.exports.writing import (
 )
 
 VALUES = {"non-target": 1, "target": 2, "unknown": 3}
+_KINDS = {0: "non-target", 1: "target", UNKNOWN: "unknown"}
 # Readers round a time halfway between two samples in different ways, so none is left that close.
 MAX_OFFSET_SAMPLES = 0.45
 
@@ -44,19 +46,19 @@ def events_sidecar() -> File:
     sidecar["trial_type"]["Levels"] = {
         "target": "It lit the attended symbol.",
         "non-target": "It did not light the attended symbol.",
-        "unknown": "The attended symbol is unknown, as in free spelling.",
+        "unknown": "The attended symbol is unknown, or no flash of this step lit it.",
     }
     return json_file("events.json", sidecar)
 
 
 def events_of(run: Run) -> list[dict[str, Any]]:
     """A row for each flash that has a sample. A run that broke off may have logged later ones."""
-    flashes = sorted(run.flashes, key=lambda flash: flash.onset_s)
     rate_hz = run.recording.rate_hz
-    samples = onset_samples([flash.onset_s for flash in flashes], rate_hz).tolist()
+    samples = onset_samples([flash.onset_s for flash in run.flashes], rate_hz).tolist()
+    rows = zip(run.flashes, samples, flash_labels(run).tolist(), strict=True)
     return [
-        _event(flash, sample, rate_hz)
-        for flash, sample in zip(flashes, samples, strict=True)
+        _event(flash, sample, _KINDS[label], rate_hz)
+        for flash, sample, label in sorted(rows, key=lambda row: row[0].onset_s)
         if 0 <= sample < run.recording.n_samples
     ]
 
@@ -109,9 +111,7 @@ def run_files(
     )
 
 
-def _event(flash: Flash, sample: int, rate_hz: float) -> dict[str, Any]:
-    hit = "target" if flash.target in flash.lit else "non-target"
-    kind = "unknown" if flash.target is None else hit
+def _event(flash: Flash, sample: int, kind: str, rate_hz: float) -> dict[str, Any]:
     earliest_s = max(0, sample - MAX_OFFSET_SAMPLES) / rate_hz
     latest_s = (sample + MAX_OFFSET_SAMPLES) / rate_hz
     return {

@@ -1,4 +1,4 @@
-"""Reads stored runs. Only workers import this, so the web process never parses a recording."""
+"""Reads stored runs. The web process does so only for an export, and only checked ones."""
 
 from p300.errors import InputError
 from p300.recordings.runfile import StationRun, read_run_file

@@ -9,7 +9,9 @@ from django.core.files.storage import default_storage
 from django.core.management import CommandError, call_command
 
 from p300.recordings.files import read_run
+from p300.recordings.plain import NON_TARGET, TARGET, UNLABELLED
 from p300.recordings.records import Abandoned, End, FlashShown, Note, Samples
+from p300.recordings.run import Flash, Recording, Run
 from studyserver.exports import runs
 from studyserver.exports.writing import labels_for, symbols_cell
 from studyserver.intake.bids import bids_import
@@ -170,6 +172,16 @@ def test_symbols_that_look_like_formulas_or_missing_values_come_back(lab, queue,
     assert targets >= set(AWKWARD[:8]) - {'"'}  # MNE-BIDS leaves CSV's quoting as it is.
     cells = [cell for path in out.rglob("*.tsv") for cell in table(path).values.flat]
     assert [cell for cell in cells if len(cell) > 1 and cell[0] in "=+-@"] == []
+
+
+def test_an_unlabelled_stimulus_of_a_plain_oddball_is_not_exported_as_a_non_target():
+    kinds = (TARGET, UNLABELLED, NON_TARGET)
+    flashes = tuple(Flash(0.5 * n, None, 1, (kind,), TARGET) for n, kind in enumerate(kinds))
+    run = Run("oddball", Recording(np.zeros((1, 200)), 100.0, ("Cz",)), flashes)
+
+    events = runs.events_of(run)
+
+    assert [event["trial_type"] for event in events] == ["target", "unknown", "non-target"]
 
 
 def test_lit_symbols_are_reordered_before_they_are_padded():
