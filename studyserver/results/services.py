@@ -5,7 +5,6 @@ from django.db import transaction
 from p300 import __version__
 from p300.analysis.figures import RunFigures
 from p300.language.spec import BRIEF
-from p300.stopping.fixed import Fixed
 from studyserver.registry.models import StoredModel
 from studyserver.results.counting import session_lock
 from studyserver.results.models import RunResult
@@ -41,8 +40,7 @@ def result_store(
     """Write a run's result for the mode that `basis` implies, in place of any earlier one."""
     session = run.session
     planned = session_planned_run(session=session, position=run.position)
-    # Cross-validation uses every flash, whatever rule the stage names.
-    stopping = Fixed() if basis == RunResult.Basis.CROSS_VALIDATED else planned.stopping
+    stopping = planned.stopping
     session_lock(run=run)  # Before the result's own lock, which is the order that a recount takes.
     result, _ = RunResult.objects.update_or_create(
         run=run,

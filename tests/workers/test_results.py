@@ -5,7 +5,8 @@ import pytest
 from p300 import __version__
 from p300.recordings.records import Score
 from studyserver.results.analysis import run_analyse
-from tests.support.run_files import CALIBRATION, COPY, FREE, TEST
+from tests.support import server
+from tests.support.run_files import CALIBRATION, COPY, FREE, LAST_CALIBRATION, TEST, small_protocol
 from tests.support.server import Lab, refusal, sha256
 
 
@@ -44,6 +45,23 @@ def test_a_run_decided_live_has_figures_in_both_modes_and_says_what_made_them(ca
         assert {key: items[mode][key] for key in expected} == expected
     assert items["online"]["model"]["version"] == 1
     assert items["online"]["replay_max_difference"] <= 1e-6
+
+
+def test_cross_validated_figures_name_the_rule_that_decided_them(queue, monkeypatch):
+    fields = small_protocol()
+    fields["stages"][1]["stopping"] = {"rule": "bayes"}
+    monkeypatch.setattr(server, "small_protocol", lambda: fields)
+    lab = Lab("early")
+    lab.start()
+    lab.session.refresh_from_db()
+    run = lab.record(CALIBRATION)
+    lab.record(LAST_CALIBRATION)
+
+    queue.work()
+
+    result = run.results.get()
+    assert min(selection["cycles_used"] for selection in result.selections) < 8
+    assert (result.basis, result.stopping_rule) == ("cross-validated", "bayes")
 
 
 def test_the_replay_catches_a_score_that_the_model_did_not_give(calibrated, queue):
