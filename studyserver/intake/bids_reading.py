@@ -96,7 +96,8 @@ class ExportFolder:
             for first in range(0, log.n_samples, length):
                 values = np.frombuffer(stream.read(length * n_channels * SAMPLE.itemsize), SAMPLE)
                 yield Samples(first, 0.0, values.reshape(-1, n_channels).T)
-        yield from (*log.flashes, *log.markers, *log.scores, *log.decisions, *log.spans)
+        for entries in (log.flashes, log.markers, log.scores, log.decisions, log.spans):
+            yield from entries
         yield from (Abandoned(selection=selection) for selection in log.abandoned)
         for use in log.models:
             yield ModelUse(use.selection, use.first_sample, self.content(use.file))

@@ -146,7 +146,8 @@ def _session(
 def _schedule_return(first: Session, now: datetime) -> None:
     """A visit still to come. The demo's stations run only the sessions that they are given."""
     next_week = now + timedelta(weeks=1)
-    if not first.subject.sessions.filter(state="scheduled").exclude(pk=first.pk).exists():
+    others = first.subject.sessions.filter(state="scheduled").exclude(pk=first.pk)
+    if first.station and not others.exists():
         _session(first.subject, first.protocol, first.station, next_week)
 
 
