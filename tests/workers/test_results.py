@@ -152,6 +152,6 @@ def test_simulated_runs_stay_out_of_a_real_studys_results(queue, admin_client):
 
     queue.work()
 
-    assert lab.results().json() == {"items": [], "count": 0}
+    assert lab.results().json() == {"items": [], "count": 0, "next": None}
     assert "BADGE" not in admin_client.get("/admin/results/runresult/").text
     assert "BADGE" in admin_client.get("/admin/results/runresult/?left_out=yes").text
