@@ -18,11 +18,12 @@ from studyserver.audit.services import audit_record
 from studyserver.intake.bids import bids_import, is_own_export
 from studyserver.intake.findings import Choices, Outcome
 from studyserver.intake.models import Upload
+from studyserver.intake.owners import check_one_owner
 from studyserver.intake.places import Found, by_name, find_recordings
 from studyserver.intake.reading import Reading, read_recordings
 from studyserver.intake.services import upload_choices, upload_conclude
 from studyserver.intake.staging import originals_fetch, workbench
-from studyserver.intake.visits import visits_plan, visits_store
+from studyserver.intake.visits import known_codes, visits_plan, visits_store
 from studyserver.studies.models import Study
 
 logger = logging.getLogger(__name__)
@@ -62,7 +63,7 @@ def recordings_import(
         if found.exports:
             outcome.lines = _own_export(study, found, subject_code, check_only, actor)
             return outcome
-        _check_owners(found, subject_code)
+        _check_owners(study, found, subject_code)
         outcome.files, readied = read_recordings(
             found.places, reading_for(found), bench, on_progress
         )
@@ -79,7 +80,9 @@ def recordings_import(
             stored = zip(sessions, visits, strict=True)
             outcome.lines = [f"Imported {session}: {visit}." for session, visit in stored]
         if len({visit.runs[0].place.folder for visit in visits}) < len(visits):
-            outcome.lines.append("Runs that differ in channels, rate or kind get separate visits.")
+            outcome.lines.append(
+                "Runs that differ in channels, rate, task or layout get separate visits."
+            )
         if not visits:
             outcome.lines = ["Nothing is new: the study has all these recordings already."]
     except InputError as error:
@@ -128,6 +131,7 @@ def _attempt(upload: Upload, bench: Path) -> None:
     )
     for file in outcome.files:
         file.problem = _for_the_page(file.problem.removeprefix(f"{file.name}: "))
+    outcome.problem = outcome.problem.replace(" with --subject", "")
     stored = not (outcome.problems or choices.check_only)
     upload_conclude(upload=upload, outcome=outcome, stored=stored)
 
@@ -153,15 +157,11 @@ def _reading_for(found: Found, choices: Choices) -> list[Reading]:
     return [{"hints": hints, "mapping": mapping, "events": found.only_table} for _ in found.places]
 
 
-def _check_owners(found: Found, subject_code: str) -> None:
+def _check_owners(study: Study, found: Found, subject_code: str) -> None:
     if not found.places:
         raise InputError("No recording was found among these files.")
-    owners = sorted({one.owner for one in found.places if one.owner.startswith("sub-")})
-    if subject_code and len(owners) > 1:
-        raise InputError(
-            f"The folders {owners[0]} and {owners[1]} hold different subjects, so they can't both "
-            f"be {subject_code}. Import them without choosing one subject."
-        )
+    if subject_code:
+        check_one_owner({one.folders for one in found.places}, subject_code, known_codes(study))
 
 
 def _own_export(

@@ -1,4 +1,4 @@
-"""Find the recordings among files, folders and ZIPs, and tell whose folder each is in."""
+"""Find the recordings among files, folders and ZIPs."""
 
 import os
 import re
@@ -13,10 +13,6 @@ from p300.recordings.formats import companions
 from studyserver.intake.archives import is_clutter, unpack
 from studyserver.intake.limits import MAX_FILES, MAX_UNPACKED_BYTES
 
-_PART_OF_A_SUBJECT = re.compile(
-    r"eeg|raw|data|ses-\w+|(ses|session|visit|day|run|block)[-_ ]?\d+|\d{4}-\d\d-\d\d",
-    re.IGNORECASE,
-)
 _BESIDE_BIDS_DATA = {"derivatives", "sourcedata", "code", "stimuli", "phenotype"}
 _ONLY_SIGNALS = (".fif", ".edf", ".bdf", ".xdf", ".vhdr", ".set")
 _SHEETS = (".tsv", ".xlsx", ".xls")
@@ -27,11 +23,11 @@ _NOTES = re.compile(r"(readme|licen[cs]e|source|notes)(\..*)?|.*\.(json|md|pdf)"
 
 @dataclass(frozen=True)
 class Place:
-    """shown: its path as the user knows it. owner: the folder that names its subject, if any."""
+    """shown: its path as the user knows it. folders: those in `shown`, outermost first."""
 
     path: Path
     shown: str
-    owner: str
+    folders: tuple[str, ...]
 
     @property
     def folder(self) -> Path:
@@ -88,7 +84,7 @@ def _sort_out(found: Found, files: list[Path]) -> None:
         elif _is_table(path):
             found.tables.append(path)
         elif path.resolve() not in accompanying:
-            found.places.append(Place(path, path.name, ""))
+            found.places.append(Place(path, path.name, ()))
 
 
 def _companions_of(paths: list[Path]) -> set[Path]:
@@ -115,7 +111,7 @@ def _walk(
         found.exports.append(folder)
         return
     for path in _recordings_in(folder):
-        found.places.append(Place(path, "/".join((*parts, path.name)), _owner(parts)))
+        found.places.append(Place(path, "/".join((*parts, path.name)), parts))
     if len(found.places) > MAX_FILES:
         raise InputError(f"there are more than {MAX_FILES:,} recordings; import them in parts")
     for inner in _folders_in(folder):
@@ -143,9 +139,3 @@ def _folders_in(folder: Path) -> Iterator[Path]:
         is_loop = path.is_symlink() and folder.resolve().is_relative_to(path.resolve())
         if path.is_dir() and not skipped and not is_loop:
             yield path
-
-
-def _owner(folders: tuple[str, ...]) -> str:
-    named = [name for name in folders if name.startswith("sub-")]
-    named = named or [name for name in folders if not _PART_OF_A_SUBJECT.fullmatch(name)]
-    return named[-1] if named else ""

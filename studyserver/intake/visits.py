@@ -13,7 +13,10 @@ from p300.recordings.plain import is_plain_oddball
 from p300.recordings.runfile import read_records
 from studyserver.allocation.services import study_lock
 from studyserver.audit.services import audit_record
+from studyserver.intake.layouts import Layout, layout_of
+from studyserver.intake.owners import code_from_folders
 from studyserver.intake.reading import Readied
+from studyserver.intake.roles import in_order, n_named_to_calibrate, task_of
 from studyserver.intake.storing import (
     imported_protocol,
     imported_run_store,
@@ -43,6 +46,14 @@ class Visit:
     def simulated(self) -> bool:
         return self.runs[0].finding.simulated
 
+    def role(self, position: int) -> str:
+        kinds = [stage.kind for stage in self.protocol.stages]
+        if len(set(kinds)) == 1:
+            return "It is cross-validated."
+        if kinds[position - 1] == "calibration":
+            return "It calibrates."
+        return "It is held out, and spelled by the calibration's model."
+
     def __str__(self) -> str:
         signal, stages = self.protocol.signal, self.protocol.stages
         n_calibration = sum(stage.kind == "calibration" for stage in stages)
@@ -62,16 +73,27 @@ def visits_plan(
     """Check all that storing would refuse, and store nothing. Each finding is given its fate."""
     groups: dict[tuple[object, ...], list[Readied]] = {}
     seen = set()
-    for one in recordings:
+    for one in in_order(recordings):
         if one.fingerprint in seen:
             one.finding.fate = "Passed over: an earlier file holds the same signal."
             continue
         seen.add(one.fingerprint)
         found = one.finding
         kind = (found.channels, found.rate_hz, found.simulated, is_plain_oddball(one.outline))
-        groups.setdefault((one.place.folder, *kind), []).append(one)
-    visits = (_plan(study, group, subject_code, n_calibration) for group in groups.values())
+        groups.setdefault((one.place.folder, task_of(one), *kind), []).append(one)
+    alike = (part for group in groups.values() for part in _by_layout(group))
+    visits = (_plan(study, group, subject_code, n_calibration) for group in alike)
     return [visit for visit in visits if visit]
+
+
+def _by_layout(group: list[Readied]) -> list[list[Readied]]:
+    if is_plain_oddball(group[0].outline):
+        return [group]
+    parts: dict[Layout, list[Readied]] = {}
+    for one in group:
+        own = layout_of(one.outline)
+        parts.setdefault(next(filter(own.matches, parts), own), []).append(one)
+    return list(parts.values())
 
 
 def visits_store(*, study: Study, visits: list[Visit], actor: object) -> list[Session]:
@@ -92,7 +114,7 @@ def _fill(session: Session, visit: Visit) -> Session:
                 records=read_records(stream),
                 fingerprint=one.fingerprint,
             )
-        one.finding.fate = f"Run {position} of {session}."
+        one.finding.fate = f"Run {position} of {session}. {visit.role(position)}"
     return session
 
 
@@ -122,18 +144,20 @@ def _plan(study: Study, group: list[Readied], code: str, n_calibration: int | No
     contents = [(one.fingerprint, one.outline.flashes) for one in group]
     key = hashlib.sha256(repr([contents, n_calibration]).encode()).hexdigest()
     with about(first.finding.name):
-        code = code or _code_of_folder(study, first.place.owner)
+        code = code or code_from_folders(first.place.folders, known_codes(study))
         subject = _subject(study, code)
         if not (fresh := _not_yet_stored(study, subject, key, group)):
             return None
         _check_subject(study, subject, code)
         montage_check(first.finding.channels)
+        n_calibration = n_calibration or n_named_to_calibrate(fresh)
         protocol, ordered = protocol_for_import([one.outline for one in fresh], n_calibration)
     fresh.sort(key=lambda one: ordered.index(one.outline))
     code = subject.code if subject else code
+    visit = Visit(code, key, fresh, protocol)
     for position, one in enumerate(fresh, 1):
-        one.finding.fate = f"It will be run {position} of a visit of {code}."
-    return Visit(code, key, fresh, protocol)
+        one.finding.fate = f"It will be run {position} of a visit of {code}. {visit.role(position)}"
+    return visit
 
 
 def _not_yet_stored(
@@ -159,17 +183,8 @@ def _subject(study: Study, code: str) -> Subject | None:
     return subjects.filter(code=code).first() or subjects.filter(code__iexact=code).first()
 
 
-def _code_of_folder(study: Study, folder: str) -> str:
-    if not folder:
-        raise InputError("it is in no subject's folder, so say whose recording it is")
-    if _subject(study, folder):
-        return folder
-    if len(folder.split()) > 1:
-        raise InputError(
-            f"its folder {folder!r} may be a person's name; name the folder with a code, such as "
-            "S01, or say whose recording it is"
-        )
-    return folder.removeprefix("sub-") or folder
+def known_codes(study: Study) -> set[str]:
+    return {code.lower() for code in study.subjects.values_list("code", flat=True)}
 
 
 def _check_subject(study: Study, subject: Subject | None, code: str) -> None:

@@ -38,7 +38,8 @@ class Command(BaseCommand):
             "--calibration",
             metavar="N",
             type=int,
-            help="how many runs of each visit calibrate; by default the first half",
+            help="how many runs of each visit calibrate; by default those named train or calib, "
+            "or else the first half",
         )
         parser.add_argument("--dry-run", action="store_true", help="read all, and store nothing")
         add_reading_options(parser)
