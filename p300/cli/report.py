@@ -12,11 +12,17 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "report",
         help="write the analyses of a session as one HTML page",
-        description="Write the analyses of a folder of runs, or of --train and --test runs, as "
+        description="Write the analyses of runs, a folder of them, or --train and --test runs, as "
         "one self-contained HTML page. Runs with no calibration beside them are cross-validated.",
     )
-    parser.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="one session's runs")
-    parser.add_argument("--protocol", metavar="NAME", help="DIR's preset, or a JSON file")
+    parser.add_argument(
+        "paths",
+        nargs="*",
+        type=Path,
+        metavar="DIR|EEG",
+        help="one session's runs: a folder, or files",
+    )
+    parser.add_argument("--protocol", metavar="NAME", help="the runs' preset, or a JSON file")
     for name, purpose in (("--train", "calibrate on"), ("--test", "spell")):
         parser.add_argument(
             name,

@@ -36,12 +36,12 @@ def report(args: argparse.Namespace) -> None:
     if are_plain_oddballs([file.run for file in files], args.stop):
         paradigms, facts, n_runs = [_analyse_oddball(args, files, simulated)], {}, len(files)
     else:
-        if args.folder:
+        if args.paths:
             protocol = protocol or inputs.matching_preset(files)
         runs = _session_runs(args, files, protocol, language)
         paradigms, facts = _analyse_paradigms(runs, simulated), _facts(args, files, protocol)
         n_runs = len(runs)
-    title = (args.folder or [*args.test, *args.train][0].parent).resolve().name
+    title = (_folder(args) or [*args.paths, *args.test, *args.train][0].parent).resolve().name
     _write(args.out, render_report(title, paradigms, facts))
     for warning in language_warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -52,11 +52,17 @@ def report(args: argparse.Namespace) -> None:
     print(f"Wrote the report on {n_runs}{' simulated' * simulated} runs to {args.out}")
 
 
+def _folder(args: argparse.Namespace) -> Path | None:
+    return next((path for path in args.paths if path.is_dir()), None)
+
+
 def _check_arguments(args: argparse.Namespace) -> None:
-    if bool(args.folder) == bool(args.train or args.test):
-        raise InputError("give either a folder, or runs with --train and --test")
-    if args.protocol and not args.folder:
-        raise InputError("--protocol goes with a folder; --train and --test need none")
+    if bool(args.paths) == bool(args.train or args.test):
+        raise InputError("give either a folder or files, or runs with --train and --test")
+    if len(args.paths) > 1 and (folder := _folder(args)):
+        raise InputError(f"{folder}: is a folder; give one folder alone, or only files")
+    if args.protocol and not args.paths:
+        raise InputError("--protocol goes with a folder or files; --train and --test need none")
     if args.confidence is not None and not args.stop:
         raise InputError("--confidence needs a rule, named with --stop")
     if args.out.is_dir():
@@ -67,8 +73,10 @@ def _check_arguments(args: argparse.Namespace) -> None:
 
 def _read(args: argparse.Namespace) -> list[inputs.RunFile]:
     options = partial(options_for_each, args)
-    if args.folder:
-        return inputs.read_folder(args.folder, options)
+    if folder := _folder(args):
+        return inputs.read_folder(folder, options)
+    if args.paths:
+        return inputs.read_files(args.paths, options)
     stages = [inputs.CALIBRATION] * len(args.train) + [inputs.TEST] * len(args.test)
     files = inputs.read_files([*args.train, *args.test], options)
     return [replace(file, stage=stage) for file, stage in zip(files, stages, strict=True)]

@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from django.db.models import Case, F, Value, When
 
+from studyserver.results.filters import NO_STATION
+
 Between = Literal[
     "protocol",
     "protocol_version",
@@ -27,9 +29,14 @@ Key = tuple[tuple[str, Level], ...]
 """A group: each factor with its level. It is hashable, and `dict(key)` reads it."""
 
 ALWAYS_APART = ("simulated", "reanalysis", "task", "mode", "language_prior")
-TASKS = {"cued": "Cued spelling", "free": "Free spelling", "calibration": "Calibration"}
+TASKS = {
+    "cued": "Cued spelling",
+    "free": "Free spelling",
+    "calibration": "Calibration",
+    "oddball": "Plain oddball",
+}
 _ORDERS = {"task": list(TASKS), "mode": ["online", "offline"]}
-_ABSENT = {"reanalysis": "original", "language_prior": "none", "station": "imported"}
+_ABSENT = {"reanalysis": "original", "language_prior": "none", "station": NO_STATION}
 
 OF_A_SESSION = {
     "protocol": "protocol__name",
@@ -46,6 +53,7 @@ COLUMNS: dict[str, Any] = {
     "stage": F("run__stage"),
     "word": F("target_text"),
     "task": Case(
+        When(n_symbols=0, then=Value("oddball")),  # Only a plain oddball has nothing to spell.
         When(run__stage_kind="calibration", then=Value("calibration")),
         When(run__stage_kind="free-spelling", then=Value("free")),
         default=Value("cued"),

@@ -2,7 +2,7 @@ from typing import Any
 
 from django import forms
 
-from studyserver.aggregates.factors import COLUMNS
+from studyserver.aggregates.factors import COLUMNS, level_name
 from studyserver.aggregates.queries import TableQuery
 from studyserver.results.models import RunResult
 from studyserver.studies.models import Study
@@ -53,7 +53,10 @@ class ResultsForm(forms.Form):
         results = RunResult.everything.filter(study=study, left_out="").order_by()
         found = list(results.values_list(*(COLUMNS[name] for name in LISTED)).distinct())
         for place, name in enumerate(LISTED):
-            levels = [(level, level) for level in sorted({row[place] for row in found} - {None})]
+            present = {
+                level_name(name, None) if row[place] is None else row[place] for row in found
+            }
+            levels = [(level, level) for level in sorted(present)]
             self.fields[name] = forms.ChoiceField(
                 label=FACTOR_NAMES[name], required=False, choices=[("", "Any"), *levels]
             )

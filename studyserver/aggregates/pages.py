@@ -1,5 +1,6 @@
 """The Results tab: the API's tables, for someone who writes no code."""
 
+from math import inf
 from typing import Any, get_args
 
 from django.http import Http404, HttpRequest, HttpResponseBase
@@ -8,14 +9,14 @@ from p300.errors import InputError
 from studyserver.aggregates import selectors
 from studyserver.aggregates.comparisons import against_chance, compare, measured
 from studyserver.aggregates.forms import FACTOR_NAMES, MEASURE_NAMES, ResultsForm
-from studyserver.aggregates.plots import scale_top, strip
+from studyserver.aggregates.plots import scale_top, strip, wider_than
 from studyserver.aggregates.queries import (
     AggregateQuery,
     ComparisonQuery,
     RatingFactor,
     RatingQuery,
 )
-from studyserver.aggregates.ratings import beside_performance, rated
+from studyserver.aggregates.ratings import beside_performance, rated, scale_spans
 from studyserver.aggregates.sheets import table_csv
 from studyserver.aggregates.tables import aggregate
 from studyserver.audit.models import AuditEntry
@@ -87,11 +88,15 @@ def _ratings(study: Study, form: ResultsForm) -> dict[str, Any]:
     values, unrated = rated(study=study, query=query, by=query.by)
     groups = selectors.study_groups(study=study, query=query, by=query.by)[0] if values else {}
     comparisons = compare(values, query.by[0], alternative=form.chosen_tails)
+    spans, ratings = scale_spans(study), []
+    for one in beside_performance(values, groups, query.by):
+        scale = (one.group[name] for name in ("questionnaire", "questionnaire_version", "question"))
+        ratings.append((one, wider_than(one.rating, spans.get(tuple(scale), inf))))
     return {
         "rated": values,
         "unrated": unrated,
         "rating_factors": query.by,
-        "ratings": beside_performance(values, groups, query.by),
+        "ratings": ratings,
         "rating_comparisons": [one for one in comparisons if one.pairs],
     }
 

@@ -93,6 +93,16 @@ def beside_performance(values: Values, groups: Groups, by: Sequence[str]) -> lis
     return ratings
 
 
+def scale_spans(study: Study) -> dict[tuple[Level, ...], float]:
+    """The length of each scale, by its questionnaire's name and version and its own name."""
+    return {
+        (one.name, one.version, item.name): item.high - item.low
+        for one in study.questionnaires.all()
+        for item in questionnaire_parsed(one).items
+        if isinstance(item, ScaleItem)
+    }
+
+
 def _asked(study: Study, query: TableQuery) -> QuerySet[Any]:
     """Simulated answers may come with real EEG, so the session's flag alone does not decide."""
     responses = Response.objects.filter(questionnaire__study=study).annotate(

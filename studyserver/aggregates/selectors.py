@@ -29,6 +29,7 @@ class Table(BaseModel, Generic[Item]):
     items: list[Item]
     count: int
     left_out: list[Omission] = Field(description="All that the figures do not count, and why.")
+    note: str = Field(description="The filters that were given, if they leave no items.")
 
 
 def study_groups(
@@ -40,18 +41,18 @@ def study_groups(
 
 def study_aggregates(*, study: Study, query: AggregateQuery) -> Table[Aggregate]:
     groups, left_out = study_groups(study=study, query=query, by=query.by)
-    return _table([aggregate(key, pools) for key, pools in groups.items()], left_out)
+    return _table([aggregate(key, pools) for key, pools in groups.items()], left_out, query)
 
 
 def study_chance(*, study: Study, query: AggregateQuery) -> Table[Chance]:
     groups, left_out = study_groups(study=study, query=query, by=query.by)
-    return _table(against_chance(groups), left_out)
+    return _table(against_chance(groups), left_out, query)
 
 
 def study_ratings(*, study: Study, query: RatingQuery) -> Table[Rating]:
     values, unrated = rated(study=study, query=query, by=query.by, question=query.question)
     groups, left_out = study_groups(study=study, query=query, by=query.by)
-    return _table(beside_performance(values, groups, query.by), unrated + left_out)
+    return _table(beside_performance(values, groups, query.by), unrated + left_out, query)
 
 
 def study_comparisons(*, study: Study, query: ComparisonQuery) -> Table[Comparison]:
@@ -69,7 +70,7 @@ def study_comparisons(*, study: Study, query: ComparisonQuery) -> Table[Comparis
             raise InputError("Say which reanalysis to compare with the original: reanalysis=ID.")
         groups, left_out = study_groups(study=study, query=query, by=by, analyses=analyses)
         values = measured(groups, query.measure)
-    return _table(compare(values, query.between, query.levels, query.alternative), left_out)
+    return _table(compare(values, query.between, query.levels, query.alternative), left_out, query)
 
 
 def _refuse_what_ratings_lack(query: ComparisonQuery, by: Sequence[str]) -> None:
@@ -82,5 +83,11 @@ def _refuse_what_ratings_lack(query: ComparisonQuery, by: Sequence[str]) -> None
         raise InputError(f"A rating belongs to a session, not to a run, so it has no {lacking[0]}.")
 
 
-def _table(items: list[Item], left_out: list[Omission]) -> Table[Item]:
-    return Table(items=items, count=len(items), left_out=left_out)
+def _table(items: list[Item], left_out: list[Omission], query: TableQuery) -> Table[Item]:
+    names = {*ResultFilter.model_fields, "question"}
+    filters = query.model_dump(mode="json", include=names, exclude_none=True)
+    note = ""
+    if filters and not items:
+        asked = " and ".join(f"{name}={value}" for name, value in filters.items())
+        note = f"Nothing that counts matches {asked}. A filter must match exactly, capitals too."
+    return Table(items=items, count=len(items), left_out=left_out, note=note)

@@ -19,6 +19,7 @@ Row = dict[str, Any]
 def table_csv(table: Table[Any], name: str) -> StreamingHttpResponse:
     rows = [row for item in table.items for row in _rows(item)]
     left_out = "; ".join(f"{one.reason}: {one.count} {one.unit}" for one in table.left_out)
+    left_out = left_out or table.note
     if left_out and not rows:
         rows = [{}]  # An empty table must still say why it is empty.
     columns = list(dict.fromkeys(column for row in rows for column in row))

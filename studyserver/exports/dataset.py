@@ -74,8 +74,13 @@ class Export:
         participants = [row for _, row in sorted(self._participants.items())]
         yield table_file("participants.tsv", overview.PARTICIPANT_COLUMNS, participants)
         left_out = selectors.runs_left_out(self.study, self._subjects)
+        simulated = [bool(row["simulated"]) for rows in self._sessions.values() for row in rows]
         yield overview.readme(
-            self.study, codes=self.codes, left_out=left_out, problems=self.problems
+            self.study,
+            simulated=simulated,
+            codes=self.codes,
+            left_out=left_out,
+            problems=self.problems,
         )
         manifest = Manifest(study=self.study.slug, visits=self._visits, files=self._hashes)
         signed = manifest.model_copy(update={"checksum": manifest.own_checksum()})

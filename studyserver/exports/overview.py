@@ -52,7 +52,6 @@ _ABOUT = (
     "so is whatever a subject spelled freely: read that before you publish. Oddball does not "
     "record the reference electrode or the mains frequency, so the sidecars say n/a.",
 )
-_SIMULATED = "This study is simulated. Its data is no evidence about people."
 
 
 def opening_files(study: Study) -> Iterator[File]:
@@ -72,10 +71,16 @@ def opening_files(study: Study) -> Iterator[File]:
 
 
 def readme(
-    study: Study, *, codes: Sequence[str], left_out: Mapping[str, int], problems: Sequence[str]
+    study: Study,
+    *,
+    simulated: Sequence[bool],
+    codes: Sequence[str],
+    left_out: Mapping[str, int],
+    problems: Sequence[str],
 ) -> File:
+    """simulated: for each exported session. The study's own flag says nothing of its EEG."""
     paragraphs = [
-        *([_SIMULATED] if study.simulated else []),
+        *_about_simulation(simulated),
         *(each.format(generator=GENERATOR, version=__version__, folder=FOLDER) for each in _ABOUT),
         *([f"Only these subjects were asked for: {', '.join(codes)}."] if codes else []),
     ]
@@ -88,3 +93,14 @@ def readme(
     if problems:
         parts += ["What could not be exported:", "\n".join(f"- {each}" for each in problems)]
     return "README", [("\n\n".join(parts) + "\n").encode()]
+
+
+def _about_simulation(simulated: Sequence[bool]) -> list[str]:
+    if not any(simulated):
+        return []
+    if all(simulated):
+        return ["Every session here is simulated. The data is no evidence about people."]
+    return [
+        f"Some sessions here are simulated ({sum(simulated)} of {len(simulated)}), and those are "
+        "no evidence about people. The column simulated of each sessions table marks them."
+    ]

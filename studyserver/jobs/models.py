@@ -26,7 +26,6 @@ class Job(models.Model):
         POOL = "pool", "Train a study model"
         REANALYSE = "reanalyse", "Reanalyse a session"
         IMPORT = "import", "Import recordings"
-        EXPORT = "export", "Export a study"
 
     class State(models.TextChoices):
         QUEUED = "queued"

@@ -1,10 +1,13 @@
-"""Mean ratings by paradigm."""
+"""Mean ratings by paradigm, from the same values as the Results page."""
 
 from collections import defaultdict
 from dataclasses import dataclass
-from statistics import fmean, stdev
 
 from p300.questionnaires.items import NumberItem, ScaleItem
+from p300.statistics.summary import describe
+from studyserver.aggregates.factors import Level
+from studyserver.aggregates.queries import TableQuery
+from studyserver.aggregates.ratings import rated
 from studyserver.questionnaires.models import QuestionnaireVersion
 from studyserver.questionnaires.selectors import questionnaire_parsed
 
@@ -13,8 +16,10 @@ from studyserver.questionnaires.selectors import questionnaire_parsed
 class Rating:
     """Over subjects, each of whom counts once however often they answered."""
 
-    paradigm: str
-    mean: float
+    paradigm: Level
+    when: Level
+    simulated: bool
+    mean: float | None
     sd: float | None
     n_subjects: int
 
@@ -22,24 +27,19 @@ class Rating:
 def ratings_by_paradigm(
     questionnaire: QuestionnaireVersion,
 ) -> list[tuple[ScaleItem | NumberItem, list[Rating]]]:
-    """For each scale and number that has answers. Versions are never pooled: wording matters."""
-    responses = questionnaire.responses.filter(counted=True, session__subject__pilot=False)
-    if not questionnaire.study.simulated:
-        responses = responses.filter(simulated=False, session__simulated=False)
-    rows = list(responses.values_list("paradigm", "session__subject_id", "answers"))
-    tables = []
-    for item in questionnaire_parsed(questionnaire).items:
-        if not isinstance(item, ScaleItem | NumberItem):
-            continue
-        values: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
-        for paradigm, subject_id, answers in rows:
-            if item.name in answers:
-                values[paradigm][subject_id].append(answers[item.name])
-        if values:
-            tables.append((item, [_rating(name, values[name]) for name in sorted(values)]))
-    return tables
-
-
-def _rating(paradigm: str, by_subject: dict[int, list[float]]) -> Rating:
-    means = [fmean(values) for values in by_subject.values()]
-    return Rating(paradigm, fmean(means), stdev(means) if len(means) > 1 else None, len(means))
+    """For each scale and number that has answers. Versions and moments are never pooled."""
+    values, _ = rated(
+        study=questionnaire.study, query=TableQuery.model_validate({}), by=["paradigm"]
+    )
+    own = (questionnaire.name, questionnaire.version)
+    tables: dict[Level, list[Rating]] = defaultdict(list)
+    for key, given in values.items():
+        group, summary = dict(key), describe(given.values())
+        if (group["questionnaire"], group["questionnaire_version"]) == own:
+            about = group["paradigm"], group["when"], bool(group["simulated"])
+            tables[group["question"]].append(Rating(*about, summary.mean, summary.sd, summary.n))
+    return [
+        (item, tables[item.name])
+        for item in questionnaire_parsed(questionnaire).items
+        if isinstance(item, ScaleItem | NumberItem) and item.name in tables
+    ]

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from django.db import transaction
 
 from p300 import __version__
-from p300.analysis.figures import RunFigures, offline_figures
+from p300.analysis.figures import RunFigures, offline_figures, summarise
+from p300.analysis.oddball import is_plain_oddball, score_oddball
 from p300.decoding.replay import Decoded, decode_run
 from p300.errors import InputError
 from p300.language.spec import BRIEF
 from p300.protocols.plan import PlannedRun
+from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.stopping import StoppingSpec
 from studyserver.jobs.selectors import subjects_waiting
@@ -28,12 +30,15 @@ from studyserver.sessions.selectors import session_planned_run
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """cut_short: the selections whose flashes ran out because the station had stopped early."""
+    """cut_short: the selections whose flashes ran out because the station had stopped early.
+
+    fit: None for a plain oddball, which leaves no model.
+    """
 
     run: StoredRun
     planned: PlannedRun
     basis: RunResult.Basis
-    fit: Fit
+    fit: Fit | None
     figures: RunFigures
     cut_short: int = 0
 
@@ -52,11 +57,22 @@ def part_reanalyse(*, part_id: int) -> None:
     fitter = Fitter(part.session, part.paradigm, recipe)
     outcomes: list[Outcome] = []
     missed: dict[str, list[int]] = {}
+    oddballs: dict[StoredRun, Run] = {}
     for run in best_attempts(part.session.runs.filter(paradigm=part.paradigm)):
         try:
-            outcomes.append(_outcome(run, recipe, fitter))
+            if run.stage in recipe.refused:
+                raise InputError(recipe.refused[run.stage])
+            recorded = run_read(run)
+            if is_plain_oddball(recorded.run):
+                oddballs[run] = recorded.run
+            else:
+                outcomes.append(_outcome(run, recorded, recipe, fitter))
         except InputError as error:
             missed.setdefault(sentence(error), []).append(run.position)
+    try:
+        outcomes += _oddball_outcomes(oddballs, recipe) if oddballs else []
+    except InputError as error:
+        missed.setdefault(sentence(error), []).extend(run.position for run in oddballs)
     if outcomes:
         ending = {"state": Part.State.DONE, "notes": _notes(outcomes, missed)}
     else:
@@ -68,11 +84,24 @@ def part_reanalyse(*, part_id: int) -> None:
                 _store(part, recipe, outcome)
 
 
-def _outcome(run: StoredRun, recipe: Recipe, fitter: Fitter) -> Outcome:
-    if run.stage in recipe.refused:
-        raise InputError(recipe.refused[run.stage])
+def _oddball_outcomes(runs: dict[StoredRun, Run], recipe: Recipe) -> list[Outcome]:
+    """Plain oddballs have no calibration, so they are cross-validated, as the originals were."""
+    rows = score_oddball(list(runs.values()), recipe.method).figures.rows
+    return [
+        Outcome(
+            run,
+            session_planned_run(session=run.session, position=run.position),
+            RunResult.Basis.CROSS_VALIDATED,
+            None,
+            summarise([], n_symbols=0, auc=row.auc),
+        )
+        for run, row in zip(runs, rows, strict=True)
+    ]
+
+
+def _outcome(run: StoredRun, recorded: StationRun, recipe: Recipe, fitter: Fitter) -> Outcome:
     planned = session_planned_run(session=run.session, position=run.position)
-    recorded, rule = run_read(run), recipe.rules[run.stage]
+    rule = recipe.rules[run.stage]
     if not recipe.method.needs_training:
         fit, basis = fitter.untrained(recorded), RunResult.Basis.UNTRAINED
     elif run.trains:
@@ -119,7 +148,8 @@ def _notes(outcomes: list[Outcome], missed: dict[str, list[int]]) -> list[str]:
             f"{sum(one.figures.n_selections for one in short)} selections used every flash that "
             "was shown. With more, these settings might have been slower and more accurate."
         )
-    if own := [one.run.position for one in outcomes if "learned_at_station" in one.fit.origin]:
+    origins = {one.run.position: one.fit.origin for one in outcomes if one.fit}
+    if own := [position for position, origin in origins.items() if "learned_at_station" in origin]:
         notes.append(
             f"In {_runs(own)} the model is the one that the station had learned by then, so a "
             "new rule's threshold is not fitted to the subject."
@@ -140,7 +170,7 @@ def _store(part: Part, recipe: Recipe, outcome: Outcome) -> None:
         simulated=part.session.simulated,
         mode=RunResult.Mode.OFFLINE,
         basis=outcome.basis,
-        model_hashes=[outcome.fit.sha256],
+        model_hashes=[outcome.fit.sha256] if outcome.fit else [],
         method=recipe.method.name,
         stopping_rule=rule.rule,
         language_prior=rule.language_prior.name if rule.language_prior else "",
@@ -148,7 +178,7 @@ def _store(part: Part, recipe: Recipe, outcome: Outcome) -> None:
             "method": recipe.method.resolved().model_dump(mode="json"),
             "stopping": rule.model_dump(mode="json", context=BRIEF),
             "timing": outcome.planned.timing.model_dump(mode="json"),
-            "model": outcome.fit.origin,
+            "model": outcome.fit.origin if outcome.fit else {},
             "selections_cut_short": outcome.cut_short,
         },
         software_version=__version__,

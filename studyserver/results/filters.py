@@ -3,13 +3,15 @@
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from ninja import Field, Schema
 
 Rows = TypeVar("Rows", bound=QuerySet[Any, Any])
 # The bounds are those of the databases: PostgreSQL takes no NUL, and neither takes any integer.
 Text = Annotated[str, Field(max_length=10_000, pattern=r"^[^\x00]*$")]
 Number = Annotated[int, Field(ge=0, le=2**31 - 1)]
+NO_STATION = "imported"
+"""What tables call the station of a session that has none."""
 
 
 def through(relation: str, lookups: dict[str, str]) -> dict[str, str]:
@@ -23,6 +25,9 @@ class Filter(Schema):
 
     def apply(self, queryset: Rows) -> Rows:
         asked = {lookup: getattr(self, name) for name, lookup in self.LOOKUPS.items()}
+        if getattr(self, "station", None) == NO_STATION:
+            name = self.LOOKUPS["station"]
+            queryset = queryset.filter(Q((name, asked.pop(name))) | Q((name, None)))
         return queryset.filter(**{key: one for key, one in asked.items() if one is not None})
 
 
@@ -48,7 +53,7 @@ class VisitFilter(SubjectFilter):
     visit: Number | None = Field(None, description="1 is each subject's first session.")
     protocol: Text | None = Field(None, description="A protocol's name.")
     protocol_version: Number | None = None
-    station: Text | None = Field(None, description="A station's name.")
+    station: Text | None = Field(None, description="A station's name, or `imported` for none.")
 
 
 class ParadigmFilter(VisitFilter):

@@ -28,7 +28,6 @@ class Migration(migrations.Migration):
                     ("pool", "Train a study model"),
                     ("reanalyse", "Reanalyse a session"),
                     ("import", "Import recordings"),
-                    ("export", "Export a study"),
                 ],
                 max_length=16,
             ),

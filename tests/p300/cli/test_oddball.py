@@ -47,6 +47,18 @@ def test_report_on_a_folder_has_erps_and_auc_but_no_accuracy(files, capsys, tmp_
     assert ">Accuracy" not in page and "could not be drawn" not in page
 
 
+def test_report_takes_files_in_place_of_a_folder(files, capsys, tmp_path):
+    out = tmp_path / "page.html"
+    oddball(capsys, "report", files["one"], *MAPPED, "--out", out)
+    assert "cross-validated by block" in out.read_text(encoding="utf-8")
+
+    oddball(capsys, "report", files["one"], files["two"], *MAPPED, "--out", out)
+    assert out.read_text(encoding="utf-8").count("cross-validated by run") == 2
+
+    _, err = oddball(capsys, "report", files["one"], tmp_path, "--out", out, status=2)
+    assert "one folder alone" in err
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -77,7 +77,7 @@ def test_a_stations_files_give_online_figures(tmp_path, report):
     ("arguments", "cause"),
     [
         ([], "either a folder"),
-        (["absent"], "cannot be listed"),
+        (["absent"], "absent: no such file"),
         (["."], "holds no runs"),
         (["runs", "--method", "guesswork"], "no method called 'guesswork'"),
         (["runs", "--protocol", "yes-no-end"], "run-1: it shows 'A'"),

@@ -162,3 +162,29 @@ def test_a_question_that_cannot_be_answered_is_told_why(ledger, table, query, st
 
     assert response.status_code == status
     assert cause in response.json()["detail"]
+
+
+def test_a_plain_oddball_is_never_averaged_with_spelling(ledger):
+    ledger.add("S1", None, n_selections=0, n_symbols=0, auc=0.6)
+    ledger.add("S1", 1.0, auc=0.9)
+
+    aucs = {one["group"]["task"]: one["auc"]["mean"] for one in ledger.items("aggregates")}
+
+    assert aucs == pytest.approx({"cued": 0.9, "oddball": 0.6})
+
+
+def test_the_level_imported_works_as_a_filter(ledger):
+    ledger.add("S1", 0.2)
+    ledger.add("S2", 0.8)
+    ledger.study.subjects.get(code="S2").sessions.update(station=None)
+
+    (found,) = ledger.items("aggregates", station="imported")
+
+    assert found["accuracy"]["mean"] == pytest.approx(0.8)
+
+
+def test_a_filter_that_matches_nothing_is_named(ledger):
+    ledger.add("S1", 0.2)
+
+    assert "paradigm=typo" in ledger.get("aggregates", paradigm="typo").json()["note"]
+    assert ledger.get("aggregates", paradigm="nine").json()["note"] == ""

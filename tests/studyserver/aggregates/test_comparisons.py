@@ -115,3 +115,12 @@ def test_ratings_are_compared_between_paradigms_and_between_moments(ledger):
     (pair,) = [pair for one in found for pair in one["pairs"]]
     assert (pair["mean_difference"], pair["p"], pair["rank_biserial"]) == (5.5, 2 / 64, 1)
     assert (rise["pairs"][0]["mean_difference"], rise["pairs"][0]["n_tied"]) == (1, 6)
+
+
+def test_a_questionnaires_own_page_keeps_before_and_after_apart(ledger):
+    ledger.rate("S1", "", 2, occasion="1")
+    ledger.rate("S1", "", 8, occasion="2")
+
+    (_, fatigue), _ = ratings_by_paradigm(ledger.study.questionnaires.get())
+
+    assert {one.when: one.mean for one in fatigue} == {"before-session": 2, "after-session": 8}

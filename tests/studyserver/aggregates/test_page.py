@@ -78,3 +78,15 @@ def test_more_subjects_cost_no_more_queries(ledger, analyst):
     enrol(ledger, 7, 8)
 
     assert queries() == before
+
+
+def test_an_interval_wider_than_the_scale_is_put_in_words_on_the_page_alone(ledger):
+    for code, accuracy, fatigue in (("S1", 0.4, 2), ("S2", 1.0, 8)):
+        ledger.add(code, accuracy)
+        ledger.rate(code, "nine", fatigue)
+
+    html = Staff(ledger.study, "analyst").read("results")
+
+    assert html.count("Wider than the scale") == 2
+    assert "451.2%" not in html
+    assert ledger.items("aggregates")[0]["accuracy"]["ci_high"] == pytest.approx(4.51, abs=0.01)

@@ -253,3 +253,22 @@ def test_the_command_refuses_bad_requests_and_leaves_no_half_export(
     (out / "thesis.txt").write_text("Chapter 1")
     refused("not an empty folder")
     assert contents(out) == {"thesis.txt": b"Chapter 1"}
+
+
+def test_the_readme_calls_only_simulated_sessions_simulated(queue, exported):
+    lab = Lab("mixed", simulated=True)
+    for code, source in (("REAL", "device"), ("FAKE", "simulated")):
+        lab.subject = lab.study.subjects.create(code=code, simulated=source == "simulated")
+        lab.consent(lab.subject)
+        lab.schedule()
+        lab.start(source=source)
+        header, *rest = lab.records(PRACTICE)
+        lab.send([header.model_copy(update={"source": source}), *rest])
+    queue.work()
+
+    def readme(*options):
+        return (exported(lab.study, *options) / "README").read_text()
+
+    assert "simulated (1 of 2)" in readme()
+    assert "Every session here is simulated" in readme("--subject", "FAKE")
+    assert "simulated" not in readme("--subject", "REAL")
