@@ -1,8 +1,10 @@
 """All settings, read from the environment. docs/settings.md lists the variables."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, urlsplit
 
 import django_stubs_ext
 import environ
@@ -57,13 +59,62 @@ def _database(url: str) -> dict[str, Any]:
     if not url.startswith(("postgres://", "postgresql://")):
         raise ImproperlyConfigured("ODDBALL_DATABASE_URL must start with postgresql://.")
     database: dict[str, Any] = environ.Env.db_url_config(url)
+    if password := os.environ.get("ODDBALL_DATABASE_PASSWORD"):
+        database["PASSWORD"] = password
     database.setdefault("OPTIONS", {}).setdefault("connect_timeout", 10)
     return database
 
 
+def _with_password(url: str, password: str) -> str:
+    parts = urlsplit(url)
+    if not password or not parts.netloc:
+        return url
+    host = parts.netloc.rpartition("@")[2]
+    login = f"{parts.username or ''}:{quote(password, safe='')}"
+    return parts._replace(netloc=f"{login}@{host}").geturl()
+
+
+def _storage(url: str) -> dict[str, Any]:
+    if not url:
+        return {"BACKEND": "studyserver.storage.WholeFileStorage"}
+    place = re.fullmatch(r"s3://([\w.-]+)(?:/([\w./-]*))?", url)
+    if place is None:
+        raise ImproperlyConfigured("ODDBALL_STORAGE_URL must look like s3://BUCKET/FOLDER.")
+    keys = _text("ODDBALL_S3_ACCESS_KEY"), _text("ODDBALL_S3_SECRET_KEY")
+    # Without keys, boto would look for others, and at last ask the network for them.
+    if not all(keys) and not _flag("ODDBALL_S3_MACHINE_ROLE"):
+        raise ImproperlyConfigured(
+            "ODDBALL_STORAGE_URL needs ODDBALL_S3_ACCESS_KEY and ODDBALL_S3_SECRET_KEY, "
+            "or ODDBALL_S3_MACHINE_ROLE=true to use this machine's own credentials."
+        )
+    endpoint = _text("ODDBALL_S3_ENDPOINT")
+    if endpoint and not endpoint.startswith(("https://", "http://")):
+        raise ImproperlyConfigured("ODDBALL_S3_ENDPOINT must start with https:// or http://.")
+    options = {
+        "bucket_name": place[1],
+        "location": (place[2] or "").strip("/"),
+        "endpoint_url": endpoint or None,
+        "region_name": _text("ODDBALL_S3_REGION", "us-east-1"),
+        "access_key": keys[0] or None,
+        "secret_key": keys[1] or None,
+    }
+    return {"BACKEND": "studyserver.bucket.BucketStorage", "OPTIONS": options}
+
+
+def _secret_key() -> str:
+    if key := _text("ODDBALL_SECRET_KEY"):
+        return key
+    shared = _text("ODDBALL_DATABASE_URL") or _text("ODDBALL_STORAGE_URL")
+    if shared and not (DATA_DIR / "secret-key").exists():
+        raise ImproperlyConfigured(
+            "ODDBALL_SECRET_KEY must be set when the data is in PostgreSQL or a bucket, so that "
+            "every machine has the same key. Make one with: openssl rand -hex 32"
+        )
+    return own_secret_key(DATA_DIR)
+
+
 DATA_DIR = make_data_dir(Path(_text("ODDBALL_DATA_DIR", "data")))
 UPLOAD_DIR = DATA_DIR / "uploads"
-SECRET_KEY = _text("ODDBALL_SECRET_KEY") or own_secret_key(DATA_DIR)
 DEBUG = _flag("ODDBALL_DEBUG")
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_list("ODDBALL_ALLOWED_HOSTS")]
 
@@ -76,6 +127,7 @@ if not BROKER_URL.startswith(("redis://", "rediss://", "redis+socket://")):
     raise ImproperlyConfigured(
         "ODDBALL_BROKER_URL must start with redis://, rediss:// or redis+socket://."
     )
+BROKER_URL = _with_password(BROKER_URL, os.environ.get("ODDBALL_BROKER_PASSWORD", ""))
 BROKER_TIMEOUT_S = 2
 
 JOB_LEASE_S = _seconds("ODDBALL_JOB_LEASE_S", 30)
@@ -88,6 +140,8 @@ ENROLMENT_CODE_S = _seconds("ODDBALL_ENROLMENT_CODE_S", 24 * 3600)
 HTTPS = _flag("ODDBALL_HTTPS")
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if HTTPS else 0
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = SECURE_SSL_REDIRECT = HTTPS
+SECURE_REDIRECT_EXEMPT = [r"^api/v1/(health|ready|metrics)$"]  # Asked from behind the proxy.
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_CHUNK_BYTES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000  # The editor of a questionnaire with 500 questions.
@@ -158,10 +212,11 @@ STATIC_URL = "/static/"
 STATICFILES_DIRS = [_PACKAGE / "static"]
 MEDIA_ROOT = DATA_DIR / "store"
 STORAGES = {
-    "default": {"BACKEND": "studyserver.storage.WholeFileStorage"},
+    "default": _storage(_text("ODDBALL_STORAGE_URL")),
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 
+SECRET_KEY = _secret_key()
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")

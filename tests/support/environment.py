@@ -1,10 +1,11 @@
-"""A pytest plugin that keeps the tests away from any real server's data and broker.
+"""A pytest plugin that keeps the tests away from any real server's data, broker and bucket.
 
 It is loaded by `-p`, since pytest-django reads the settings before any conftest.py.
 """
 
 import atexit
 import os
+import secrets
 import shutil
 import tempfile
 
@@ -12,3 +13,7 @@ _data_dir = tempfile.mkdtemp(prefix="oddball-tests-")
 atexit.register(shutil.rmtree, _data_dir, ignore_errors=True)
 os.environ["ODDBALL_DATA_DIR"] = _data_dir
 os.environ.pop("ODDBALL_BROKER_URL", None)
+os.environ.pop("ODDBALL_STORAGE_URL", None)
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+if os.environ.get("ODDBALL_DATABASE_URL"):
+    os.environ["ODDBALL_SECRET_KEY"] = secrets.token_hex(32)
