@@ -174,6 +174,7 @@ INSTALLED_APPS = [
     "studyserver.intake",
     "studyserver.erasure",
     "studyserver.exports",
+    "studyserver.backups",
     "studyserver.launcher",
 ]
 

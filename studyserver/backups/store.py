@@ -1,0 +1,84 @@
+"""The files that a database names, and those that the storage has."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from django.apps.registry import Apps
+from django.core.files import File
+from django.core.files.storage import default_storage
+
+from studyserver.storage import blob_name, blob_open, sha256_of
+
+RUNS, MODELS, IMPORTS = "runs", "models", "imports"
+
+
+class Claim(NamedTuple):
+    """A row's word that a file exists. about: whose it is, in words."""
+
+    name: str
+    sha256: str
+    about: str
+
+
+def claims(apps: Apps, prefix: str = "") -> Iterator[Claim]:
+    """Runs and registered models whose hashes begin with `prefix`."""
+    runs = apps.get_model("runs.StoredRun")._base_manager.exclude(sha256="")
+    owner = ("session__subject__study__slug", "session__subject__code", "session__visit")
+    for sha256, study, code, visit, position, run_id in (
+        runs.filter(sha256__startswith=prefix)
+        .order_by()
+        .values_list("sha256", *owner, "position", "pk")
+        .iterator()
+    ):
+        about = f"study {study}, subject {code}, visit {visit}, run {position}, id {run_id}"
+        yield Claim(blob_name(RUNS, sha256), sha256, about)
+
+    models = apps.get_model("registry.StoredModel")._base_manager
+    owner = ("lineage__study__slug", "lineage__subject__study__slug", "lineage__subject__code")
+    for sha256, shared_in, study, code, method, version in (
+        models.filter(sha256__startswith=prefix)
+        .order_by()
+        .values_list("sha256", *owner, "lineage__method", "version")
+        .iterator()
+    ):
+        whose = f"{shared_in}, study" if shared_in else f"{study}, subject {code},"
+        yield Claim(blob_name(MODELS, sha256), sha256, f"study {whose} model {method} v{version}")
+
+
+def is_claimed(apps: Apps, claim: Claim) -> bool:
+    """Ask again, since an erasure may have taken the row and its file meanwhile."""
+    return any(other.name == claim.name for other in claims(apps, claim.sha256))
+
+
+def imports_open(apps: Apps) -> set[str]:
+    """The folders of imports whose originals have not been deleted yet."""
+    uploads = apps.get_model("intake.Upload")._base_manager.filter(cleared_at=None)
+    return {f"{IMPORTS}/{token}" for token in uploads.values_list("token", flat=True)}
+
+
+def stored_names(folder: str = "") -> Iterator[str]:
+    """In order, and one folder's listing at a time. Hidden files are drafts, or not ours."""
+    try:
+        folders, files = default_storage.listdir(folder)
+    except FileNotFoundError:
+        return
+    start = f"{folder}/" if folder else ""
+    yield from (start + file for file in sorted(files) if file and not file.startswith("."))
+    for inner in sorted(folders):
+        if not inner.startswith("."):
+            yield from stored_names(start + inner)
+
+
+def stored_hash(name: str) -> str | None:
+    try:
+        with blob_open(name) as stream:
+            return sha256_of(stream)
+    except FileNotFoundError:
+        return None
+
+
+def store_replace(name: str, source: Path) -> None:
+    with source.open("rb") as stream:
+        default_storage.delete(name)  # Some storages would pick another name.
+        default_storage.save(name, File(stream))
