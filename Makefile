@@ -9,11 +9,12 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$python && break; done)
 
-.PHONY: help install demo test lint format bench
+.PHONY: help install demo test test-deploy lint format bench
 
 help:
 	@echo 'make demo     run a study with simulated subjects, then serve its results'
 	@echo 'make test     run the tests'
+	@echo 'make test-deploy  check docker-compose.yml, and run its services as processes'
 	@echo 'make lint     check style, types and the direction of imports'
 	@echo 'make format   mend what of the style can be mended automatically'
 	@echo 'make bench    run the benchmarks'
@@ -27,7 +28,11 @@ demo: $(INSTALLED)
 	$(BIN)/oddball-server demo $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/deploy $(ARGS)
+
+# Apart from the rest, since it needs PostgreSQL, Redis and docker-compose.
+test-deploy: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/deploy $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

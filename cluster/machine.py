@@ -29,7 +29,7 @@ def whole_environment(settings: Mapping[str, str]) -> dict[str, str]:
 
 
 class Machine:
-    """With `shared_disk` off, only the web service has the data volume."""
+    """With `shared_disk` off, only the web service and the scheduler have the data volume."""
 
     def __init__(self, folder: Path, exits: ExitStack, *, shared_disk: bool) -> None:
         self.folder = folder
@@ -51,7 +51,7 @@ class Machine:
 
     def environment(self, service: Service, number: int) -> dict[str, str]:
         home = self.home(service, number)
-        shared = self._shared_disk or service.name == "web"
+        shared = self._shared_disk or service.name in {"web", "scheduler"}
         places = {
             "/var/lib/oddball": str((self.folder if shared else home) / "data"),
             "/tmp/heartbeat": str(home / "heartbeat"),
@@ -92,7 +92,7 @@ class Machine:
         for command, text in (
             ([*initdb, *shlex.split(settings["POSTGRES_INITDB_ARGS"])], ""),
             (
-                ["postgres", "--single", "-F", "-D", "data", "postgres"],
+                ["postgres", "--single", "-F", "--log_checkpoints=off", "-D", "data", "postgres"],
                 f"CREATE DATABASE {settings['POSTGRES_DB']}\n",
             ),
         ):

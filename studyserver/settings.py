@@ -116,7 +116,8 @@ def _secret_key() -> str:
 DATA_DIR = make_data_dir(Path(_text("ODDBALL_DATA_DIR", "data")))
 UPLOAD_DIR = DATA_DIR / "uploads"
 DEBUG = _flag("ODDBALL_DEBUG")
-ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_list("ODDBALL_ALLOWED_HOSTS")]
+PUBLIC_HOSTS = _list("ODDBALL_ALLOWED_HOSTS")
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *PUBLIC_HOSTS]
 
 DATABASES = {"default": _database(_text("ODDBALL_DATABASE_URL"))}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
