@@ -40,10 +40,13 @@ class Finding:
 
 def judge_channels(recording: Recording) -> dict[str, Finding]:
     """Judge a few seconds of unfiltered signal. Flat and railed mean what they do in training."""
-    survey = Survey.of(_bridged(recording))
-    hum_uv, rest_uv = _split_off_mains(survey.windows_uv, recording.rate_hz)
+    bridged = _bridged(recording)
+    survey = Survey.of(bridged)
+    windows_uv = survey.windows_in(bridged)
+    hum_uv, rest_uv = _split_off_mains(windows_uv, recording.rate_hz)
     return {
-        name: _dead(survey, row) or _alive({hz: uv[row] for hz, uv in hum_uv.items()}, rest_uv[row])
+        name: _dead(survey, row, windows_uv[row])
+        or _alive({hz: uv[row] for hz, uv in hum_uv.items()}, rest_uv[row])
         for row, name in enumerate(recording.channels)
     }
 
@@ -61,9 +64,9 @@ def _bridged(recording: Recording) -> Recording:
     return replace(recording, samples_uv=samples_uv)
 
 
-def _dead(survey: Survey, row: int) -> Finding | None:
+def _dead(survey: Survey, row: int, windows_uv: Floats) -> Finding | None:
     railed, missing = survey.faults["railed"][row], survey.faults["missing"][row]
-    windows_uv, spans_uv = survey.windows_uv[row], survey.spans_uv[row]
+    spans_uv = survey.spans_uv[row]
     if railed.mean() > DEAD_SHARE:
         stuck_uv = windows_uv[railed].ravel()
         return Finding("railed", f"at {stuck_uv[np.abs(stuck_uv).argmax()]:.0f} µV")

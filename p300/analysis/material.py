@@ -15,8 +15,7 @@ from p300.analysis.figures import (
     with_intended,
 )
 from p300.arrays import Bools, Floats, Ints
-from p300.decoding.referee import Referee, ScoredFlash
-from p300.decoding.replay import Decoded, decode_run
+from p300.decoding.replay import Decoded, decode_run, decode_scores
 from p300.errors import InputError
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import Dataset, build_dataset
@@ -24,7 +23,6 @@ from p300.models.model import Model
 from p300.models.training import Training, train, untrained_model
 from p300.paradigms.base import Lit
 from p300.protocols.plan import PlannedRun
-from p300.recordings.records import Decision
 from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.stopping.base import StoppingSpec
@@ -125,23 +123,8 @@ class ScoredRun:
 
     @cached_property
     def offline(self) -> RunFigures:
-        if self.spelled is not None:
-            return offline_figures(self.source.run, self.spelled, self.source.planned)
-        dataset, referee = self.dataset, Referee(self.model, self.stopping)
-        problems = [dataset.epochs.problems[index] for index in self.indices]
-        decisions = [
-            event
-            for index, value, problem in zip(self.indices, self.values, problems, strict=True)
-            for event in referee.add(
-                ScoredFlash(dataset.cues[index], dataset.onsets_s[index], value, problem is None)
-            )
-            if isinstance(event, Decision)
-        ]
-        by_row = np.argsort(dataset.rows[self.indices])
-        decoded = Decoded(
-            self.values[by_row] if self.model.estimator.scores_flashes else None,
-            tuple(problems[place] for place in by_row),
-            tuple(decisions),
+        decoded = self.spelled or decode_scores(
+            self.dataset, self.indices, self.values, self.model, self.stopping
         )
         return offline_figures(self.source.run, decoded, self.source.planned)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from p300.arrays import Floats
+from p300.arrays import Floats, Ints
 from p300.decoding.cues import cues_of
 from p300.decoding.referee import Referee, ScoredFlash
 from p300.decoding.speller import Event, Speller
 from p300.errors import InputError, about
-from p300.models.dataset import problem_warnings
+from p300.models.dataset import Dataset, problem_warnings
 from p300.models.model import Model
 from p300.models.modelfile import load_model
 from p300.models.training import Training
@@ -131,22 +131,28 @@ def decode_held_out(training: Training, run: Run, stopping: StoppingSpec | None 
         others = dataset.labelled_steps(model.estimator, training.held_out, without_run=run_index)
         model = replace(model, tuning={stopping.key: stopping.tune(list(others))})
     indices = np.flatnonzero(dataset.run_indices == run_index)
-    problems = dataset.epochs.problems
+    return decode_scores(dataset, indices, training.held_out[indices], model, stopping)
+
+
+def decode_scores(
+    dataset: Dataset, indices: Ints, values: Floats, model: Model, stopping: StoppingSpec
+) -> Decoded:
+    """Spell one run from evidence that is at hand: `values` for its flashes in the dataset."""
     referee = Referee(model, stopping)
-    events = [
+    problems = [dataset.epochs.problems[index] for index in indices]
+    decisions = [
         event
-        for i in indices
+        for index, value, problem in zip(indices, values, problems, strict=True)
         for event in referee.add(
-            ScoredFlash(
-                dataset.cues[i], dataset.onsets_s[i], training.held_out[i], problems[i] is None
-            )
+            ScoredFlash(dataset.cues[index], dataset.onsets_s[index], value, problem is None)
         )
+        if isinstance(event, Decision)
     ]
-    by_row = indices[np.argsort(dataset.rows[indices])]
+    by_row = np.argsort(dataset.rows[indices])
     return Decoded(
-        training.held_out[by_row] if model.estimator.scores_flashes else None,
-        tuple(problems[i] for i in by_row),
-        tuple(event for event in events if isinstance(event, Decision)),
+        values[by_row] if model.estimator.scores_flashes else None,
+        tuple(problems[place] for place in by_row),
+        tuple(decisions),
     )
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from p300.errors import InputError, about
 from p300.methods import Method
 from p300.recordings.plain import NON_TARGET, TARGET, is_plain_oddball
 from p300.recordings.run import Run
-from p300.signal.epochs import Epochs, cut_epochs
+from p300.signal.epochs import Epochs, epoch_blocks, join_epochs
 from p300.signal.findings import layout_warnings, order_warnings, signal_warnings
 from p300.signal.montage import Montage, eye_channels, is_eye_channel, rows_of, same_rate
 from p300.signal.preprocessing import Preprocessing
@@ -108,7 +109,7 @@ def problem_warnings(problems: Sequence[str | None]) -> list[str]:
 
 def build_dataset(runs: Iterable[Run], settings: Preprocessing, montage: Montage) -> Dataset:
     runs = tuple(runs)
-    parts: list[Epochs] = []
+    parts: list[Iterator[Epochs]] = []
     cues: list[FlashCue] = []
     table: list[tuple[int, int, int, int]] = []
     onsets: list[Floats] = []
@@ -117,7 +118,7 @@ def build_dataset(runs: Iterable[Run], settings: Preprocessing, montage: Montage
         order, run_cues = cues_of(run.flashes)
         onsets.append(np.array([run.flashes[row].onset_s for row in order]))
         with about(run.name):
-            parts.append(cut_epochs(run.recording, onsets[-1], settings, montage))
+            parts.append(epoch_blocks(run.recording, onsets[-1], settings, montage))
         labels = flash_labels(run)
         cues += run_cues
         table += [
@@ -125,10 +126,7 @@ def build_dataset(runs: Iterable[Run], settings: Preprocessing, montage: Montage
             for row, cue in zip(order, run_cues, strict=True)
         ]
     run_indices, rows, labels, group_numbers = np.array(table, dtype=np.int64).reshape(-1, 4).T
-    epochs = Epochs(
-        np.concatenate([part.features_uv for part in parts]),
-        [problem for part in parts for problem in part.problems],
-    )
+    epochs = join_epochs(chain(*parts), (len(cues), len(montage.used), settings.n_bins))
     return Dataset(
         runs, epochs, cues, run_indices, rows, np.concatenate(onsets), labels, group_numbers
     )

@@ -7,13 +7,15 @@ After `MAGIC` come frames: a tag byte, the body's length and a CRC-32 of tag and
 import io
 import struct
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from p300.arrays import Floats
 from p300.errors import InputError, about, explain
 from p300.recordings.records import (
     Abandoned,
@@ -40,8 +42,13 @@ MAX_LOST_VALUES = 2**27  # Gaps take no room in the file, but they do in memory.
 
 _FRAME = struct.Struct("<cII")
 _SAMPLES = struct.Struct("<QdH")
+_SAMPLE = np.dtype("<f4")
+_BATCH_BYTES = 2**20
 _MODEL = struct.Struct("<IQ")
 _ENTRY: TypeAdapter[JsonEntry] = TypeAdapter(JsonEntry)
+
+# Its first sample and the one after its last, its channels, and where its values start and end.
+_Block = tuple[int, int, int, int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,47 +92,33 @@ def whole_length(stream: BinaryIO) -> int:
 def read_records(stream: BinaryIO) -> Iterator[Record]:
     """Yield the records in order, holding one in memory at a time."""
     for tag, body, end in _frames(stream):
-        try:
-            yield _decode(tag, body)
-        except ValidationError as error:
-            raise InputError(f"the record before byte {end} is bad: {explain(error)}") from error
-        except (struct.error, ValueError) as error:
-            raise InputError(f"the record before byte {end} is bad: {error}") from error
+        yield _decode_frame(tag, body, end)
 
 
 def read_run_file(stream: BinaryIO, name: str) -> StationRun:
     """Read a whole run from a stream that can seek."""
     with about(name):
-        entries: list[Record] = []
-        n_samples = n_kept = 0
-        for record in read_records(stream):
-            if not isinstance(record, Samples):
-                entries.append(record)
-                continue
-            if record.first_sample < n_samples:
-                raise InputError(f"sample {record.first_sample} is stored twice")
-            n_samples = record.first_sample + record.samples_uv.shape[1]
-            n_kept += record.samples_uv.shape[1]
+        entries, blocks = _take_stock(stream)
         if not entries or not isinstance(header := entries[0], Header):
             raise InputError("the run file has no header")
-        if (n_samples - n_kept) * len(header.channels) > MAX_LOST_VALUES:
-            raise InputError(f"{n_samples - n_kept} samples are missing, too many to fill in")
-        recording = _read_signal(stream, header, n_samples)
-    shown = tuple(entry for entry in entries if isinstance(entry, FlashShown))
-    abandoned = frozenset(entry.selection for entry in entries if isinstance(entry, Abandoned))
-    flashes = tuple(as_flash(flash) for flash in shown if flash.selection not in abandoned)
+        recording = Recording(_read_signal(stream, header, blocks), header.rate_hz, header.channels)
+    kinds: defaultdict[type, list[Any]] = defaultdict(list)
+    for entry in entries:
+        kinds[type(entry)].append(entry)
+    abandoned = frozenset(entry.selection for entry in kinds[Abandoned])
+    flashes = (as_flash(flash) for flash in kinds[FlashShown] if flash.selection not in abandoned)
     return StationRun(
         header=header,
-        run=Run(name, recording, flashes),
-        shown=shown,
-        scores=tuple(entry for entry in entries if isinstance(entry, Score)),
-        decisions=tuple(entry for entry in entries if isinstance(entry, Decision)),
-        spans=tuple(entry for entry in entries if isinstance(entry, Span)),
+        run=Run(name, recording, tuple(flashes)),
+        shown=tuple(kinds[FlashShown]),
+        scores=tuple(kinds[Score]),
+        decisions=tuple(kinds[Decision]),
+        spans=tuple(kinds[Span]),
         abandoned=abandoned,
-        models=tuple(entry for entry in entries if isinstance(entry, ModelUse)),
-        notes=tuple(entry for entry in entries if isinstance(entry, Note)),
-        end=next((entry for entry in entries if isinstance(entry, End)), None),
-        markers=tuple(entry for entry in entries if isinstance(entry, Marker)),
+        models=tuple(kinds[ModelUse]),
+        notes=tuple(kinds[Note]),
+        end=next(iter(kinds[End]), None),
+        markers=tuple(kinds[Marker]),
     )
 
 
@@ -142,20 +135,54 @@ def as_flash(shown: FlashShown) -> Flash:
     )
 
 
-def _read_signal(stream: BinaryIO, header: Header, n_samples: int) -> Recording:
+def _take_stock(stream: BinaryIO) -> tuple[list[Record], list[_Block]]:
+    """Check every frame, and decode all but the samples, which are only located."""
+    entries: list[Record] = []
+    blocks: list[_Block] = []
+    n_samples = 0
+    for tag, body, end in _frames(stream):
+        if tag == b"S" and (n_bytes := len(body) - _SAMPLES.size) >= 0:
+            first, _, n_channels = _SAMPLES.unpack_from(body)
+            if n_channels and not n_bytes % (4 * n_channels):
+                if first < n_samples:
+                    raise InputError(f"sample {first} is stored twice")
+                n_samples = first + n_bytes // (4 * n_channels)
+                blocks.append((first, n_samples, n_channels, end - n_bytes, end))
+                continue
+        entries.append(_decode_frame(tag, body, end))  # It says what is wrong with a bad block.
+    return entries, blocks
+
+
+def _read_signal(stream: BinaryIO, header: Header, blocks: list[_Block]) -> Floats:
     """A second pass fills one array in place, so a long run is never in memory twice."""
-    samples_uv = np.full((len(header.channels), n_samples), np.nan, dtype=np.float32)
-    for tag, body, _ in _frames(stream):
-        if tag == b"S":
-            block = _decode_samples(body)
-            n_channels, length = block.samples_uv.shape
-            if n_channels != len(header.channels):
-                raise InputError(
-                    f"a block has {n_channels} channels, but the header names "
-                    f"{len(header.channels)}"
-                )
-            samples_uv[:, block.first_sample : block.first_sample + length] = block.samples_uv
-    return Recording(samples_uv, header.rate_hz, header.channels)
+    n_channels, n_samples = len(header.channels), blocks[-1][1] if blocks else 0
+    n_lost = n_samples - sum(block[1] - block[0] for block in blocks)
+    if n_lost * n_channels > MAX_LOST_VALUES:
+        raise InputError(f"{n_lost} samples are missing, too many to fill in")
+    if other := next((block[2] for block in blocks if block[2] != n_channels), None):
+        raise InputError(f"a block has {other} channels, but the header names {n_channels}")
+    samples_uv = np.full((n_channels, n_samples), np.nan, dtype=np.float32)
+    for batch in _batches(blocks):
+        origin = stream.seek(batch[0][3])
+        data = stream.read(batch[-1][4] - origin)
+        parts: list[Floats] = [
+            np.ndarray((n_channels, stop - first), _SAMPLE, data, start - origin)
+            for first, stop, _, start, _ in batch
+        ]
+        np.concatenate(parts, axis=1, out=samples_uv[:, batch[0][0] : batch[-1][1]])
+    return samples_uv
+
+
+def _batches(blocks: list[_Block]) -> Iterator[list[_Block]]:
+    """Blocks with no gap between them. A station writes 25 a second, too many to copy singly."""
+    batch: list[_Block] = []
+    for block in blocks:
+        if batch and (block[0] != batch[-1][1] or block[4] - batch[0][3] > _BATCH_BYTES):
+            yield batch
+            batch = []
+        batch.append(block)
+    if batch:
+        yield batch
 
 
 def _frames(stream: BinaryIO) -> Iterator[tuple[bytes, bytes, int]]:
@@ -186,6 +213,15 @@ def _only_zeros_follow(stream: BinaryIO) -> bool:
     return not any(block.strip(b"\0") for block in iter(lambda: stream.read(2**20), b""))
 
 
+def _decode_frame(tag: bytes, body: bytes, end: int) -> Record:
+    try:
+        return _decode(tag, body)
+    except ValidationError as error:
+        raise InputError(f"the record before byte {end} is bad: {explain(error)}") from error
+    except (struct.error, ValueError) as error:
+        raise InputError(f"the record before byte {end} is bad: {error}") from error
+
+
 def _decode(tag: bytes, body: bytes) -> Record:
     if tag == b"S":
         return _decode_samples(body)
@@ -199,5 +235,5 @@ def _decode(tag: bytes, body: bytes) -> Record:
 
 def _decode_samples(body: bytes) -> Samples:
     first_sample, arrival_s, n_channels = _SAMPLES.unpack_from(body)
-    values = np.frombuffer(body, dtype="<f4", offset=_SAMPLES.size)
+    values = np.frombuffer(body, dtype=_SAMPLE, offset=_SAMPLES.size)
     return Samples(first_sample, arrival_s, values.reshape(n_channels, -1))

@@ -1,6 +1,6 @@
 """Cutting epochs from a stream. Training, replay and the station all cut them here."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -145,21 +145,37 @@ def cut_epochs(
     recording: Recording, onsets_s: Floats, settings: Preprocessing, montage: Montage
 ) -> Epochs:
     """The epochs of a stored recording, for onsets in rising order."""
+    blocks = epoch_blocks(recording, onsets_s, settings, montage)
+    return join_epochs(blocks, (len(onsets_s), len(montage.used), settings.n_bins))
+
+
+def epoch_blocks(
+    recording: Recording, onsets_s: Floats, settings: Preprocessing, montage: Montage
+) -> Iterator[Epochs]:
+    """The same epochs, some at a time. The montage is checked at once."""
     stream = EpochStream(settings, montage, recording.channels, recording.rate_hz)
-    onsets = onset_samples(onsets_s, recording.rate_hz)
+    return _blocks(stream, recording, onset_samples(onsets_s, recording.rate_hz))
+
+
+def join_epochs(blocks: Iterable[Epochs], shape: tuple[int, int, int]) -> Epochs:
+    """Fills one array as the blocks come, so the epochs are never in memory twice."""
+    features = np.empty(shape)
+    problems: list[str | None] = []
+    for block in blocks:
+        features[len(problems) : len(problems) + len(block.problems)] = block.features_uv
+        problems += block.problems
+    return Epochs(features, problems)
+
+
+def _blocks(stream: EpochStream, recording: Recording, onsets: Ints) -> Iterator[Epochs]:
     block = round(BLOCK_S * recording.rate_hz)
-    parts: list[Epochs] = []
     done = 0
     for start in range(0, recording.n_samples, block):
         stream.push(recording.samples_uv[:, start : start + block])
         ready = int(np.searchsorted(onsets, stream.n_samples - stream.length, side="right"))
-        parts.append(stream.cut(onsets[done:ready]))
+        yield stream.cut(onsets[done:ready])
         done = ready
         if done == len(onsets):
             break
         stream.forget_before(int(onsets[done]))
-    parts.append(stream.cut(onsets[done:]))
-    return Epochs(
-        np.concatenate([part.features_uv for part in parts]),
-        [problem for part in parts for problem in part.problems],
-    )
+    yield stream.cut(onsets[done:])

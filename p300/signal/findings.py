@@ -20,7 +20,6 @@ BRIDGED = 1e-3  # The power of two channels' difference, as a share of their own
 AVERAGED = 1e-3  # The same for the sum of all channels.
 UNLIKE = 0.16  # The RMS change in a channel's correlations with the others.
 MIN_WINDOWS = 32  # Fewer tell too little of how channels go together.
-CHANGE_S = 0.02
 
 
 def signal_warnings(survey: Survey, used: Collection[str]) -> list[str]:
@@ -95,7 +94,7 @@ def _artefacts(survey: Survey, alive: Bools) -> list[str]:
     sound = survey.sound
     for row in np.flatnonzero(alive):
         spans = survey.spans_uv[row, sound[row]]
-        levels = survey.windows_uv[row, sound[row]].mean(axis=1)
+        levels = survey.levels_uv[row, sound[row]]
         typical = np.median(spans)
         moves = np.diff(levels, prepend=levels[0])
         sudden = (np.diff(survey.starts_s[sound[row]], prepend=0) < 1) * np.abs(moves)
@@ -119,10 +118,9 @@ def _covariance(survey: Survey, rows: Ints) -> Floats | None:
     spans = survey.spans_uv[rows]
     usable = survey.sound[rows] & (spans <= CALM * np.median(spans, axis=1, keepdims=True))
     calm = np.flatnonzero(usable.all(axis=0))
-    spaced = survey.windows_uv[:, :, :: max(1, round(CHANGE_S * survey.rate_hz))]
     if len(calm) < MIN_WINDOWS or not len(rows):
         return None
-    changes = np.diff(spaced[rows][:, calm], axis=2).reshape(len(rows), -1)
+    changes = np.diff(survey.spaced_uv[rows][:, calm], axis=2).reshape(len(rows), -1)
     covariance: Floats = changes @ changes.T
     return covariance if np.diag(covariance).all() else None
 

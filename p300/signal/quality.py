@@ -12,6 +12,7 @@ from p300.signal.montage import is_eye_channel
 
 WINDOW_S = 0.5
 MAX_WINDOWS = 1200  # Of a longer run, this many are looked at, evenly spread.
+SPACING_S = 0.02
 RESPONSE_S = 0.3  # A flash counts for the window in which its response falls.
 
 MAX_SAMPLE_UV = 1e30  # A larger number is damage, and its square may overflow.
@@ -27,14 +28,15 @@ DEAD_SHARE = 0.2
 class Survey:
     """The windows of a recording in which some channel moves.
 
-    windows_uv: shape (n_channels, n_windows, n_samples), zero where a sample is missing.
-    spans_uv, and each mask in faults: shape (n_channels, n_windows).
+    spaced_uv: shape (n_channels, n_windows, n_kept), a sample every `SPACING_S`, zero if missing.
+    levels_uv (the means), spans_uv, and each mask in faults: shape (n_channels, n_windows).
     """
 
     channels: tuple[str, ...]
     rate_hz: float
     starts_s: Floats
-    windows_uv: Floats
+    spaced_uv: Floats
+    levels_uv: Floats
     spans_uv: Floats
     faults: dict[str, Bools]
     dead: dict[str, str]
@@ -51,25 +53,37 @@ class Survey:
         # A gap in every channel is no channel's fault, and is counted by the epoch.
         whole = ~np.asarray(lost.all(axis=0)).any(axis=1)
         whole |= not whole.any()
-        windows, missing = (
-            np.where(lost, 0.0, windows)[:, whole],
-            np.asarray(lost[:, whole].any(axis=2)),
-        )
-        spans = np.where(missing, 0.0, np.ptp(windows, axis=2))
+        windows[lost] = 0
+        n_lost = lost.sum(axis=2)[:, whole]
+        missing = n_lost > 0
+        spans = np.subtract(windows.max(axis=2), windows.min(axis=2), dtype=np.float64)[:, whole]
+        spans[missing] = 0
         moving = np.asarray(spans.any(axis=0))
         moving |= not moving.any()
-        windows, spans, missing = windows[:, moving], spans[:, moving], missing[:, moving]
+        kept = np.flatnonzero(whole)[moving]
+        windows, spans, missing = windows[:, kept], spans[:, moving], missing[:, moving]
         faults = _faults(recording.channels, windows, spans, missing)
         # Missing samples here and there are bridged, so they count by the sample.
         shares = {state: mask.mean(axis=1) for state, mask in faults.items()}
-        shares["missing"] = (lost[:, whole][:, moving]).mean(axis=(1, 2))
+        shares["missing"] = n_lost[:, moving].sum(axis=1) / windows[0].size
         dead = {
             name: max(shares, key=lambda state: shares[state][row])
             for row, name in enumerate(recording.channels)
             if sum(share[row] for share in shares.values()) > DEAD_SHARE
         }
-        times_s = starts_s[whole][moving]
-        return cls(recording.channels, recording.rate_hz, times_s, windows, spans, faults, dead)
+        # The windows themselves are not kept: those of a session can outweigh its runs.
+        spacing = max(1, round(SPACING_S * recording.rate_hz))
+        spaced = windows[:, :, ::spacing].astype(np.float64)
+        levels = windows.mean(axis=2, dtype=np.float64)
+        channels, rate_hz = recording.channels, recording.rate_hz
+        return cls(channels, rate_hz, starts_s[kept], spaced, levels, spans, faults, dead)
+
+    def windows_in(self, recording: Recording) -> Floats:
+        """Shape (n_channels, n_windows, n_samples), zero where a sample is missing."""
+        starts = np.rint(self.starts_s * self.rate_hz).astype(np.int64)
+        whole = _whole_windows(recording)
+        windows = whole[:, starts // whole.shape[2]].astype(np.float64)
+        return np.where(np.abs(windows) < np.float32(MAX_SAMPLE_UV), windows, 0.0)
 
     @property
     def sound(self) -> Bools:
@@ -82,19 +96,25 @@ def dead_channels(recording: Recording) -> dict[str, str]:
     return Survey.of(recording).dead
 
 
-def _windows(recording: Recording, onsets_s: Sequence[float]) -> tuple[Floats, Floats]:
+def _whole_windows(recording: Recording) -> Floats:
     samples = recording.samples_uv
     if not recording.n_samples:
         samples = np.full((len(samples), 1), np.nan)
     length = min(max(4, round(WINDOW_S * recording.rate_hz)), samples.shape[1])
     count = samples.shape[1] // length
+    return samples[:, : count * length].reshape(len(samples), count, length)
+
+
+def _windows(recording: Recording, onsets_s: Sequence[float]) -> tuple[Floats, Floats]:
+    """The starts of the windows to look at, and a copy of their samples."""
+    whole = _whole_windows(recording)
+    _, count, length = whole.shape
     places = np.unique((np.array(onsets_s) + RESPONSE_S) * recording.rate_hz // length)
     places = places[(places >= 0) & (places < count)].astype(np.int64)
     if not len(places):
         places = np.arange(count)
     places = places[:: -(-len(places) // MAX_WINDOWS)]
-    windows = samples[:, : count * length].reshape(len(samples), count, length)[:, places]
-    return places * length / recording.rate_hz, windows.astype(np.float64, copy=False)
+    return places * length / recording.rate_hz, whole[:, places]
 
 
 def _faults(

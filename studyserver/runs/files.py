@@ -1,12 +1,27 @@
 """Reads stored runs. The web process does so only for an export, and only checked ones."""
 
+from dataclasses import replace
+
 from p300.errors import InputError
 from p300.recordings.runfile import StationRun, read_run_file
+from p300.recordings.shelf import Shelf
 from studyserver.runs.models import StoredRun
 from studyserver.storage import blob_open, sha256_of
 
+SAMPLES_BUDGET_BYTES = 512 * 2**20  # Of each process: about an hour of 32 channels at 1 kHz.
+
+_shelf = Shelf(SAMPLES_BUDGET_BYTES)
+
 
 def run_read(run: StoredRun) -> StationRun:
+    """Any number of runs may be held: samples over the budget are read again when needed."""
+    _shelf.make_room(run.size or 0)
+    recorded = _read(run)
+    recording = _shelf.keep(recorded.run.recording, lambda: _read(run).run.recording)
+    return replace(recorded, run=replace(recorded.run, recording=recording))
+
+
+def _read(run: StoredRun) -> StationRun:
     name = f"run {run.position}"
     with blob_open(run.file_name) as stream:
         if sha256_of(stream) != run.sha256:

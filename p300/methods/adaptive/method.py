@@ -21,6 +21,7 @@ NOISE_MEMORY = 1000  # Flashes. The background changes during a visit, so older 
 MAX_NOISE_EPOCHS = 1000  # Epochs overlap, so more than this add time and little else.
 OPEN_STEPS = 6  # With no labels, this many of the latest steps may still be read another way.
 MAX_FAULTY_SHARE = 0.3
+BATCH = 1024  # Epochs that are whitened at a time, since that takes several copies of them.
 
 
 @dataclass(repr=False, eq=False)
@@ -73,6 +74,8 @@ class Adaptive(Method):
 
     def decision_function(self, X: Floats) -> Floats:
         """Each epoch is scored on the channels that worked during it."""
+        if len(X) > BATCH:
+            return np.concatenate([self.decision_function(batch) for batch in _batches(X)])
         scores = np.zeros(len(X))
         epochs = _changes(X)
         if not hasattr(self, "scale_"):
@@ -205,8 +208,13 @@ class Adaptive(Method):
         return np.asarray(~noise.faults(epochs, self.scale_)[:, self.live_].any(axis=1))
 
     def _weights(self, epochs: Floats) -> Floats:
-        white = self._whitener(self.live_).apply((epochs - self.centre_)[:, :, self.live_])
-        return noise.noise_weights(white) * self._sound(epochs)
+        whitener = self._whitener(self.live_)
+        weights = [
+            noise.noise_weights(whitener.apply((batch - self.centre_)[:, :, self.live_]))
+            * self._sound(batch)
+            for batch in _batches(epochs)
+        ]
+        return np.concatenate(weights)
 
     def _whitener(self, channels: Bools) -> noise.Whitener:
         moments = self.moments_[:, channels][..., channels] / self.weight_
@@ -234,7 +242,12 @@ class Adaptive(Method):
 
 
 def _changes(features_uv: Floats) -> Floats:
-    return np.ascontiguousarray(np.diff(features_uv, axis=2).transpose(0, 2, 1))
+    by_time = features_uv.transpose(0, 2, 1)
+    return np.subtract(by_time[:, 1:], by_time[:, :-1], order="C")
+
+
+def _batches(epochs: Floats) -> list[Floats]:
+    return np.split(epochs, range(BATCH, len(epochs), BATCH))
 
 
 def _contrasts(epochs: Floats, weights: Floats, lit: Bools) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from p300.analysis import adaptive, cycles, detection, mistakes, session, spelled
-from p300.analysis.averages import r_squared
+from p300.analysis.averages import Sums
 from p300.analysis.layout import infer_paradigm
 from p300.analysis.material import SessionRun, score_runs
 from p300.analysis.session import Analyses, analyse
@@ -61,8 +61,12 @@ def test_r_squared_is_the_squared_correlation_with_the_label():
     rng = np.random.default_rng(0)
     labels = (rng.random(200) < 0.2).astype(int)
     values = rng.normal(size=200) + labels
+    sums = Sums(())
 
-    assert r_squared(values, labels) == pytest.approx(np.corrcoef(values, labels)[0, 1] ** 2)
+    sums.add(values[:70], labels[:70])
+    sums.add(values[70:], labels[70:])
+
+    assert sums.r_squared() == pytest.approx(np.corrcoef(values, labels)[0, 1] ** 2)
 
 
 def test_the_averages_and_the_heaviest_feature_find_the_planted_response(made):

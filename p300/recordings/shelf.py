@@ -1,0 +1,60 @@
+"""Keeps the samples of many runs within a budget, by reading them again when they are needed."""
+
+import threading
+from collections.abc import Callable
+from weakref import WeakKeyDictionary
+
+from p300.arrays import Floats
+from p300.recordings.run import Recording
+
+
+class Shelf:
+    """Drops the samples that were read longest ago. One run is held however large it is."""
+
+    def __init__(self, budget_bytes: int) -> None:
+        self._budget_bytes = budget_bytes
+        self._held: WeakKeyDictionary[Recording, Floats] = WeakKeyDictionary()
+        self._lock = threading.Lock()
+
+    def make_room(self, n_bytes: int) -> None:
+        """Call before a run is read, so that it and those it displaces are never held at once."""
+        with self._lock:
+            sizes = [(recording, samples.nbytes) for recording, samples in self._held.items()]
+            excess = n_bytes + sum(size for _, size in sizes) - self._budget_bytes
+            for recording, size in sizes:
+                if excess > 0:
+                    del self._held[recording]
+                    excess -= size
+
+    def keep(self, recording: Recording, read_again: Callable[[], Recording]) -> Recording:
+        """A stand-in for the recording. Its samples go when it does, or when room is needed."""
+        shelved = _Shelved(self, recording, read_again)
+        self._hold(shelved, recording.samples_uv)
+        return shelved
+
+    def _hold(self, recording: Recording, samples_uv: Floats) -> Floats:
+        with self._lock:
+            self._held[recording] = samples_uv
+        return samples_uv
+
+    def _samples_of(self, shelved: "_Shelved") -> Floats:
+        if (samples_uv := self._held.get(shelved)) is not None:
+            return samples_uv
+        self.make_room(shelved.n_bytes)
+        return self._hold(shelved, shelved.read_again().samples_uv)
+
+
+class _Shelved(Recording):
+    def __init__(self, shelf: Shelf, like: Recording, read_again: Callable[[], Recording]) -> None:
+        object.__setattr__(self, "rate_hz", like.rate_hz)  # A recording's fields are frozen.
+        object.__setattr__(self, "channels", like.channels)
+        self._shelf, self._n_samples = shelf, like.n_samples
+        self.read_again, self.n_bytes = read_again, like.samples_uv.nbytes
+
+    @property
+    def samples_uv(self) -> Floats:  # type: ignore[override]  # Both are read-only.
+        return self._shelf._samples_of(self)
+
+    @property
+    def n_samples(self) -> int:
+        return self._n_samples

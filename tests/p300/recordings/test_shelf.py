@@ -1,0 +1,57 @@
+import gc
+import weakref
+
+import numpy as np
+
+from p300.recordings.run import Recording
+from p300.recordings.shelf import Shelf
+
+RUN_BYTES = 800
+
+
+def recording(level):
+    return Recording(np.full((2, 100), level, np.float32), 100.0, ("Cz", "Pz"))
+
+
+def shelve(shelf, level, reads):
+    def read_again():
+        reads.append(level)
+        return recording(level)
+
+    shelf.make_room(RUN_BYTES)
+    return shelf.keep(recording(level), read_again)
+
+
+def test_runs_within_the_budget_are_never_read_again():
+    shelf, reads = Shelf(2 * RUN_BYTES), []
+    runs = [shelve(shelf, level, reads) for level in (1, 2)]
+
+    assert [run.samples_uv[0, 0] for run in runs * 2] == [1, 2, 1, 2]
+    assert reads == []
+
+
+def test_the_oldest_samples_make_room_and_come_back_when_asked_for():
+    shelf, reads = Shelf(2 * RUN_BYTES), []
+    first = shelve(shelf, 1, reads)
+    samples = weakref.ref(first.samples_uv)
+    second, third = (shelve(shelf, level, reads) for level in (2, 3))
+
+    assert samples() is None
+    assert (first.duration_s, first.channels, reads) == (1.0, ("Cz", "Pz"), [])
+    assert [run.samples_uv[0, 0] for run in (first, third, second)] == [1, 3, 2]
+    assert reads == [1, 2]
+
+
+def test_a_run_over_the_budget_is_read_only_once():
+    reads = []
+    run = shelve(Shelf(10), 1, reads)
+
+    assert (run.samples_uv.sum(), run.samples_uv.shape, reads) == (200, (2, 100), [])
+
+
+def test_samples_go_with_their_run():
+    shelf = Shelf(10 * RUN_BYTES)
+    samples = weakref.ref(shelve(shelf, 1, []).samples_uv)
+    gc.collect()
+
+    assert samples() is None
