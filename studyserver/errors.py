@@ -29,3 +29,11 @@ class ConflictError(RefusalError):
 
 class TooLargeError(RefusalError):
     status = 413
+
+
+class TooManyError(RefusalError):
+    status = 429
+
+    def __init__(self, code: str, detail: str, *, retry_after_s: int) -> None:
+        super().__init__(code, detail)
+        self.retry_after_s = retry_after_s

@@ -1,6 +1,7 @@
 """All settings, read from the environment. docs/settings.md lists the variables."""
 
 import os
+from ipaddress import IPv4Network, IPv6Network, ip_network
 import re
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,13 @@ def _text(name: str, default: str = "") -> str:
 
 def _list(name: str) -> list[str]:
     return [item.strip() for item in _text(name).split(",") if item.strip()]
+
+
+def _networks(name: str) -> list[IPv4Network | IPv6Network]:
+    try:
+        return [ip_network(item, strict=False) for item in _list(name)]
+    except ValueError as error:
+        raise ImproperlyConfigured(f"{name} must list IP addresses or networks: {error}") from None
 
 
 def _flag(name: str) -> bool:
@@ -134,7 +142,10 @@ BROKER_TIMEOUT_S = 2
 JOB_LEASE_S = _seconds("ODDBALL_JOB_LEASE_S", 30)
 JOB_SWEEP_S = _seconds("ODDBALL_JOB_SWEEP_S", 5)
 JOB_MAX_ATTEMPTS = 5
-ANALYSES_AT_ONCE = _whole("ODDBALL_ANALYSES_AT_ONCE", 1, "jobs")
+JOB_LIMIT_S = _seconds("ODDBALL_JOB_LIMIT_S", 3600)
+WORKER_MEMORY_MB = _whole("ODDBALL_WORKER_MEMORY_MB", 1024, "megabytes")
+HEARTBEAT_FILE = _text("ODDBALL_HEARTBEAT_FILE")
+METRICS_TOKEN = _text("ODDBALL_METRICS_TOKEN")
 MODEL_POLL_S = 5.0
 ENROLMENT_CODE_S = _seconds("ODDBALL_ENROLMENT_CODE_S", 24 * 3600)
 
@@ -143,6 +154,7 @@ SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if HTTPS else 0
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = SECURE_SSL_REDIRECT = HTTPS
 SECURE_REDIRECT_EXEMPT = [r"^api/v1/(health|ready|metrics)$"]  # Asked from behind the proxy.
+TRUSTED_PROXIES = _networks("ODDBALL_TRUSTED_PROXIES")
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_CHUNK_BYTES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000  # The editor of a questionnaire with 500 questions.
@@ -157,6 +169,7 @@ INSTALLED_APPS = [
     "ninja",  # Listed so that the API's docs page loads its scripts from this server.
     "studyserver.studies",
     "studyserver.staff",
+    "studyserver.throttling",
     "studyserver.audit",
     "studyserver.subjects",
     "studyserver.protocols",

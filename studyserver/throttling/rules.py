@@ -1,0 +1,54 @@
+"""What is counted, and against whom."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from django.contrib.auth.models import User
+from django.utils.crypto import salted_hmac
+
+PERIOD = timedelta(minutes=15)
+ADDRESS_KNOWN_FOR = timedelta(days=90)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """what: goes on from "There have been too many"."""
+
+    name: str
+    failures: int
+    what: str
+
+
+LOGIN = Rule("login", 10, "failed logins with this user name from your network")
+LOGIN_ADDRESS = Rule("login-address", 100, "failed logins from your network")
+LOGIN_ACCOUNT = Rule("login-account", 50, "failed logins with this user name")
+PASSWORD_CHANGE = Rule("password-change", 10, "wrong passwords")
+ENROLMENT = Rule("enrolment", 30, "wrong enrolment codes from your network")
+LINK = Rule("link", 60, "requests from your network for links that do not work")
+
+RULES = {
+    rule.name: rule
+    for rule in (LOGIN, LOGIN_ADDRESS, LOGIN_ACCOUNT, PASSWORD_CHANGE, ENROLMENT, LINK)
+}
+
+
+@dataclass(frozen=True)
+class Counter:
+    rule: Rule
+    account: str = ""
+    address: str = ""
+
+    @property
+    def key(self) -> dict[str, str]:
+        return {"rule": self.rule.name, "account": self.account, "address": self.address}
+
+
+def account_key(user: User | None, typed: str = "") -> str:
+    """An unknown name is counted too, or a block would show which accounts exist.
+
+    It may be a password in the wrong field, so only 16 bits of a keyed hash are kept of it.
+    """
+    if user is not None:
+        return str(user.pk)
+    digest = salted_hmac(__name__, typed.encode(errors="replace"), algorithm="sha256")
+    return f"?{digest.hexdigest()[:4]}"
