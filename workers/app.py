@@ -1,4 +1,4 @@
-"""The Celery app. Each worker also prompts the sweeps, so there is no scheduler to run."""
+"""The Celery app. A worker that is given no queue takes both, the subjects' first."""
 
 import os
 import threading
@@ -6,15 +6,25 @@ from typing import Any
 
 from celery import Celery, signals
 from django.conf import settings
+from kombu import Queue
+from kombu.utils.scheduling import priority_cycle
 from threadpoolctl import threadpool_limits
 
 from studyserver.jobs import broker
+from workers.watch import watch
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "studyserver.settings")
 
+KILL_AFTER_LIMIT_S = 60  # For a job that is stuck where no exception can reach it.
+
 app = Celery("oddball", broker=settings.BROKER_URL, include=["workers.tasks"])
 app.conf.update(
-    task_default_queue=broker.QUEUE,
+    task_queues=[Queue(name, routing_key=name) for name in broker.QUEUES],
+    task_default_queue=broker.QUEUES[-1],
+    task_soft_time_limit=settings.JOB_LIMIT_S,
+    task_time_limit=settings.JOB_LIMIT_S + KILL_AFTER_LIMIT_S,
+    worker_max_memory_per_child=settings.WORKER_MEMORY_MB * 1024,
+    worker_proc_alive_timeout=60,  # At a low priority on busy cores, a new process starts slowly.
     task_ignore_result=True,
     task_acks_late=True,
     task_reject_on_worker_lost=True,
@@ -25,6 +35,7 @@ app.conf.update(
     broker_transport_options={
         "socket_timeout": 10,
         "socket_connect_timeout": settings.BROKER_TIMEOUT_S,
+        "queue_order_strategy": "workers.app:UrgentFirst",
     },
     # Jobs are rows with leases, so a task may finish whatever becomes of its message.
     worker_cancel_long_running_tasks_on_connection_loss=False,
@@ -33,6 +44,18 @@ app.conf.update(
 )
 
 _stopping = threading.Event()
+
+
+class UrgentFirst(priority_cycle):
+    """The order in which a worker asks the broker for its queues' messages."""
+
+    def consume(self, n: int) -> list[str]:
+        return sorted(self.items, key=lambda name: name != broker.QUEUES[0])[:n]
+
+
+@signals.setup_logging.connect
+def keep_the_servers_logging(**_: Any) -> None:
+    """Celery replaces the handlers of the settings unless this signal has a receiver."""
 
 
 @signals.worker_process_init.connect
@@ -44,17 +67,11 @@ def use_one_blas_thread(**_: Any) -> None:
 
 
 @signals.worker_ready.connect
-def start_prompting_sweeps(**_: Any) -> None:
-    threading.Thread(target=_prompt_sweeps, name="sweep-prompter", daemon=True).start()
+def start_watching(**_: Any) -> None:
+    queues = UrgentFirst(list(app.amqp.queues.consume_from)).consume(len(broker.QUEUES))
+    threading.Thread(target=watch, args=[queues, _stopping], name="watch", daemon=True).start()
 
 
-@signals.worker_shutdown.connect
-def stop_prompting_sweeps(**_: Any) -> None:
+@signals.worker_shutting_down.connect
+def stop_watching(**_: Any) -> None:
     _stopping.set()
-
-
-def _prompt_sweeps() -> None:
-    """This process forks the pool, so it must hold no database connection. A child sweeps."""
-    while not _stopping.is_set():
-        broker.task_send(broker.SWEEP_TASK, expires_s=12 * settings.JOB_SWEEP_S)
-        _stopping.wait(settings.JOB_SWEEP_S)

@@ -7,12 +7,11 @@ from celery import signals
 
 from p300.methods import METHODS
 from studyserver.analyses.computing import session_summarise
-from studyserver.erasure.files import erasures_sweep
 from studyserver.intake.importing import upload_import
-from studyserver.intake.services import uploads_sweep
 from studyserver.jobs.broker import SWEEP_TASK, task_name
 from studyserver.jobs.models import Job
-from studyserver.jobs.services import job_perform, jobs_sweep
+from studyserver.jobs.services import job_perform
+from studyserver.launcher.sweeps import sweep_once
 from studyserver.reanalysis.computing import part_reanalyse
 from studyserver.registry.pooling import study_train
 from studyserver.registry.training import session_train
@@ -63,9 +62,7 @@ def import_upload(job_id: int) -> None:
 
 @app.task(name=SWEEP_TASK)
 def sweep() -> None:
-    jobs_sweep()
-    erasures_sweep()
-    uploads_sweep()
+    sweep_once()
 
 
 @signals.worker_init.connect

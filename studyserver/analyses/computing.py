@@ -3,8 +3,6 @@
 import hashlib
 import json
 
-from django.conf import settings
-
 from p300 import __version__
 from p300.analysis.figures import summarise
 from p300.analysis.material import SessionRun
@@ -12,9 +10,9 @@ from p300.analysis.session import FORMAT, PLAIN_ODDBALL, Analyses, analyse
 from p300.errors import InputError
 from p300.models.model import Model
 from studyserver.analyses.models import SessionAnalysis
-from studyserver.jobs.models import PENDING, Job
-from studyserver.jobs.selectors import subjects_waiting
-from studyserver.jobs.services import GIVE_WAY, NotYetError
+from studyserver.jobs.models import Job
+from studyserver.jobs.selectors import session_is_busy
+from studyserver.jobs.services import NotYetError
 from studyserver.registry.files import model_read
 from studyserver.registry.models import StoredModel
 from studyserver.results.models import RunResult
@@ -27,13 +25,8 @@ from studyserver.sessions.selectors import session_planned_run
 
 
 def session_summarise(*, job: Job) -> None:
-    """Do the job once the session's other work is done, and no subject could be kept waiting."""
-    analyses = Job.objects.filter(kind=Job.Kind.SUMMARISE, state=Job.State.RUNNING)
-    if (
-        job.own_session.jobs.filter(state__in=PENDING).exclude(kind__in=GIVE_WAY).exists()
-        or subjects_waiting()
-        or analyses.filter(started_at__lt=job.started_at).count() >= settings.ANALYSES_AT_ONCE
-    ):
+    """Do the job once the session's other work, whose results it reads, is done."""
+    if session_is_busy(session_id=job.own_session.pk):
         raise NotYetError
     analyses_compute(session=job.own_session, paradigm=job.paradigm)
 

@@ -1,11 +1,10 @@
 from typing import Literal
 
-from django.db import connection
 from django.http import HttpRequest
-from ninja import Router, Schema
+from ninja import Router, Schema, Status
 
 from p300 import __version__
-from p300.messages import Problem
+from studyserver.monitoring.readiness import readiness
 
 router = Router()
 
@@ -15,9 +14,24 @@ class Health(Schema):
     version: str
 
 
-@router.get("/health", response={200: Health, 503: Problem})
+class Readiness(Schema):
+    status: Literal["ready", "degraded", "unready"]
+    checks: dict[str, bool]
+
+
+@router.get("/health")
 def health(request: HttpRequest) -> Health:
-    """Answers once the web process can reach its database."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT 1")
+    """Answers while the web process is alive, whatever has become of the other parts."""
     return Health(status="ok", version=__version__)
+
+
+@router.get("/ready", response={200: Readiness, 503: Readiness})
+def ready(request: HttpRequest) -> Status[Readiness]:
+    """Whether to send this process requests.
+
+    Without the broker it is `degraded` and still answers 200: uploads go on, and their jobs wait.
+    """
+    checks = readiness()
+    if not all(passed for name, passed in checks.items() if name != "broker"):
+        return Status(503, Readiness(status="unready", checks=checks))
+    return Status(200, Readiness(status="ready" if checks["broker"] else "degraded", checks=checks))

@@ -2,32 +2,60 @@
 
 import logging
 from functools import cache
+from typing import cast
 
 from celery import Celery
 from django.conf import settings
 from kombu.exceptions import KombuError
-from redis import RedisError
+from redis import Redis, RedisError
 
 logger = logging.getLogger(__name__)
 
-QUEUE = "celery"
+QUEUES = ("subjects", "bulk")  # The more urgent first.
 SWEEP_TASK = "oddball.sweep"
+SWEEP_TURN = "oddball.sweep-turn"
 
 
 def task_name(kind: str) -> str:
     return f"oddball.{kind}"
 
 
-def task_send(name: str, *args: int, expires_s: float | None = None) -> bool:
+def task_send(name: str, *args: int, queue: str, expires_s: float | None = None) -> bool:
     """Return whether the broker took the message. A dead or stalled broker fails quickly."""
     try:
         _client(settings.BROKER_URL).send_task(
-            name, args=args, queue=QUEUE, retry=False, ignore_result=True, expires=expires_s
+            name, args=args, queue=queue, retry=False, ignore_result=True, expires=expires_s
         )
     except (KombuError, RedisError, OSError) as error:
         logger.warning("The broker did not take %s: %s", name, error)
         return False
     return True
+
+
+def queue_length(queue: str) -> int | None:
+    """How many messages no worker has taken yet, or None if the broker does not answer."""
+    try:
+        return cast(int, _redis(settings.BROKER_URL).llen(queue))
+    except (RedisError, OSError):
+        return None
+
+
+def sweep_turn_take(*, for_s: int, if_free: bool) -> bool:
+    """Tell the workers that the sweeps are seen to for a while. Return whether that was done."""
+    try:
+        return bool(_redis(settings.BROKER_URL).set(SWEEP_TURN, b"", ex=for_s, nx=if_free))
+    except (RedisError, OSError):
+        return False
+
+
+@cache
+def _redis(url: str) -> Redis:
+    """Celery and redis-py spell a Unix socket differently."""
+    return Redis.from_url(
+        url.replace("redis+socket://", "unix://").replace("virtual_host=", "db="),
+        socket_timeout=settings.BROKER_TIMEOUT_S,
+        socket_connect_timeout=settings.BROKER_TIMEOUT_S,
+    )
 
 
 @cache

@@ -15,7 +15,9 @@ class Job(models.Model):
     key: names the work. Requests with one key share a waiting job, and never run side by side.
     item: the id of the row that the job is about, where that is neither a session nor a run.
     due_at: when the sweeper steps in. It sends a queued job again, and takes a running one back.
+    sent_at: when the broker took its message. Empty while it has none there.
     lease: identifies the attempt that holds the job.
+    faults, losses: the attempts that ended in an error of the job's own, and with a lost worker.
     """
 
     class Kind(models.TextChoices):
@@ -26,6 +28,10 @@ class Job(models.Model):
         POOL = "pool", "Train a study model"
         REANALYSE = "reanalyse", "Reanalyse a session"
         IMPORT = "import", "Import recordings"
+
+    class Queue(models.TextChoices):
+        SUBJECTS = "subjects"
+        BULK = "bulk"
 
     class State(models.TextChoices):
         QUEUED = "queued"
@@ -43,6 +49,10 @@ class Job(models.Model):
 
     state = models.CharField(max_length=16, choices=State, default=State.QUEUED)
     attempts = models.PositiveIntegerField(default=0)
+    faults = models.PositiveIntegerField(default=0)
+    losses = models.PositiveIntegerField(default=0)
+    queue = models.CharField(max_length=16, choices=Queue, default=Queue.BULK)
+    sent_at = models.DateTimeField(null=True)
     lease = models.UUIDField(null=True)
     due_at = models.DateTimeField(default=timezone.now)
     error = models.TextField(blank=True)
@@ -53,7 +63,12 @@ class Job(models.Model):
 
     class Meta:
         ordering = ["-id"]
-        indexes = [models.Index(fields=["state", "due_at"]), models.Index(fields=["kind", "item"])]
+        indexes = [
+            models.Index(fields=["state", "due_at"]),
+            models.Index(fields=["state", "queue", "sent_at"]),
+            models.Index(fields=["kind", "item"]),
+            models.Index(fields=["finished_at"]),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["key"], condition=Q(state="queued", attempts=0), name="one_new_job_per_key"
@@ -80,7 +95,19 @@ class Job(models.Model):
     def save(self, *args: Any, **kwargs: Any) -> None:
         if self.session is not None:
             self.study_id = self.session.subject.study_id
+            in_the_chair = self.session.source != Session.Source.IMPORTED
+            if in_the_chair and self.kind in (self.Kind.INGEST, self.Kind.TRAIN):
+                self.queue = self.Queue.SUBJECTS
         super().save(*args, **kwargs)
+
+
+class Sweep(models.Model):
+    """One row: when a sweep last got to its end, in whichever process."""
+
+    finished_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"The sweep of {self.finished_at}"
 
 
 PENDING = (Job.State.QUEUED, Job.State.RUNNING)

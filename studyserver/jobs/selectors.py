@@ -1,4 +1,5 @@
 from datetime import timedelta
+from uuid import UUID
 
 from django.db.models import Exists, Q, QuerySet
 from django.utils import timezone
@@ -14,10 +15,10 @@ def jobs_pending(*, study: Study | None = None) -> bool:
     return _jobs(study).filter(state__in=PENDING).exists()
 
 
-def subjects_waiting() -> bool:
-    """Whether work that a subject may be waiting for has yet to find a worker."""
-    urgent = Job.objects.filter(kind__in=[Job.Kind.INGEST, Job.Kind.TRAIN])
-    return urgent.filter(state=Job.State.QUEUED, attempts=0).exists()
+def session_is_busy(*, session_id: UUID) -> bool:
+    """Whether work is left that the session's analyses must wait for."""
+    pending = Job.objects.filter(session_id=session_id, state__in=PENDING)
+    return pending.exclude(kind__in=[Job.Kind.SUMMARISE, Job.Kind.POOL]).exists()
 
 
 def jobs_failed(*, study: Study | None = None) -> QuerySet[Job]:
@@ -27,12 +28,15 @@ def jobs_failed(*, study: Study | None = None) -> QuerySet[Job]:
 def jobs_stalled() -> QuerySet[Job]:
     """Jobs that have waited so long that the workers are probably down or too few.
 
-    Work on a whole study may be long. It is not stalled while it runs, or while other jobs end.
+    Bulk work may be long. Unless it has met trouble, it is not stalled while its queue moves.
     """
-    since = timezone.now() - STALLED_AFTER
-    moving = Q(state=Job.State.RUNNING) | Exists(Job.objects.filter(finished_at__gte=since))
+    now = timezone.now()
+    since = now - STALLED_AFTER
+    bulk = Job.objects.filter(queue=Job.Queue.BULK)
+    at_work = bulk.filter(state=Job.State.RUNNING, due_at__gt=now)
+    moving = Exists(at_work) | Exists(bulk.filter(finished_at__gte=since))
     old = Job.objects.filter(state__in=PENDING, created_at__lt=since)
-    return old.exclude(Q(session=None) & moving)
+    return old.exclude(Q(queue=Job.Queue.BULK, error="") & moving)
 
 
 def study_jobs(study: Study) -> QuerySet[Job]:

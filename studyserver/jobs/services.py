@@ -1,20 +1,22 @@
-"""The life of a job: requested, sent, claimed, finished, and taken back if its worker is lost."""
+"""The life of a job: requested, claimed, finished, and taken back if its worker is lost."""
 
 import hashlib
 import logging
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from functools import partial
 
 from django.conf import settings
-from django.db import DatabaseError, IntegrityError, connection, transaction
+from django.db import Error, IntegrityError, connection, transaction
 from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from studyserver.hints import hint_after_commit
-from studyserver.jobs import broker
+from studyserver.jobs import sending, setbacks
 from studyserver.jobs.models import Job
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.models import Session
@@ -22,15 +24,11 @@ from studyserver.studies.models import Study
 
 logger = logging.getLogger(__name__)
 
-SWEEP_BATCH = 100  # Keeps a long backlog from being sent over and over in full.
-WAKE_BATCH = 8
-GIVE_WAY = (Job.Kind.SUMMARISE, Job.Kind.POOL)
-# These come by the thousand. They are fed to the broker a few at a time, so other work gets by.
-FED = (Job.Kind.REANALYSE,)
+END_RETRY_S = 1.0
 
 
 class NotYetError(Exception):
-    """Raised by work that gives way to other jobs. It costs no attempt."""
+    """Raised by work that needs the results of its session's other jobs. It costs no attempt."""
 
 
 @transaction.atomic
@@ -61,17 +59,17 @@ def job_request(
         defaults={"kind": kind, **about},
     )
     if created:
-        transaction.on_commit(_feed if kind in FED else lambda: _send(job), robust=True)
+        transaction.on_commit(lambda: sending.job_announce(job), robust=True)
     return job
 
 
 def jobs_request_many(*, kind: str, study: Study, items: Iterable[int]) -> None:
-    """Queue a job of a kind in `FED` for each of these new rows."""
+    """Queue a job of a kind in `sending.FED` for each of these new rows."""
     Job.objects.bulk_create(
         Job(kind=kind, study=study, item=item, key=_key(kind, study, None, "", item))
         for item in items
     )
-    transaction.on_commit(_feed, robust=True)
+    transaction.on_commit(sending.jobs_feed, robust=True)
 
 
 def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
@@ -79,26 +77,24 @@ def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
     job = job_claim(job_id=job_id)
     if job is None:
         return
-    try:
-        with _heartbeat(job):
+    began = time.monotonic()
+    end, outcome = partial(_finish, job), "done"
+    with _heartbeat(job):
+        try:
+            if job.kind in sending.FED:
+                sending.jobs_feed()
             work(job)
-    except NotYetError:
-        _postpone(job)
-        return
-    except Exception as error:
-        logger.exception("%s failed on attempt %d.", job, job.attempts)
-        connection.close_if_unusable_or_obsolete()
-        _release(job, _held(job), f"{type(error).__name__}: {error}", pause_s=2**job.attempts)
-    else:
-        _held(job).update(state=Job.State.DONE, lease=None, error="", finished_at=timezone.now())
-    # The message of a job that had to wait for this one is already spent.
-    for follower in Job.objects.filter(key=job.key, state=Job.State.QUEUED, attempts=0):
-        _send(follower)
-    # Those that gave way need not wait for the next sweep.
-    due = Job.objects.filter(state=Job.State.QUEUED, due_at__lte=timezone.now())
-    for postponed in due.filter(kind__in=GIVE_WAY).order_by("id")[:WAKE_BATCH]:
-        _send(postponed)
-    _feed()
+        except NotYetError:
+            end, outcome = partial(_postpone, job), "postponed"
+        except Exception as error:
+            logger.exception("%s failed on attempt %d.", job, job.attempts, extra=_facts(job))
+            connection.close_if_unusable_or_obsolete()
+            setback = setbacks.after_error(job, error)
+            end, outcome = partial(_release, job, _held(job), setback), setback.name
+    _insist(end)
+    took = {"outcome": outcome, "duration_s": round(time.monotonic() - began, 3)}
+    logger.info("%s ended: %s.", job, outcome, extra=_facts(job) | took)
+    sending.followers_send(job)
 
 
 def job_claim(*, job_id: int) -> Job | None:
@@ -122,12 +118,9 @@ def jobs_sweep() -> None:
     """Take jobs back from lost workers, and send again those whose message may be lost."""
     overdue = Job.objects.filter(due_at__lte=timezone.now())
     for job in overdue.filter(state=Job.State.RUNNING):
-        _release(job, overdue & _held(job), "The worker stopped before it finished.", pause_s=0)
-    waiting = Job.objects.filter(state=Job.State.QUEUED, due_at__lte=timezone.now())
-    for job in waiting.exclude(kind__in=FED).order_by("due_at")[:SWEEP_BATCH]:
-        if not _send(job):
-            return
-    _feed()
+        logger.warning("%s is taken back from a lost worker.", job, extra=_facts(job))
+        _release(job, overdue & _held(job), setbacks.after_loss(job))
+    sending.jobs_resend()
 
 
 @transaction.atomic
@@ -154,42 +147,47 @@ def _key(
     return hashlib.sha256((work if item is None else f"{work} {item}").encode()).hexdigest()
 
 
-def _feed() -> None:
-    """Top up the messages that wait. Running jobs do not count, so any number of workers fill."""
-    queued, now = Job.objects.filter(kind__in=FED, state=Job.State.QUEUED), timezone.now()
-    room = WAKE_BATCH - queued.filter(due_at__gt=now).count()
-    for job in queued.filter(due_at__lte=now).order_by("id")[: max(room, 0)]:
-        if not _send(job):
-            return
+def _facts(job: Job) -> dict[str, object]:
+    return {"job_id": job.pk, "kind": job.kind, "queue": job.queue, "attempt": job.attempts}
 
 
-def _send(job: Job) -> bool:
-    """A job whose send fails stays due, so the next sweep sends it."""
-    sent = broker.task_send(broker.task_name(job.kind), job.pk)
-    if sent:
-        queued = Job.objects.filter(pk=job.pk, state=Job.State.QUEUED, attempts=job.attempts)
-        queued.update(due_at=_in(3 * settings.JOB_SWEEP_S))
-    return sent
+def _insist(end: Callable[[], None]) -> None:
+    """Outlast a restart of the database. After a longer outage, the sweeper takes the job back."""
+    give_up_at = time.monotonic() + settings.JOB_LEASE_S
+    while True:
+        try:
+            return end()
+        except Error:
+            if time.monotonic() > give_up_at:
+                raise
+            connection.close()
+            time.sleep(END_RETRY_S)
+
+
+def _finish(job: Job) -> None:
+    _held(job).update(state=Job.State.DONE, lease=None, error="", finished_at=timezone.now())
 
 
 def _postpone(job: Job) -> None:
-    """The job is left due, for the end of another job or the next sweep to send."""
+    """The job is left due, for the end of the work that it waits for to send."""
     try:
         with transaction.atomic():
             _held(job).update(
-                state=Job.State.QUEUED, lease=None, attempts=job.attempts - 1, due_at=timezone.now()
+                state=Job.State.QUEUED,
+                lease=None,
+                attempts=job.attempts - 1,
+                sent_at=None,
+                due_at=timezone.now(),
             )
     except IntegrityError:
         _held(job).delete()  # The same work was requested again meanwhile.
 
 
-def _release(job: Job, row: QuerySet[Job], error: str, *, pause_s: float) -> None:
-    """Attempts are bounded, or a job that kills its worker would do so for ever."""
-    if job.attempts < settings.JOB_MAX_ATTEMPTS:
-        row.update(state=Job.State.QUEUED, lease=None, error=error, due_at=_in(pause_s))
-        return
-    failed = row.update(state=Job.State.FAILED, lease=None, error=error, finished_at=timezone.now())
-    if failed and job.session:
+def _release(job: Job, row: QuerySet[Job], setback: setbacks.Setback) -> None:
+    noted = {"lease": None, "error": setback.error, **setback.counts}
+    if setback.pause_s is not None:
+        row.update(state=Job.State.QUEUED, sent_at=None, due_at=_in(setback.pause_s), **noted)
+    elif row.update(state=Job.State.FAILED, finished_at=timezone.now(), **noted) and job.session:
         hint_after_commit(subject_id=job.session.subject_id)
 
 
@@ -202,7 +200,7 @@ def _heartbeat(job: Job) -> Iterator[None]:
         while not stop.wait(settings.JOB_LEASE_S / 3):
             try:
                 _held(job).update(due_at=_in(settings.JOB_LEASE_S))
-            except DatabaseError as error:
+            except Error as error:
                 logger.warning("%s could not renew its lease: %s", job, error)
             finally:
                 connection.close()

@@ -9,6 +9,13 @@ from pathlib import Path
 from django.core.management.base import CommandError
 from filelock import FileLock, Timeout
 
+MAX_PROCESSES = 256
+
+
+def check_count(option: str, n_processes: int) -> None:
+    if not 1 <= n_processes <= MAX_PROCESSES:
+        raise CommandError(f"{option} must be between 1 and {MAX_PROCESSES}, not {n_processes}.")
+
 
 @contextmanager
 def claim_folder(data_dir: Path) -> Iterator[None]:

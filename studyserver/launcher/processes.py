@@ -23,7 +23,10 @@ _GUARD = ("/bin/sh", "-c", "read -r _; kill -s KILL 0")
 
 @dataclass(frozen=True)
 class Program:
-    """What to run. Without a `log`, its output goes where the parent's does."""
+    """What to run. Without a `log`, its output goes where the parent's does.
+
+    after_failure: clears away what may have made it give up, before it is started again.
+    """
 
     name: str
     argv: Sequence[str]
@@ -31,6 +34,7 @@ class Program:
     cwd: Path | None = None
     log: Path | None = None
     pass_fds: Sequence[int] = ()
+    after_failure: Callable[[], None] | None = None
 
 
 class Child:
@@ -139,6 +143,8 @@ class Service:
                 self._restart()
         elif (status := self.child.poll()) is not None:
             self.stop()
+            if status > 0 and self.program.after_failure:
+                self.program.after_failure()
             self._plan_restart(describe_exit(status), failed=status > 0)
 
     def stop(self) -> None:

@@ -1,16 +1,21 @@
-"""The command lines of the one-computer set-up's three children."""
+"""The command lines of the broker, the web server and the workers."""
 
 import os
+import shutil
 import socket
+from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
 from django.conf import settings
 from django.core.management.base import CommandError
 
+from studyserver.jobs.broker import QUEUES
 from studyserver.launcher.processes import Program, python_module
 
 # The processes share the cores already, and threads inside each would only compete for them.
 ONE_THREAD_EACH = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+LOW_PRIORITY = ("nice", "-n", "10")
 
 
 def broker_is_embedded() -> bool:
@@ -45,41 +50,56 @@ def broker(log_dir: Path | None) -> Program:
         env={"LC_ALL": "C"},  # Valkey refuses to start under a locale that is not installed.
         cwd=folder,
         log=_log(log_dir, "broker"),
+        # It refuses a damaged file. The jobs are rows, and the sweeper sends them again.
+        after_failure=lambda: shutil.rmtree(folder / "appendonlydir", ignore_errors=True),
     )
 
 
 def web_server(listener: socket.socket, host: str, log_dir: Path | None) -> Program:
+    program = web(host, f"--fd={listener.fileno()}")
+    return replace(program, log=_log(log_dir, "web"), pass_fds=[listener.fileno()])
+
+
+def web(host: str, *options: str) -> Program:
     return Program(
         "web server",
         python_module(
             "uvicorn",
             "studyserver.asgi:application",
-            f"--fd={listener.fileno()}",
+            *options,
             "--log-level=warning",
             "--timeout-graceful-shutdown=2",  # Stations hold requests open, and will ask again.
         ),
         env={**_shared_env(), "ODDBALL_ALLOWED_HOSTS": ",".join(allowed_hosts(host))},
-        log=_log(log_dir, "web"),
-        pass_fds=[listener.fileno()],
     )
 
 
-def worker(n_processes: int, log_dir: Path | None) -> Program:
-    return Program(
+def worker(queues: str, n_processes: int, log_dir: Path | None) -> Program:
+    """queues: one queue's name, or "both"."""
+    argv = python_module(
+        "celery",
+        "--app=workers.app",
+        "--quiet",
         "worker",
-        python_module(
-            "celery",
-            "--app=workers.app",
-            "--quiet",
-            "worker",
-            f"--concurrency={n_processes}",
-            "--without-gossip",
-            "--without-mingle",
-            "--without-heartbeat",
-        ),
-        env=_shared_env(),
-        log=_log(log_dir, "worker"),
+        f"--queues={','.join(QUEUES) if queues == 'both' else queues}",
+        f"--hostname={queues}@%h",
+        f"--concurrency={n_processes}",
+        "--without-gossip",
+        "--without-mingle",
+        "--without-heartbeat",
     )
+    return Program(
+        f"{queues} worker",
+        # Where the two share cores, the kernel gives them to the subject who is waiting.
+        [*LOW_PRIORITY, *argv] if queues == "bulk" else argv,
+        env=_shared_env(),
+        log=_log(log_dir, f"worker-{queues}"),
+    )
+
+
+def become(program: Program) -> NoReturn:
+    """Replace this process, so that a supervisor's signals reach the program itself."""
+    os.execvpe(program.argv[0], list(program.argv), {**os.environ, **program.env})
 
 
 def allowed_hosts(host: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""The one-computer set-up: a broker, a web server and a worker, kept running."""
+"""The one-computer set-up: a broker, a web server and a worker for each queue, kept running."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -13,9 +13,11 @@ from django.core.management import call_command
 from django.core.management.base import CommandError
 from django.db import DatabaseError, connections
 
+from studyserver.jobs.broker import QUEUES
 from studyserver.launcher import programs
 from studyserver.launcher.claims import claim_folder, claim_port, url_of
 from studyserver.launcher.processes import Program, Service, describe_log
+from studyserver.launcher.sweeps import sweeping
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8000
@@ -46,10 +48,12 @@ class LocalServer:
             self._exits.callback(settings.BROKER_SOCKET.unlink, missing_ok=True)
             self._add(programs.broker(log_dir))
             self._wait_for("broker", _broker_answers)
-        # They stop in reverse order, so the worker can finish its jobs while the broker is up.
-        self._add(programs.worker(n_workers, log_dir))
+        # They stop in reverse order, so the workers can finish their jobs while the broker is up.
+        for queue in QUEUES:
+            self._add(programs.worker(queue, n_workers, log_dir))
         self._add(programs.web_server(self._listener, self._host, log_dir))
         self._wait_for("web server", self._web_server_answers)
+        self._exits.enter_context(sweeping())
 
     def wait_until(self, condition: Callable[[], bool]) -> None:
         """Keep the children running meanwhile, and give up if one of them cannot run at all."""

@@ -15,8 +15,6 @@ from p300.protocols.plan import PlannedRun
 from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.stopping import StoppingSpec
-from studyserver.jobs.selectors import subjects_waiting
-from studyserver.jobs.services import NotYetError
 from studyserver.reanalysis.changes import Recipe, sentence, session_recipe
 from studyserver.reanalysis.fitting import Fit, Fitter
 from studyserver.reanalysis.models import Part
@@ -49,8 +47,6 @@ def part_reanalyse(*, part_id: int) -> None:
     part = waiting.select_related("reanalysis", "session__protocol", "session__subject").first()
     if part is None:
         return
-    if subjects_waiting():
-        raise NotYetError
     recipe = session_recipe(
         reanalysis=part.reanalysis, session=part.session, paradigm=part.paradigm
     )

@@ -11,8 +11,6 @@ from p300.models.model import Model
 from p300.models.study import MIN_SUBJECTS, Member, StudyVerdict, judge_study, member_of
 from p300.models.training import untrained_model
 from p300.recordings.run import Run
-from studyserver.jobs.selectors import subjects_waiting
-from studyserver.jobs.services import NotYetError
 from studyserver.registry.files import model_ancestry, model_write
 from studyserver.registry.models import Lineage, StoredModel
 from studyserver.registry.services import model_note_borrowed, model_register
@@ -32,7 +30,6 @@ Members = list[tuple[Member, list[StoredRun]]]
 
 def study_train(*, session: Session, paradigm: str) -> None:
     """Pool the subjects who were recorded as this session was, once for each set of runs."""
-    _give_way()
     key = study_key(session=session, paradigm=paradigm)
     offered = pool_runs(session=session, limit=MAX_SUBJECTS)
     inputs = digest(sorted(run.sha256 for runs in offered for run in runs))
@@ -45,7 +42,6 @@ def study_train(*, session: Session, paradigm: str) -> None:
     if len(members) < MIN_SUBJECTS:
         logger.warning("Too few subjects are left for a study model. %s", " ".join(warnings))
         return
-    _give_way()
     verdict = judge_study([member for member, _ in members], blank)
     lineage, _ = Lineage.objects.get_or_create(
         study_id=session.subject.study_id,
@@ -62,11 +58,6 @@ def study_train(*, session: Session, paradigm: str) -> None:
     _conclude(model, [run for _, runs in members for run in runs])
 
 
-def _give_way() -> None:
-    if subjects_waiting():
-        raise NotYetError
-
-
 def _is_made(key: str, inputs: str) -> bool:
     models = StoredModel.objects.filter(lineage__subject=None, lineage__key=key)
     return models.order_by("-version").values_list("inputs", flat=True).first() == inputs
@@ -78,7 +69,6 @@ def _members(offered: list[list[StoredRun]], blank: Model) -> tuple[Members, lis
     warnings: list[str] = []
     seen: set[str] = set()
     for runs in offered:
-        _give_way()
         try:
             read = _first_runs(runs)
             member = member_of(list(read.values()), blank)

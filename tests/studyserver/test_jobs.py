@@ -9,6 +9,7 @@ from studyserver.jobs import broker
 from studyserver.jobs.models import Job
 from studyserver.jobs.selectors import jobs_pending
 from studyserver.jobs.services import job_claim, job_perform, job_request, job_retry, jobs_sweep
+from studyserver.jobs.setbacks import MAX_LOSSES
 from tests.support.waiting import wait_for
 
 
@@ -86,9 +87,9 @@ def test_work_requested_while_it_runs_follows_and_never_overlaps(lab, queue):
     assert not jobs_pending()
 
 
-def test_a_job_that_keeps_killing_its_worker_fails_and_can_be_retried(lab, queue, settings):
+def test_a_job_that_keeps_killing_its_worker_fails_and_can_be_retried(lab, queue):
     job = request(lab)
-    for _ in range(settings.JOB_MAX_ATTEMPTS):
+    for _ in range(MAX_LOSSES):
         assert job_claim(job_id=job.pk)
         sweep_later()
 
@@ -129,4 +130,4 @@ def test_sending_to_a_broken_broker_gives_up(settings, listening):
         settings.BROKER_URL = f"redis://127.0.0.1:{silent.getsockname()[1]}"
         settings.BROKER_TIMEOUT_S = 0.2
 
-        assert broker.task_send("oddball.train", 1) is False
+        assert broker.task_send("oddball.train", 1, queue="subjects") is False

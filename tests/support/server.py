@@ -48,11 +48,16 @@ class Queue:
     def __init__(self):
         self.messages = []
         self.is_up = True
+        self._queues = {}
 
-    def send(self, name, *args):
+    def send(self, name, *args, queue):
         if self.is_up:
             self.messages.append((name, args))
+            self._queues[name, args] = queue
         return self.is_up
+
+    def length(self, queue):
+        return [self._queues[one] for one in self.messages].count(queue) if self.is_up else None
 
     def work_once(self):
         importlib.import_module("workers.tasks")
@@ -151,6 +156,7 @@ def queue(transactional_db, monkeypatch, settings, tmp_path):
     settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
     held = Queue()
     monkeypatch.setattr(broker, "task_send", held.send)
+    monkeypatch.setattr(broker, "queue_length", held.length)
     return held
 
 

@@ -27,7 +27,12 @@ from tests.support.server_environment import enter_server, server_environment
 from tests.support.waiting import DEADLINE_S, wait_for
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
-CHILD_MARKS = {"broker": "valkey-server", "web server": "uvicorn", "worker": "celery"}
+CHILD_MARKS = {
+    "broker": "valkey-server",
+    "web server": "uvicorn",
+    "worker": "--queues=subjects",
+    "bulk worker": "--queues=bulk",
+}
 
 
 class ServerProcess:

@@ -5,7 +5,6 @@ from p300 import __version__
 from studyserver.analyses.selectors import session_analyses
 from studyserver.jobs.models import Job
 from studyserver.jobs.selectors import jobs_pending
-from studyserver.jobs.services import job_claim, job_request, jobs_sweep
 from tests.support.run_files import COPY, FREE, TEST
 from tests.support.server import sha256
 
@@ -66,33 +65,17 @@ def test_a_later_visit_without_calibration_uses_the_subjects_model(calibrated, q
     assert totals(calibrated)["held-out"].spelled_text == "HID"
 
 
-def test_analyses_give_way_to_another_subjects_training(calibrated, outsider, queue):
+def test_analyses_wait_for_their_sessions_other_work_and_need_no_sweep_after_it(calibrated, queue):
+    calibrated.record(TEST)
     calibrated.end("finished")
-    outsider.calibrate()
+    queue.messages.reverse()
 
     queue.work_once()
     waiting = Job.objects.get(kind=Job.Kind.SUMMARISE)
     queue.work()
 
     assert (waiting.state, waiting.attempts) == (Job.State.QUEUED, 0)
-    assert (
-        outsider.session.trainings.get().created_at < calibrated.session.analyses.get().computed_at
-    )
-    assert not jobs_pending()
-
-
-def test_analyses_take_only_one_worker_at_a_time(calibrated, outsider, queue):
-    other = job_request(kind=Job.Kind.SUMMARISE, session=outsider.session, paradigm="nine")
-    job_claim(job_id=other.pk)
-    calibrated.end("finished")
-
-    queue.work()
-    assert not calibrated.session.analyses.exists()
-
-    other.delete()
-    jobs_sweep()
-    queue.work()
-    assert calibrated.session.analyses.exists()
+    assert (calibrated.session.analyses.exists(), jobs_pending()) == (True, False)
 
 
 def test_the_sessions_page_links_to_a_report_for_those_who_may_see_it(

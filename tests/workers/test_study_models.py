@@ -7,7 +7,6 @@ from p300.methods.spec import MethodSpec
 from p300.models.modelfile import dump_model, load_model
 from p300.models.study import judge_study
 from p300.models.training import untrained_model
-from studyserver.jobs.models import Job
 from studyserver.jobs.selectors import jobs_failed, jobs_pending
 from studyserver.protocols.services import protocol_create
 from studyserver.registry import pooling
@@ -103,20 +102,6 @@ def test_a_study_model_that_does_not_help_is_kept_but_not_offered(pooled, queue,
     assert [
         row["about"] for row in StoredModel.objects.get(lineage__subject__code="P4").evidence
     ] == ["the study model"]
-
-
-def test_a_study_model_gives_way_to_a_waiting_subject(quick, queue):
-    welcome(quick, "P1")
-    quick.calibrate(seed=1)
-    while not Job.objects.filter(kind=Job.Kind.POOL).exists():
-        queue.work_once()
-    welcome(quick, "P2")
-    quick.calibrate(seed=2)
-
-    queue.work()
-
-    job = Job.objects.get(kind=Job.Kind.POOL)
-    assert (job.state, job.attempts, study_models().get().subjects.count()) == ("done", 1, 2)
 
 
 def test_results_of_an_adapted_model_point_at_the_study_model(pooled, queue):

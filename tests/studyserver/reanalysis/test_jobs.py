@@ -7,7 +7,8 @@ from studyserver.erasure.services import subject_erase
 from studyserver.errors import ConflictError
 from studyserver.jobs.models import Job
 from studyserver.jobs.selectors import jobs_pending, jobs_stalled
-from studyserver.jobs.services import WAKE_BATCH, jobs_request_many, jobs_sweep
+from studyserver.jobs.sending import FEED_BATCH
+from studyserver.jobs.services import jobs_request_many, jobs_sweep
 from studyserver.reanalysis import computing
 from studyserver.reanalysis.models import Part
 from studyserver.reanalysis.selectors import progress_of
@@ -69,33 +70,26 @@ def test_a_part_whose_job_failed_is_shown_as_such_and_can_be_retried(
     assert (progress_of(again).state, len(results_of(again))) == ("done", 2)
 
 
-def test_it_gives_way_to_a_subject_and_holds_up_none_of_the_sessions_work(calibrated, queue):
-    again = start(calibrated)
+def test_it_holds_up_none_of_the_sessions_work(calibrated, queue):
+    start(calibrated)
+    Job.objects.filter(kind="reanalyse").update(state="running")  # As a slow worker would hold it.
     calibrated.record(TEST)
 
-    queue.work_once()
-    postponed = Job.objects.get(kind="reanalyse")
-    assert (postponed.state, postponed.attempts) == ("queued", 0)
-    Job.objects.filter(pk=postponed.pk).update(state="running")  # As a slow worker would hold it.
     queue.work()
 
     assert not calibrated.session.jobs.exclude(state="done").exists()
     assert calibrated.news().json()["settled"]
-    Job.objects.filter(pk=postponed.pk).update(state="queued")
-    jobs_sweep()
-    queue.work()
-    assert len(results_of(again)) == 3
 
 
 def test_a_large_reanalysis_never_fills_the_broker_and_still_ends(lab, queue):
-    jobs_request_many(kind="reanalyse", study=lab.study, items=range(3 * WAKE_BATCH))
+    jobs_request_many(kind="reanalyse", study=lab.study, items=range(3 * FEED_BATCH))
     jobs_sweep()
     lengths = []
     while queue.messages:
         lengths.append(len(queue.messages))
         queue.work_once()
 
-    assert (max(lengths), len(lengths), jobs_pending()) == (WAKE_BATCH, 3 * WAKE_BATCH, False)
+    assert (max(lengths), len(lengths), jobs_pending()) == (FEED_BATCH, 3 * FEED_BATCH, False)
 
 
 def test_a_long_reanalysis_is_stalled_only_while_no_job_ends(lab, queue):

@@ -8,15 +8,14 @@ from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.models import User
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import BaseCommand
 from django.urls import reverse
 
+from studyserver.launcher.claims import check_count
 from studyserver.launcher.interruption import until_interrupted
 from studyserver.launcher.programs import allowed_hosts
 from studyserver.launcher.server import DEFAULT_HOST, DEFAULT_PORT, DEFAULT_WORKERS, local_server
 from studyserver.staff.invitations import setup_invite
-
-MAX_WORKERS = 256
 
 
 class Command(BaseCommand):
@@ -35,12 +34,11 @@ class Command(BaseCommand):
             "--workers",
             type=int,
             default=DEFAULT_WORKERS,
-            help="How many jobs may run at once. Default: %(default)s.",
+            help="How many jobs of each queue may run at once. Default: %(default)s.",
         )
 
     def handle(self, *args: Any, host: str, port: int, workers: int, **options: Any) -> None:
-        if not 1 <= workers <= MAX_WORKERS:
-            raise CommandError(f"--workers must be between 1 and {MAX_WORKERS}, not {workers}.")
+        check_count("--workers", workers)
         with (
             until_interrupted(),
             local_server(host=host, port=port, report=self.stderr.write) as server,

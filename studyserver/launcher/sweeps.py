@@ -1,0 +1,62 @@
+"""The scheduler: it mends, every few seconds, whatever a failure has left undone."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.conf import settings
+from django.db import connection
+from django.utils import timezone
+
+from studyserver.erasure.files import erasures_sweep
+from studyserver.intake.services import uploads_sweep
+from studyserver.jobs import broker
+from studyserver.jobs.models import Sweep
+from studyserver.jobs.services import jobs_sweep
+from studyserver.monitoring.heartbeat import heartbeat_touch
+
+logger = logging.getLogger(__name__)
+
+STOP_GRACE_S = 5
+
+
+def sweep_once() -> bool:
+    """Return whether every part got through. One that fails does not hold up the others."""
+    whole = True
+    for part in (jobs_sweep, erasures_sweep, uploads_sweep, _note_sweep):
+        try:
+            if whole or part is not _note_sweep:
+                part()
+        except Exception:
+            logger.exception("%s failed, and will be tried again.", part.__name__)
+            connection.close()
+            whole = False
+    return whole
+
+
+def sweep_until(stop: threading.Event) -> None:
+    """The heartbeat goes on through an outage, which a restart of this process would not mend."""
+    while not stop.is_set():
+        heartbeat_touch()
+        if sweep_once():
+            broker.sweep_turn_take(for_s=3 * settings.JOB_SWEEP_S, if_free=False)
+        connection.close()
+        stop.wait(settings.JOB_SWEEP_S)
+
+
+@contextmanager
+def sweeping() -> Iterator[None]:
+    """Be the scheduler in a thread, which spares one computer another process."""
+    stop = threading.Event()
+    thread = threading.Thread(target=sweep_until, args=[stop], name="scheduler", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(STOP_GRACE_S)
+
+
+def _note_sweep() -> None:
+    Sweep.objects.update_or_create(pk=1, defaults={"finished_at": timezone.now()})
