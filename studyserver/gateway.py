@@ -13,7 +13,8 @@ from django.core.handlers.asgi import ASGIHandler
 from django.utils.module_loading import import_string
 from whitenoise import WhiteNoise
 
-from studyserver.api.threads import off_the_loop
+from studyserver.api.direct import DirectHandler, lane_for
+from studyserver.api.threads import lanes_opened, off_the_loop
 from studyserver.intake.limits import GIB, MAX_UPLOAD_BYTES
 
 Headers = Iterable[tuple[str, str]]
@@ -31,15 +32,14 @@ class Gateway:
 
     def __init__(self) -> None:
         self.django = ASGIHandler()
+        self.direct = DirectHandler()
         self.static = _static_files()
         # It needs the models, which are not loaded yet when this module is.
         self.may_upload = import_string("studyserver.intake.admission.may_upload")
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] == "lifespan":
-            for phase in ("startup", "shutdown"):
-                await receive()
-                await send({"type": f"lifespan.{phase}.complete"})
+            await _live(receive, send)
             return
         limit = await self._limit(scope)
         try:
@@ -61,11 +61,22 @@ class Gateway:
             await send({"type": "websocket.close"})
         elif file := self.static.get(scope["path"]):
             await _reply(send, *await asyncio.to_thread(_read_static, file, scope))
+        elif lane := lane_for(scope["path"]):
+            if response := await self.direct.respond(scope, receive, lane):
+                await _reply(send, response.status_code, response.items(), response.content)
         elif MODEL_WAIT_PATH.fullmatch(scope["path"]):
             # Calling the handler itself would reserve a thread for as long as the request lasts.
             await self.django.handle(scope, receive, send)
         else:
             await self.django(scope, receive, send)
+
+
+async def _live(receive: Any, send: Any) -> None:
+    await receive()
+    with lanes_opened():
+        await send({"type": "lifespan.startup.complete"})
+        await receive()
+    await send({"type": "lifespan.shutdown.complete"})
 
 
 def _header(scope: Any, name: bytes) -> str:

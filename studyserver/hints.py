@@ -1,13 +1,14 @@
 """Wakes the requests that wait for a subject's model.
 
-A hint carries nothing: whoever wakes reads the database. Without Redis, waits end a few seconds
-later and nothing else changes.
+A hint carries nothing: whoever wakes reads the database. All the waits of a process share one
+subscription. Without Redis, waits end a few seconds later and nothing else changes.
 """
 
 import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -19,37 +20,100 @@ from django.db import transaction
 logger = logging.getLogger(__name__)
 
 BROKER_ERRORS = (redis.RedisError, OSError)
+RESUBSCRIBE_AFTER_S = 1.0
+CHANNELS = "oddball.models."
 
 
 def hint_after_commit(*, subject_id: int) -> None:
     transaction.on_commit(lambda: _publish(subject_id))
 
 
+@dataclass(eq=False)
+class Hints:
+    """What one wait hears about its subject."""
+
+    subscription: "Subscription"
+    hinted: asyncio.Event = field(default_factory=asyncio.Event)
+
+    async def worth_a_look(self, *, within_s: float) -> bool:
+        """Return at a hint or after so long. False means that surely no hint was sent."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(within_s):
+                await self.hinted.wait()
+        hinted = self.hinted.is_set()
+        self.hinted.clear()
+        return hinted or not self.subscription.stands
+
+
+class Subscription:
+    """Listens for every subject, and subscribes again whenever Redis has been away."""
+
+    def __init__(self) -> None:
+        self.stands = False
+        self.waits: dict[str, set[Hints]] = {}
+        self._ended = False
+        self._listener = asyncio.create_task(self._keep_listening())
+
+    async def end(self) -> None:
+        self._ended = True  # The client can swallow a cancellation that meets its own time-out.
+        self._listener.cancel()
+        await asyncio.wait([self._listener])
+
+    async def _keep_listening(self) -> None:
+        while not self._ended:
+            try:
+                with contextlib.suppress(*BROKER_ERRORS):
+                    await self._listen()
+            finally:
+                self.stands = False
+            if not self._ended:
+                await asyncio.sleep(RESUBSCRIBE_AFTER_S)
+
+    async def _listen(self) -> None:
+        """Return if Redis leaves a ping unanswered: a connection can die without a word."""
+        client = redis.asyncio.Redis.from_url(_url(), **_options())
+        async with client, client.pubsub() as channels:
+            await channels.psubscribe(f"{CHANNELS}*")
+            pinged = False
+            while not self._ended:
+                if message := await channels.get_message(timeout=settings.MODEL_POLL_S):
+                    self._hear(message)
+                elif pinged:
+                    return
+                else:
+                    await channels.ping()
+                pinged = not message
+
+    def _hear(self, message: dict[str, Any]) -> None:
+        woken: set[Hints] = set()
+        if message["type"] == "psubscribe":  # Any hint before this one was missed.
+            self.stands = True
+            woken = woken.union(*self.waits.values())
+        elif message["type"] == "pmessage":
+            woken = self.waits.get(message["channel"].decode(errors="replace"), woken)
+        for hints in woken:
+            hints.hinted.set()
+
+
+_subscriptions: dict[asyncio.AbstractEventLoop, Subscription] = {}
+
+
 @contextlib.asynccontextmanager
-async def hints_about(*, subject_id: int) -> AsyncIterator[asyncio.Event]:
-    """Give an event that is set at each hint.
-
-    It is also set once the subscription stands, to cover whatever happened before that.
-    """
-    hinted = asyncio.Event()
-    listener = asyncio.create_task(_listen(subject_id, hinted))
+async def hints_about(*, subject_id: int) -> AsyncIterator[Hints]:
+    """Hear of all that happens from now on. The subscription lasts while anybody waits."""
+    loop, channel = asyncio.get_running_loop(), _channel(subject_id)
+    if loop not in _subscriptions:
+        _subscriptions[loop] = Subscription()
+    hints = Hints(subscription := _subscriptions[loop])
+    subscription.waits.setdefault(channel, set()).add(hints)
     try:
-        yield hinted
+        yield hints
     finally:
-        listener.cancel()
-        await asyncio.wait([listener])
-
-
-async def _listen(subject_id: int, hinted: asyncio.Event) -> None:
-    client = redis.asyncio.Redis.from_url(_url(), **_options())
-    with contextlib.suppress(*BROKER_ERRORS):
-        async with client, client.pubsub() as subscription:
-            await subscription.subscribe(_channel(subject_id))
-            listener = asyncio.current_task()
-            # The client can swallow a cancellation that meets one of its own time-outs.
-            while listener is not None and not listener.cancelling():
-                if await subscription.get_message(timeout=settings.MODEL_POLL_S):
-                    hinted.set()
+        subscription.waits[channel].remove(hints)
+        if not subscription.waits[channel]:
+            del subscription.waits[channel]
+        if not subscription.waits:
+            await _subscriptions.pop(loop).end()
 
 
 def _publish(subject_id: int) -> None:
@@ -75,4 +139,4 @@ def _options() -> dict[str, Any]:
 
 
 def _channel(subject_id: int) -> str:
-    return f"oddball.models.{subject_id}"
+    return f"{CHANNELS}{subject_id}"

@@ -1,5 +1,3 @@
-import asyncio
-import contextlib
 import time
 from uuid import UUID
 
@@ -12,8 +10,9 @@ from studyserver.api.auth import REFUSALS, StationAuth, StationRequest, WaitingS
 from studyserver.api.threads import off_the_loop
 from studyserver.api.uploads import BYTES
 from studyserver.hints import hints_about
-from studyserver.registry.selectors import model_news, station_model
+from studyserver.registry.selectors import model_news, offered_model, station_model
 from studyserver.registry.services import model_deliver, training_ensure
+from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import session_first_planned, station_session
 
 router = Router(auth=StationAuth())
@@ -25,10 +24,17 @@ class Wait(Schema):
     wait_s: float = Field(0, ge=0, le=MAX_WAIT_S)
     until_settled: bool = False
 
-    def is_ended_by(self, news: ModelNews) -> bool:
+    def news(self, session: Session) -> ModelNews:
         if self.until_settled:
-            return news.settled
-        return news.model is not None and news.model.sha256 != self.have
+            training_ensure(session=session, paradigm=self.paradigm)
+        return model_news(session=session, paradigm=self.paradigm)
+
+    def ending(self, session: Session) -> ModelNews | None:
+        """The news, if it ends the wait. Most looks find no new model, and stop at that."""
+        if self.until_settled:
+            return news if (news := self.news(session)).settled else None
+        model = offered_model(session=session, paradigm=self.paradigm)
+        return self.news(session) if model and model.sha256 != self.have else None
 
 
 @router.get(
@@ -41,24 +47,26 @@ async def wait_for_model(request: StationRequest, session_id: UUID, wait: Query[
     when that is over.
     """
 
-    def look() -> tuple[int, ModelNews]:
-        session = station_session(station=request.auth, session_id=session_id)
+    def session_now() -> Session:
+        return station_session(station=request.auth, session_id=session_id)
+
+    def subject_id() -> int:
+        session = session_now()
         session_first_planned(session=session, paradigm=wait.paradigm)  # Refuses unknown names.
-        if wait.until_settled:
-            training_ensure(session=session, paradigm=wait.paradigm)
-        return session.subject_id, model_news(session=session, paradigm=wait.paradigm)
+        return session.subject_id
 
     deadline = time.monotonic() + wait.wait_s
-    subject_id, news = await off_the_loop(look)
-    if wait.is_ended_by(news) or wait.wait_s == 0:
-        return news
-    async with hints_about(subject_id=subject_id) as hinted:
-        while not wait.is_ended_by(news) and (left_s := deadline - time.monotonic()) > 0:
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(hinted.wait(), min(left_s, settings.MODEL_POLL_S))
-            hinted.clear()
-            _, news = await off_the_loop(look)
-    return news
+    subject = await off_the_loop(subject_id)
+    if wait.wait_s > 0:
+        async with hints_about(subject_id=subject) as hints:
+            looks = True
+            while (left_s := deadline - time.monotonic()) > 0:
+                if looks and (news := await off_the_loop(lambda: wait.ending(session_now()))):
+                    return news
+                looks = await hints.worth_a_look(within_s=min(left_s, settings.MODEL_POLL_S))
+                # A worker may die between its commit and its hint. Somebody is in the chair.
+                looks = looks or wait.until_settled
+    return await off_the_loop(lambda: wait.news(session_now()))
 
 
 @router.get(

@@ -1,19 +1,83 @@
-from collections.abc import Callable
-from typing import TypeVar
+"""The threads on which the web process does its blocking work for stations."""
 
-from asgiref.sync import sync_to_async
-from django.db import connection
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import Any, TypeVar
+
+from django.db import DEFAULT_DB_ALIAS, connections
+from django.db.backends.base.base import BaseDatabaseWrapper
 
 Result = TypeVar("Result")
 
 
+class Lane:
+    """A few threads for one kind of work, so that slow work of another kind cannot hold it up.
+
+    While the lane is open, each thread keeps its database connection. Connecting costs more than
+    storing a chunk, with SQLite as with PostgreSQL.
+    """
+
+    def __init__(self, name: str, n_threads: int) -> None:
+        self._name = name
+        self._n_threads = n_threads
+        self._threads: ThreadPoolExecutor | None = None
+        self._kept: list[BaseDatabaseWrapper] = []
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        try:
+            with ThreadPoolExecutor(self._n_threads, self._name, self._adopt) as self._threads:
+                yield
+        finally:
+            self._threads = None
+            while self._kept:
+                kept = self._kept.pop()
+                kept.inc_thread_sharing()  # Its own thread has ended.
+                kept.close()
+
+    async def run(self, work: Callable[[], Result]) -> Result:
+        manner: Any = _keeping_connection if self._threads else _closing_connection
+        loop = asyncio.get_running_loop()
+        return await loop.run_in_executor(self._threads, copy_context().run, manner, work)
+
+    def _adopt(self) -> None:
+        self._kept.append(connections[DEFAULT_DB_ALIAS])
+
+
+CHUNKS = Lane("chunks", 6)  # They wait for the disk.
+SEALS = Lane("seals", 3)  # They read a whole run, and may wait for a bucket or the broker.
+REPORTS = Lane("reports", 2)  # They write, so on SQLite they wait for every other writer.
+LOOKS = Lane("looks", 3)
+
+
+@contextlib.contextmanager
+def lanes_opened() -> Iterator[None]:
+    with CHUNKS.opened(), SEALS.opened(), REPORTS.opened(), LOOKS.opened():
+        yield
+
+
 async def off_the_loop(work: Callable[[], Result]) -> Result:
     """Borrow a thread and a database connection for a moment, and give both back."""
+    return await LOOKS.run(work)
 
-    def work_then_close() -> Result:
-        try:
-            return work()
-        finally:
-            connection.close()
 
-    return await sync_to_async(work_then_close, thread_sensitive=False)()
+def _closing_connection(work: Callable[[], Result]) -> Result:
+    try:
+        return work()
+    finally:
+        connections[DEFAULT_DB_ALIAS].close()
+
+
+def _keeping_connection(work: Callable[[], Result]) -> Result:
+    """A connection that the database dropped meanwhile, in a restart say, is replaced unnoticed."""
+    database = connections[DEFAULT_DB_ALIAS]
+    if database.connection is not None and not database.is_usable():
+        database.close()
+    try:
+        return work()
+    finally:
+        if database.errors_occurred:
+            database.close()

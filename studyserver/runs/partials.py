@@ -50,6 +50,9 @@ def partial_of(run_id: UUID) -> Iterator[Partial]:
     """Open a run's partial file, made if need be, and keep other requests out of it."""
     settings.UPLOAD_DIR.mkdir(mode=0o700, exist_ok=True)
     path = settings.UPLOAD_DIR / f"{run_id}.part"
-    with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as stream:
-        fcntl.flock(stream, fcntl.LOCK_EX)
-        yield Partial(path, stream)
+    while True:
+        with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as stream:
+            fcntl.flock(stream, fcntl.LOCK_EX)
+            if os.fstat(stream.fileno()).st_nlink:  # Or whoever held the lock has removed it.
+                yield Partial(path, stream)
+                return
