@@ -9,4 +9,6 @@ BENCHMARKS = {
     "frames": "benchmarks.frames:measure",
     "memory": "benchmarks.memory:measure",
     "timing": "benchmarks.timing:measure",
+    "stations": "benchmarks.stations:measure",
+    "uploads": "benchmarks.uploads:measure",
 }
