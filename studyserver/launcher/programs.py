@@ -69,6 +69,7 @@ def web(host: str, *options: str) -> Program:
             *options,
             "--log-level=warning",
             "--timeout-graceful-shutdown=2",  # Stations hold requests open, and will ask again.
+            "--timeout-keep-alive=75",  # Longer than clients and proxies keep theirs.
         ),
         env={**_shared_env(), "ODDBALL_ALLOWED_HOSTS": ",".join(allowed_hosts(host))},
     )
