@@ -9,6 +9,9 @@ BENCHMARKS = {
     "frames": "benchmarks.frames:measure",
     "memory": "benchmarks.memory:measure",
     "timing": "benchmarks.timing:measure",
+    "turnaround": "benchmarks.turnaround:measure",
+    "scaling": "benchmarks.scaling:measure",
+    "worker-memory": "benchmarks.worker_memory:measure",
     "stations": "benchmarks.stations:measure",
     "uploads": "benchmarks.uploads:measure",
 }
