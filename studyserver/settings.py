@@ -242,11 +242,19 @@ LANGUAGE_CODE = "en-gb"
 TIME_ZONE = _text("ODDBALL_TIME_ZONE", "UTC")
 USE_TZ = True
 
+_LOG_FORMAT = _text("ODDBALL_LOG_FORMAT", "plain").lower()
+if _LOG_FORMAT not in {"plain", "json"}:
+    raise ImproperlyConfigured(f"ODDBALL_LOG_FORMAT must be plain or json, not {_LOG_FORMAT!r}.")
+_LOG_LEVEL = _text("ODDBALL_LOG_LEVEL", "INFO" if _LOG_FORMAT == "json" else "WARNING").upper()
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["stderr"], "level": _text("ODDBALL_LOG_LEVEL", "WARNING").upper()},
-    "loggers": {"django": {"handlers": [], "level": "NOTSET"}},
+    "formatters": {"line": {"()": f"studyserver.monitoring.logs.{_LOG_FORMAT.title()}Formatter"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line"}},
+    "root": {"handlers": ["stderr"], "level": _LOG_LEVEL},
+    "loggers": {
+        "django": {"handlers": [], "level": "NOTSET"},
+        "uvicorn": {"handlers": [], "propagate": True},
+        "celery": {"level": "WARNING"},  # Below that, it tells of every message twice.
+    },
 }
