@@ -5,13 +5,13 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 
 from django.apps.registry import Apps
 from django.core.exceptions import FieldError
 from django.utils import timezone
 
+from p300 import __version__
 from p300.errors import InputError
 from studyserver.backups import folder, schema, store
 from studyserver.backups.folder import Item, Manifest
@@ -76,7 +76,7 @@ class _Writer:
         for app, name in sorted(applied):
             migrations.setdefault(app, []).append(name)
         manifest = Manifest(
-            software=version("oddball"),
+            software=__version__,
             created_at=created_at.isoformat(timespec="seconds"),
             migrations=migrations,
             rows=self._rows,

@@ -44,7 +44,7 @@ def backup_restore(backup: Backup) -> None:
 
 def _migrations_of(backup: Backup) -> schema.Migrations:
     listed = backup.manifest.migrations
-    migrations = {(app, name) for app, names in listed.items() for name in names}
+    migrations = frozenset((app, name) for app, names in listed.items() for name in names)
     if unknown := migrations - schema.migrations_known():
         raise InputError(
             f"{backup.folder} was made by a newer release of Oddball ({backup.manifest.software}): "
@@ -113,4 +113,4 @@ def _restore_database(backup: Backup, migrations: schema.Migrations) -> None:
     emit_post_migrate_signal(verbosity=0, interactive=False, db=connection.alias)
     # Their messages and their workers stayed behind. The next sweep sends them.
     pending = Job.objects.filter(state__in=PENDING)
-    pending.update(state=Job.State.QUEUED, lease=None, due_at=timezone.now())
+    pending.update(state=Job.State.QUEUED, lease=None, sent_at=None, due_at=timezone.now())

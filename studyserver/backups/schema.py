@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from django.apps.registry import Apps
 from django.db import connection, transaction
@@ -10,17 +11,19 @@ from django.db.migrations.loader import MigrationLoader
 from django.db.migrations.recorder import MigrationRecorder
 from django.db.models import Model
 
-Migrations = set[tuple[str, str]]
+Migrations = frozenset[tuple[str, str]]
 
 
 def migrations_applied() -> Migrations:
-    return set(MigrationRecorder(connection).applied_migrations())
+    return frozenset(MigrationRecorder(connection).applied_migrations())
 
 
+@cache
 def migrations_known() -> Migrations:
-    return set(MigrationLoader(None).disk_migrations)
+    return frozenset(MigrationLoader(None).disk_migrations)
 
 
+@cache
 def apps_after(migrations: Migrations) -> Apps:
     """These models have no managers, methods or signal receivers of ours."""
     return MigrationLoader(None).project_state(sorted(migrations)).apps
@@ -42,16 +45,17 @@ def migrate_to(migrations: Migrations) -> None:
         if action == "apply_success" and connection.vendor == "postgresql":
             connection.check_constraints()
 
+    wanted = migrations - migrations_applied()
+    if not wanted:
+        return
     executor = MigrationExecutor(connection, settle)
     leaves = executor.loader.graph.leaf_nodes()
-    wanted = migrations - migrations_applied()
     plan = [
         (step, backwards)
         for step, backwards in executor.migration_plan(leaves, clean_start=True)
         if (step.app_label, step.name) in wanted
     ]
-    if plan:
-        executor.migrate(leaves, plan)
+    executor.migrate(leaves, plan)
 
 
 def tables_drop(apps: Apps) -> None:
