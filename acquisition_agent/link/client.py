@@ -2,6 +2,7 @@
 
 import hashlib
 import ipaddress
+from contextlib import suppress
 from typing import Any, TypeVar
 from uuid import UUID
 
@@ -151,6 +152,9 @@ class Client:
         if reply.is_success:
             return reply
         status = f"{self._server} answered {reply.status_code} {reply.reason_phrase}"
+        if reply.status_code == 429:
+            with suppress(ValidationError):  # A proxy's own refusal has no such body.
+                status += f": {messages.Problem.model_validate_json(reply.content).detail}"
         if reply.is_server_error or reply.status_code in (408, 429):
             raise UnreachableError(status)
         try:

@@ -1,7 +1,9 @@
 """The model file: an uncompressed ZIP of `model.json` and one `.npy` for each learned array."""
 
 import io
+import math
 import zipfile
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -15,6 +17,10 @@ from p300.stopping.base import Tuning
 
 FORMAT = 1
 MAX_MODEL_BYTES = 128 * 2**20
+MAX_DESCRIPTION_BYTES = 8 * 2**20
+MAX_MEMBERS = 1000
+MAX_CHANNELS = 4096
+MAX_RATE_HZ = 1_000_000
 _DESCRIPTION = "model.json"
 
 
@@ -59,6 +65,7 @@ def load_model(content: bytes) -> Model:
         raise InputError(f"a model file may take at most {MAX_MODEL_BYTES // 2**20} MiB")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            _check_sizes(archive, len(content))
             model = _read(archive)
         # Scoring one empty epoch shows whether the arrays fit the method and the montage.
         empty = np.zeros((1, len(model.channels), model.method.preprocessing.n_bins))
@@ -73,17 +80,46 @@ def load_model(content: bytes) -> Model:
     return model
 
 
-def _read(archive: zipfile.ZipFile) -> Model:
-    if any(entry.compress_type != zipfile.ZIP_STORED for entry in archive.infolist()):
+def _check_sizes(archive: zipfile.ZipFile, n_bytes: int) -> None:
+    entries = archive.infolist()
+    if any(entry.compress_type != zipfile.ZIP_STORED for entry in entries):
         raise InputError("the model file was compressed after Oddball wrote it")
+    # Members can be made to overlap, so that the same bytes are read many times.
+    if len(entries) > MAX_MEMBERS or sum(entry.compress_size for entry in entries) > n_bytes:
+        raise InputError("the model file is damaged: it lists more than a model holds")
+    if archive.getinfo(_DESCRIPTION).file_size > MAX_DESCRIPTION_BYTES:
+        raise InputError(f"a model's description may take {MAX_DESCRIPTION_BYTES // 2**20} MiB")
+
+
+def _check_montage(montage: Montage) -> None:
+    if max(len(montage.used), len(montage.eyes)) > MAX_CHANNELS:
+        raise InputError(f"a model may read at most {MAX_CHANNELS:,} channels")
+    if not 0 < montage.rate_hz <= MAX_RATE_HZ:
+        raise InputError(f"the model file states a rate of {montage.rate_hz:g} Hz, which cannot be")
+
+
+def _array(member: bytes) -> Any:
+    """NumPy sets aside what a header claims before it finds that the values are missing."""
+    stream = io.BytesIO(member)
+    np.lib.format.read_magic(stream)
+    shape, _, kind = np.lib.format.read_array_header_1_0(stream)
+    if math.prod(max(1, length) for length in shape) > MAX_MODEL_BYTES or (
+        math.prod(shape) * max(1, kind.itemsize) > len(member)
+    ):
+        raise InputError("the model file is damaged: an array claims more values than it holds")
+    return np.load(io.BytesIO(member), allow_pickle=False)
+
+
+def _read(archive: zipfile.ZipFile) -> Model:
     written = archive.read(_DESCRIPTION)
     if (version := _Version.model_validate_json(written).format) > FORMAT:
         raise InputError(f"this model has format {version}; upgrade Oddball to read it")
     description = _Description.model_validate_json(written)
+    _check_montage(description.montage)
     estimator = description.method.build()
     for member in archive.namelist():
         if _is_learned(name := member.removesuffix(".npy")):
-            setattr(estimator, name, np.load(io.BytesIO(archive.read(member)), allow_pickle=False))
+            setattr(estimator, name, _array(archive.read(member)))
     fields = {name: value for name, value in description if name != "format"}
     return Model(estimator=estimator, **fields)
 

@@ -10,7 +10,7 @@ from p300.errors import InputError
 from p300.language.draft import Draft
 from p300.methods.spec import MethodSpec
 from p300.paradigms import Paradigm
-from p300.protocols.schema import Protocol
+from p300.protocols.schema import Protocol, parse_protocol
 from p300.protocols.stages import RandomTexts, Stage, Timing
 from p300.recordings.run import join_symbols
 from p300.stopping import StoppingSpec
@@ -79,6 +79,12 @@ def block_order(protocol: Protocol, seed: int) -> list[str]:
     if protocol.block_order == "fixed":
         return protocol.blocks
     return shuffled(protocol.blocks, seed, "blocks")
+
+
+def try_planning(source: str) -> None:
+    """Do all that using a protocol takes, so that its cost can be found out under a cap."""
+    protocol = parse_protocol(source)
+    plan_session(protocol, 0, protocol.blocks)
 
 
 def plan_session(protocol: Protocol, seed: int, block_order: Sequence[str]) -> list[PlannedRun]:

@@ -3,7 +3,14 @@
 import json
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from p300.errors import InputError, about, explain
 from p300.methods.spec import MethodSpec
@@ -25,6 +32,7 @@ from p300.stopping import StoppingSpec
 
 FORMAT = 1
 MAX_PROTOCOL_BYTES = 2**20
+MAX_PARADIGMS = 64  # As many as `search_codes` remembers.
 
 
 def _parse_paradigm(fields: Any) -> Any:
@@ -65,6 +73,14 @@ class Protocol(Spec):
         """The stopping rules that a model for this paradigm must be tuned for."""
         rules = (stage.stopping for stage in self.stages if stage.paradigm == paradigm_name)
         return list({rule.key: rule for rule in rules}.values())
+
+    @field_validator("paradigms", mode="before")
+    @classmethod
+    def _count_paradigms(cls, paradigms: Any) -> Any:
+        """Before they are built, since each may search for its codes."""
+        if isinstance(paradigms, dict) and len(paradigms) > MAX_PARADIGMS:
+            raise ValueError(f"there are {len(paradigms)}; the limit is {MAX_PARADIGMS}")
+        return paradigms
 
     @model_validator(mode="after")
     def _check_stages(self) -> Self:

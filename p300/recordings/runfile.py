@@ -39,6 +39,10 @@ SUFFIX = ".oddrun"
 MAGIC = b"ODDRUN 1\n"
 MAX_FRAME_BYTES = 256 * 2**20
 MAX_LOST_VALUES = 2**27  # Gaps take no room in the file, but they do in memory.
+MAX_RECORDS = 5_000_000
+MAX_ENTRIES = 900_000  # Those other than samples: hours of flashes, markers and scores.
+MAX_ENTRY_BYTES = 2**20
+MAX_JSON_BYTES = 128 * 2**20
 
 _FRAME = struct.Struct("<cII")
 _SAMPLES = struct.Struct("<QdH")
@@ -139,8 +143,18 @@ def _take_stock(stream: BinaryIO) -> tuple[list[Record], list[_Block]]:
     """Check every frame, and decode all but the samples, which are only located."""
     entries: list[Record] = []
     blocks: list[_Block] = []
-    n_samples = 0
+    n_samples = n_json_bytes = 0
     for tag, body, end in _frames(stream):
+        n_json_bytes += len(body) if tag == b"J" else 0
+        if (
+            len(entries) >= MAX_ENTRIES
+            or len(blocks) + len(entries) >= MAX_RECORDS
+            or n_json_bytes > MAX_JSON_BYTES
+        ):
+            raise InputError(
+                f"the run is over the limit of {MAX_RECORDS:,} records, of which {MAX_ENTRIES:,} "
+                f"and {MAX_JSON_BYTES // 2**20} MiB may be flashes, scores and the like"
+            )
         if tag == b"S" and (n_bytes := len(body) - _SAMPLES.size) >= 0:
             first, _, n_channels = _SAMPLES.unpack_from(body)
             if n_channels and not n_bytes % (4 * n_channels):
@@ -194,12 +208,13 @@ def _frames(stream: BinaryIO) -> Iterator[tuple[bytes, bytes, int]]:
             raise InputError("this run file has a newer format; upgrade Oddball to read it")
         raise InputError("this is not an Oddball run file")
     start = len(MAGIC)
-    while start + _FRAME.size <= size:
-        tag, length, checksum = _FRAME.unpack(stream.read(_FRAME.size))
-        end = start + _FRAME.size + length
+    read, head = stream.read, _FRAME.size  # Looked up once: a run has 100,000 frames an hour.
+    while start + head <= size:
+        tag, length, checksum = _FRAME.unpack(read(head))
+        end = start + head + length
         if length <= MAX_FRAME_BYTES and end > size:
             return
-        body = stream.read(length) if length <= MAX_FRAME_BYTES else b""
+        body = read(length) if length <= MAX_FRAME_BYTES else b""
         if zlib.crc32(body, zlib.crc32(tag)) != checksum:
             # After a power cut, a file system may leave zeros where the last writes belonged.
             if length <= MAX_FRAME_BYTES and _only_zeros_follow(stream):
@@ -229,6 +244,8 @@ def _decode(tag: bytes, body: bytes) -> Record:
         selection, first_sample = _MODEL.unpack_from(body)
         return ModelUse(selection, first_sample, body[_MODEL.size :])
     if tag == b"J":
+        if len(body) > MAX_ENTRY_BYTES:
+            raise ValueError(f"it is over the limit of {MAX_ENTRY_BYTES // 2**20} MiB")
         return _ENTRY.validate_json(body)
     raise ValueError(f"its tag {tag!r} is unknown")
 

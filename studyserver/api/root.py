@@ -24,7 +24,7 @@ from studyserver.api import (
     status,
     uploads,
 )
-from studyserver.errors import RefusalError
+from studyserver.errors import RefusalError, TooManyError
 
 logger = logging.getLogger(__name__)
 
@@ -67,7 +67,10 @@ def _problem(status: int, code: str, detail: str) -> HttpResponse:
 @api.exception_handler(InputError)
 def refuse_input(request: HttpRequest, error: InputError) -> HttpResponse:
     if isinstance(error, RefusalError):
-        return _problem(error.status, error.code, str(error))
+        response = _problem(error.status, error.code, str(error))
+        if isinstance(error, TooManyError):
+            response["Retry-After"] = error.retry_after_s
+        return response
     return _problem(422, "invalid", str(error))
 
 

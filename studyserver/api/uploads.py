@@ -3,7 +3,7 @@ from uuid import UUID
 from django.http import HttpResponse
 from ninja import Field, Query, Router, Schema
 
-from p300.messages import IntendedText, RunOpen, RunSeal, Sha256, UploadState
+from p300.messages import IntendedText, Problem, RunOpen, RunSeal, Sha256, UploadState
 from studyserver.api.auth import REFUSALS, StationAuth, StationRequest
 from studyserver.runs.selectors import station_run
 from studyserver.runs.services import run_add_chunk, run_open, run_seal, run_set_intended_text
@@ -22,7 +22,7 @@ class ChunkPlace(Schema):
     sha256: Sha256
 
 
-@router.put("/runs/{run_id}", response=UPLOAD_REPLIES)
+@router.put("/runs/{run_id}", response={429: Problem, **UPLOAD_REPLIES})
 def open_run(request: StationRequest, run_id: UUID, body: RunOpen) -> UploadState:
     """Begin an upload, or learn where to resume it."""
     session = station_session(station=request.auth, session_id=body.session_id)

@@ -3,8 +3,13 @@ from functools import wraps
 from typing import Any
 
 from django.contrib import admin
+from django.contrib.auth.views import PasswordChangeView
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest
+from django.urls import reverse
+
+from studyserver.errors import TooManyError
+from studyserver.throttling.pages import LoginForm, PasswordForm, wait_page
 
 # The admin's own pages that every account needs. None is the page for an unknown address.
 OPEN_PAGES = {"index", "logout", "password_change", "password_change_done", "jsi18n", None}
@@ -21,6 +26,26 @@ class Console(admin.AdminSite):
     index_title = "Your studies"
     site_url = None
     index_template = "admin/overview.html"
+    login_form = LoginForm
+
+    def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        try:
+            return super().login(request, extra_context)
+        except TooManyError as refusal:
+            return wait_page(request, refusal)
+
+    def password_change(
+        self, request: HttpRequest, extra_context: dict[str, Any] | None = None
+    ) -> Any:
+        view = PasswordChangeView.as_view(
+            form_class=PasswordForm,
+            success_url=reverse("admin:password_change_done"),
+            extra_context=self.each_context(request) | (extra_context or {}),
+        )
+        try:
+            return view(request)
+        except TooManyError as refusal:
+            return wait_page(request, refusal)
 
     def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Any:
         """The tables hold every study's rows, so no permission short of superuser opens them."""

@@ -10,43 +10,10 @@ from django.core.validators import validate_email
 
 from p300.errors import InputError
 from studyserver.imports.dates import DateColumn
-from studyserver.imports.tables import Row, Table, plain
+from studyserver.imports.headings import COLUMNS, recognise
+from studyserver.imports.tables import Row, Table
 from studyserver.subjects.models import Contact, Subject
 
-COLUMNS = {
-    "code": "Code",
-    "external_id": "ID in your own records",
-    "name": "Name",
-    "first_name": "First name",
-    "last_name": "Last name",
-    "email": "E-mail",
-    "phone": "Phone",
-    "date_of_birth": "Date of birth",
-    "pilot": "Pilot",
-    "epilepsy": "Photosensitive epilepsy",
-    "notes": "Notes",
-}
-_OTHER_HEADINGS = {
-    "code": "pseudonym studycode",
-    "external_id": "id recordid studyid externalid studentid studentnumber",
-    "name": "fullname nombre nomcomplet",
-    "first_name": "first namefirst givenname givennames forename fname vorname prenom",
-    "last_name": "last namelast surname familyname lname nachname nom apellidos",
-    "email": "emailaddress mail emailadresse courriel correo",
-    "phone": "phonenumber phoneno telephone telephonenumber tel mobile mobilephone mobilenumber "
-    "cell cellphone telefon telefono",
-    "date_of_birth": "dob birthdate birthday born geburtsdatum datedenaissance fechadenacimiento",
-    "pilot": "ispilot pilotsubject",
-    "epilepsy": "epilepsy photosensitive photosensitivity hasphotosensitiveepilepsy",
-    "notes": "note comment comments remarks",
-}
-_HEADINGS = {
-    heading: column
-    for column, label in COLUMNS.items()
-    for heading in (plain(label), *_OTHER_HEADINGS[column].split())
-}
-_WHOSE = re.compile(r"^(subject|participant|volunteer|patient)s?")
-_HINT = re.compile(r"\([^()]*\)|\[[^][]*\]")
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x", "✓", "checked", "ja", "wahr", "oui", "vrai", "sí"}
 _NO = {"no", "n", "false", "f", "0", "0.0", "unchecked", "nein", "falsch", "non", "faux"}
 _NOTHING = {"NA", "N/A", "n/a", "#N/A", "NULL", "NaN", "nan", "-", "–", "?"}
@@ -65,11 +32,6 @@ class Person:
     pilot: bool | None = None
     epilepsy: bool | None = None
     problems: list[str] = field(default_factory=list)
-
-
-def recognise(heading: str) -> str:
-    key = plain(_HINT.sub("", heading[:200]))
-    return _HEADINGS.get(key) or _HEADINGS.get(_WHOSE.sub("", key), "")
 
 
 def likely_columns(table: Table) -> list[str]:

@@ -11,9 +11,12 @@ from dataclasses import dataclass
 from django import forms
 from django.http import HttpRequest
 
+from p300.capped import Cap, CapError
 from p300.errors import InputError
 from studyserver.imports.codepages import CODE_PAGES, readings
 from studyserver.imports.tables import MAX_BYTES, MAX_ROWS, Recogniser, Table, read_table
+
+TABLE_CAP = Cap(memory_mib=1024, seconds=30)
 
 
 class UploadForm(forms.Form):
@@ -49,12 +52,16 @@ def receive(request: HttpRequest, recognise: Recogniser) -> Upload:
         except ValueError as error:
             raise InputError("The file was damaged on its way. Choose it again.") from error
     code_page = request.POST.get("code_page", "")
-    table = read_table(
-        data,
-        recognise,
-        code_page=code_page if code_page in CODE_PAGES else "",
-        sheet=request.POST.get("sheet", ""),
-    )
+    try:
+        table = TABLE_CAP.call(
+            read_table,
+            data,
+            recognise,
+            code_page=code_page if code_page in CODE_PAGES else "",
+            sheet=request.POST.get("sheet", ""),
+        )
+    except CapError as error:
+        raise InputError(f"The file was refused: {error}.") from error
     if not table.rows and len(table.sheets) < 2:
         raise InputError(f"There are no rows under the header, which is row {table.header.number}.")
     return Upload(data, table)

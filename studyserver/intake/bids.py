@@ -9,6 +9,7 @@ from uuid import UUID
 from django.core.exceptions import ValidationError
 from django.db import transaction
 
+from p300.capped import CapError
 from p300.errors import InputError
 from p300.models.modelfile import load_model
 from studyserver.allocation.services import study_lock
@@ -19,6 +20,7 @@ from studyserver.errors import ConflictError
 from studyserver.exports.manifest import ExportedAnswers, StudyModel, Visit
 from studyserver.intake import storing
 from studyserver.intake.bids_reading import ExportFolder, export_root
+from studyserver.intake.limits import EXPORT_CAP
 from studyserver.questionnaires.selectors import session_occasion
 from studyserver.questionnaires.services import questionnaire_create
 from studyserver.registry.files import model_ancestry, model_write
@@ -37,17 +39,15 @@ from studyserver.subjects.models import Subject
 from studyserver.subjects.services import subject_create
 
 
-def is_own_export(folder: Path) -> bool:
-    return export_root(Path(folder)) is not None
-
-
 def bids_import(*, study: Study, folder: Path, actor: object) -> list[str]:
     """Store what the study lacks, and return a sentence for each visit. Harmless to repeat."""
     root = export_root(Path(folder))
     if root is None:
         raise InputError(f"{Path(folder).name}: is not a data set that Oddball exported")
     try:
-        export = ExportFolder(root)
+        export = EXPORT_CAP.call(ExportFolder, root)
+    except CapError as error:
+        raise InputError(f"{root.name}: {error}") from error
     except OSError as error:
         raise InputError(f"{root.name}: cannot be read ({error.strerror})") from error
     importer = _Importer(study, export)

@@ -1,5 +1,6 @@
 """Open an export of Oddball's, and refuse one that is incomplete or altered."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from itertools import islice
@@ -10,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from p300.errors import InputError, about, explain
+from p300.models.modelfile import load_model
 from p300.protocols.plan import plan_session
 from p300.protocols.schema import Protocol, parse_protocol
 from p300.questionnaires.plan import plan_occasions
@@ -25,7 +27,6 @@ from studyserver.exports.manifest import (
     RunLog,
     Visit,
 )
-from studyserver.storage import sha256_of
 
 MAX_RECORD_BYTES = 256 * 2**20
 _AGAIN = "copy or export the data set again"
@@ -47,6 +48,10 @@ def export_root(folder: Path) -> Path | None:
     return inside[0] if len(inside) == 1 and _is_export(inside[0]) else None
 
 
+def is_own_export(folder: Path) -> bool:
+    return export_root(Path(folder)) is not None
+
+
 def _is_export(folder: Path) -> bool:
     """Either sign will do, so that an export which lacks a part is still known for one."""
     try:
@@ -58,7 +63,10 @@ def _is_export(folder: Path) -> bool:
 
 
 class ExportFolder:
-    """Opening it checks everything, so a bad export is refused before any of it is stored."""
+    """Opening it checks everything, so a bad export is refused before any of it is stored.
+
+    It is opened under a cap and sent back, so this module imports none of the database's models.
+    """
 
     def __init__(self, root: Path) -> None:
         self._root = root.resolve()
@@ -66,7 +74,7 @@ class ExportFolder:
         self.manifest = self._manifest()
         for name, sha256 in self.manifest.files.items():
             with self._path(name).open("rb") as stream:
-                if sha256_of(stream) != sha256:
+                if hashlib.file_digest(stream, "sha256").hexdigest() != sha256:
                     raise InputError(f"{name}: has changed since it was exported; {_AGAIN}")
         self.visits = [self._parsed(name, Visit) for name in self.manifest.visits]
         for name, visit in zip(self.manifest.visits, self.visits, strict=True):
@@ -119,7 +127,8 @@ class ExportFolder:
         if any(each.occasion not in asked for each in visit.answers):
             raise InputError("holds answers that its protocol does not ask for")
         for model in visit.study_models:
-            self._listed(model.file)
+            with about(model.file):
+                load_model(self.content(model.file))
         for run in visit.runs:
             if run.position > len(plan):
                 raise InputError(f"its protocol has no run {run.position}")

@@ -11,12 +11,15 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from p300.errors import InputError, explain
+from p300.capped import CapError
+from p300.errors import InputError, about, explain
 from p300.recordings.formats import Hints
 from p300.recordings.mapping import parse_mapping, read_mapping
 from studyserver.audit.services import audit_record
-from studyserver.intake.bids import bids_import, is_own_export
+from studyserver.intake.bids import bids_import
+from studyserver.intake.bids_reading import is_own_export
 from studyserver.intake.findings import Choices, Outcome
+from studyserver.intake.limits import FINDING_CAP, MAPPING_CAP
 from studyserver.intake.models import Upload
 from studyserver.intake.owners import check_one_owner
 from studyserver.intake.places import Found, by_name, find_recordings
@@ -59,7 +62,7 @@ def recordings_import(
     """
     outcome = Outcome()
     try:
-        found = find_recordings(paths, bench, is_own_export)
+        found = _find(paths, bench)
         if found.exports:
             outcome.lines = _own_export(study, found, subject_code, check_only, actor)
             return outcome
@@ -110,6 +113,13 @@ def upload_import(*, upload_id: int) -> None:
         shutil.rmtree(bench, ignore_errors=True)
 
 
+def _find(paths: Sequence[Path], bench: Path) -> Found:
+    try:
+        return FINDING_CAP.call(find_recordings, paths, bench, is_own_export)
+    except CapError as error:
+        raise InputError(f"What was sent cannot be opened: {error}.") from error
+
+
 def _attempt(upload: Upload, bench: Path) -> None:
     choices = upload_choices(upload)
     reading = Upload.objects.filter(pk=upload.pk, state=Upload.State.READING)
@@ -152,7 +162,8 @@ def _reading_for(found: Found, choices: Choices) -> list[Reading]:
         raise InputError(explain(error)) from error
     mapping = parse_mapping(choices.mapping) if choices.mapping else None
     if mapping is None and len(found.mappings) == 1:
-        mapping = read_mapping(found.mappings[0])
+        with about(found.mappings[0]):
+            mapping = MAPPING_CAP.call(read_mapping, found.mappings[0])
     mapping = mapping and replace(mapping, origin=choices.markers_from or None)
     return [{"hints": hints, "mapping": mapping, "events": found.only_table} for _ in found.places]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from p300.capped import CapError
 from p300.errors import InputError, about
 from p300.models.dataset import UNKNOWN, flash_labels
 from p300.recordings import runfile
@@ -26,6 +27,7 @@ from p300.recordings.records import (
 )
 from p300.recordings.run import Recording, Run
 from studyserver.intake.findings import Finding
+from studyserver.intake.limits import RECORDING_CAP
 from studyserver.intake.places import Place
 
 Reading = dict[str, Any]
@@ -56,14 +58,26 @@ def read_recordings(
     """Write a file in `bench` for each recording that reads well. All get a finding."""
     findings, readied = [], []
     for number, (place, reading) in enumerate(zip(places, readings, strict=True), 1):
-        findings.append(finding := Finding(name=place.shown))
+        file = bench / f"{number}{runfile.SUFFIX}"
         try:
-            readied.append(_ready(place, reading, finding, bench / f"{number}{runfile.SUFFIX}"))
-        except InputError as error:
-            prefix = place.shown.removesuffix(place.path.name)
-            finding.problem = str(error).replace(f"{place.folder}/", prefix)
+            finding, ready = RECORDING_CAP.call(_examine, place, reading, file)
+        except CapError as error:
+            finding, ready = Finding(name=place.shown, problem=f"{place.shown}: {error}"), None
+        findings.append(finding)
+        if ready is not None:
+            readied.append(ready)
         on_progress(number)
     return findings, readied
+
+
+def _examine(place: Place, reading: Reading, file: Path) -> tuple[Finding, Readied | None]:
+    finding = Finding(name=place.shown)
+    try:
+        return finding, _ready(place, reading, finding, file)
+    except InputError as error:
+        prefix = place.shown.removesuffix(place.path.name)
+        finding.problem = str(error).replace(f"{place.folder}/", prefix)
+        return finding, None
 
 
 def _ready(place: Place, reading: Reading, finding: Finding, file: Path) -> Readied:

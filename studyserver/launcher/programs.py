@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -50,9 +51,14 @@ def broker(log_dir: Path | None) -> Program:
         env={"LC_ALL": "C"},  # Valkey refuses to start under a locale that is not installed.
         cwd=folder,
         log=_log(log_dir, "broker"),
-        # It refuses a damaged file. The jobs are rows, and the sweeper sends them again.
-        after_failure=lambda: shutil.rmtree(folder / "appendonlydir", ignore_errors=True),
+        after_death=partial(_drop_messages, folder),
     )
+
+
+def _drop_messages(folder: Path, status: int) -> None:
+    """Valkey gives up on a damaged file. The jobs are rows, and the sweeper sends them again."""
+    if status > 0:
+        shutil.rmtree(folder / "appendonlydir", ignore_errors=True)
 
 
 def web_server(listener: socket.socket, host: str, log_dir: Path | None) -> Program:
@@ -68,6 +74,7 @@ def web(host: str, *options: str) -> Program:
             "studyserver.asgi:application",
             *options,
             "--log-level=warning",
+            "--no-proxy-headers",  # ODDBALL_TRUSTED_PROXIES says whose to believe.
             "--timeout-graceful-shutdown=2",  # Stations hold requests open, and will ask again.
             "--timeout-keep-alive=75",  # Longer than clients and proxies keep theirs.
         ),

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from django.conf import settings
@@ -23,16 +23,8 @@ STOP_GRACE_S = 5
 
 def sweep_once() -> bool:
     """Return whether every part got through. One that fails does not hold up the others."""
-    whole = True
-    for part in (jobs_sweep, erasures_sweep, uploads_sweep, _note_sweep):
-        try:
-            if whole or part is not _note_sweep:
-                part()
-        except Exception:
-            logger.exception("%s failed, and will be tried again.", part.__name__)
-            connection.close()
-            whole = False
-    return whole
+    passed = [_passes(part) for part in (jobs_sweep, erasures_sweep, uploads_sweep)]
+    return all(passed) and _passes(_note_sweep)
 
 
 def sweep_until(stop: threading.Event) -> None:
@@ -56,6 +48,16 @@ def sweeping() -> Iterator[None]:
     finally:
         stop.set()
         thread.join(STOP_GRACE_S)
+
+
+def _passes(part: Callable[[], None]) -> bool:
+    try:
+        part()
+    except Exception:
+        logger.exception("%s failed, and will be tried again.", part.__name__)
+        connection.close()
+        return False
+    return True
 
 
 def _note_sweep() -> None:

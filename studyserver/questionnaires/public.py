@@ -6,10 +6,11 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_http_methods
 
-from studyserver.errors import RefusalError
+from studyserver.errors import RefusalError, TooManyError
 from studyserver.questionnaires.selectors import session_occasion
 from studyserver.questionnaires.services import link_answer, link_check
 from studyserver.questionnaires.sheet import read_sheet
+from studyserver.throttling.pages import link_attempt
 
 TEMPLATE = "study/questionnaires/public.html"
 
@@ -22,6 +23,10 @@ TEMPLATE = "study/questionnaires/public.html"
 def answer(request: HttpRequest, secret: str) -> HttpResponse:
     try:
         response = _answer(request, secret)
+    except TooManyError as refusal:
+        context: dict[str, object] = {"title": "Please try again later", "ending": str(refusal)}
+        response = render(request, TEMPLATE, context, status=refusal.status)
+        response["Retry-After"] = refusal.retry_after_s
     except RefusalError as refusal:
         saved = refusal.code == "answered"
         status = 200 if saved else 404 if refusal.status == 404 else 410
@@ -33,7 +38,8 @@ def answer(request: HttpRequest, secret: str) -> HttpResponse:
 
 
 def _answer(request: HttpRequest, secret: str) -> HttpResponse:
-    link = link_check(secret=secret)
+    with link_attempt(request):
+        link = link_check(secret=secret)
     occasion = session_occasion(session=link.session, key=link.occasion)
     posted = request.POST if request.method == "POST" else None
     questions = read_sheet(occasion.questionnaire, posted)

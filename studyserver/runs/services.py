@@ -13,6 +13,7 @@ from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_request
 from studyserver.runs.models import StoredRun
 from studyserver.runs.partials import Partial, partial_of
+from studyserver.runs.quota import upload_check_room
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import session_planned_run
 from studyserver.storage import blob_name, blob_write, sha256_of
@@ -36,6 +37,7 @@ def run_place(*, session: Session, position: int) -> dict[str, object]:
 def run_open(*, session: Session, run_id: UUID, position: int) -> UploadState:
     """Begin an upload, or say where to resume it."""
     place = run_place(session=session, position=position)
+    upload_check_room(session=session, run_id=run_id)
     run, _ = StoredRun.objects.get_or_create(id=run_id, defaults=place)
     if (run.session_id, run.position) != (session.pk, position):
         raise ConflictError(

@@ -7,9 +7,12 @@ from django.shortcuts import redirect, render
 from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
 
-from studyserver.errors import RefusalError
+from studyserver.errors import RefusalError, TooManyError
 from studyserver.staff.forms import JoinForm
 from studyserver.staff.invitations import invitation_accept, invitation_find
+from studyserver.throttling.addresses import client_address
+from studyserver.throttling.pages import link_attempt, wait_page
+from studyserver.throttling.services import address_note
 
 
 @never_cache
@@ -17,13 +20,17 @@ from studyserver.staff.invitations import invitation_accept, invitation_find
 def join(request: HttpRequest, secret: str) -> HttpResponse:
     context = admin.site.each_context(request)
     try:
-        invitation = invitation_find(secret=secret)
+        with link_attempt(request):
+            invitation = invitation_find(secret=secret)
         form = JoinForm(request.POST or None, invitation=invitation)
         if form.is_valid():
             user = form.save(commit=False)
             invitation_accept(invitation=invitation, user=user)
             login(request, user)
+            address_note(user=user, address=client_address(request))
             return redirect("admin:index")
+    except TooManyError as refusal:
+        return wait_page(request, refusal)
     except RefusalError as refusal:
         context |= {"title": "This link does not work", "refusal": refusal}
         return render(request, "admin/join.html", context, status=refusal.status)

@@ -35,8 +35,8 @@ def station_issue_code(*, station: Station) -> str:
 
 
 @transaction.atomic
-def station_enrol(*, code: str) -> tuple[Station, str]:
-    """Trade a code for a token. A station is one computer, so its earlier tokens end here."""
+def station_with_code(*, code: str) -> Station:
+    """It stays locked if the caller has a transaction. Looking does not use the code up."""
     station = Station.objects.select_for_update().filter(code_digest=_code_digest(code)).first()
     if station is None:
         raise UnauthorisedError(
@@ -46,6 +46,13 @@ def station_enrol(*, code: str) -> tuple[Station, str]:
         raise UnauthorisedError(
             "expired-code", "This enrolment code has expired. Ask the coordinator for a new one."
         )
+    return station
+
+
+@transaction.atomic
+def station_enrol(*, code: str) -> tuple[Station, str]:
+    """Trade a code for a token. A station is one computer, so its earlier tokens end here."""
+    station = station_with_code(code=code)
     station_revoke(station=station)
     return station, token_issue(StationToken(station=station), prefix="ods")
 

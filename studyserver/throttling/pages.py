@@ -1,5 +1,6 @@
 """The admin's forms that take a password, and the page that says when to try again."""
 
+from contextlib import AbstractContextManager
 from typing import Any, cast
 
 from django.contrib.admin.forms import AdminAuthenticationForm, AdminPasswordChangeForm
@@ -8,9 +9,9 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.cache import add_never_cache_headers
 
-from studyserver.errors import TooManyError
+from studyserver.errors import NotFoundError, TooManyError
 from studyserver.throttling.addresses import client_address
-from studyserver.throttling.rules import PASSWORD_CHANGE, Counter, account_key
+from studyserver.throttling.rules import LINK, PASSWORD_CHANGE, Counter, account_key
 from studyserver.throttling.services import attempt, login_attempt
 
 
@@ -30,6 +31,10 @@ class PasswordForm(AdminPasswordChangeForm):
     def clean_old_password(self) -> str:
         with attempt(Counter(PASSWORD_CHANGE, account_key(self.user)), wrong=ValidationError):
             return super().clean_old_password()
+
+
+def link_attempt(request: HttpRequest) -> AbstractContextManager[None]:
+    return attempt(Counter(LINK, address=client_address(request)), wrong=NotFoundError)
 
 
 def wait_page(request: HttpRequest, refusal: TooManyError) -> HttpResponse:

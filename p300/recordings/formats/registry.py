@@ -90,6 +90,10 @@ def _plain_errors(path: Path) -> Iterator[None]:
             yield
         except InputError:
             raise
+        except MemoryError:
+            raise InputError(
+                "needs more memory than reading may take; split it into runs"
+            ) from None
         except EOFError:
             raise InputError(TRUNCATED) from None
         except ImportError as error:

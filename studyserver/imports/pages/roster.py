@@ -13,6 +13,7 @@ from studyserver.audit.services import audit_record
 from studyserver.console.pages import done, page
 from studyserver.imports import people
 from studyserver.imports.dates import ORDERS, DateColumn
+from studyserver.imports.headings import COLUMNS, recognise
 from studyserver.imports.pages.upload import upload_page
 from studyserver.imports.rosters import Step, roster_apply, roster_plan
 from studyserver.imports.tables import Table
@@ -51,7 +52,7 @@ def roster_import(request: HttpRequest, member: Member) -> HttpResponse:
 
 @study_page(COORDINATORS, names=True)
 def roster_template(request: HttpRequest, member: Member) -> HttpResponse:
-    headings = [label for key, label in people.COLUMNS.items() if not key.endswith("_name")]
+    headings = [label for key, label in COLUMNS.items() if not key.endswith("_name")]
     what = "Downloaded the empty roster."
     audit_record(study=member.study, actor=member.user, what=what, kind=AuditEntry.Kind.EXPORT)
     return HttpResponse(
@@ -62,7 +63,7 @@ def roster_template(request: HttpRequest, member: Member) -> HttpResponse:
 
 
 def _read(request: HttpRequest) -> _Reading:
-    upload = receive(request, people.recognise)
+    upload = receive(request, recognise)
     columns = _columns(request, upload.table)
     dates = people.birth_dates(
         upload.table,
@@ -81,7 +82,7 @@ def _columns(request: HttpRequest, table: Table) -> list[str]:
         table.header.cells
     ):
         return people.likely_columns(table)
-    return [column if column in people.COLUMNS else "" for column in chosen]
+    return [column if column in COLUMNS else "" for column in chosen]
 
 
 def _confirm(request: HttpRequest, member: Member, reading: _Reading) -> HttpResponse | None:
@@ -123,7 +124,7 @@ def _changes(steps: list[Step]) -> list[Step]:
 
 
 def _repeated(columns: list[str]) -> str:
-    return next((label for key, label in people.COLUMNS.items() if columns.count(key) > 1), "")
+    return next((label for key, label in COLUMNS.items() if columns.count(key) > 1), "")
 
 
 def _may_restore(member: Member, steps: list[Step]) -> bool:
@@ -151,7 +152,7 @@ def _preview(request: HttpRequest, member: Member, reading: _Reading) -> HttpRes
         header=fingerprint(table.header),
         shown=fingerprint(_changes(steps)),
         columns=_described(table, reading.columns),
-        choices=people.COLUMNS,
+        choices=COLUMNS,
         repeated=_repeated(reading.columns),
         dates=reading.dates,
         orders={order: ORDERS[order] for order in reading.dates.orders},

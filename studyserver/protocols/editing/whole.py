@@ -5,13 +5,22 @@ from typing import Any
 
 from django import forms
 
+from p300.capped import Cap
 from p300.errors import InputError
+from p300.protocols.plan import try_planning
 from p300.protocols.presets import load_preset, preset_names
 from p300.protocols.schema import MAX_PROTOCOL_BYTES, Protocol, parse_protocol
 from p300.recordings.text import decode_text
 from studyserver.protocols.editing import notations as n
 from studyserver.protocols.editing.base import Fields, PartForm
 from studyserver.studies.models import Study
+
+PROTOCOL_CAP = Cap(memory_mib=1024, seconds=20)
+
+
+def _tried(source: str) -> Protocol:
+    PROTOCOL_CAP.call(try_planning, source)
+    return parse_protocol(source)
 
 
 class StartForm(forms.Form):
@@ -36,7 +45,7 @@ class StartForm(forms.Form):
             try:
                 if file.size > MAX_PROTOCOL_BYTES:
                     raise InputError("is larger than the limit of 1 MiB")
-                parsed = parse_protocol(decode_text(file.read()).content)
+                parsed = _tried(decode_text(file.read()).content)
             except InputError as error:
                 raise forms.ValidationError({"file": f"{file.name}: {error}."}) from error
         else:
@@ -59,7 +68,7 @@ class JsonForm(PartForm):
 
     def clean(self) -> None:
         try:
-            self.parsed = parse_protocol(self.cleaned_data.get("json", ""))
+            self.parsed = _tried(self.cleaned_data.get("json", ""))
         except InputError as error:
             self.add_error("json", str(error))
 

@@ -6,7 +6,8 @@ import pytest
 from p300.errors import InputError
 from studyserver.erasure.services import subject_erase, subject_withdraw
 from studyserver.exports.manifest import MANIFEST
-from studyserver.intake.bids import bids_import, is_own_export
+from studyserver.intake.bids import bids_import
+from studyserver.intake.bids_reading import is_own_export
 from studyserver.jobs.selectors import jobs_failed
 from studyserver.questionnaires.models import Response
 from studyserver.registry.models import StoredModel
