@@ -15,6 +15,7 @@ from before each clock starts until after it stops. Figures are medians over the
 `ODDBALL_BENCHMARK_MINUTES` shortens the calibration.
 """
 
+import gc
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,9 +87,11 @@ def measure() -> list[Table]:
     )
     with TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
         make_study(cluster, BUSY_STUDY, speller(5, 2), N_REANALYSED)
+        gc.freeze()  # As in a worker. The other subjects' runs must not slow the bare calls.
         _idle_pair(cluster, first)
         bare, idle = zip(*(_idle_pair(cluster, one) for one in subjects), strict=True)
         busy = tuple(one.served(cluster, busy=True)[0] for one in subjects)
+    gc.unfreeze()
     rows: list[list[Cell]] = [["bare calls", median(bare), min(bare), max(bare), None, None]]
     for (name, bar), times in zip(BARS.items(), (idle, busy), strict=True):
         rows.append(

@@ -25,13 +25,15 @@ RATE_HZ = 1000.0
 WORKERS = ("worker", "subjects-worker")
 STUDY = "long-runs"
 SEED = 2
+# A process that has grown is replaced as a rule, which would flatter the later steps.
+NEVER_REPLACED = {"ODDBALL_WORKER_MEMORY_MB": "100000"}
 
 
 def measure() -> list[Table]:
     length = minutes(60)
     protocol = speller(length, length, CHANNELS, RATE_HZ)
     runs = simulated_runs(protocol, SEED)
-    with TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
+    with TemporaryDirectory() as folder, Cluster(Path(folder), NEVER_REPLACED) as cluster:
         pids = _worker_pids(cluster)
         peaks = {"idle": _peak_mb(pids)}
         make_study(cluster, STUDY, speller(1, 1, CHANNELS, RATE_HZ), 1)

@@ -1,5 +1,6 @@
 """Each task hands a job's id to one service. Attempts and leases live in the job's row."""
 
+import gc
 from typing import cast
 from uuid import UUID
 
@@ -16,20 +17,33 @@ from studyserver.reanalysis.computing import part_reanalyse
 from studyserver.registry.pooling import study_train
 from studyserver.registry.training import session_train
 from studyserver.results.analysis import run_analyse
-from studyserver.runs.ingest import run_ingest
+from studyserver.runs.ingest import Handover, run_ingest
 from workers.app import app
 
 
 @app.task(name=task_name(Job.Kind.INGEST))
 def ingest(job_id: int) -> None:
-    job_perform(job_id=job_id, work=lambda job: run_ingest(run_id=cast(UUID, job.run_id)))
+    handed: list[Handover | None] = []
+
+    def check(job: Job) -> None:
+        handed.append(run_ingest(run_id=cast(UUID, job.run_id), can_train=True))
+
+    job_perform(job_id=job_id, work=check)
+    for handover in filter(None, handed):
+        _train(handover)
 
 
 @app.task(name=task_name(Job.Kind.TRAIN))
 def train(job_id: int) -> None:
+    _train(Handover(job_id, {}))
+
+
+def _train(given: Handover) -> None:
     job_perform(
-        job_id=job_id,
-        work=lambda job: session_train(session=job.own_session, paradigm=job.paradigm),
+        job_id=given.job_id,
+        work=lambda job: session_train(
+            session=job.own_session, paradigm=job.paradigm, at_hand=given.at_hand
+        ),
     )
 
 
@@ -70,3 +84,4 @@ def load_methods(**_: object) -> None:
     """Import the classifiers before the pool forks, so that no subject waits for that."""
     for name in METHODS.names:
         METHODS[name]
+    gc.freeze()  # Or each long run that is read has the collector go through all that is imported.

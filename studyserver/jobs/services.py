@@ -41,12 +41,14 @@ def job_request(
     paradigm: str = "",
     item: int | None = None,
     key: str = "",
+    send: bool = True,
 ) -> Job:
     """Queue work, or join the same work if it has not begun.
 
     The row lock keeps a worker from starting the joined job before the caller's changes commit.
     study: needed only where there is no session.
     key: names work that several sessions share.
+    send: False if the caller will do the job itself. Should it fail to, the sweep sends it.
     """
     owner = session or study
     if owner is None:
@@ -58,7 +60,7 @@ def job_request(
         attempts=0,
         defaults={"kind": kind, **about},
     )
-    if created:
+    if created and send:
         transaction.on_commit(lambda: sending.job_announce(job), robust=True)
     return job
 
@@ -112,6 +114,11 @@ def job_claim(*, job_id: int) -> Job | None:
     except IntegrityError:
         return None  # The same work is running under another job.
     return Job.objects.filter(pk=job_id, lease=lease).first()
+
+
+def leases_end(*, queue: str) -> None:
+    """Leave a queue's running jobs to the next sweep, when its workers are known to be dead."""
+    Job.objects.filter(state=Job.State.RUNNING, queue=queue).update(due_at=timezone.now())
 
 
 def jobs_sweep() -> None:

@@ -13,10 +13,11 @@ from studyserver.stations.models import Station
 from studyserver.storage import blob_open
 
 
-def training_request(*, session: Session, paradigm: str) -> None:
+def training_request(*, session: Session, paradigm: str, send: bool = True) -> Job | None:
     """Queue a training if calibration data awaits one. A burst of requests shares one job."""
-    if training_owed(session=session, paradigm=paradigm):
-        job_request(kind=Job.Kind.TRAIN, session=session, paradigm=paradigm)
+    if not training_owed(session=session, paradigm=paradigm):
+        return None
+    return job_request(kind=Job.Kind.TRAIN, session=session, paradigm=paradigm, send=send)
 
 
 def training_ensure(*, session: Session, paradigm: str) -> None:

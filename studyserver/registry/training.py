@@ -1,5 +1,6 @@
 """Train on a session's calibration, judge the result, promote it and tell the stations."""
 
+from collections.abc import Mapping
 from typing import cast
 
 from django.db import transaction
@@ -11,6 +12,7 @@ from p300.errors import InputError
 from p300.models.borrowing import taken
 from p300.models.judging import Verdict, retrain
 from p300.models.study import can_pool
+from p300.recordings.run import Run
 from studyserver.analyses.services import analyses_request
 from studyserver.hints import hint_after_commit
 from studyserver.protocols.selectors import protocol_parsed
@@ -38,8 +40,13 @@ class RivalChangedError(Exception):
     """The model in use or the runs changed during the judging. The next attempt judges anew."""
 
 
-def session_train(*, session: Session, paradigm: str) -> None:
-    """Train once on each set of runs, however often this is called, and even at the same time."""
+def session_train(
+    *, session: Session, paradigm: str, at_hand: Mapping[str, Run] | None = None
+) -> None:
+    """Train once on each set of runs, however often this is called, and even at the same time.
+
+    at_hand: runs that have just been read, by the SHA-256 of their files.
+    """
     if calibration_being_checked(session=session, paradigm=paradigm):
         return  # The last check of the burst asks again.
     runs = training_runs(session=session, paradigm=paradigm)
@@ -54,7 +61,7 @@ def session_train(*, session: Session, paradigm: str) -> None:
     )
     lender = Lender(session, paradigm)
     try:
-        verdict, figures = _judge(session, lineage, runs, lender)
+        verdict, figures = _judge(session, lineage, runs, lender, at_hand or {})
     except InputError as error:
         training.problem = str(error)
         _conclude(training, lineage, runs, None, [], [])
@@ -108,9 +115,13 @@ def _overrule(model: StoredModel, session: Session, verdict: Verdict) -> None:
 
 
 def _judge(
-    session: Session, lineage: Lineage, runs: list[StoredRun], lender: Lender
+    session: Session,
+    lineage: Lineage,
+    runs: list[StoredRun],
+    lender: Lender,
+    at_hand: Mapping[str, Run],
 ) -> tuple[Verdict, list[RunFigures]]:
-    recordings = [run_read(run).run for run in runs]
+    recordings = [at_hand.get(run.sha256) or run_read(run).run for run in runs]
     plans = [session_planned_run(session=session, position=run.position) for run in runs]
     rival = _rival(session, lineage)
     verdict = retrain(

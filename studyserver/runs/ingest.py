@@ -1,5 +1,6 @@
 """The first look at a sealed run: is it readable, and is it the run that it was sent as?"""
 
+from dataclasses import dataclass
 from uuid import UUID
 
 from django.db import transaction
@@ -8,6 +9,7 @@ from django.utils import timezone
 from p300.errors import InputError
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Header
+from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.recordings.timing import run_timing
 from studyserver.analyses.services import analyses_request
@@ -23,36 +25,56 @@ from studyserver.sessions.selectors import montage_text, session_plan, session_p
 from studyserver.sessions.services import session_start
 from studyserver.text import storable
 
+HAND_OVER_BYTES = 2**20  # A smaller run is read again in next to no time.
 
-def run_ingest(*, run_id: UUID) -> None:
-    """Mark a run as checked or damaged. A damaged file is kept, and nothing is made from it."""
+
+@dataclass(frozen=True)
+class Handover:
+    """A training job that no worker was told of, and the run that it need not read again."""
+
+    job_id: int
+    at_hand: dict[str, Run]
+
+
+def run_ingest(*, run_id: UUID, can_train: bool = False) -> Handover | None:
+    """Mark a run as checked or damaged. A damaged file is kept, and nothing is made from it.
+
+    can_train: the caller will do a training that is handed over. Where a long run ends a
+    calibration, the subject waits least that way.
+    """
     run = StoredRun.objects.select_related("session__protocol").get(pk=run_id)
     if run.state != StoredRun.State.STORED:
-        return
+        return None
     try:
         recorded = run_read(run)
         _check_header(run, recorded.header)
         _check_symbols(recorded, session_planned_run(session=run.session, position=run.position))
     except InputError as error:
-        _conclude(run, state=StoredRun.State.DAMAGED, problem=str(error))
-    else:
-        _conclude(run, state=StoredRun.State.CHECKED, **_facts(recorded))
+        _conclude(run, {"state": StoredRun.State.DAMAGED, "problem": str(error)})
+        return None
+    in_the_chair = run.session.source != Session.Source.IMPORTED
+    keep = can_train and in_the_chair and (run.size or 0) >= HAND_OVER_BYTES
+    job = _conclude(run, {"state": StoredRun.State.CHECKED, **_facts(recorded)}, send=not keep)
+    return Handover(job.pk, {run.sha256: recorded.run}) if job and keep else None
 
 
 @transaction.atomic
-def _conclude(run: StoredRun, **fields: object) -> None:
+def _conclude(run: StoredRun, fields: dict[str, object], *, send: bool = True) -> Job | None:
+    """Return the training that is due, if one is. send: whether to tell the workers of it."""
     unchecked = StoredRun.objects.filter(pk=run.pk, state=StoredRun.State.STORED)
     if not unchecked.update(checked_at=timezone.now(), **fields):
-        return
+        return None
     run.refresh_from_db()
+    training = None
     if run.trains and (_calibration_is_over(run) or _training_was_put_off(run)):
-        training_request(session=run.session, paradigm=run.paradigm)
+        training = training_request(session=run.session, paradigm=run.paradigm, send=send)
     if run.stage_kind != "calibration" or not _planned(run).needs_training:
         run_request_analysis(run=run)  # Otherwise its figures come from the training.
     training_request_after_end(session=run.session)
     analyses_request(session=run.session, paradigm=run.paradigm)
     run_recount(run=run)
     hint_after_commit(subject_id=run.session.subject_id)
+    return training
 
 
 def _calibration_is_over(run: StoredRun) -> bool:

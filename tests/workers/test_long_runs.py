@@ -1,0 +1,67 @@
+"""What workers do for long runs, tried on short ones by lowering the sizes that count as long."""
+
+import pytest
+
+from p300.recordings.shelf import Shelf
+from studyserver.jobs.models import Job
+from studyserver.jobs.services import jobs_sweep
+from studyserver.runs import files, ingest
+from tests.support.run_files import CALIBRATION, LAST_CALIBRATION
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    names, read = [], files.read_run_file
+
+    def noting(stream, name):
+        names.append(name)
+        return read(stream, name)
+
+    monkeypatch.setattr(files, "read_run_file", noting)
+    return names
+
+
+@pytest.fixture
+def last_run(lab, queue, monkeypatch):
+    """The run that ends the calibration, counted as long, with its check still to come."""
+    monkeypatch.setattr(ingest, "HAND_OVER_BYTES", 0)
+    lab.start()
+    lab.record(CALIBRATION)
+    queue.work()
+    return lab.record(LAST_CALIBRATION)
+
+
+def test_the_worker_that_checks_the_last_run_trains_without_reading_it_again(
+    lab, queue, last_run, reads
+):
+    queue.work_once()
+
+    assert lab.news().json()["model"]["version"] == 1
+    assert reads == [f"run {LAST_CALIBRATION}", f"run {CALIBRATION}"]
+    assert Job.objects.get(kind=Job.Kind.TRAIN).state == Job.State.DONE
+
+
+def test_a_training_that_was_handed_over_and_dropped_is_sent_by_the_sweep(lab, queue, last_run):
+    assert ingest.run_ingest(run_id=last_run.pk, can_train=True)
+    queue.work()
+    assert lab.news().json()["model"] is None
+
+    jobs_sweep()
+    queue.work()
+
+    assert lab.news().json()["model"]["version"] == 1
+
+
+def test_runs_over_the_memory_budget_are_read_again_with_the_same_samples(
+    lab, queue, monkeypatch, reads
+):
+    lab.start()
+    stored = lab.calibrate()
+    expected = [files.run_read(run).run.fingerprint for run in stored]
+    monkeypatch.setattr(files, "_shelf", Shelf(1))
+    reads.clear()
+
+    held = [files.run_read(run).run for run in stored]
+
+    assert [run.fingerprint for run in held] == expected
+    assert reads == [f"run {CALIBRATION}", f"run {LAST_CALIBRATION}"] * 2
