@@ -15,6 +15,10 @@ class UnreachableError(StationError):
     """The server gave no usable answer. Asking again later may work."""
 
 
+class TimedOutError(UnreachableError):
+    """The server was silent for as long as the request could wait."""
+
+
 class RefusedError(InputError):
     """The server understood and said no. Asking again will not help."""
 

@@ -9,7 +9,7 @@ from uuid import UUID
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from acquisition_agent.errors import RefusedError, UnreachableError
+from acquisition_agent.errors import RefusedError, TimedOutError, UnreachableError
 from p300 import __version__, messages
 from p300.errors import InputError, explain
 
@@ -148,7 +148,8 @@ class Client:
             reply = self._http.request(method, path, **options)
         except httpx.RequestError as error:
             cause = str(error) or type(error).__name__
-            raise UnreachableError(f"cannot reach {self._server}: {cause}") from error
+            kind = TimedOutError if isinstance(error, httpx.TimeoutException) else UnreachableError
+            raise kind(f"cannot reach {self._server}: {cause}") from error
         if reply.is_success:
             return reply
         status = f"{self._server} answered {reply.status_code} {reply.reason_phrase}"

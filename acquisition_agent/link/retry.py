@@ -6,9 +6,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from acquisition_agent.errors import UnreachableError
+from acquisition_agent.errors import TimedOutError, UnreachableError
 
 T = TypeVar("T")
+
+
+def with_second_chance(request: Callable[[], T]) -> T:
+    """One broken connection is no sign that the server is gone. Silence is not waited out twice."""
+    try:
+        return request()
+    except TimedOutError:
+        raise
+    except UnreachableError:
+        return request()
 
 
 @dataclass(frozen=True)

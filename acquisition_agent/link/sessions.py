@@ -8,7 +8,7 @@ from uuid import uuid4
 from acquisition_agent.errors import UnreachableError
 from acquisition_agent.link.client import Client
 from acquisition_agent.link.journal import Answered, Ended, Noted, Started
-from acquisition_agent.link.retry import Retry
+from acquisition_agent.link.retry import Retry, with_second_chance
 from acquisition_agent.link.status import StatusReporter
 from acquisition_agent.link.uploader import Uploader
 from acquisition_agent.spool import Spool
@@ -53,7 +53,7 @@ class Sessions:
         """Keep the server's list on disk, and return the sessions that can be run."""
         retry = self._retry if patience_s is None else replace(self._retry, patience_s=patience_s)
         closed = self._journal.closed()
-        sessions = retry.call(self._client.sessions)
+        sessions = retry.call(lambda: with_second_chance(self._client.sessions))
         self._journal.keep_listing(sessions)
         for session in sessions:
             if session.id in closed:  # A coordinator has reopened it.
@@ -90,7 +90,7 @@ class Sessions:
         answer = None
         if not self.offline:
             try:
-                answer = self._client.start_session(session.id, start)
+                answer = with_second_chance(lambda: self._client.start_session(session.id, start))
             except UnreachableError as error:
                 self._go_offline(error)
         letter.write(Started(message=start), sent=answer is not None)

@@ -62,6 +62,18 @@ def test_fetched_session_runs_across_a_restart_and_is_delivered_once(
     assert told == ["start", *["seal"] * 5, "intended_text", "end"]
 
 
+@pytest.mark.parametrize("route", ["sessions", "start"])
+def test_one_lost_reply_does_not_send_a_station_offline(agent, server, capsys, route):
+    server.schedule(protocol_with(SHORT))
+    assert agent("sync") == 0
+    server.faults[route] = ["lose-reply"]
+
+    assert agent(*SIMULATE) == 0
+
+    assert server.faults[route] == []
+    assert "without the server" not in capsys.readouterr().out
+
+
 def test_station_trains_when_the_servers_model_is_late(agent, server, home, capsys):
     server.schedule(protocol_with(CALIBRATION, COPY))
     server.training_stalls = True
