@@ -1,5 +1,4 @@
 # The set-up for many labs. Copy .env.example to .env first: docs/deployment.md has the steps.
-name: oddball
 
 x-container: &container
   restart: unless-stopped
@@ -19,6 +18,8 @@ x-oddball: &oddball
     ODDBALL_SECRET_KEY: ${ODDBALL_SECRET_KEY:?Set it in .env, as .env.example describes}
     ODDBALL_ALLOWED_HOSTS: ${ODDBALL_ALLOWED_HOSTS:?Set it in .env to the name of this server}
     ODDBALL_HTTPS: ${ODDBALL_HTTPS:-true}
+    # Docker hands the proxy's connections on from a private address of its own choosing.
+    ODDBALL_TRUSTED_PROXIES: ${ODDBALL_TRUSTED_PROXIES:-127.0.0.1,10.0.0.0/8,172.16.0.0/12,192.168.0.0/16}
     # The passwords stay out of the URLs, where some characters would need escaping.
     ODDBALL_DATABASE_URL: postgresql://oddball@postgres:5432/oddball
     ODDBALL_DATABASE_PASSWORD: ${ODDBALL_DATABASE_PASSWORD:?Set it in .env, as .env.example describes}
@@ -114,7 +115,7 @@ services:
   # Takes any job, and yields the processor to the rest. For more: --scale worker=4.
   worker:
     <<: *oddball
-    command: [nice, -n, "10", oddball-server, worker, --queues=both, --processes=1]
+    command: [oddball-server, worker, --queues=both, --processes=1]
     cpu_shares: 128
     stop_grace_period: 60s
     mem_limit: ${ODDBALL_WORKER_MEMORY:-6g}

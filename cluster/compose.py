@@ -10,13 +10,14 @@ from typing import Any
 import yaml
 
 COMPOSE_FILE = Path(__file__).resolve().parent.parent / "docker-compose.yml"
+DEFAULT_SHARES = 1024
 
 _VARIABLE = re.compile(r"\$\$|\$\{(?P<name>\w+)(?:(?P<sign>:[-?])(?P<text>[^}]*))?\}")
 
 
 @dataclass(frozen=True)
 class Service:
-    """`health` is empty for a service that runs once and ends."""
+    """`health` is empty for a service that runs once and ends. One that `yields` has few CPU shares."""
 
     name: str
     command: list[str]
@@ -25,6 +26,7 @@ class Service:
     needs: list[str]
     restarts: bool
     stop_signal: signal.Signals
+    yields: bool = False
 
 
 def read_services(variables: Mapping[str, str]) -> dict[str, Service]:
@@ -39,6 +41,7 @@ def read_services(variables: Mapping[str, str]) -> dict[str, Service]:
             needs=list(service.get("depends_on", ())),
             restarts=service["restart"] != "no",
             stop_signal=signal.Signals[service.get("stop_signal", "SIGTERM")],
+            yields=service.get("cpu_shares", DEFAULT_SHARES) < DEFAULT_SHARES,
         )
         for name, service in described.items()
     }

@@ -15,6 +15,7 @@ from pathlib import Path
 from cluster.compose import Service
 
 LOOPBACK = "127.0.0.1"
+LOW_PRIORITY = ("nice", "-n", "9")  # Linux weighs this as an eighth of the usual.
 
 
 def foreign_variables() -> list[str]:
@@ -31,13 +32,16 @@ def whole_environment(settings: Mapping[str, str]) -> dict[str, str]:
 class Machine:
     """With `shared_disk` off, only the web service and the scheduler have the data volume."""
 
-    def __init__(self, folder: Path, exits: ExitStack, *, shared_disk: bool) -> None:
+    def __init__(self, folder: Path, exits: ExitStack, *, shared_disk: bool, shares: bool) -> None:
         self.folder = folder
-        self.ports = {name: _reserve_port(exits) for name in ("postgres", "redis", "web", "s3")}
+        self.ports = {name: reserve_port(exits) for name in ("postgres", "redis", "web", "s3")}
         self._shared_disk = shared_disk
+        self._shares = shares
         # Not under `folder`, which PostgreSQL's own user may have no right to enter.
         self._postgres = Path(tempfile.mkdtemp(prefix="oddball-postgres.", dir="/tmp"))
-        exits.callback(shutil.rmtree, self._postgres, ignore_errors=True)
+        # Wakes when its pipe closes, so the folder goes even if this process is killed.
+        sweeper = ["/bin/sh", "-c", 'read -r _; rm -rf "$0"', self._postgres]
+        exits.enter_context(subprocess.Popen(sweeper, stdin=subprocess.PIPE, process_group=0))
         if os.geteuid() == 0:
             shutil.chown(self._postgres, "postgres")
 
@@ -76,7 +80,8 @@ class Machine:
             return [*_as_postgres(), *service.command, *places]
         if service.name == "redis":
             return [*service.command, "--bind", LOOPBACK, "--port", port]
-        return self._on_loopback(service, service.command)
+        priority = LOW_PRIORITY if self._shares and service.yields else ()
+        return [*priority, *self._on_loopback(service, service.command)]
 
     def health(self, service: Service) -> list[str]:
         return self._on_loopback(service, service.health)
@@ -118,7 +123,7 @@ class Machine:
         ]
 
 
-def _reserve_port(exits: ExitStack) -> int:
+def reserve_port(exits: ExitStack) -> int:
     """Bound but not listening, so that Linux gives it to no stranger while its service is down."""
     holder = exits.enter_context(socket.socket())
     holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

@@ -37,8 +37,10 @@ class Cluster:
         given, since no TLS proxy stands in front.
     scale: how many copies of a service to run, if not one. Zero leaves it out.
     s3: keep files in a bucket of moto's server, and give each worker a data folder of its own.
+    shares: imitate `cpu_shares` with nice. For measurements on idle cores: on busy ones, the
+        worker then gives way to every other program, and takes minutes to start.
 
-    The limits on memory and the shares of the processor are not imitated.
+    The limits on memory are not imitated.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class Cluster:
         scale: Mapping[str, int] | None = None,
         *,
         s3: bool = False,
+        shares: bool = False,
     ) -> None:
         self.folder = folder.resolve()
         self._variables = {
@@ -60,12 +63,13 @@ class Cluster:
         }
         self._scale = dict(scale or {})
         self._s3 = s3
+        self._shares = shares
         self._replicas: dict[str, list[Replica]] = {}
         self._insider: ProcessPoolExecutor | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as exits:
-            machine = Machine(self.folder, exits, shared_disk=not self._s3)
+            machine = Machine(self.folder, exits, shared_disk=not self._s3, shares=self._shares)
             services = self._services(machine)
             if unknown := set(self._scale) - set(services):
                 raise ClusterError(f"docker-compose.yml has no service {sorted(unknown)}.")
