@@ -8,6 +8,7 @@ BENCHMARKS = {
     "transfer": "benchmarks.transfer:measure",
     "frames": "benchmarks.frames:measure",
     "memory": "benchmarks.memory:measure",
+    "results": "benchmarks.results:measure",
     "timing": "benchmarks.timing:measure",
     "turnaround": "benchmarks.turnaround:measure",
     "scaling": "benchmarks.scaling:measure",

@@ -46,16 +46,16 @@ OF_A_SESSION = {
     "subject": "subject__code",
 }
 COLUMNS: dict[str, Any] = {
-    **{name: F(f"run__session__{path}") for name, path in OF_A_SESSION.items()},
+    **{name: F(f"session__{path}") for name, path in OF_A_SESSION.items()},
     **{name: F(name) for name in ("method", "stopping_rule", "mode", "n_symbols")},
     **{name: F(name) for name in ("language_prior", "simulated", "reanalysis")},
-    "paradigm": F("run__paradigm"),
+    "paradigm": F("paradigm"),
     "stage": F("run__stage"),
     "word": F("target_text"),
     "task": Case(
         When(n_symbols=0, then=Value("oddball")),  # Only a plain oddball has nothing to spell.
-        When(run__stage_kind="calibration", then=Value("calibration")),
-        When(run__stage_kind="free-spelling", then=Value("free")),
+        When(stage_kind="calibration", then=Value("calibration")),
+        When(stage_kind="free-spelling", then=Value("free")),
         default=Value("cued"),
     ),
 }

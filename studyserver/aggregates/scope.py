@@ -61,7 +61,7 @@ class Scope:
             *(When(condition, then=Value(name)) for name, condition in self._conditions().items()),
             default=Value(""),
         )
-        results = omissions(self._asked(), reason, "run__session__subject", "results")
+        results = omissions(self._asked(), reason, "session__subject", "results")
         return results + self._runs_without_results()
 
     def _asked(self) -> QuerySet[RunResult]:
@@ -73,7 +73,7 @@ class Scope:
     def _conditions(self) -> dict[str, Q]:
         conditions = {}
         if not (self.query.calibration or self.query.stage_kind == "calibration"):
-            conditions["calibration"] = Q(run__stage_kind="calibration")
+            conditions["calibration"] = Q(stage_kind="calibration")
         conditions["unknown-targets"] = NO_FIGURES
         if self.matched:
             twins = RunResult.everything.filter(run=OuterRef("run"), mode=OuterRef("mode"))
@@ -86,7 +86,8 @@ class Scope:
         runs = narrowed(self.query).apply(
             StoredRun.objects.filter(session__subject__study=self.study)
         )
-        results = RunResult.everything.filter(run=OuterRef("pk"))
+        # Naming the session too finds a session's results side by side in one index.
+        results = RunResult.everything.filter(session=OuterRef("session"), run=OuterRef("pk"))
         if None in self.analyses:
             results, otherwise = results.filter(reanalysis=None), "unanalysed"
             partly = [When(analysis_problem__contains=" figures: ", then=Value("partly-analysed"))]

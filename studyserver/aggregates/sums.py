@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 from django.db.models import Case, Count, F, Q, QuerySet, Sum, When
 from django.db.models.functions import Greatest
 
 from p300.statistics.pooling import SUMS, Pool, Tally
-from studyserver.aggregates.factors import COLUMNS, Key, in_order
+from studyserver.aggregates.factors import COLUMNS, Key, Level, in_order
 from studyserver.results.models import RunResult
 
 Groups = dict[Key, dict[Any, Pool]]
@@ -23,25 +24,36 @@ def results_pooled(
     results: QuerySet[RunResult], factors: Sequence[str], unit: str = "subject"
 ) -> Groups:
     """Each group's pools by `unit`, all in order."""
-    names = list(dict.fromkeys([*factors, unit, "n_symbols"]))
-    columns = {f"by_{name}": COLUMNS[name] for name in names}
-    sums: QuerySet[RunResult, Any] = (
+    # The unit is first because it tells most rows apart, which spares a sort most comparisons.
+    columns = {f"by_{name}": COLUMNS[name] for name in (unit, "n_symbols", *factors)}
+    sums = {f"sum_{name}": one for name, one in _sums().items()}
+    levels = [f"by_{name}" for name in factors]
+    found: QuerySet[RunResult, Any] = (
         results.exclude(NO_FIGURES)
         .order_by()
         .values(**columns, gapped=Case(When(_MAY_HAVE_GAPS, then="pk")))
-        .annotate(**{f"sum_{name}": one for name, one in _sums().items()})
+        .annotate(**sums)
+        .values_list(*dict.fromkeys([*columns, "gapped", *(f"sum_{name}" for name in SUMS)]))
     )
-    rows = sorted(sums, key=lambda row: row[f"by_{unit}"])
-    shares = _shares_known(results) if any(row["gapped"] for row in rows) else {}
-    groups: Groups = defaultdict(lambda: defaultdict(Pool))
+    rows = sorted(found, key=itemgetter(0))
+    place = {name: number for number, name in enumerate([*columns, "gapped"])}
+    size, gapped, places = place["by_n_symbols"], place["gapped"], [place[one] for one in levels]
+    shares = _shares_known(results) if any(row[gapped] for row in rows) else {}
+    pools: dict[tuple[Level, ...], dict[Any, Pool]] = defaultdict(lambda: defaultdict(Pool))
     for row in rows:
-        tally = Tally(*(row[f"sum_{name}"] or 0 for name in SUMS))
-        if row["gapped"] in shares:
-            tally = tally.part(shares[row["gapped"]])
-        row["by_language_prior"] = row.get("by_language_prior") or None
-        key = tuple((name, row[f"by_{name}"]) for name in factors)
-        groups[key][row[f"by_{unit}"]].add(row["by_n_symbols"], tally)
-    return {key: dict(groups[key]) for key in sorted(groups, key=in_order)}
+        tally = Tally(*[total or 0 for total in row[gapped + 1 :]])
+        if row[gapped] in shares:
+            tally = tally.part(shares[row[gapped]])
+        pools[tuple([row[one] for one in places])][row[0]].add(row[size], tally)
+    groups = {_key(factors, group): dict(pools[group]) for group in pools}
+    return {key: groups[key] for key in sorted(groups, key=in_order)}
+
+
+def _key(factors: Sequence[str], levels: Sequence[Level]) -> Key:
+    return tuple(
+        (name, level or None if name == "language_prior" else level)
+        for name, level in zip(factors, levels, strict=True)
+    )
 
 
 def _sums() -> dict[str, Any]:

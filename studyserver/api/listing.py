@@ -1,6 +1,6 @@
 """One list of the Results API, as a page of JSON or a stream of CSV."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, Generic, Literal, TypeVar
 from uuid import UUID
@@ -50,9 +50,14 @@ class Page(BaseModel, Generic[AnyItem]):
 
 
 def listing(
-    request: AnalystRequest, kind: type[Item], rows: QuerySet[Any], filters: Filter, paging: Paging
+    request: AnalystRequest,
+    kind: type[Item],
+    rows: QuerySet[Any],
+    filters: Filter,
+    paging: Paging,
+    known_count: Callable[[], int | None] = lambda: None,
 ) -> HttpResponseBase:
-    """rows: they must have `left_out`."""
+    """rows: they must have `left_out`. known_count: a quicker way to `count`, if it gives one."""
     refuse_unknown_parameters(request, filters, paging)
     rows = rows.exclude(left_out="") if paging.left_out else rows.filter(left_out="")
     rows = filters.apply(rows)
@@ -68,9 +73,10 @@ def listing(
     else:
         limit = paging.limit or PAGE_ITEMS
         keys = _keys(kind, rows, after, paging.offset, limit + 1)
+        count = known_count()
         page = Page[Any](
             items=list(_items(kind, rows, keys[:limit])),
-            count=rows.count(),
+            count=rows.count() if count is None else count,
             next=_cursor(keys[limit - 1]) if len(keys) > limit else None,
         )
         response = HttpResponse(page.model_dump_json(), "application/json; charset=utf-8")

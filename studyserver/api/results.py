@@ -1,5 +1,6 @@
 """The lists of the Results API. Each is in the order that its items were made."""
 
+from functools import partial
 from typing import Any
 
 from django.http import HttpResponseBase
@@ -17,6 +18,7 @@ from studyserver.api.items.runs import RunFigures, SelectionOutcome
 from studyserver.api.items.series import Answers, Curves, Erps
 from studyserver.api.listing import CSV_TOO, Page, Paging, listing
 from studyserver.results import sources
+from studyserver.results.counts import stored_count
 from studyserver.results.filters import (
     AnswerFilter,
     ModelFilter,
@@ -26,7 +28,7 @@ from studyserver.results.filters import (
     SessionFilter,
     SubjectFilter,
 )
-from studyserver.results.selectors import all_results, all_selections
+from studyserver.results.selectors import all_results, all_selections, narrowed_first
 
 router = Router(auth=AnalystAuth())
 
@@ -49,8 +51,11 @@ def list_selections(
     request: AnalystRequest, slug: str, filters: Query[SelectionFilter], paging: Query[Paging]
 ) -> HttpResponseBase:
     """An item for each selection and mode: what was meant, what was chosen, and how fast."""
-    rows = all_selections(study=study_of(request, slug), reanalysis=filters.reanalysis)
-    return listing(request, SelectionOutcome, rows, filters, paging)
+    study = study_of(request, slug)
+    rows = all_selections(study=study, reanalysis=filters.reanalysis)
+    rows = narrowed_first(rows, study=study, filters=filters)
+    count = partial(stored_count, "selections", study, filters, paging.left_out)
+    return listing(request, SelectionOutcome, rows, filters, paging, count)
 
 
 @_list_route("runs", Page[RunFigures])
@@ -58,8 +63,11 @@ def list_runs(
     request: AnalystRequest, slug: str, filters: Query[ResultFilter], paging: Query[Paging]
 ) -> HttpResponseBase:
     """An item for each run and mode. Only a run that was decided live has an online one."""
-    rows = all_results(study=study_of(request, slug), reanalysis=filters.reanalysis)
-    return listing(request, RunFigures, rows, filters, paging)
+    study = study_of(request, slug)
+    rows = all_results(study=study, reanalysis=filters.reanalysis)
+    rows = narrowed_first(rows, study=study, filters=filters)
+    count = partial(stored_count, "results", study, filters, paging.left_out)
+    return listing(request, RunFigures, rows, filters, paging, count)
 
 
 @_list_route("sessions", Page[SessionFacts])

@@ -16,7 +16,7 @@ from studyserver.registry.sources import (
     training_attempts,
     training_runs,
 )
-from studyserver.results.counting import run_recount
+from studyserver.results.counting import results_delete, run_recount
 from studyserver.results.models import RunResult
 from studyserver.runs.models import StoredRun
 from studyserver.runs.services import run_request_analysis
@@ -81,7 +81,7 @@ def run_exclude(*, run: StoredRun, reason: str) -> None:
     standing = trainings.filter(outdated=False).select_related("session").order_by("session__visit")
     for session, paradigm in dict.fromkeys((one.session, one.paradigm) for one in standing):
         _redo(session, paradigm)
-    _analyse_without(models)
+    _analyse_without(models, run)
     _pool_again(models)
     run_recount(run=run)
     analyses_request(session=run.session, paradigm=run.paradigm)
@@ -119,13 +119,13 @@ def _withdraw(models: QuerySet[StoredModel]) -> None:
             hint_after_commit(subject_id=lineage.subject_id)
 
 
-def _analyse_without(models: QuerySet[StoredModel]) -> None:
+def _analyse_without(models: QuerySet[StoredModel], excluded: StoredRun) -> None:
     """Online figures stay, because they tell what happened. Offline ones are made again."""
     stale = RunResult.objects.filter(
         model__in=models, mode=RunResult.Mode.OFFLINE, run__excluded_reason=""
     )
     runs = [result.run for result in stale.select_related("run__session")]
-    stale.delete()
+    results_delete(stale, because_of=excluded)
     for run in runs:
         if not run.trains:  # Otherwise its figures come from the training.
             run_request_analysis(run=run)

@@ -1,4 +1,4 @@
-"""Keep the stored `left_out` of results true, and their selections' rows in step with them."""
+"""Keep the stored `left_out` of results true, and their selections and counts in step."""
 
 from collections import defaultdict
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Case, F, Q, QuerySet, Value, When
 
+from studyserver.results.counts import BATCH_ROWS, counts_renew
 from studyserver.results.models import LeftOut, RunResult, Selection
 from studyserver.runs.models import StoredRun
 from studyserver.runs.selectors import best_attempt
 from studyserver.sessions.models import Session
 from studyserver.studies.models import Study
 
-BATCH_ROWS = 500
 SELECTION_FIGURES = (
     "target",
     "symbol",
@@ -31,20 +31,32 @@ SELECTION_FIGURES = (
 def run_recount(*, run: StoredRun) -> None:
     """Call it when a run is checked, excluded or included: other attempts may count instead."""
     session_lock(run=run)
-    attempts = StoredRun.objects.filter(session=run.session_id, position=run.position)
-    results_recount(RunResult.everything.filter(run__in=attempts))
+    _attempts_recount(run)
+    counts_renew(_session_of(run))
 
 
 @transaction.atomic
 def study_recount(*, study: Study) -> None:
     """Call it when a study becomes simulated, or real."""
+    sessions = Session.objects.filter(subject__study=study)
+    _lock(sessions)
     results_recount(RunResult.everything.filter(study=study))
+    counts_renew(sessions)
+
+
+@transaction.atomic
+def results_delete(results: QuerySet[RunResult], *, because_of: StoredRun) -> None:
+    """That run's session is locked in its turn with theirs, since its recount is to follow."""
+    ids = {because_of.session_id, *results.values_list("session", flat=True)}
+    sessions = Session.objects.filter(pk__in=ids)
+    _lock(sessions)
+    results.filter(session__in=ids).delete()
+    counts_renew(sessions)
 
 
 def session_lock(*, run: StoredRun) -> None:
     """Of a result being stored and its run being excluded at once, one then sees the other."""
-    sessions = Session.objects.select_for_update(no_key=True).filter(pk=run.session_id)
-    list(sessions.values_list("pk"))
+    _lock(_session_of(run))
 
 
 def results_recount(results: QuerySet[RunResult]) -> None:
@@ -66,10 +78,18 @@ def results_recount(results: QuerySet[RunResult]) -> None:
             Selection.objects.filter(result__in=batch).update(left_out=why)
 
 
+def result_prepare(instance: RunResult, **signal: Any) -> None:
+    """Comes before every save of a result."""
+    run = instance.run
+    instance.session_id = run.session_id
+    instance.paradigm, instance.stage_kind = run.paradigm, run.stage_kind
+
+
 @transaction.atomic
 def result_settle(instance: RunResult, **signal: Any) -> None:
     """Follows every save of a result, whichever app made it, so that none can forget to."""
-    run_recount(run=instance.run)
+    session_lock(run=instance.run)
+    _attempts_recount(instance.run)
     instance.refresh_from_db(fields=["left_out"])
     rows = {
         figures["selection"]: Selection(
@@ -91,3 +111,18 @@ def result_settle(instance: RunResult, **signal: Any) -> None:
         unique_fields=["result", "selection"],
         update_fields=["left_out", *SELECTION_FIGURES],
     )
+    counts_renew(_session_of(instance.run))
+
+
+def _attempts_recount(run: StoredRun) -> None:
+    attempts = StoredRun.objects.filter(session=run.session_id, position=run.position)
+    results_recount(RunResult.everything.filter(run__in=attempts))
+
+
+def _session_of(run: StoredRun) -> QuerySet[Session]:
+    return Session.objects.filter(pk=run.session_id)
+
+
+def _lock(sessions: QuerySet[Session]) -> None:
+    """Always in one order, so that two callers cannot each hold what the other needs."""
+    list(sessions.select_for_update(no_key=True, of=["self"]).order_by("pk").values_list("pk"))

@@ -65,12 +65,12 @@ class ParadigmFilter(VisitFilter):
 class ResultFilter(ParadigmFilter):
     """`reanalysis` is no look-up: it chooses the rows, in `selectors.run_results`."""
 
-    LOOKUPS = through("run__session", VisitFilter.LOOKUPS) | {
+    LOOKUPS = through("session", VisitFilter.LOOKUPS) | {
         "simulated": "simulated",
         "run_id": "run_id",
-        "paradigm": "run__paradigm",
+        "paradigm": "paradigm",
         "stage": "run__stage",
-        "stage_kind": "run__stage_kind",
+        "stage_kind": "stage_kind",
         "outcome": "run__outcome",
         "word": "target_text",
         "method": "method",

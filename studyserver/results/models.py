@@ -4,6 +4,7 @@ from p300.language.spec import ITR_NOTE
 from studyserver.reanalysis.models import Reanalysis
 from studyserver.registry.models import StoredModel
 from studyserver.runs.models import StoredRun
+from studyserver.sessions.models import Session
 from studyserver.studies.models import Study
 
 
@@ -47,6 +48,11 @@ class RunResult(models.Model):
     study = models.ForeignKey(Study, models.PROTECT, related_name="results")
     simulated = models.BooleanField()
     left_out = models.CharField(max_length=16, choices=LeftOut, blank=True)
+    # So that aggregates need not look up each run, whose ids are scattered. `result_prepare`
+    # copies them, and in a run they never change. A result is deleted with its run.
+    session = models.ForeignKey(Session, models.DO_NOTHING, related_name="+", db_index=False)
+    paradigm = models.TextField()
+    stage_kind = models.CharField(max_length=32)
 
     run = models.ForeignKey(StoredRun, models.CASCADE, related_name="results")
     reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
@@ -81,7 +87,10 @@ class RunResult(models.Model):
     class Meta:
         verbose_name = "result"
         # `mode` is there so that the commonest filter is counted from the index alone.
-        indexes = [models.Index(fields=["study", "reanalysis", "left_out", "id", "mode"])]
+        indexes = [
+            models.Index(fields=["study", "reanalysis", "left_out", "id", "mode"]),
+            models.Index(fields=["session", "run", "reanalysis"], name="results_by_session"),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["run", "mode"],
@@ -132,3 +141,27 @@ class Selection(models.Model):
 
     def __str__(self) -> str:
         return f"{self.result}, selection {self.selection}"
+
+
+class SessionCount(models.Model):
+    """How many results of one kind a session has, and their selections. See `counts`."""
+
+    study = models.ForeignKey(Study, models.PROTECT, related_name="+", db_index=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="+")
+    reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
+    left_out = models.CharField(max_length=16, choices=LeftOut, blank=True)
+    mode = models.CharField(max_length=16, choices=RunResult.Mode)
+    simulated = models.BooleanField()
+    results = models.PositiveIntegerField()
+    selections = models.PositiveIntegerField()
+
+    class Meta:
+        # The commonest totals are added up from the index alone.
+        indexes = [
+            models.Index(
+                fields=["study", "reanalysis", "left_out", "mode", "results", "selections"]
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.session}: {self.results} {self.mode}"

@@ -2,6 +2,7 @@ from django.db.models import QuerySet
 
 from studyserver.errors import NotFoundError
 from studyserver.reanalysis.models import Reanalysis
+from studyserver.results.filters import ResultFilter, Rows
 from studyserver.results.models import RunResult, Selection
 from studyserver.studies.models import Study
 
@@ -26,6 +27,23 @@ def run_results(*, study: Study, reanalysis: Which = None) -> QuerySet[RunResult
         .defer("selections", "run__session__protocol__definition")
         .order_by("id")
     )
+
+
+def narrowed_first(rows: Rows, *, study: Study, filters: ResultFilter) -> Rows:
+    """Where one subject, session or run is asked for, have the database start from there.
+
+    Left to itself it may walk through all the study's rows, because they are in the right order.
+    """
+    paths = filters.LOOKUPS
+    few = {
+        paths[name]: value
+        for name in ("subject", "session_id", "run_id")
+        if (value := getattr(filters, name)) is not None
+    }
+    if not few:
+        return rows
+    few[paths["subject"].removesuffix("code") + "study"] = study
+    return rows.filter(pk__in=rows.model._base_manager.filter(**few).values("pk"))
 
 
 def _own(study: Study, reanalysis: Which) -> Reanalysis | None:

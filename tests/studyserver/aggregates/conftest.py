@@ -8,7 +8,7 @@ from django.utils import timezone
 from p300.questionnaires.builtin import FATIGUE_DIFFICULTY
 from studyserver.protocols.services import protocol_create
 from studyserver.questionnaires.services import questionnaire_create
-from studyserver.results.counting import study_recount
+from studyserver.results.counting import result_prepare, study_recount
 from studyserver.results.models import RunResult
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.models import Session
@@ -63,7 +63,9 @@ class Ledger:
         usual |= {"accuracy": accuracy, "step_accuracy": accuracy, "target_text": "WORD"}
         usual |= {"symbols_per_minute_theoretical": speed}
         usual |= {"symbols_per_minute_experimental": speed / 2}
-        RunResult.everything.bulk_create([RunResult(study=self.study, run=run, **usual | fields)])
+        result = RunResult(study=self.study, run=run, **usual | fields)
+        result_prepare(result)
+        RunResult.everything.bulk_create([result])
         return run
 
     def rate(self, code, paradigm, fatigue, occasion="3", visit=1, **fields):
