@@ -30,7 +30,7 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/deploy $(ARGS)
 
-# Apart from the rest, since it needs PostgreSQL, Redis and docker-compose.
+# Apart from the rest, since it needs PostgreSQL, Redis, nginx and docker-compose.
 test-deploy: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/deploy $(ARGS)
 

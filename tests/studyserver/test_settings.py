@@ -7,6 +7,7 @@ import pytest
 from django.core.management import call_command
 
 from studyserver.datadir import MAX_SOCKET_PATH_BYTES, broker_socket, own_secret_key
+from tests.support.server_environment import server_environment
 
 
 def test_callers_that_start_together_share_one_private_key(tmp_path):
@@ -40,3 +41,20 @@ def test_the_migrations_match_the_models(capsys):
     call_command("makemigrations", "--check", "--dry-run")
 
     assert "No changes" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("given", "named"),
+    [
+        ({"ODDBALL_DATABASE_URL": "postgresql://127.0.0.1/oddball"}, "ODDBALL_SECRET_KEY must"),
+        ({"ODDBALL_STORAGE_URL": "/srv/store"}, "ODDBALL_STORAGE_URL must"),
+        ({"ODDBALL_STORAGE_URL": "s3://store"}, "needs ODDBALL_S3_ACCESS_KEY"),
+    ],
+)
+def test_a_shared_set_up_does_not_guess_its_keys(tmp_path, given, named):
+    command = [sys.executable, "-c", "import studyserver.settings"]
+
+    ended = subprocess.run(command, env=server_environment(tmp_path) | given, capture_output=True)
+
+    assert named in ended.stderr.decode()
+    assert not (tmp_path / "secret-key").exists()

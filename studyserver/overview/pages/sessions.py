@@ -73,6 +73,9 @@ def run_file(request: HttpRequest, member: Member, run_id: UUID) -> HttpResponse
         stream = blob_open(run.file_name)
     except FileNotFoundError as error:
         raise Http404("The run's file is missing from the server's storage.") from error
+    except OSError:
+        advice = "The server's storage cannot be reached. Try again later."
+        return HttpResponse(advice, content_type="text/plain", status=503)
     _exported(member, f"Downloaded {run}.")
     name = f"{_file_stem(run.session)}-run-{run.position}.oddrun"
     return FileResponse(stream, as_attachment=True, filename=name)
