@@ -16,6 +16,8 @@ from workers.watch import watch
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "studyserver.settings")
 
 KILL_AFTER_LIMIT_S = 60  # For a job that is stuck where no exception can reach it.
+# Enough to leave a subject's job a core. Much more, and a busy computer would starve bulk work.
+BULK_NICENESS = 5
 
 app = Celery("oddball", broker=settings.BROKER_URL, include=["workers.tasks"])
 app.conf.update(
@@ -64,6 +66,13 @@ def use_one_blas_thread(**_: Any) -> None:
     threadpool_limits(limits=1)
     for library in ("OPENBLAS", "MKL", "OMP"):  # Read by those that are loaded later.
         os.environ[f"{library}_NUM_THREADS"] = "1"
+
+
+@signals.worker_process_init.connect
+def yield_cores_to_subjects(**_: Any) -> None:
+    """Only the pool yields, so that the worker still starts and hands out its jobs promptly."""
+    if broker.QUEUES[0] not in app.amqp.queues.consume_from:
+        os.nice(BULK_NICENESS)
 
 
 @signals.worker_ready.connect

@@ -1,12 +1,31 @@
+import secrets
 from typing import Literal
 
-from django.http import HttpRequest
+from django.conf import settings
+from django.http import HttpRequest, HttpResponse
 from ninja import Router, Schema, Status
+from ninja.security import HttpBearer
 
 from p300 import __version__
+from p300.messages import Problem
+from studyserver.credentials import digest_of
+from studyserver.errors import UnauthorisedError
+from studyserver.monitoring.metrics import metrics_text
 from studyserver.monitoring.readiness import readiness
 
 router = Router()
+
+METRICS_REPLY = {"description": "OK", "content": {"text/plain": {"schema": {"type": "string"}}}}
+
+
+class MetricsAuth(HttpBearer):
+    def authenticate(self, request: HttpRequest, token: str) -> bool:
+        expected = settings.METRICS_TOKEN
+        if not expected or not secrets.compare_digest(digest_of(token), digest_of(expected)):
+            raise UnauthorisedError(
+                "unknown-token", "Metrics take the token that ODDBALL_METRICS_TOKEN sets."
+            )
+        return True
 
 
 class Health(Schema):
@@ -35,3 +54,14 @@ def ready(request: HttpRequest) -> Status[Readiness]:
     if not all(passed for name, passed in checks.items() if name != "broker"):
         return Status(503, Readiness(status="unready", checks=checks))
     return Status(200, Readiness(status="ready" if checks["broker"] else "degraded", checks=checks))
+
+
+@router.get(
+    "/metrics",
+    auth=MetricsAuth(),
+    response={200: None, 401: Problem, 503: Problem},
+    openapi_extra={"responses": {200: METRICS_REPLY}},
+)
+def metrics(request: HttpRequest) -> HttpResponse:
+    """The queues and the jobs, in Prometheus's text format."""
+    return HttpResponse(metrics_text(), content_type="text/plain; version=0.0.4; charset=utf-8")

@@ -25,7 +25,7 @@ _GUARD = ("/bin/sh", "-c", "read -r _; kill -s KILL 0")
 class Program:
     """What to run. Without a `log`, its output goes where the parent's does.
 
-    after_failure: clears away what may have made it give up, before it is started again.
+    after_death: is given the exit status, and clears up before the program is started again.
     """
 
     name: str
@@ -34,7 +34,7 @@ class Program:
     cwd: Path | None = None
     log: Path | None = None
     pass_fds: Sequence[int] = ()
-    after_failure: Callable[[], None] | None = None
+    after_death: Callable[[int], None] | None = None
 
 
 class Child:
@@ -143,8 +143,8 @@ class Service:
                 self._restart()
         elif (status := self.child.poll()) is not None:
             self.stop()
-            if status > 0 and self.program.after_failure:
-                self.program.after_failure()
+            if self.program.after_death:
+                self.program.after_death(status)
             self._plan_restart(describe_exit(status), failed=status > 0)
 
     def stop(self) -> None:

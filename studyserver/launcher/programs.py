@@ -16,7 +16,6 @@ from studyserver.launcher.processes import Program, python_module
 
 # The processes share the cores already, and threads inside each would only compete for them.
 ONE_THREAD_EACH = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-LOW_PRIORITY = ("nice", "-n", "10")
 
 
 def broker_is_embedded() -> bool:
@@ -98,8 +97,7 @@ def worker(queues: str, n_processes: int, log_dir: Path | None) -> Program:
     )
     return Program(
         f"{queues} worker",
-        # Where the two share cores, the kernel gives them to the subject who is waiting.
-        [*LOW_PRIORITY, *argv] if queues == "bulk" else argv,
+        argv,
         env=_shared_env(),
         log=_log(log_dir, f"worker-{queues}"),
     )

@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -14,6 +16,7 @@ from django.core.management.base import CommandError
 from django.db import DatabaseError, connections
 
 from studyserver.jobs.broker import QUEUES
+from studyserver.jobs.services import leases_end
 from studyserver.launcher import programs
 from studyserver.launcher.claims import claim_folder, claim_port, url_of
 from studyserver.launcher.processes import Program, Service, describe_log
@@ -50,7 +53,8 @@ class LocalServer:
             self._wait_for("broker", _broker_answers)
         # They stop in reverse order, so the workers can finish their jobs while the broker is up.
         for queue in QUEUES:
-            self._add(programs.worker(queue, n_workers, log_dir))
+            worker = programs.worker(queue, n_workers, log_dir)
+            self._add(replace(worker, after_death=partial(_take_back, queue)))
         self._add(programs.web_server(self._listener, self._host, log_dir))
         self._wait_for("web server", self._web_server_answers)
         self._exits.enter_context(sweeping())
@@ -104,6 +108,14 @@ def local_server(*, host: str, port: int, report: Callable[[str], None]) -> Iter
     """Stops whatever the server has started when the block ends, however it ends."""
     with ExitStack() as exits:
         yield LocalServer(exits, host=host, port=port, report=report)
+
+
+def _take_back(queue: str, status: int) -> None:
+    """On the embedded broker the dead worker was its queue's only one, so nobody need wait."""
+    if programs.broker_is_embedded():
+        with suppress(DatabaseError):  # The leases then run out by themselves.
+            leases_end(queue=queue)
+        connections.close_all()
 
 
 def _migrate() -> None:

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 FIELDS = ("job_id", "kind", "queue", "attempt", "outcome", "duration_s", "status_code")
 _SECRETS = re.compile(
     r"""(/admin/join/|/answer/|\bBearer\ )[^\s/"']+  # in a link or a header
-    | (\bod[a-z]_)[\w-]{20,}  # a token
+    | (\b(?:od[a-z]|q)_)[\w-]{40,}  # a token
     | (://[^\s:/@]*:)[^\s/]+(?=@)  # a password in a URL
     """,
     re.VERBOSE,

@@ -7,6 +7,7 @@ from tests.support.data import shared_path
 from tests.support.stack import Demo
 
 PEOPLE = ("gtec-s8", "gtec-s9", "sevenchoice-C")
+KILLED = ("worker", "bulk worker", "broker")
 
 
 def linked(folder, people):
@@ -21,9 +22,21 @@ def online_items(demo):
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
+    """Every test here holds although the workers and the broker were killed on the way."""
     recordings = linked(tmp_path_factory.mktemp("recordings"), PEOPLE)
     with Demo(tmp_path_factory.mktemp("demo"), "--recordings", recordings) as running:
+        running.wait_for(lambda: "uploaded" in running.output, "the first upload")
+        for name in KILLED:
+            running.child(name).kill()
         yield running
+
+
+def test_it_restarts_what_was_killed_and_ends_with_every_job_done(demo):
+    demo.finished()
+
+    assert demo.output.count("was ended by signal 9") == len(KILLED)
+    assert demo.inside(coordinator.workers_are_done, "demo")
+    assert demo.inside(coordinator.job_errors, "demo") == []
 
 
 def test_each_folder_is_a_real_subject_with_one_run_spelled_online(demo):

@@ -9,11 +9,11 @@ from tests.support.stack import CHILD_MARKS, ServerProcess, Stack
 from tests.support.waiting import alive, wait_for
 
 
-def worker_pool(server):
+def worker_pool(server, name="worker"):
     """The worker's two processes, once it has forked them."""
 
     def forked():
-        worker = server.child("worker")
+        worker = server.child(name)
         pool = alive(worker.children()) if worker else []
         return pool if len(pool) >= 2 else None
 
@@ -23,6 +23,13 @@ def worker_pool(server):
 def test_a_new_server_listens_on_loopback_and_says_how_to_make_an_admin(stack):
     assert stack.url.startswith("http://127.0.0.1:")
     assert f"{stack.url}/admin/join/odi_" in stack.output
+
+
+def test_a_server_is_ready_and_keeps_bulk_work_below_the_subjects(stack):
+    stack.wait_for(lambda: stack.get("/api/v1/ready").json()["status"] == "ready", "readiness")
+
+    floor = min(worker_pool(stack)[0].nice() + 1, 19)
+    stack.wait_for(lambda: worker_pool(stack, "bulk worker")[0].nice() >= floor, "a low priority")
 
 
 def test_debug_pages_are_off(stack):
@@ -58,6 +65,10 @@ def test_a_study_runs_after_each_child_was_killed_in_a_folder_too_deep_for_a_soc
         visit = server.schedule(load_preset("brain"))
         old_pool = worker_pool(server)
 
+        (messages,) = (server.data_dir / "broker" / "appendonlydir").glob("*.incr.aof")
+        with messages.open("ab") as torn:
+            torn.write(b"\0\0 not a command\r\n")
+
         for name in CHILD_MARKS:
             killed = server.child(name)
             killed.kill()
@@ -67,6 +78,7 @@ def test_a_study_runs_after_each_child_was_killed_in_a_folder_too_deep_for_a_soc
         server.run(visit)
 
         assert not alive(old_pool)
+        assert "The broker exited with status 1" in server.output  # It met the torn file.
         assert "online" in {item["mode"] for item in server.results(visit)}
 
 

@@ -64,7 +64,7 @@ def test_a_station_enrolled_again_resumes_its_upload_and_its_old_token_ends(lab,
     assert refusal(before.get(SESSIONS)) == (401, "revoked-token")
 
 
-def test_only_health_and_enrolment_answer_without_a_token(queue, client):
+def test_only_health_readiness_and_enrolment_answer_without_a_token(queue, client):
     paths = client.get("/api/v1/openapi.json").json()["paths"]
 
     open_paths = {
@@ -74,7 +74,7 @@ def test_only_health_and_enrolment_answer_without_a_token(queue, client):
         if client.generic(method, re.sub(r"{\w+}", str(uuid.uuid4()), path)).status_code != 401
     }
 
-    assert open_paths == {"/api/v1/health", "/api/v1/station/enrol"}
+    assert open_paths == {"/api/v1/health", "/api/v1/ready", "/api/v1/station/enrol"}
 
 
 def test_a_station_reaches_nothing_of_another_station(calibrated, outsider):

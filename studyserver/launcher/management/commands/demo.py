@@ -1,6 +1,6 @@
 import time
 from argparse import ArgumentParser
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -108,6 +108,17 @@ class Command(BaseCommand):
     ) -> list[str]:
         """Return once the stations and the workers have finished, with what went wrong."""
         progress = Progress([visit for plan in plans for visit in plan.visits])
+
+        def follow(is_over: Callable[[], bool]) -> None:
+            def look() -> bool:
+                time.sleep(LOOK_EVERY_S)
+                over = is_over()
+                for line in progress.news():
+                    self._say(line)
+                return over
+
+            server.wait_until(look)
+
         stations = []
         with ExitStack() as exits:
             for plan in plans:
@@ -119,15 +130,9 @@ class Command(BaseCommand):
                 )
                 exits.callback(stations[-1].stop)
 
-            def finished() -> bool:
-                time.sleep(LOOK_EVERY_S)
-                idle = [station.advance() for station in stations]
-                done = all(idle) and not jobs_pending(study=study)
-                for line in progress.news():
-                    self._say(line)
-                return done
-
-            server.wait_until(finished)
+            follow(lambda: sum(station.advance() for station in stations) == len(stations))
+        # Not sooner: stopping a station ends its failed sessions, which queues their analyses.
+        follow(lambda: not jobs_pending(study=study))
         return [*(text for station in stations for text in station.problems), *progress.problems()]
 
     def _say(self, text: str) -> None:
