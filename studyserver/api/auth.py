@@ -1,12 +1,14 @@
 from difflib import get_close_matches
 
+from django.db import connection
 from django.http import HttpRequest
+from django.utils import timezone
 from ninja.security import HttpBearer
 from pydantic import BaseModel
 
 from p300.messages import Problem
 from studyserver.api.threads import off_the_loop
-from studyserver.credentials import token_check
+from studyserver.credentials import USE_NOTED_EVERY, digest_of, token_check
 from studyserver.errors import NotFoundError, RefusalError
 from studyserver.stations.models import Station, StationToken
 from studyserver.studies.models import AnalystToken, Study
@@ -63,4 +65,13 @@ def refuse_unknown_parameters(request: HttpRequest, *queries: BaseModel) -> None
 
 
 def _station_of(secret: str) -> Station:
+    """Stations ask all the time, so a token in good standing is found by ready-made SQL."""
+    noted_since = connection.ops.adapt_datetimefield_value(timezone.now() - USE_NOTED_EVERY)
+    for station in Station.objects.raw(
+        "SELECT station.id, station.study_id, station.name FROM stations_station station "
+        "JOIN stations_stationtoken token ON token.station_id = station.id "
+        "WHERE token.digest = %s AND token.revoked_at IS NULL AND token.last_used_at > %s",
+        [digest_of(secret), noted_since],
+    ):
+        return station
     return token_check(StationToken.objects.select_related("station"), secret=secret).station

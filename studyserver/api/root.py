@@ -3,7 +3,7 @@
 import logging
 
 from django.core.exceptions import RequestDataTooBig
-from django.db import OperationalError
+from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from ninja import NinjaAPI, Swagger
 from ninja.errors import AuthenticationError, HttpError, ValidationError
@@ -102,3 +102,4 @@ def report_outage(request: HttpRequest, error: Exception | type[Exception]) -> H
 
 api.add_exception_handler(OSError, report_outage)
 api.add_exception_handler(OperationalError, report_outage)
+api.add_exception_handler(InterfaceError, report_outage)

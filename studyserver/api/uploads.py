@@ -5,8 +5,14 @@ from ninja import Field, Query, Router, Schema
 
 from p300.messages import IntendedText, Problem, RunOpen, RunSeal, Sha256, UploadState
 from studyserver.api.auth import REFUSALS, StationAuth, StationRequest
-from studyserver.runs.selectors import station_run
-from studyserver.runs.services import run_add_chunk, run_open, run_seal, run_set_intended_text
+from studyserver.runs.selectors import station_run, station_upload
+from studyserver.runs.services import (
+    run_add_chunk,
+    run_open,
+    run_resume,
+    run_seal,
+    run_set_intended_text,
+)
 from studyserver.sessions.selectors import station_session
 
 router = Router(auth=StationAuth())
@@ -25,6 +31,9 @@ class ChunkPlace(Schema):
 @router.put("/runs/{run_id}", response={429: Problem, **UPLOAD_REPLIES})
 def open_run(request: StationRequest, run_id: UUID, body: RunOpen) -> UploadState:
     """Begin an upload, or learn where to resume it."""
+    run = station_upload(station=request.auth, run_id=run_id)
+    if run and (run.session_id, run.position) == (body.session_id, body.position):
+        return run_resume(run=run)
     session = station_session(station=request.auth, session_id=body.session_id)
     return run_open(session=session, run_id=run_id, position=body.position)
 
@@ -32,7 +41,8 @@ def open_run(request: StationRequest, run_id: UUID, body: RunOpen) -> UploadStat
 @router.put("/runs/{run_id}/chunks", response=UPLOAD_REPLIES, openapi_extra={"requestBody": BYTES})
 def add_chunk(request: StationRequest, run_id: UUID, place: Query[ChunkPlace]) -> UploadState:
     """Store bytes at an offset. They are on the server's disk when the reply is sent."""
-    run = station_run(station=request.auth, run_id=run_id)
+    run = station_upload(station=request.auth, run_id=run_id)
+    run = run or station_run(station=request.auth, run_id=run_id)  # Which words the refusal.
     return run_add_chunk(run=run, offset=place.offset, sha256=place.sha256, chunk=request.body)
 
 

@@ -13,6 +13,7 @@ from studyserver.questionnaires.selectors import questionnaires_missing
 from studyserver.registry.models import Training
 from studyserver.registry.sources import models_with_excluded_runs
 from studyserver.runs.models import StoredRun
+from studyserver.runs.selectors import uploads_abandoned
 from studyserver.sessions.models import Session
 from studyserver.staff.access import Member
 from studyserver.subjects.selectors import OBSTACLES, Status
@@ -46,6 +47,7 @@ def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) ->
         ("Visit today that can't start", True, _blocked(member, visits)),
         ("Session to check", True, _irregular(member)),
         ("Jobs", True, _jobs(member)),
+        ("Unfinished upload", False, _uploads(member)),
         ("No model", False, _untrained(member)),
         ("Doubtful model", False, _models(member)),
         ("Poor recording", False, _runs(member, "quality", "Review the run")),
@@ -105,6 +107,13 @@ def _jobs(member: Member) -> Iterator[Item]:
             "Retry it",
             address,
         )
+
+
+def _uploads(member: Member) -> Iterator[Item]:
+    runs = uploads_abandoned().filter(session__subject__study=member.study, excluded_reason="")
+    for run in runs.select_related("session__subject")[:_FETCHED]:
+        text = f"{run} has only partly arrived. Run “oddball-agent sync” on its station."
+        yield Item(text, "Open the session", member.url("session", run.session_id))
 
 
 def _untrained(member: Member) -> Iterator[Item]:

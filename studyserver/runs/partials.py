@@ -7,14 +7,15 @@ database, it cannot get ahead of the bytes, and a chunk costs no database write.
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 from uuid import UUID
 
 from django.conf import settings
+from django.core.files.storage import default_storage
 
-from studyserver.storage import sync_folder
+from studyserver.storage import WholeFileStorage, blob_write, sync_folder
 
 
 class Partial:
@@ -26,6 +27,25 @@ class Partial:
     def size(self) -> int:
         return os.fstat(self.stream.fileno()).st_size
 
+    @property
+    def is_in_store(self) -> bool:
+        """A seal was cut short after `store_as`. Writing here would now change a stored file."""
+        return os.fstat(self.stream.fileno()).st_nlink > 1
+
+    def holds(self, offset: int, chunk: bytes) -> bool:
+        return os.pread(self.stream.fileno(), len(chunk), offset) == chunk
+
+    def store_as(self, name: str) -> None:
+        """Where the store is a folder on the same disk, a second name spares the copying."""
+        if isinstance(default_storage, WholeFileStorage):
+            self.sync()
+            stored = Path(default_storage.path(name))
+            stored.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with suppress(OSError):  # It is there already, or it has to be copied after all.
+                stored.hardlink_to(self.path)
+            sync_folder(stored.parent)
+        blob_write(name, self.stream)
+
     def write(self, offset: int, chunk: bytes) -> None:
         self.stream.seek(offset)
         self.stream.write(chunk)
@@ -36,10 +56,6 @@ class Partial:
     def sync(self) -> None:
         self.stream.flush()
         os.fsync(self.stream.fileno())
-
-    def empty(self) -> None:
-        self.stream.truncate(0)
-        self.sync()
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)

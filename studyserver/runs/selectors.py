@@ -1,11 +1,15 @@
+from datetime import timedelta
 from uuid import UUID
 
 from django.db.models import Case, Exists, OuterRef, QuerySet, Subquery, When
+from django.utils import timezone
 
 from studyserver.errors import NotFoundError
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.models import Session
 from studyserver.stations.models import Station
+
+ABANDONED_AFTER = timedelta(days=1)
 
 
 def station_run(*, station: Station, run_id: UUID) -> StoredRun:
@@ -13,6 +17,27 @@ def station_run(*, station: Station, run_id: UUID) -> StoredRun:
     if run is None:
         raise NotFoundError("unknown-run", f"This station has opened no run {run_id}.")
     return run
+
+
+def station_upload(*, station: Station, run_id: UUID) -> StoredRun | None:
+    """What an upload needs of one of the station's runs.
+
+    In SQL, since this is asked for every chunk, and the ORM takes longer to write the query than
+    the database takes to answer it.
+    """
+    found = StoredRun.objects.raw(
+        "SELECT run.id, run.session_id, run.position, run.size, run.sha256 "
+        "FROM runs_storedrun run JOIN study_sessions_session visit ON visit.id = run.session_id "
+        "WHERE run.id = %s AND visit.station_id = %s",
+        [run_id.hex, station.pk],
+    )
+    return next(iter(found), None)
+
+
+def uploads_abandoned() -> QuerySet[StoredRun]:
+    """Begun so long ago that no station can still be recording them. Their bytes are kept."""
+    begun_by = timezone.now() - ABANDONED_AFTER
+    return StoredRun.objects.filter(state=StoredRun.State.UPLOADING, opened_at__lt=begun_by)
 
 
 def positions_done(*, session: Session) -> list[int]:

@@ -16,7 +16,7 @@ from studyserver.runs.partials import Partial, partial_of
 from studyserver.runs.quota import upload_check_room
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import session_planned_run
-from studyserver.storage import blob_name, blob_write, sha256_of
+from studyserver.storage import blob_name, sha256_of
 
 FREE_SPELLING = "free-spelling"
 
@@ -43,6 +43,10 @@ def run_open(*, session: Session, run_id: UUID, position: int) -> UploadState:
         raise ConflictError(
             "run-id-taken", f"Run {run_id} was opened for another session or position."
         )
+    return run_resume(run=run)
+
+
+def run_resume(*, run: StoredRun) -> UploadState:
     with partial_of(run.pk) as partial:
         if confirmed := _confirmed(run, partial):
             return confirmed
@@ -66,13 +70,22 @@ def run_add_chunk(*, run: StoredRun, offset: int, sha256: str, chunk: bytes) -> 
                 f"The server has {partial.size} bytes of this run, so a chunk cannot start at "
                 f"byte {offset}.",
             )
-        partial.write(offset, chunk)
+        if not partial.is_in_store:
+            partial.write(offset, chunk)
+        elif not partial.holds(offset, chunk):
+            partial.remove()
+            raise ConflictError(
+                "wrong-offset",
+                "This chunk differs from the run that was being sealed. "
+                "Send the run again from the start.",
+            )
         return UploadState(offset=partial.size)
 
 
 def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
     """Store the run if it is exactly what the station holds, and queue its check."""
     with partial_of(run.pk) as partial:
+        run.refresh_from_db()  # A seal that died after its commit has left the file behind.
         if confirmed := _confirmed(run, partial):
             if confirmed != UploadState(offset=size, sha256=sha256):
                 raise ConflictError(
@@ -80,9 +93,9 @@ def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
                 )
             return confirmed
         if fault := _fault(partial, size, sha256):
-            partial.empty()
+            partial.remove()
             raise RefusalError("upload-damaged", f"{fault} Send the run again from the start.")
-        blob_write(blob_name("runs", sha256), partial.stream)
+        partial.store_as(blob_name("runs", sha256))
         with transaction.atomic():
             StoredRun.objects.filter(pk=run.pk).update(
                 state=StoredRun.State.STORED, size=size, sha256=sha256, sealed_at=timezone.now()
@@ -125,8 +138,9 @@ def run_request_analysis(*, run: StoredRun) -> bool:
 
 
 def _confirmed(run: StoredRun, partial: Partial) -> UploadState | None:
-    """Look again now that the file is locked: another request may have just sealed the run."""
-    run.refresh_from_db(fields=["size", "sha256"])
+    """Another request may have just sealed the run, in which case it removed the file."""
+    if partial.size == 0:
+        run.refresh_from_db(fields=["size", "sha256"])
     if run.size is None:
         return None
     partial.remove()

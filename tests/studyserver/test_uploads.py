@@ -2,15 +2,20 @@ import errno
 import os
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
-from django.db import connection
+from django.db import InterfaceError, connection
+from django.utils import timezone
 
 from p300.messages import MAX_CHUNK_BYTES, MAX_RUN_BYTES
 from studyserver.jobs.models import Job
+from studyserver.runs import services
 from studyserver.runs.models import StoredRun
+from studyserver.runs.selectors import ABANDONED_AFTER
 from studyserver.runs.services import run_seal
-from studyserver.storage import blob_open
+from studyserver.stations.services import station_revoke
+from studyserver.storage import blob_name, blob_open
 from tests.support.server import refusal, sha256
 
 CONTENT = bytes(range(24))
@@ -120,3 +125,70 @@ def test_sizes_over_the_limits_are_refused(lab, run_id):
 def test_a_run_keeps_to_its_place_in_the_plan(lab, run_id):
     assert refusal(lab.open(run_id, position=2)) == (409, "run-id-taken")
     assert refusal(lab.open(uuid.uuid4(), position=7)) == (422, "unknown-position")
+
+
+@pytest.fixture
+def half_sealed(lab, run_id, monkeypatch):
+    """The name of a file that reached the store, after which the database failed."""
+
+    def fail(**_):
+        raise InterfaceError("connection already closed")
+
+    lab.chunk(run_id, 0, CONTENT)
+    with monkeypatch.context() as patch:
+        patch.setattr(services, "job_request", fail)
+        assert refusal(lab.seal(run_id, CONTENT)) == (503, "unavailable")
+    return blob_name("runs", sha256(CONTENT))
+
+
+def test_a_seal_cut_short_is_finished_without_sending_the_run_again(lab, run_id, half_sealed):
+    assert lab.chunk(run_id, 5, CONTENT[5:10]).json() == {"offset": 24, "sha256": None}
+    assert lab.seal(run_id, CONTENT).status_code == 200
+    assert (stored(run_id), Job.objects.count()) == (CONTENT, 1)
+
+
+def test_nothing_sent_after_a_seal_was_cut_short_changes_the_stored_file(lab, run_id, half_sealed):
+    assert refusal(lab.chunk(run_id, 0, b"other")) == (409, "wrong-offset")
+    lab.upload(b"other", run_id=run_id)
+
+    with blob_open(half_sealed) as stream:
+        assert (stream.read(), stored(run_id)) == (CONTENT, b"other")
+
+
+def test_a_store_on_another_disk_gets_a_copy(lab, run_id, monkeypatch):
+    def across_disks(*_):
+        raise OSError(errno.EXDEV, "Invalid cross-device link")
+
+    monkeypatch.setattr(Path, "hardlink_to", across_disks)
+
+    assert stored(lab.upload(CONTENT, run_id=run_id).pk) == CONTENT
+
+
+def test_a_token_revoked_in_mid_upload_is_refused_at_the_next_chunk(lab, run_id):
+    assert lab.chunk(run_id, 0, CONTENT[:10]).status_code == 200
+
+    station_revoke(station=lab.station)
+
+    assert refusal(lab.chunk(run_id, 10, CONTENT[10:])) == (401, "revoked-token")
+
+
+def test_resuming_and_a_chunk_cost_two_queries_each(lab, run_id, django_assert_num_queries):
+    lab.chunk(run_id, 0, CONTENT[:10])
+
+    with django_assert_num_queries(4):
+        assert lab.open(run_id).json()["offset"] == 10
+        assert lab.chunk(run_id, 10, CONTENT[10:]).json()["offset"] == 24
+
+
+def test_an_abandoned_upload_is_shown_to_staff_and_can_still_be_finished(lab, run_id, admin_client):
+    def is_shown():
+        return "Unfinished upload" in admin_client.get("/admin/study/spelling/").text
+
+    lab.chunk(run_id, 0, CONTENT)
+    assert not is_shown()
+
+    StoredRun.objects.update(opened_at=timezone.now() - 2 * ABANDONED_AFTER)
+    assert is_shown()
+
+    lab.seal(run_id, CONTENT)
+    assert (is_shown(), stored(run_id)) == (False, CONTENT)
