@@ -21,9 +21,11 @@ from typing import Any, NamedTuple
 
 import django
 import psycopg
+import yaml
 
 from benchmarks.tables import Cell, Table
 from cluster import Cluster
+from cluster.compose import COMPOSE_FILE
 from cluster.machine import foreign_variables
 
 RUNS = int(os.environ.get("ODDBALL_BENCH_RUNS", "100000"))
@@ -65,7 +67,8 @@ def measure() -> list[Table]:
 @contextmanager
 def postgresql() -> Iterator[list[dict[str, str]]]:
     """The settings of an empty database for each size, on the deployment's own PostgreSQL."""
-    idle = dict.fromkeys(("redis", "migrate", "web", "worker", "scheduler"), 0)
+    services = yaml.safe_load(COMPOSE_FILE.read_text(encoding="utf-8"))["services"]
+    idle = {name: 0 for name in services if name != "postgres"}
     with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder), scale=idle) as cluster:
         secrets = {
             name: cluster.env[name] for name in ("ODDBALL_SECRET_KEY", "ODDBALL_DATABASE_PASSWORD")
