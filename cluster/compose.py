@@ -17,7 +17,7 @@ _VARIABLE = re.compile(r"\$\$|\$\{(?P<name>\w+)(?:(?P<sign>:[-?])(?P<text>[^}]*)
 
 @dataclass(frozen=True)
 class Service:
-    """`health` is empty for a service that runs once and ends. One that `yields` has few CPU shares."""
+    """`health` is empty if it runs once and ends. One that `yields` has few CPU shares."""
 
     name: str
     command: list[str]

@@ -1,0 +1,36 @@
+"""What test_cluster.py does with the web service's settings, through `Cluster.inside`."""
+
+from pathlib import Path
+
+from django.core.files.storage import default_storage
+from django.core.files.uploadedfile import SimpleUploadedFile
+
+from studyserver.erasure.services import subject_erase
+from studyserver.intake.findings import Choices
+from studyserver.intake.services import upload_create
+from studyserver.studies.models import Study
+from studyserver.studies.services import study_create
+from studyserver.subjects.models import Subject
+
+
+def upload_to_new_study(slug: str, paths: list[Path]) -> None:
+    upload_create(
+        study=study_create(slug=slug, title=slug, simulated=True),
+        subject_code="SIM-02",
+        files=[SimpleUploadedFile(path.name, path.read_bytes()) for path in paths],
+        choices=Choices(),
+        actor="Tests",
+    )
+
+
+def upload_state(slug: str) -> str:
+    return Study.objects.get(slug=slug).uploads.get().state
+
+
+def erase(slug: str) -> None:
+    subject_erase(subject=Subject.objects.get(study__slug=slug), actor="Tests")
+
+
+def stored_names(folder: str = "") -> set[str]:
+    folders, files = default_storage.listdir(folder)
+    return {*files, *(name for each in folders for name in stored_names(f"{folder}{each}/"))}
