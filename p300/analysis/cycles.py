@@ -71,8 +71,10 @@ def n1_and_p300(material: Material) -> Windows:
         narrowed = _narrowed(method)
     own = material.training.model.trained_on
     same_calibration = all(run.model.trained_on == own for run in material.runs)
-    whole = material if same_calibration and not label else material.retrained(method)
-    windows = {f"Whole window{label}": by_cycles(whole)}
+    as_it_is = same_calibration and not label
+    windows = {
+        f"Whole window{label}": by_cycles(material if as_it_is else material.retrained(method))
+    }
     for name, spec in narrowed.items():
         windows[name + label] = by_cycles(material.retrained(spec))
     return Windows(windows=windows)

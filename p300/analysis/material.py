@@ -93,6 +93,7 @@ class Selection:
 class ScoredRun:
     """indices: the run's flashes in `dataset`. values: the evidence of each of them.
 
+    dataset: it keeps its features only for a calibration run, since they take much memory.
     spelled: given where the model learned on the way, so that scores and decisions hang together.
     """
 
@@ -254,10 +255,13 @@ def _score(
     basis: Basis = "held-out" if model.trained_on else "untrained"
     if model.has_seen(run):
         raise InputError("its model was trained on this very recording")
-    dataset = build_dataset([run], model.method.preprocessing, model.montage)
+    adapts = model.estimator.adapts
+    dataset = build_dataset([run], model.method.preprocessing, model.montage, features=not adapts)
     indices = np.arange(len(dataset.cues))
-    if not model.estimator.adapts:
-        return ScoredRun(source, basis, model, dataset, indices, model.evidence(dataset.epochs))
+    if not adapts:
+        values = model.evidence(dataset.epochs)
+        dataset = replace(dataset, epochs=dataset.epochs.without_features())
+        return ScoredRun(source, basis, model, dataset, indices, values)
     spelled = decode_run(run, model, source.planned.stopping)
     values = np.asarray(spelled.flash_scores)[dataset.rows]
     return ScoredRun(source, basis, model, dataset, indices, values, spelled)

@@ -60,6 +60,7 @@ class FeatureEstimator(Estimator):
         if self.clip is not None and X.ndim == 3 and X.shape[2] >= MIN_BINS_TO_JUDGE:
             deviations = np.clip(self._deviations(X, self.clip)[0], -self.clip, self.clip)
             self.alike_ = np.tensordot(deviations, deviations, ([0, 2], [0, 2])) / X[:, 0].size
+            del deviations  # As large as X, and the fit makes copies of its own.
         self._fit_features(self._features(X), y)
 
     def _score(self, X: Floats) -> Floats:

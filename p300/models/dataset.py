@@ -22,6 +22,7 @@ from p300.signal.quality import Survey
 from p300.stopping.evidence import Evidence, LabelledStep, lit_matrix
 
 UNKNOWN = -1
+LARGE_FEATURES_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,10 @@ def problem_warnings(problems: Sequence[str | None]) -> list[str]:
     ]
 
 
-def build_dataset(runs: Iterable[Run], settings: Preprocessing, montage: Montage) -> Dataset:
+def build_dataset(
+    runs: Iterable[Run], settings: Preprocessing, montage: Montage, *, features: bool = True
+) -> Dataset:
+    """features: False if it is enough to know which epochs are usable."""
     runs = tuple(runs)
     parts: list[Iterator[Epochs]] = []
     cues: list[FlashCue] = []
@@ -126,7 +130,13 @@ def build_dataset(runs: Iterable[Run], settings: Preprocessing, montage: Montage
             for row, cue in zip(order, run_cues, strict=True)
         ]
     run_indices, rows, labels, group_numbers = np.array(table, dtype=np.int64).reshape(-1, 4).T
-    epochs = join_epochs(chain(*parts), (len(cues), len(montage.used), settings.n_bins))
+    if features:
+        epochs = join_epochs(chain(*parts), (len(cues), len(montage.used), settings.n_bins))
+    else:
+        epochs = join_epochs(map(Epochs.without_features, chain(*parts)), (len(cues), 0, 0))
+    if epochs.features_uv.nbytes > LARGE_FEATURES_BYTES:
+        for run in runs:
+            run.recording.set_aside()  # A fit needs the room for its copies of the features.
     return Dataset(
         runs, epochs, cues, run_indices, rows, np.concatenate(onsets), labels, group_numbers
     )

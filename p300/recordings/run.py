@@ -30,6 +30,9 @@ class Recording:
     def duration_s(self) -> float:
         return self.n_samples / self.rate_hz
 
+    def set_aside(self) -> None:
+        """Say that the samples will not be needed for a while. Only shelved ones can go."""
+
 
 @dataclass(frozen=True)
 class Flash:

@@ -37,6 +37,10 @@ class Shelf:
             self._held[recording] = samples_uv
         return samples_uv
 
+    def _drop(self, recording: Recording) -> None:
+        with self._lock:
+            self._held.pop(recording, None)
+
     def _samples_of(self, shelved: "_Shelved") -> Floats:
         if (samples_uv := self._held.get(shelved)) is not None:
             return samples_uv
@@ -58,3 +62,6 @@ class _Shelved(Recording):
     @property
     def n_samples(self) -> int:
         return self._n_samples
+
+    def set_aside(self) -> None:
+        self._shelf._drop(self)

@@ -12,6 +12,7 @@ from p300.signal.preprocessing import Preprocessing
 from p300.signal.quality import MAX_SAMPLE_UV
 
 BLOCK_S = 30.0  # A stored recording is filtered this much at a time, to bound the memory.
+BLOCK_VALUES = 2**18  # And less with many fast channels, since epochs overlap sixfold or so.
 
 CUT_SHORT = "cut short"
 GAP = "crosses a gap"
@@ -25,6 +26,9 @@ class Epochs:
 
     features_uv: Floats
     problems: list[str | None]
+
+    def without_features(self) -> "Epochs":
+        return Epochs(np.empty((len(self.problems), 0, 0)), self.problems)
 
     @property
     def usable(self) -> Bools:
@@ -168,7 +172,7 @@ def join_epochs(blocks: Iterable[Epochs], shape: tuple[int, int, int]) -> Epochs
 
 
 def _blocks(stream: EpochStream, recording: Recording, onsets: Ints) -> Iterator[Epochs]:
-    block = round(BLOCK_S * recording.rate_hz)
+    block = min(round(BLOCK_S * recording.rate_hz), BLOCK_VALUES // len(recording.channels))
     done = 0
     for start in range(0, recording.n_samples, block):
         stream.push(recording.samples_uv[:, start : start + block])

@@ -49,6 +49,17 @@ def test_a_run_over_the_budget_is_read_only_once():
     assert (run.samples_uv.sum(), run.samples_uv.shape, reads) == (200, (2, 100), [])
 
 
+def test_samples_that_were_set_aside_are_freed_and_can_come_back():
+    reads = []
+    run = shelve(Shelf(10 * RUN_BYTES), 1, reads)
+    samples = weakref.ref(run.samples_uv)
+
+    run.set_aside()
+
+    assert samples() is None
+    assert (run.samples_uv.sum(), reads) == (200, [1])
+
+
 def test_samples_go_with_their_run():
     shelf = Shelf(10 * RUN_BYTES)
     samples = weakref.ref(shelve(shelf, 1, []).samples_uv)
