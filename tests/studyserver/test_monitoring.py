@@ -22,7 +22,6 @@ READY, METRICS = "/api/v1/ready", "/api/v1/metrics"
 
 @pytest.fixture
 def ready(queue, client, monkeypatch):
-    monkeypatch.setattr(readiness, "DEADLINE_S", 120)
     monkeypatch.setattr(readiness, "_latest", {})
     return partial(client.get, READY)
 

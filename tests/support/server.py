@@ -8,6 +8,7 @@ import pytest
 from django.test import Client
 
 from studyserver.jobs import broker
+from studyserver.monitoring import readiness
 from studyserver.protocols.services import protocol_create
 from studyserver.runs.models import StoredRun
 from studyserver.sessions.selectors import session_planned_run
@@ -157,6 +158,7 @@ def queue(transactional_db, monkeypatch, settings, tmp_path):
     held = Queue()
     monkeypatch.setattr(broker, "task_send", held.send)
     monkeypatch.setattr(broker, "queue_length", held.length)
+    monkeypatch.setattr(readiness, "DEADLINE_S", 120)  # A busy computer is no outage.
     return held
 
 
