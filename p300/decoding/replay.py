@@ -158,7 +158,10 @@ def decode_scores(
 
 def check_replay(station_run: StationRun, stopping: StoppingSpec) -> ReplayCheck:
     """Decode an uploaded run with the models that it carries, and compare with the station."""
-    events = _replay(station_run, stopping) if station_run.models else []
+    try:
+        events = _replay(station_run, stopping) if station_run.models else []
+    except np.linalg.LinAlgError as error:
+        raise InputError("a model in the run is damaged: its arrays cannot be solved") from error
     scores = {event.flash: event.value for event in events if isinstance(event, Score)}
     decisions = {event.selection: event for event in events if isinstance(event, Decision)}
     differences = [abs(live.value - scores.get(live.flash, 0.0)) for live in station_run.scores]

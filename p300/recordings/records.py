@@ -14,6 +14,10 @@ Outcome = Literal["complete", "interrupted"]
 MAX_CHANNELS = 512
 MAX_RATE_HZ = 20_000
 
+# Far beyond any recording, and small enough that no sum or square of them overflows.
+Seconds = Annotated[float, Field(ge=-1e12, le=1e12)]
+Count = Annotated[int, Field(gt=-(2**63), lt=2**63)]
+
 
 class Entry(BaseModel):
     """Unknown fields are ignored, so a later release can add some without a new format."""
@@ -29,12 +33,12 @@ class Header(Entry):
     session_id: UUID
     position: int = Field(ge=1)
     channels: tuple[str, ...] = Field(min_length=1, max_length=MAX_CHANNELS)
-    rate_hz: float = Field(gt=0, le=MAX_RATE_HZ)
+    rate_hz: float = Field(ge=1e-6, le=MAX_RATE_HZ)
     source: Source
     board: str
     software: str
     started_at: AwareDatetime
-    display_delay_s: float = 0.0  # Already added to every flash's onset.
+    display_delay_s: Seconds = 0.0  # Already added to every flash's onset.
 
 
 class FlashShown(Entry):
@@ -44,11 +48,11 @@ class FlashShown(Entry):
     """
 
     kind: Literal["flash"] = "flash"
-    onset_s: float
-    duration_s: float | None
-    selection: int
-    step: int
-    cycle: int
+    onset_s: Seconds
+    duration_s: Seconds | None
+    selection: Count
+    step: Count
+    cycle: Count
     lit: tuple[str, ...] = Field(min_length=1)
     target: str | None
     clock_s: float | None = None
@@ -61,7 +65,7 @@ class Marker(Entry):
 
     kind: Literal["marker"] = "marker"
     flash: int = Field(ge=0)
-    sample: int = Field(ge=0)
+    sample: int = Field(ge=0, lt=2**63)
 
 
 class Score(Entry):
@@ -100,8 +104,8 @@ class Span(Entry):
 
     kind: Literal["span"] = "span"
     selection: int
-    started_s: float
-    ended_s: float
+    started_s: Seconds
+    ended_s: Seconds
 
 
 class Abandoned(Entry):
