@@ -254,7 +254,7 @@ LOGGING = {
     "root": {"handlers": ["stderr"], "level": _LOG_LEVEL},
     "loggers": {
         "django": {"handlers": [], "level": "NOTSET"},
-        "uvicorn": {"handlers": [], "propagate": True},
+        "uvicorn": {"handlers": [], "propagate": True, "level": "WARNING"},
         "celery": {"level": "WARNING"},  # Below that, it tells of every message twice.
     },
 }
