@@ -51,8 +51,9 @@ _stopping = threading.Event()
 class UrgentFirst(priority_cycle):
     """The order in which a worker asks the broker for its queues' messages."""
 
-    def consume(self, n: int) -> list[str]:
-        return sorted(self.items, key=lambda name: name != broker.QUEUES[0])[:n]
+    def consume(self, n: int) -> Any:
+        """kombu needs a list, although its stubs say an iterator."""
+        return sorted(self.items or (), key=lambda name: name != broker.QUEUES[0])[:n]
 
 
 @signals.setup_logging.connect

@@ -2,7 +2,6 @@
 
 import logging
 from functools import cache
-from typing import cast
 
 from celery import Celery
 from django.conf import settings
@@ -35,7 +34,7 @@ def task_send(name: str, *args: int, queue: str, expires_s: float | None = None)
 def queue_length(queue: str) -> int | None:
     """How many messages no worker has taken yet, or None if the broker does not answer."""
     try:
-        return cast(int, _redis(settings.BROKER_URL).llen(queue))
+        return _redis(settings.BROKER_URL).llen(queue)
     except (RedisError, OSError):
         return None
 

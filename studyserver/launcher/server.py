@@ -96,7 +96,7 @@ class LocalServer:
             return httpx.get(
                 f"{self.url}/api/v1/health",
                 headers={"Host": "localhost"},
-                timeout=1,
+                timeout=5,  # On a busy computer, requests that were given up would pile up.
                 trust_env=False,  # A proxy could not reach this computer's loopback.
             ).is_success
         except httpx.TransportError:
