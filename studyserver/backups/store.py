@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.apps.registry import Apps
 from django.core.files import File
@@ -23,25 +23,19 @@ class Claim(NamedTuple):
 
 def claims(apps: Apps, prefix: str = "") -> Iterator[Claim]:
     """Runs and registered models whose hashes begin with `prefix`."""
-    runs = apps.get_model("runs.StoredRun")._base_manager.exclude(sha256="")
+
+    def rows(label: str, *columns: str) -> Iterator[tuple[Any, ...]]:
+        named = apps.get_model(label)._base_manager.exclude(sha256="").order_by()
+        return named.filter(sha256__startswith=prefix).values_list("sha256", *columns).iterator()
+
     owner = ("session__subject__study__slug", "session__subject__code", "session__visit")
-    for sha256, study, code, visit, position, run_id in (
-        runs.filter(sha256__startswith=prefix)
-        .order_by()
-        .values_list("sha256", *owner, "position", "pk")
-        .iterator()
-    ):
-        about = f"study {study}, subject {code}, visit {visit}, run {position}, id {run_id}"
+    for sha256, *place in rows("runs.StoredRun", *owner, "position", "pk"):
+        about = "study {}, subject {}, visit {}, run {}, id {}".format(*place)
         yield Claim(blob_name(RUNS, sha256), sha256, about)
 
-    models = apps.get_model("registry.StoredModel")._base_manager
     owner = ("lineage__study__slug", "lineage__subject__study__slug", "lineage__subject__code")
-    for sha256, shared_in, study, code, method, version in (
-        models.filter(sha256__startswith=prefix)
-        .order_by()
-        .values_list("sha256", *owner, "lineage__method", "version")
-        .iterator()
-    ):
+    models = rows("registry.StoredModel", *owner, "lineage__method", "version")
+    for sha256, shared_in, study, code, method, version in models:
         whose = f"{shared_in}, study" if shared_in else f"{study}, subject {code},"
         yield Claim(blob_name(MODELS, sha256), sha256, f"study {whose} model {method} v{version}")
 
@@ -53,7 +47,10 @@ def is_claimed(apps: Apps, claim: Claim) -> bool:
 
 def imports_open(apps: Apps) -> set[str]:
     """The folders of imports whose originals have not been deleted yet."""
-    uploads = apps.get_model("intake.Upload")._base_manager.filter(cleared_at=None)
+    try:
+        uploads = apps.get_model("intake.Upload")._base_manager.filter(cleared_at=None)
+    except LookupError:  # A database from before there were imports.
+        return set()
     return {f"{IMPORTS}/{token}" for token in uploads.values_list("token", flat=True)}
 
 
