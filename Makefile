@@ -9,7 +9,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$python && break; done)
 
-.PHONY: help install demo test test-deploy lint format bench
+.PHONY: help install demo test test-deploy lint format bench faults
 
 help:
 	@echo 'make demo     run a study with simulated subjects, then serve its results'
@@ -18,6 +18,7 @@ help:
 	@echo 'make lint     check style, types and the direction of imports'
 	@echo 'make format   mend what of the style can be mended automatically'
 	@echo 'make bench    run the benchmarks'
+	@echo 'make faults   break the multi-machine set-up, and check that nothing is lost'
 	@echo 'make install  only set up .venv/'
 	@echo 'ARGS passes options on, as in: make demo ARGS="--port 8080"'
 
@@ -46,6 +47,9 @@ format: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)
+
+faults: $(INSTALLED)
+	$(BIN)/python -m faults $(ARGS)
 
 $(UV):
 	@test -n "$(PYTHON)" || { echo 'Python 3.11 or newer is needed: make PYTHON=/path/to/python' >&2; exit 1; }

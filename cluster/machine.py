@@ -40,7 +40,7 @@ class Machine:
         # Not under `folder`, which PostgreSQL's own user may have no right to enter.
         self._postgres = Path(tempfile.mkdtemp(prefix="oddball-postgres.", dir="/tmp"))
         # Wakes when its pipe closes, so the folder goes even if this process is killed.
-        sweeper = ["/bin/sh", "-c", 'read -r _; rm -rf "$0"', self._postgres]
+        sweeper = ["/bin/sh", "-c", 'read -r _; rm -rf "$0"', str(self._postgres)]
         exits.enter_context(subprocess.Popen(sweeper, stdin=subprocess.PIPE, process_group=0))
         if os.geteuid() == 0:
             shutil.chown(self._postgres, "postgres")
