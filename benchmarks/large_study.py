@@ -171,7 +171,7 @@ class _Maker:
 def _insert(usual: Model, rows: list[Row]) -> None:
     """Each row has its own columns, and the rest of `usual`. `bulk_create` would take minutes."""
     shared = {
-        field.column: field.get_db_prep_save(field.pre_save(usual, add=True), connection)
+        str(field.column): field.get_db_prep_save(field.pre_save(usual, add=True), connection)
         for field in usual._meta.concrete_fields
         if field.column not in rows[0] and not field.primary_key
     }

@@ -65,7 +65,7 @@ class Series:
     def itr_experimental(self) -> float | None:
         return self._means.itr_experimental.mean
 
-    @property
+    @cached_property
     def dots(self) -> list[int]:
         """The distinct accuracies in per cent, so that a chart stays small in a large study."""
         return sorted({round(100 * one.accuracy) for one in self.units})

@@ -18,7 +18,8 @@ from studyserver.staff.access import COORDINATORS, EVERYONE, Member, study_page
 
 @study_page(COORDINATORS)
 def jobs(request: HttpRequest, member: Member) -> HttpResponse:
-    found = study_jobs(member.study).select_related("session__subject", "run")
+    # Joined, these would be read for every job of the study before one page is cut from them.
+    found = study_jobs(member.study).prefetch_related("session__subject", "run")
     unfinished_first = Case(
         When(state=Job.State.FAILED, then=0), When(state__in=PENDING, then=1), default=2
     )
