@@ -47,7 +47,9 @@ class Watch:
 
 
 def measure() -> list[Table]:
-    outcomes, latencies, cores = [], [], []
+    outcomes: list[list[Cell]] = []
+    latencies: list[list[Cell]] = []
+    cores: list[list[Cell]] = []
     for set_up, loads in LOADS.items():
         with compose() if set_up == COMPOSE else one_computer() as server:
             for n_stations, seconds in loads:

@@ -67,11 +67,13 @@ def refuse_unknown_parameters(request: HttpRequest, *queries: BaseModel) -> None
 def _station_of(secret: str) -> Station:
     """Stations ask all the time, so a token in good standing is found by ready-made SQL."""
     noted_since = connection.ops.adapt_datetimefield_value(timezone.now() - USE_NOTED_EVERY)
-    for station in Station.objects.raw(
-        "SELECT station.id, station.study_id, station.name FROM stations_station station "
-        "JOIN stations_stationtoken token ON token.station_id = station.id "
-        "WHERE token.digest = %s AND token.revoked_at IS NULL AND token.last_used_at > %s",
-        [digest_of(secret), noted_since],
-    ):
-        return station
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT station.id, station.study_id, station.name FROM stations_station station "
+            "JOIN stations_stationtoken token ON token.station_id = station.id "
+            "WHERE token.digest = %s AND token.revoked_at IS NULL AND token.last_used_at > %s",
+            [digest_of(secret), noted_since],
+        )
+        if row := cursor.fetchone():
+            return Station.from_db(connection.alias, ["id", "study_id", "name"], row)
     return token_check(StationToken.objects.select_related("station"), secret=secret).station

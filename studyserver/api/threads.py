@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -11,6 +13,9 @@ from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 Result = TypeVar("Result")
+
+TESTED_AFTER_S = 0.5
+_thread = threading.local()
 
 
 class Lane:
@@ -72,12 +77,14 @@ def _closing_connection(work: Callable[[], Result]) -> Result:
 
 
 def _keeping_connection(work: Callable[[], Result]) -> Result:
-    """A connection that the database dropped meanwhile, in a restart say, is replaced unnoticed."""
+    """A connection is tested after a rest, and replaced after a failure, such as a restart."""
     database = connections[DEFAULT_DB_ALIAS]
-    if database.connection is not None and not database.is_usable():
+    rested = time.monotonic() - getattr(_thread, "worked_at", 0.0) >= TESTED_AFTER_S
+    if rested and database.connection is not None and not database.is_usable():
         database.close()
     try:
         return work()
     finally:
+        _thread.worked_at = time.monotonic()
         if database.errors_occurred:
             database.close()

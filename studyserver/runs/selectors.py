@@ -1,6 +1,7 @@
 from datetime import timedelta
 from uuid import UUID
 
+from django.db import connection
 from django.db.models import Case, Exists, OuterRef, QuerySet, Subquery, When
 from django.utils import timezone
 
@@ -25,13 +26,17 @@ def station_upload(*, station: Station, run_id: UUID) -> StoredRun | None:
     In SQL, since this is asked for every chunk, and the ORM takes longer to write the query than
     the database takes to answer it.
     """
-    found = StoredRun.objects.raw(
-        "SELECT run.id, run.session_id, run.position, run.size, run.sha256 "
-        "FROM runs_storedrun run JOIN study_sessions_session visit ON visit.id = run.session_id "
-        "WHERE run.id = %s AND visit.station_id = %s",
-        [run_id.hex, station.pk],
-    )
-    return next(iter(found), None)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT run.session_id, run.position, run.size, run.sha256 FROM runs_storedrun run "
+            "JOIN study_sessions_session visit ON visit.id = run.session_id "
+            "WHERE run.id = %s AND visit.station_id = %s",
+            [run_id.hex, station.pk],
+        )
+        if (row := cursor.fetchone()) is None:
+            return None
+    fields = ["id", "session_id", "position", "size", "sha256"]  # In the model's order.
+    return StoredRun.from_db(connection.alias, fields, [run_id, UUID(str(row[0])), *row[1:]])
 
 
 def uploads_abandoned() -> QuerySet[StoredRun]:

@@ -5,6 +5,7 @@ import uuid
 
 from django.db import connection
 
+from studyserver.api import threads
 from studyserver.api.threads import Lane, lanes_opened
 from studyserver.asgi import application
 from studyserver.runs.models import StoredRun
@@ -67,7 +68,9 @@ def test_a_request_that_was_cut_off_is_not_acted_on(lab):
     assert (sent, lab.station.reported_at) == ([], None)
 
 
-def test_a_thread_keeps_its_connection_until_that_is_found_dead(transactional_db):
+def test_a_thread_keeps_its_connection_until_that_is_found_dead(transactional_db, monkeypatch):
+    monkeypatch.setattr(threads, "TESTED_AFTER_S", 0)
+
     def connected():
         StoredRun.objects.exists()
         return connection.connection
