@@ -169,6 +169,6 @@ def test_a_page_takes_few_queries_and_its_count_joins_no_table(started, name):
     with CaptureQueriesContext(connection) as queries:
         assert get(started, name).json()["count"] >= 3
 
-    (counting,) = (query["sql"] for query in queries if "COUNT(" in query["sql"])
+    (counting,) = (query["sql"] for query in queries if "SUM(" in query["sql"])
     assert "JOIN" not in counting
     assert len(queries) <= 5
