@@ -70,7 +70,9 @@ def one_computer() -> Iterator[Server]:
                 1, multiprocessing.get_context("spawn"), _enter, (folder,)
             ) as insider,
         ):
-            services = {_service_of(child): [child] for child in launcher.children()}
+            services: dict[str, list[psutil.Process]] = {}
+            for child in launcher.children():
+                services.setdefault(_service_of(child), []).append(child)
             yield Server(url, services, lambda *call: insider.submit(*call).result(DEADLINE_S))
 
 
@@ -110,7 +112,7 @@ def _answers(address: str) -> bool:
 
 def _service_of(process: psutil.Process) -> str:
     command = " ".join(process.cmdline())
-    return next((name for mark, name in _MARKS.items() if mark in command), "scheduler")
+    return next((name for mark, name in _MARKS.items() if mark in command), "other")
 
 
 def _enter(data_dir: str) -> None:
