@@ -11,12 +11,14 @@ from uuid import UUID
 from acquisition_agent.link.client import Client
 from acquisition_agent.link.delivery import hash_start
 from acquisition_agent.link.journal import Ended, Started
+from acquisition_agent.link.retry import Retry
 from acquisition_agent.spool import Intention, Spool, SpooledRun
 from acquisition_agent.storage import load
 from faults.evidence import Row
 from faults.server import Server
 from faults.stations import Station
 from faults.study import PARADIGM
+from faults.waiting import DEADLINE_S
 from p300.messages import RunOpen, RunSeal
 
 
@@ -24,7 +26,7 @@ def deliver_calmly(server: Server, stations: Sequence[Station], trainings: list[
     """trainings: those of the server that was hit, oldest first.
 
     Whether a broken-off calibration is trained on before its repeat arrives is a matter of timing,
-    with or without faults. So the runs come in the same bursts. No request is ever repeated.
+    with or without faults. So the runs come in the same bursts.
     """
     codes = server.call("set_up", [station.name for station in stations])
     with ExitStack() as stack:
@@ -46,7 +48,8 @@ def _visit(
     client: Client, spool: Spool, session_id: UUID, bursts: list[list[str]]
 ) -> Iterator[None]:
     """Deliver one session, yielding wherever the workers are to catch up."""
-    client.start_session(session_id, spool.journal.start(session_id).read(Started).message)
+    start = spool.journal.start(session_id).read(Started).message
+    Retry(DEADLINE_S).call(lambda: client.start_session(session_id, start))  # Its timeout is short.
     left = spool.runs_of(session_id)
     for burst in bursts:
         for run in [run for run in left if str(run.ticket.run_id) in burst]:

@@ -1,10 +1,11 @@
 """One round: record under faults, let everything finish, repeat it calmly, and compare."""
 
+import json
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -41,12 +42,19 @@ def play(
     stations = [Station(f"booth-{n + 1}", folder, seed) for n in range(N_STATIONS)]
     with Cluster(folder / "hit", SETTINGS) as cluster, closing(Server(cluster)) as server:
         _record_under_faults(server, stations, faults, on_hit)
-        held = server.holdings()
+        held = _keep(server)
     with Cluster(folder / "calm", SETTINGS) as cluster, closing(Server(cluster)) as server:
         deliver_calmly(server, stations, held.trainings)
-        calm = server.holdings()
+        calm = _keep(server)
     recorded = [run for station in stations for run in station.recorded()]
     return Outcome(held, checks.judge(recorded, held, calm, N_POSITIONS))
+
+
+def _keep(server: Server) -> Holdings:
+    """The database goes with its cluster, so its rows are put beside the logs."""
+    held = server.holdings()
+    (server.cluster.folder / "holdings.json").write_text(json.dumps(asdict(held)))
+    return held
 
 
 def _record_under_faults(
