@@ -29,8 +29,8 @@ from benchmarks.tables import Cell, Table
 
 BAR = 200
 # Each set-up's loads, as stations and seconds measured. The last shows what gives way first.
-LOADS = {COMPOSE: ((BAR, 45), (2 * BAR, 24)), ONE_COMPUTER: ((BAR, 30),)}
-RAMP_S, WARM_UP_S, DRAIN_S = 5.0, 8.0, 60.0
+LOADS = {COMPOSE: ((BAR, 36), (2 * BAR, 15)), ONE_COMPUTER: ((BAR, 27),)}
+RAMP_S, WARM_UP_S, DRAIN_S = 15.0, 20.0, 60.0
 TRAINS_ONE_IN = 20
 UNSENT_MARGIN_S, QUEUE_MARGIN_S = 0.5, 2.0
 AGENT_KEEP_ALIVE_S = 5.0

@@ -52,10 +52,11 @@ class Lane:
         self._kept.append(connections[DEFAULT_DB_ALIAS])
 
 
-CHUNKS = Lane("chunks", 6)  # They wait for the disk.
+# Few threads each, since more would only compete for the interpreter.
+CHUNKS = Lane("chunks", 3)  # They wait for the disk.
 SEALS = Lane("seals", 3)  # They read a whole run, and may wait for a bucket or the broker.
-REPORTS = Lane("reports", 2)  # They write, so on SQLite they wait for every other writer.
-LOOKS = Lane("looks", 3)
+REPORTS = Lane("reports", 1)  # They write, so on SQLite they wait for every other writer.
+LOOKS = Lane("looks", 2)
 
 
 @contextlib.contextmanager
