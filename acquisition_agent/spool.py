@@ -104,6 +104,7 @@ class RunWriter:
         self._longest_wait_s = 0.0
         self.synced_size = 0
         self.closed = False
+        self.closed_whole = False
         self._stream = run.path.open("xb")
         self._stream.write(MAGIC + encode(header))
         self._torn = False
@@ -129,6 +130,7 @@ class RunWriter:
                         self._stream.write(encode(Note(text=warning)))
                     self._stream.write(encode(end))
                 self._sync()
+            self.closed_whole = not self._torn
             if end.outcome == "complete":
                 (self.run.folder / "complete").touch()
         finally:
@@ -218,6 +220,11 @@ class Spool:
         """How much of a run in progress is safe on disk; None once it has stopped growing."""
         writer = self._writers.get(run.ticket.run_id)
         return None if writer is None or writer.closed else writer.synced_size
+
+    def final_size(self, run: SpooledRun) -> int:
+        """Of a run that has stopped growing. Somebody may be waiting, so it is not read in vain."""
+        writer = self._writers.get(run.ticket.run_id)
+        return writer.synced_size if writer and writer.closed_whole else run.whole_size()
 
     def runs(self) -> list[SpooledRun]:
         """Every run that is kept here, oldest first."""

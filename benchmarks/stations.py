@@ -1,10 +1,10 @@
 """Many stations at once, from one load generator on the same cores as the whole server.
 
 Each station records a simulated two-minute calibration of 8 channels at 250 Hz in real time. At
-the agent's own cadence it asks where its upload stands and sends what is new, reports its status,
-and holds a wait for a model open. The stations begin at evenly spread points of their runs, so
-runs are sealed and checked throughout. One station in 20 is in the last run of its calibration,
-so its seal leads to a training, and it fetches the model. No station spells.
+the agent's own cadence it sends what is new, reports its status, and holds a wait for a model
+open. The stations begin at evenly spread points of their runs, so runs are sealed and checked
+throughout. One station in 20 is in the last run of its calibration, so its seal leads to a
+training, and it fetches the model. No station spells.
 
 Measuring starts once the stations have sent what they began with. A load is held if no request
 fails, every sealed run ends up checked under its hash, and neither backlog (signal not yet

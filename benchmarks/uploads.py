@@ -5,9 +5,7 @@ request at a time. They take turns, and the ratio is the median over the rounds.
 docker-compose.yml, without workers, so that checking one upload does not slow the next. Its time
 covers the whole upload: opening it, each chunk, and the seal. The bare view gets only the chunks.
 The client works out its hashes before the clock starts.
-
-A live station sends two seconds of signal at a time, and first asks where its upload stands. The
-last row counts that second request too.
+A live station sends two seconds of signal at a time.
 """
 
 import hashlib
@@ -45,14 +43,12 @@ class Case:
     name: str
     chunk_bytes: int
     n_chunks: int
-    asks_each_time: bool = False
 
 
 CASES = (
     Case("32 MiB in the agent's chunks of 1 MiB", CHUNK_BYTES, 32),
     Case("32 MiB in the largest chunks, of 8 MiB", MAX_CHUNK_BYTES, 4),
     Case("5 minutes in live chunks of 16 kB", LIVE_BYTES, 150),
-    Case("the same, asking before each chunk", LIVE_BYTES, 150, asks_each_time=True),
 )
 
 
@@ -92,10 +88,8 @@ def _row(
 def _upload(case: Case, seat: Seat, chunks: list[bytes]) -> list[Request]:
     run = f"/api/v1/station/runs/{uuid4()}"
     place = json.dumps({"session_id": str(seat.session_id), "position": 1}).encode()
-    requests = []
+    requests = [("PUT", run, place)]
     for number, chunk in enumerate(chunks):
-        if number == 0 or case.asks_each_time:
-            requests.append(("PUT", run, place))
         query = f"offset={number * case.chunk_bytes}&sha256={hashlib.sha256(chunk).hexdigest()}"
         requests.append(("PUT", f"{run}/chunks?{query}", chunk))
     whole = b"".join(chunks)

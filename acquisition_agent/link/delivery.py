@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,7 +11,7 @@ from acquisition_agent.link.client import Client
 from acquisition_agent.link.journal import Answered, Ended, Letter, Noted, Started
 from acquisition_agent.spool import Spool, SpooledRun
 from p300.errors import InputError
-from p300.messages import MAX_RUN_BYTES, RunOpen, RunSeal
+from p300.messages import MAX_RUN_BYTES, RunOpen, RunSeal, UploadState
 
 CHUNK_BYTES = 2**20
 _MENDED_BY_RESENDING = ("chunk-damaged", "wrong-offset", "upload-damaged")
@@ -34,6 +35,7 @@ class Delivery:
         self._spool = spool
         self._client = client
         self._chunk_bytes = chunk_bytes
+        self._offsets: dict[Path, int] = {}  # Where the server left each run that is growing.
         self.refused: dict[Path, str] = {}
 
     def send_all(self) -> None:
@@ -86,16 +88,25 @@ class Delivery:
     def _send_run(self, run: SpooledRun) -> None:
         growing_size = self._spool.growing_size(run)
         if growing_size is not None:
-            self._upload(run, growing_size)
+            self._follow(run, growing_size)
             return
+        self._offsets.pop(run.folder, None)
         if not run.confirmed:
             self._seal(run)
         if (text := run.unsent_text()) is not None:
             self._client.send_intended_text(run.ticket.run_id, text)
             run.mark_text_sent()
 
+    def _follow(self, run: SpooledRun, size: int) -> None:
+        """Go on from the last reply, which spares a request. After any failure, ask again."""
+        if (offset := self._offsets.pop(run.folder, None)) is not None:
+            with suppress(RefusedError):  # The server may have lost the upload meanwhile.
+                self._offsets[run.folder] = self._send_from(run, UploadState(offset=offset), size)
+                return
+        self._offsets[run.folder] = self._upload(run, size)
+
     def _seal(self, run: SpooledRun) -> None:
-        size = run.whole_size()
+        size = self._spool.final_size(run)
         if not 0 < size <= MAX_RUN_BYTES:
             raise InputError(f"it holds {size} bytes, and a run may have 1 to {MAX_RUN_BYTES}")
         seal = RunSeal(size=size, sha256=hash_start(run.path, size))
@@ -104,20 +115,24 @@ class Delivery:
             raise InputError("the server holds other data under this run's id")
         run.confirm(size, seal.sha256)
 
-    def _upload(self, run: SpooledRun, size: int) -> None:
+    def _upload(self, run: SpooledRun, size: int) -> int:
         """Send what the server lacks of the first `size` bytes. It alone knows where that is."""
         ticket = run.ticket
         state = self._client.open_run(
             ticket.run_id, RunOpen(session_id=ticket.session_id, position=ticket.position)
         )
+        return self._send_from(run, state, size)
+
+    def _send_from(self, run: SpooledRun, state: UploadState, size: int) -> int:
         with run.path.open("rb") as stream:
             while state.sha256 is None and (offset := state.offset) < size:
                 stream.seek(offset)
                 chunk = stream.read(min(self._chunk_bytes, size - offset))
-                state = self._client.send_chunk(ticket.run_id, offset, chunk)
+                state = self._client.send_chunk(run.ticket.run_id, offset, chunk)
                 self._spool.note_progress(run, state.offset)
                 if state.offset <= offset:
                     raise UnreachableError("the server took a chunk and did not keep it")
+        return state.offset
 
     def check(self) -> None:
         """Raise if anything was given up."""

@@ -72,7 +72,9 @@ class Station:
         share = min(1.0, (time.monotonic() - self._began) / run.duration_s)
         size = int(share * len(run.content))
         place = {"session_id": str(self._seat.session_id), "position": run.position}
-        state = json.loads(await self._ask("open", "PUT", address, json=place))
+        state = {"offset": self._n_stored}
+        if not self._n_stored or share == 1:
+            state = json.loads(await self._ask("open", "PUT", address, json=place))
         while (offset := state["offset"]) < size:
             chunk = run.content[offset : min(size, offset + CHUNK_BYTES)]
             query = f"offset={offset}&sha256={hashlib.sha256(chunk).hexdigest()}"

@@ -81,6 +81,24 @@ def test_copy_damaged_on_the_server_is_sent_again(spool, server, client):
     assert list(server.sealed.values()) == [run.path.read_bytes()]
 
 
+def test_a_growing_run_is_opened_again_only_if_the_server_lost_it(
+    spool, server, client, monkeypatch
+):
+    monkeypatch.setattr(spool_module, "SYNC_EVERY_S", 0)
+    writer, delivery = begin(spool), Delivery(spool, client)
+    opened, open_run = [], client.open_run
+    monkeypatch.setattr(client, "open_run", lambda *sent: opened.append(1) or open_run(*sent))
+    delivery.send_all()
+
+    for first, n_opened in ((1000, 1), (1010, 2)):
+        writer.write(Samples(first, 0.0, np.zeros((2, 10))))
+        delivery.send_all()
+
+        assert list(server.partial.values()) == [writer.run.path.read_bytes()]
+        assert len(opened) == n_opened
+        server.partial[str(writer.run.ticket.run_id)] = b""
+
+
 def test_run_uploads_while_it_is_recorded_and_is_sealed_after(spool, server, client, monkeypatch):
     monkeypatch.setattr(spool_module, "SYNC_EVERY_S", 0)
     writer = begin(spool)
