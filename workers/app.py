@@ -6,6 +6,7 @@ from typing import Any
 
 from celery import Celery, signals
 from django.conf import settings
+from django.db import connection
 from kombu import Queue
 from kombu.utils.scheduling import priority_cycle
 from threadpoolctl import threadpool_limits
@@ -43,6 +44,7 @@ app.conf.update(
     worker_cancel_long_running_tasks_on_connection_loss=False,
     # Unused, and one subscription fewer to restore when the broker restarts.
     worker_enable_remote_control=False,
+    CELERY_DB_REUSE_MAX=1000,  # A new connection for each task would keep a subject waiting.
 )
 
 _stopping = threading.Event()
@@ -74,6 +76,13 @@ def yield_cores_to_subjects(**_: Any) -> None:
     """Only the pool yields, so that the worker still starts and hands out its jobs promptly."""
     if broker.QUEUES[0] not in app.amqp.queues.consume_from:
         os.nice(BULK_NICENESS)
+
+
+@signals.task_prerun.connect
+def drop_a_dead_connection(**_: Any) -> None:
+    """The database may have restarted since the last task."""
+    if connection.connection is not None and not connection.is_usable():
+        connection.close()
 
 
 @signals.worker_ready.connect
