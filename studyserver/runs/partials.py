@@ -69,6 +69,14 @@ def partial_of(run_id: UUID) -> Iterator[Partial]:
     while True:
         with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as stream:
             fcntl.flock(stream, fcntl.LOCK_EX)
-            if os.fstat(stream.fileno()).st_nlink:  # Or whoever held the lock has removed it.
+            if _still_named(stream, path):
                 yield Partial(path, stream)
                 return
+
+
+def _still_named(stream: BinaryIO, path: Path) -> bool:
+    """Whoever held the lock may have sealed the run, and then the open file is the stored one."""
+    try:
+        return os.path.samestat(os.fstat(stream.fileno()), path.stat())
+    except FileNotFoundError:
+        return False

@@ -1,4 +1,5 @@
 import errno
+import fcntl
 import os
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -153,6 +154,21 @@ def test_nothing_sent_after_a_seal_was_cut_short_changes_the_stored_file(lab, ru
 
     with blob_open(half_sealed) as stream:
         assert (stream.read(), stored(run_id)) == (CONTENT, b"other")
+
+
+def test_a_chunk_that_waited_behind_the_seal_cannot_change_the_stored_run(lab, run_id, monkeypatch):
+    lab.chunk(run_id, 0, CONTENT)
+    run, flock = StoredRun.objects.get(pk=run_id), fcntl.flock
+
+    def seal_first(stream, operation):
+        monkeypatch.setattr(fcntl, "flock", flock)
+        run_seal(run=StoredRun.objects.get(pk=run_id), size=len(CONTENT), sha256=sha256(CONTENT))
+        flock(stream, operation)
+
+    monkeypatch.setattr(fcntl, "flock", seal_first)
+    state = services.run_add_chunk(run=run, offset=0, sha256=sha256(b"other"), chunk=b"other")
+
+    assert (state.sha256, stored(run_id)) == (sha256(CONTENT), CONTENT)
 
 
 def test_a_store_on_another_disk_gets_a_copy(lab, run_id, monkeypatch):
