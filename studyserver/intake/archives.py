@@ -1,5 +1,6 @@
 """ZIP files, whose whole list is checked before a byte is unpacked."""
 
+import errno
 import lzma
 import shutil
 import stat
@@ -15,6 +16,7 @@ _ENCRYPTED = 0x1
 _MAX_DEPTH = 20
 _MAX_NAME_BYTES = 255
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, UnicodeDecodeError)
+_DAMAGE_ERRNOS = (None, errno.EINVAL)  # Bad bzip2 data, and a seek to before the start.
 
 
 def is_clutter(name: str) -> bool:
@@ -38,6 +40,10 @@ def unpack(archive: Path, folder: Path, room: int = MAX_UNPACKED_BYTES) -> int:
             raise InputError("its kind of compression is unknown; pack it with Deflate") from error
         except (FileExistsError, NotADirectoryError) as error:
             raise InputError("it holds two files or folders with the same name") from error
+        except OSError as error:
+            if error.errno not in _DAMAGE_ERRNOS:
+                raise
+            raise InputError("it is cut short or damaged; pack it again") from error
     return sum(member.file_size for member in members.values())
 
 

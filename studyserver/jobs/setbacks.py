@@ -1,5 +1,6 @@
 """What an attempt that went wrong costs its job. That depends on whose fault it was."""
 
+import errno
 from dataclasses import dataclass, field
 
 from botocore.exceptions import BotoCoreError, ClientError
@@ -13,6 +14,7 @@ from studyserver.text import storable
 OUTAGES = (OperationalError, InterfaceError, RedisError, BotoCoreError, ClientError, OSError)
 # These say that the disk answered, and that the job asked it for the wrong thing.
 NOT_OUTAGES = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError)
+NOT_OUTAGE_ERRNOS = (errno.EINVAL, errno.ENAMETOOLONG)
 LONGEST_OUTAGE_PAUSE_S = 30
 
 PROMPT_LOSSES = 10
@@ -60,6 +62,7 @@ def _is_outage(error: BaseException | None) -> bool:
     """Work may raise an error of its own in place of the one that it met."""
     while error is not None:
         if isinstance(error, OUTAGES):
-            return not isinstance(error, NOT_OUTAGES)
+            code = error.errno if isinstance(error, OSError) else None
+            return not isinstance(error, NOT_OUTAGES) and code not in NOT_OUTAGE_ERRNOS
         error = error.__cause__ or (error.__context__ if error.__suppress_context__ else None)
     return False

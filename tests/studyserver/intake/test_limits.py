@@ -1,4 +1,5 @@
 import asyncio
+import random
 import stat
 import zipfile
 
@@ -76,3 +77,18 @@ def test_only_a_coordinator_may_send_a_large_body_and_only_to_the_import_page(st
     assert not study.uploads.exists()
     assert post(coordinator, "recordings_import", **large).status_code == 302
     assert study.uploads.get().state == "reading"
+
+
+@pytest.mark.parametrize("compression", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+def test_a_zip_with_a_hole_or_bad_data_is_refused_and_not_taken_for_a_bad_disk(
+    tmp_path, compression
+):
+    archive = tmp_path / "sent.zip"
+    with zipfile.ZipFile(archive, "w", compression) as opened:
+        opened.writestr("run_eeg.fif", random.Random(0).randbytes(2000))
+    whole = archive.read_bytes()
+    filling = bytes(100) if compression == zipfile.ZIP_BZIP2 else b""
+    archive.write_bytes(whole[:500] + filling + whole[600:])
+
+    with pytest.raises(InputError, match="damaged"):
+        archives.unpack(archive, tmp_path / "in")
