@@ -1,8 +1,8 @@
 """All settings, read from the environment. docs/settings.md lists the variables."""
 
 import os
-from ipaddress import IPv4Network, IPv6Network, ip_network
 import re
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
@@ -136,6 +136,9 @@ if not BROKER_URL.startswith(("redis://", "rediss://", "redis+socket://")):
     raise ImproperlyConfigured(
         "ODDBALL_BROKER_URL must start with redis://, rediss:// or redis+socket://."
     )
+if BROKER_URL.startswith("rediss://") and "ssl_cert_reqs=" not in BROKER_URL:
+    # Celery would check no certificate, and give the password to whoever answers.
+    BROKER_URL += f"{'&' if '?' in BROKER_URL else '?'}ssl_cert_reqs=required"
 BROKER_URL = _with_password(BROKER_URL, os.environ.get("ODDBALL_BROKER_PASSWORD", ""))
 BROKER_TIMEOUT_S = 2
 

@@ -15,6 +15,7 @@ from studyserver.jobs import broker
 from studyserver.jobs.models import Sweep
 from studyserver.jobs.services import jobs_sweep
 from studyserver.monitoring.heartbeat import heartbeat_touch
+from studyserver.throttling.services import throttles_sweep
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +24,9 @@ STOP_GRACE_S = 5
 
 def sweep_once() -> bool:
     """Return whether every part got through. One that fails does not hold up the others."""
-    passed = [_passes(part) for part in (jobs_sweep, erasures_sweep, uploads_sweep)]
+    passed = [
+        _passes(part) for part in (jobs_sweep, erasures_sweep, uploads_sweep, throttles_sweep)
+    ]
     return all(passed) and _passes(_note_sweep)
 
 

@@ -70,7 +70,7 @@ def live_broker(settings):
             process.terminate()
 
 
-@pytest.mark.timeout(MAX_WAIT_S - 5)  # A wait that is not woken would end later than this.
+@pytest.mark.timeout(MAX_WAIT_S - 5, func_only=True)  # An unwoken wait would end later.
 def test_a_new_model_wakes_waits_that_hold_no_thread(lab, queue, live_broker, settings):
     settings.MODEL_POLL_S = 600
     lab.start()
@@ -89,7 +89,7 @@ def test_a_new_model_wakes_waits_that_hold_no_thread(lab, queue, live_broker, se
     assert n_threads[1] - n_threads[0] <= 5  # The pool of four, and Django's shared thread.
 
 
-@pytest.mark.timeout(MAX_WAIT_S - 5)
+@pytest.mark.timeout(MAX_WAIT_S - 5, func_only=True)
 def test_a_hint_lost_while_the_subscription_was_cut_is_made_up_for(
     lab, queue, live_broker, settings, monkeypatch
 ):

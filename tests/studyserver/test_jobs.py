@@ -233,7 +233,7 @@ def test_a_moving_bulk_queue_hides_no_stalled_subject(lab):
     assert list(jobs_stalled()) == [waiting]
 
 
-@pytest.mark.timeout(60)
+@pytest.mark.timeout(60, func_only=True)
 @pytest.mark.parametrize("listening", [False, True], ids=["dead", "stalled"])
 def test_sending_to_a_broken_broker_gives_up(settings, listening):
     with socket.socket() as silent:

@@ -12,12 +12,13 @@ from django.test import Client
 from django.utils import timezone
 
 from studyserver.errors import TooManyError
+from studyserver.launcher.sweeps import sweep_once
 from studyserver.staff.invitations import member_invite
 from studyserver.stations.services import station_create
 from studyserver.throttling import rules
 from studyserver.throttling.addresses import client_address
 from studyserver.throttling.models import KnownAddress, Tally
-from studyserver.throttling.services import attempt, throttles_sweep
+from studyserver.throttling.services import attempt
 from tests.studyserver.intake.support import server_holds
 from tests.support.server import JSON, STATION, refusal
 
@@ -169,7 +170,7 @@ def test_the_sweep_deletes_only_what_has_ended(user):
         rows.update(ends_at=timezone.now())
     enrol("WRONG", STRANGER)
 
-    throttles_sweep()
+    sweep_once()
 
     assert [tally.address for tally in Tally.objects.all()] == [STRANGER]
     assert not KnownAddress.objects.exists()
