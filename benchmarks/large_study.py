@@ -69,8 +69,13 @@ def study_fill(slug: str, n_runs: int) -> Study:
 
 def study_settle(study: Study) -> None:
     """Count as the server does, and do what PostgreSQL's autovacuum would soon have done."""
+    _vacuum()
     with transaction.atomic():
         counts_renew(Session.objects.filter(subject__study=study))
+    _vacuum()
+
+
+def _vacuum() -> None:
     if connection.vendor == "postgresql":
         with connection.cursor() as cursor:
             cursor.execute("VACUUM ANALYZE")

@@ -1,12 +1,14 @@
 """From sums over selections to one subject's figures, and to the rate of a group's means."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from statistics import fmean
-from typing import Literal, get_args
+from functools import cached_property, lru_cache
+from math import isnan
+from typing import Any, Literal, get_args
 
 import numpy as np
 import scipy  # It loads `stats` at first use, which spares every command a second.
+from numpy.typing import NDArray
 
 from p300.analysis.rates import bits_per_selection
 
@@ -20,6 +22,7 @@ Measure = Literal[
     "auc",
 ]
 MEASURES: tuple[Measure, ...] = get_args(Measure)
+Column = NDArray[np.float64]
 
 
 @dataclass
@@ -52,6 +55,7 @@ class Tally:
 
 
 SUMS = tuple(one.name for one in fields(Tally))
+_KINDS = tuple(type(one.default) for one in fields(Tally))
 
 
 @dataclass
@@ -73,59 +77,118 @@ class Pool:
     def scored(self) -> dict[int, Tally]:
         return {n_symbols: tally for n_symbols, tally in self.tallies.items() if tally.n}
 
-    def figures(self) -> dict[Measure, float | None]:
-        """Bits are worked out for each number of symbols apart, and then added."""
-        total = self.total
-        bits = sum(
-            tally.n * bits_per_selection(n_symbols, min(tally.right / tally.n, 1.0))
-            for n_symbols, tally in self.scored.items()
-        )
-        theoretical = _ratio(total.flashing_n, total.flashing_min)
-        experimental = _ratio(total.total_n, total.total_min)
-        return {
-            "accuracy": min(total.right / total.n, 1.0) if total.n else None,
-            "step_accuracy": _ratio(total.steps, total.steps_n),
-            "itr_theoretical": theoretical and theoretical * bits / total.n,
-            "itr_experimental": experimental and experimental * bits / total.n,
-            "symbols_per_minute_theoretical": theoretical,
-            "symbols_per_minute_experimental": experimental,
-            "auc": _ratio(total.auc, total.auc_n),
-        }
-
     def chance(self) -> float:
         """The accuracy that guessing would give, for a pool with known targets."""
         return sum(tally.n / n_symbols for n_symbols, tally in self.scored.items()) / self.total.n
 
 
+class Pools(Mapping[Any, Pool]):
+    """Many subjects' pools, in order, with their figures worked out for all at once."""
+
+    def __init__(self, rows: Sequence[Sequence[Any]]) -> None:
+        """rows: a subject, a number of symbols and then `SUMS`. Like rows are added up."""
+        self._rows = rows
+        subjects, *numbers = zip(*rows, strict=True) if rows else [()] * (2 + len(SUMS))
+        self._places = {subject: place for place, subject in enumerate(sorted(set(subjects)))}
+        owners = np.array([self._places[subject] for subject in subjects], dtype=np.int64)
+        sizes, *sums = np.array(numbers, dtype=float)
+        span = int(sizes.max(initial=0)) + 1
+        pairs, alike = np.unique(owners * span + sizes.astype(np.int64), return_inverse=True)
+        self._owners, self._sizes = np.divmod(pairs, span)
+        self._sums = {name: np.bincount(alike, one) for name, one in zip(SUMS, sums, strict=True)}
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._places)
+
+    def __getitem__(self, subject: Any) -> Pool:
+        return self._pools[self._places[subject]]
+
+    def among(self, subjects: Container[Any]) -> "Pools":
+        return Pools([row for row in self._rows if row[0] in subjects])
+
+    def total(self, name: str) -> Column:
+        """One of `SUMS` for each subject."""
+        return self._by_subject(self._sums[name])
+
+    @property
+    def sizes(self) -> list[int]:
+        """Each number of symbols among the selections whose target is known."""
+        return sorted(set(self._sizes[self._sums["n"] > 0].tolist()))
+
+    @cached_property
+    def figures(self) -> dict[Measure, Column]:
+        """NaN where a subject has none. Bits are worked out for each number of symbols apart."""
+        total, n = self.total, self._sums["n"]
+        shares = np.nan_to_num(np.minimum(_ratio(self._sums["right"], n), 1.0))
+        each = np.array(list(map(bits_per_selection, self._sizes.tolist(), shares.tolist())))
+        bits = _ratio(self._by_subject(n * each), total("n"))
+        theoretical = _ratio(total("flashing_n"), total("flashing_min"))
+        experimental = _ratio(total("total_n"), total("total_min"))
+        return {
+            "accuracy": np.minimum(_ratio(total("right"), total("n")), 1.0),
+            "step_accuracy": _ratio(total("steps"), total("steps_n")),
+            "itr_theoretical": np.where(theoretical == 0, 0.0, theoretical * bits),
+            "itr_experimental": np.where(experimental == 0, 0.0, experimental * bits),
+            "symbols_per_minute_theoretical": theoretical,
+            "symbols_per_minute_experimental": experimental,
+            "auc": _ratio(total("auc"), total("auc_n")),
+        }
+
+    def measured(self, measure: Measure) -> dict[Any, float]:
+        """The figure of each subject who has it."""
+        values = zip(self, self.figures[measure].tolist(), strict=True)
+        return {subject: value for subject, value in values if not isnan(value)}
+
+    @cached_property
+    def _pools(self) -> list[Pool]:
+        pools = [Pool() for _ in self]
+        columns = [
+            one.astype(kind).tolist() for one, kind in zip(self._sums.values(), _KINDS, strict=True)
+        ]
+        for owner, size, *sums in zip(
+            self._owners.tolist(), self._sizes.tolist(), *columns, strict=True
+        ):
+            pools[owner].add(size, Tally(*sums))
+        return pools
+
+    def _by_subject(self, values: NDArray[Any]) -> Column:
+        return np.bincount(self._owners, values).astype(float)
+
+
 def p_of_guessing(pools: Iterable[Pool]) -> list[float]:
     """For each pool, the exact chance that guesses get as many selections right, or more."""
-    found = []
-    for pool in pools:
-        *others, (n_symbols, last) = pool.scored.items()
-        chances = np.ones(1)  # Of each count of hits among the other numbers of symbols.
-        for size, tally in others:
-            chances = np.convolve(
-                chances, scipy.stats.binom.pmf(range(tally.n + 1), tally.n, 1 / size)
-            )
-        needed = round(pool.total.right) - np.arange(len(chances))
-        found.append(
-            min(1.0, float(chances @ scipy.stats.binom.sf(needed - 1, last.n, 1 / n_symbols)))
-        )
-    return found
+    return [
+        _p_of_hits(round(pool.total.right), *((size, one.n) for size, one in pool.scored.items()))
+        for pool in pools
+    ]
 
 
-def rate_of_means(
-    n_symbols: int, accuracies: Sequence[float | None], speeds: Sequence[float | None]
-) -> float | None:
+def rate_of_means(n_symbols: int, accuracies: Column, speeds: Column) -> float | None:
     """Bits/min of an imagined subject with the group's mean accuracy and mean symbols/min.
 
     Serby et al. (2005) report this. It is not the mean of the subjects' own rates.
     """
-    both = [(a, s) for a, s in zip(accuracies, speeds, strict=True) if a is not None and s]
-    if not both:
+    both = ~np.isnan(accuracies) & (speeds > 0)
+    if not both.any():
         return None
-    return bits_per_selection(n_symbols, fmean(a for a, _ in both)) * fmean(s for _, s in both)
+    return bits_per_selection(n_symbols, float(accuracies[both].mean())) * float(
+        speeds[both].mean()
+    )
 
 
-def _ratio(top: float, bottom: float) -> float | None:
-    return top / bottom if bottom else None
+@lru_cache(maxsize=4096)  # Subjects who follow one protocol share a few dozen cases.
+def _p_of_hits(hits: int, *sizes_and_counts: tuple[int, int]) -> float:
+    *others, (last_size, last_n) = sizes_and_counts
+    chances = np.ones(1)  # Of each count of hits among the other numbers of symbols.
+    for size, n in others:
+        chances = np.convolve(chances, scipy.stats.binom.pmf(range(n + 1), n, 1 / size))
+    needed = hits - np.arange(len(chances))
+    return min(1.0, float(chances @ scipy.stats.binom.sf(needed - 1, last_n, 1 / last_size)))
+
+
+def _ratio(top: NDArray[Any], bottom: NDArray[Any]) -> Column:
+    ratio: Column = np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom != 0)
+    return ratio

@@ -24,8 +24,9 @@ class Summary(BaseModel):
 
 
 def describe(values: Iterable[float | None]) -> Summary:
-    """A subject who has no value does not count."""
-    known = np.array([value for value in values if value is not None], dtype=float)
+    """A subject who has no value, None or NaN, does not count."""
+    given = np.array(values if isinstance(values, np.ndarray) else list(values), dtype=float)
+    known = given[~np.isnan(given)]
     n = len(known)
     if n < 2:
         return Summary(n=n, mean=float(known[0]) if n else None)

@@ -63,14 +63,7 @@ class Chance(BaseModel):
 
 
 def measured(groups: Groups, measure: Measure) -> Values:
-    found = {
-        key: {
-            subject: value
-            for subject, pool in pools.items()
-            if (value := pool.figures()[measure]) is not None
-        }
-        for key, pools in groups.items()
-    }
+    found = {key: pools.measured(measure) for key, pools in groups.items()}
     return {key: values for key, values in found.items() if values}
 
 
@@ -140,7 +133,7 @@ def _chance(key: Key, pools: dict[str, Pool]) -> Chance:
             subject=subject,
             n_selections=pool.total.n,
             n_right=round(pool.total.right),
-            accuracy=pool.figures()["accuracy"] or 0.0,
+            accuracy=min(pool.total.right / pool.total.n, 1.0),
             chance=pool.chance(),
             p=p,
             p_holm=p_holm,

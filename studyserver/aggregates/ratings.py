@@ -86,7 +86,7 @@ def beside_performance(values: Values, groups: Groups, by: Sequence[str]) -> lis
         performance = [
             aggregate(other, pools)
             for other in alike[shared(key)]
-            if (pools := {one: pool for one, pool in groups[other].items() if one in given})
+            if (pools := groups[other].among(given))
         ]
         summary = describe(given.values())
         ratings.append(Rating(group=dict(key), rating=summary, performance=performance))

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Value, When
+from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Sum, Value, When
 from pydantic import BaseModel, Field
 
 from studyserver.aggregates.queries import TableQuery
-from studyserver.aggregates.sums import NO_FIGURES
 from studyserver.errors import NotFoundError
 from studyserver.results.filters import ParadigmFilter
-from studyserver.results.models import LeftOut, RunResult
+from studyserver.results.models import LeftOut, RunResult, SessionTally
+from studyserver.results.sums import BEST_FIGURE
+from studyserver.results.tallies import tallies_answer
 from studyserver.runs.models import StoredRun
 from studyserver.studies.models import Study
 
@@ -48,8 +49,9 @@ class Scope:
     analyses: Sequence[int | None]
     matched: bool = False
 
-    def counted(self) -> QuerySet[RunResult]:
-        results = self._asked().filter(left_out="")
+    def counted(self, factors: Sequence[str] = ()) -> QuerySet[Any]:
+        """The stored tallies if they can be grouped by these factors, or else the results."""
+        results = self._asked(factors).filter(left_out="")
         for condition in self._conditions().values():
             results = results.exclude(condition)
         return results
@@ -64,17 +66,20 @@ class Scope:
         results = omissions(self._asked(), reason, "session__subject", "results")
         return results + self._runs_without_results()
 
-    def _asked(self) -> QuerySet[RunResult]:
+    def _asked(self, factors: Sequence[str] = ()) -> QuerySet[Any]:
         chosen = Q(reanalysis__in=[one for one in self.analyses if one is not None])
         if None in self.analyses:
             chosen |= Q(reanalysis=None)
-        return self.query.apply(RunResult.everything.filter(chosen, study=self.study))
+        rows: QuerySet[Any] = SessionTally.objects.all()
+        if self.matched or not tallies_answer(self.query, factors):
+            rows = RunResult.everything.alias(best_figure=BEST_FIGURE)
+        return self.query.apply(rows.filter(chosen, study=self.study))
 
     def _conditions(self) -> dict[str, Q]:
         conditions = {}
         if not (self.query.calibration or self.query.stage_kind == "calibration"):
             conditions["calibration"] = Q(stage_kind="calibration")
-        conditions["unknown-targets"] = NO_FIGURES
+        conditions["unknown-targets"] = Q(best_figure="")
         if self.matched:
             twins = RunResult.everything.filter(run=OuterRef("run"), mode=OuterRef("mode"))
             missing = (~Exists(twins.filter(reanalysis=one)) for one in self.analyses)
@@ -90,12 +95,9 @@ class Scope:
         results = RunResult.everything.filter(session=OuterRef("session"), run=OuterRef("pk"))
         if None in self.analyses:
             results, otherwise = results.filter(reanalysis=None), "unanalysed"
-            partly = [When(analysis_problem__contains=" figures: ", then=Value("partly-analysed"))]
         else:
             results, otherwise = results.filter(reanalysis__in=self.analyses), "not-reanalysed"
-            partly = []
         reason = Case(
-            When(Exists(results), then=Case(*partly, default=Value(""))),
             When(session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
             When(~Q(excluded_reason=""), then=Value(LeftOut.EXCLUDED.value)),
             When(state=StoredRun.State.DAMAGED, then=Value("damaged")),
@@ -103,7 +105,16 @@ class Scope:
             When(stage_kind="practice", then=Value("practice")),
             default=Value(otherwise),
         )
-        return omissions(runs, reason, "session__subject", "runs")
+        # Their ids are found first, which takes only indexes, and then their reasons.
+        lacking = StoredRun.objects.filter(pk__in=runs.filter(~Exists(results)).values("pk"))
+        found = omissions(lacking, reason, "session__subject", "runs")
+        if None in self.analyses:
+            troubled = runs.exclude(analysis_problem="").filter(Exists(results))
+            partly = When(analysis_problem__contains=" figures: ", then=Value("partly-analysed"))
+            found += omissions(
+                troubled, Case(partly, default=Value("")), "session__subject", "runs"
+            )
+        return found
 
 
 def study_scope(
@@ -128,12 +139,13 @@ def narrowed(query: TableQuery) -> ParadigmFilter:
 
 
 def omissions(rows: QuerySet[Any], reason: Case, subject: str, unit: Unit) -> list[Omission]:
+    count = Sum("runs") if rows.model is SessionTally else Count("pk")
     counts = (
         rows.annotate(reason=reason)
         .exclude(reason="")
         .order_by()
         .values("reason")
-        .annotate(count=Count("pk"), n_subjects=Count(subject, distinct=True))
+        .annotate(count=count, n_subjects=Count(subject, distinct=True))
     )
     found = [Omission(explanation=REASONS[row["reason"]], unit=unit, **row) for row in counts]
     return sorted(found, key=lambda one: list(REASONS).index(one.reason))

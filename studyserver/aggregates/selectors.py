@@ -36,7 +36,7 @@ def study_groups(
     *, study: Study, query: TableQuery, by: Sequence[str], analyses: Sequence[str] = ()
 ) -> tuple[Groups, list[Omission]]:
     scope = study_scope(study=study, query=query, factors=by, levels=analyses)
-    return results_pooled(scope.counted(), with_splits(by)), scope.left_out()
+    return results_pooled(scope.counted(by), with_splits(by)), scope.left_out()
 
 
 def study_aggregates(*, study: Study, query: AggregateQuery) -> Table[Aggregate]:

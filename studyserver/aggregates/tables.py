@@ -1,11 +1,9 @@
 """Each group's mean over its subjects."""
 
-from typing import Any
-
 from pydantic import BaseModel, Field
 
 from p300.language.spec import ITR_NOTE
-from p300.statistics.pooling import MEASURES, Pool, rate_of_means
+from p300.statistics.pooling import Measure, Pools, rate_of_means
 from p300.statistics.summary import Summary, describe
 from studyserver.aggregates.factors import Key, Level
 
@@ -35,17 +33,12 @@ class Aggregate(BaseModel):
     note: str
 
 
-def aggregate(key: Key, pools: dict[Any, Pool]) -> Aggregate:
-    figures = [pool.figures() for pool in pools.values()]
-    columns: dict[str, list[float | None]] = {
-        measure: [one[measure] for one in figures] for measure in MEASURES
-    }
-    sizes = sorted({n_symbols for pool in pools.values() for n_symbols in pool.scored})
-    totals = [pool.total for pool in pools.values()]
+def aggregate(key: Key, pools: Pools) -> Aggregate:
+    columns, sizes = pools.figures, pools.sizes
     group = dict(key)
     notes = [MIXED_SYMBOLS] * (len(sizes) > 1) + [ITR_NOTE] * bool(group.get("language_prior"))
 
-    def of_means(speed: str) -> float | None:
+    def of_means(speed: Measure) -> float | None:
         if len(sizes) != 1:
             return None
         return rate_of_means(sizes[0], columns["accuracy"], columns[speed])
@@ -53,11 +46,11 @@ def aggregate(key: Key, pools: dict[Any, Pool]) -> Aggregate:
     return Aggregate(
         group=group,
         n=len(pools),
-        n_results=sum(total.runs for total in totals),
-        n_selections=sum(total.n for total in totals),
+        n_results=int(pools.total("runs").sum()),
+        n_selections=int(pools.total("n").sum()),
         n_symbols=sizes,
         itr_theoretical_of_means=of_means("symbols_per_minute_theoretical"),
         itr_experimental_of_means=of_means("symbols_per_minute_experimental"),
         note=" ".join(notes),
-        **{measure: describe(values) for measure, values in columns.items()},
+        **{str(measure): describe(values) for measure, values in columns.items()},
     )

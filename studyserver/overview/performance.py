@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from p300.statistics.pooling import Pool
+from p300.statistics.pooling import Pools
 from studyserver.aggregates.factors import Key, heading, with_splits
 from studyserver.aggregates.queries import TableQuery
 from studyserver.aggregates.scope import study_scope
@@ -31,7 +31,7 @@ class Pooled:
 @dataclass(frozen=True)
 class Series:
     key: Key
-    pools: dict[Any, Pool]
+    pools: Pools
 
     @property
     def condition(self) -> dict[str, Any]:
@@ -39,10 +39,10 @@ class Series:
 
     @cached_property
     def units(self) -> list[Pooled]:
-        figures = {unit: pool.figures() for unit, pool in self.pools.items()}
+        accuracies, rates = self.pools.measured("accuracy"), self.pools.measured("itr_experimental")
         return [
-            Pooled(unit, self.pools[unit].total.n, one["accuracy"] or 0.0, one["itr_experimental"])
-            for unit, one in figures.items()
+            Pooled(unit, int(n), accuracies.get(unit, 0.0), rates.get(unit))
+            for unit, n in zip(self.pools, self.pools.total("n").tolist(), strict=True)
         ]
 
     @cached_property
@@ -75,7 +75,7 @@ def study_performance(study: Study) -> list[Series]:
     """Each subject counts once, however much they spelled."""
     query = TableQuery.model_validate({"calibration": True})
     results = study_scope(study=study, query=query).counted()
-    groups = results_pooled(results.exclude(accuracy=None), _FACTORS)
+    groups = results_pooled(results.filter(best_figure="accuracy"), _FACTORS)
     return [Series(key, pools) for key, pools in groups.items()]
 
 

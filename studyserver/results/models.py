@@ -165,3 +165,49 @@ class SessionCount(models.Model):
 
     def __str__(self) -> str:
         return f"{self.session}: {self.results} {self.mode}"
+
+
+class SessionTally(models.Model):
+    """The sums of a session's results in one condition, as `p300.statistics.pooling.Tally`.
+
+    Fields are named as in a result, so that one filter or grouping serves both. See `tallies`.
+    best_figure: "accuracy", or "auc" if the results have only that, or blank if they have neither.
+    """
+
+    study = models.ForeignKey(Study, models.PROTECT, related_name="+", db_index=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="+")
+    reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
+    left_out = models.CharField(max_length=16, blank=True)
+    simulated = models.BooleanField()
+    mode = models.CharField(max_length=16)
+    basis = models.CharField(max_length=16)
+    paradigm = models.TextField()
+    stage_kind = models.CharField(max_length=32)
+    method = models.CharField(max_length=100)
+    stopping_rule = models.CharField(max_length=100)
+    language_prior = models.CharField(max_length=60, blank=True)
+    n_symbols = models.PositiveIntegerField()
+    best_figure = models.CharField(max_length=16, blank=True)
+
+    runs = models.PositiveIntegerField()
+    n = models.PositiveIntegerField()
+    right = models.FloatField()
+    steps = models.FloatField()
+    steps_n = models.PositiveIntegerField()
+    flashing_min = models.FloatField()
+    flashing_n = models.PositiveIntegerField()
+    total_min = models.FloatField()
+    total_n = models.PositiveIntegerField()
+    auc = models.FloatField()
+    auc_n = models.PositiveIntegerField()
+
+    class Meta:
+        indexes = [
+            models.Index(
+                fields=["study", "reanalysis", "left_out", "session", "paradigm", "runs"],
+                name="tallies_of_a_study",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.session}: {self.paradigm}, {self.mode}"

@@ -59,6 +59,15 @@ class StoredRun(models.Model):
     class Meta:
         verbose_name = "run"
         ordering = ["-opened_at"]
+        # With these, the few runs that lack figures are found without reading the others.
+        indexes = [
+            models.Index(fields=["session", "id"], name="runs_by_session"),
+            models.Index(
+                fields=["session"],
+                condition=~models.Q(analysis_problem=""),
+                name="runs_with_a_problem",
+            ),
+        ]
 
     def __str__(self) -> str:
         return f"{self.session}, run {self.position}"

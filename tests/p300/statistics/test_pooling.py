@@ -1,8 +1,10 @@
+from dataclasses import astuple
+
 import pytest
 from scipy import stats
 from statsmodels.stats.weightstats import DescrStatsW
 
-from p300.statistics.pooling import Pool, Tally, p_of_guessing
+from p300.statistics.pooling import Pool, Pools, Tally, p_of_guessing
 from p300.statistics.summary import Summary, describe
 
 
@@ -25,11 +27,21 @@ def test_one_subject_has_a_mean_alone_and_nobody_has_nothing():
 
 def test_bits_are_counted_for_each_number_of_symbols_apart():
     """Ten right of 4 symbols carry 20 bits, and guessing between 2 carries none."""
-    figures = Pool({4: tally(10, 10, minutes=1), 2: tally(30, 15, minutes=3)}).figures()
+    pools = Pools([("A", 4, *astuple(tally(10, 10, 1))), ("A", 2, *astuple(tally(30, 15, 3)))])
 
-    assert figures["itr_theoretical"] == pytest.approx(20 / 4)
-    assert figures["accuracy"] == pytest.approx(25 / 40)
-    assert figures["itr_experimental"] is figures["auc"] is None
+    assert pools.measured("itr_theoretical") == pytest.approx({"A": 20 / 4})
+    assert pools.measured("accuracy") == pytest.approx({"A": 25 / 40})
+    assert pools.measured("itr_experimental") == pools.measured("auc") == {}
+
+
+def test_a_subjects_like_rows_are_added_before_bits_are_counted():
+    rows = [("B", 2, tally(5, 5)), ("A", 4, tally(3, 3)), ("B", 2, tally(5, 0))]
+
+    pools = Pools([(subject, size, *astuple(sums)) for subject, size, sums in rows])
+
+    assert list(pools.measured("itr_theoretical").items()) == [("A", 6.0), ("B", 0.0)]
+    assert pools["B"] == Pool({2: tally(5, 5) + tally(5, 0)})
+    assert (pools.among({"A"}).sizes, len(pools.among({"C"}))) == ([4], 0)
 
 
 def test_guessing_is_binomial_and_exact_over_different_numbers_of_symbols():

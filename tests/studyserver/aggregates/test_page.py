@@ -4,6 +4,7 @@ from django.test.utils import CaptureQueriesContext
 
 from studyserver.aggregates.forms import FACTOR_NAMES, MEASURE_NAMES
 from studyserver.audit.models import AuditEntry
+from studyserver.results.counting import study_recount
 from tests.studyserver.aggregates.conftest import Ledger, csv_rows
 from tests.support.staff import Staff
 
@@ -13,6 +14,7 @@ def enrol(ledger, *numbers):
         for paradigm, accuracy, fatigue in (("<b>", 0.9, 2), ("plain", number / 10, 8)):
             ledger.add(ledger.run(f"S{number}", paradigm=paradigm), accuracy, auc=0.8)
             ledger.rate(f"S{number}", paradigm, fatigue)
+    study_recount(study=ledger.study)
 
 
 @pytest.fixture
@@ -84,6 +86,7 @@ def test_an_interval_wider_than_the_scale_is_put_in_words_on_the_page_alone(ledg
     for code, accuracy, fatigue in (("S1", 0.4, 2), ("S2", 1.0, 8)):
         ledger.add(code, accuracy)
         ledger.rate(code, "nine", fatigue)
+    study_recount(study=ledger.study)
 
     html = Staff(ledger.study, "analyst").read("results")
 

@@ -8,11 +8,14 @@ from django.apps import apps
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
+from p300.statistics.pooling import SUMS
 from studyserver.erasure.services import subject_erase
 from studyserver.reanalysis.models import Reanalysis
 from studyserver.registry.curation import run_exclude, run_include
 from studyserver.results.counting import results_delete, study_recount
-from studyserver.results.models import RunResult, SessionCount
+from studyserver.results.models import RunResult, SessionCount, SessionTally
+from studyserver.results.sums import unconverted
+from studyserver.results.tallies import KEPT_APART, tallied
 from tests.studyserver.api.test_left_out import reanalysed
 from tests.support.results import checked_run, new_subject, spell
 
@@ -28,6 +31,11 @@ def count(lab, name="runs", **query):
 
 
 def counts(lab, **query):
+    """Of results and of selections, once the stored tallies are seen to be true."""
+    stored = unconverted(SessionTally.objects.values_list(*KEPT_APART, *SUMS))
+    fresh = tallied(RunResult.everything.all())
+    assert len(stored) == len(fresh)
+    assert all(any(row == pytest.approx(one) for one in fresh) for row in stored)
     return count(lab, **query), count(lab, "selections", **query)
 
 
@@ -79,6 +87,8 @@ def test_every_kind_of_filter_is_counted(started, run):
         ({"simulated": False}, (0, 0)),
         ({"visit": 1, "protocol": session.protocol.name, "station": session.station.name}, (2, 5)),
         ({"station": "imported"}, (0, 0)),
+        ({"paradigm": "nine", "basis": "live"}, (1, 3)),
+        ({"paradigm": "other"}, (0, 0)),
         ({"word": "AB"}, (1, 2)),
         ({"subject": session.subject.code, "mode": "offline"}, (1, 2)),
         ({"run_id": run.pk, "session_id": session.pk}, (2, 5)),
@@ -88,7 +98,7 @@ def test_every_kind_of_filter_is_counted(started, run):
 
 def test_a_page_does_not_count_the_rows_themselves(started, run):
     with CaptureQueriesContext(connection) as queries:
-        counts(started)
+        count(started), count(started, "selections"), count(started, paradigm="nine")
 
     assert not [query["sql"] for query in queries if "COUNT(" in query["sql"]]
 
@@ -111,9 +121,14 @@ def test_workers_that_store_into_one_session_at_once_leave_true_counts(started):
 
 def test_the_migrations_fill_in_what_the_services_do(started, run):
     SessionCount.objects.all().delete()
+    SessionTally.objects.all().delete()
     RunResult.everything.update(paradigm="", stage_kind="")
 
-    for name in ("0007_fill_session_counts", "0009_fill_facts_of_the_run"):
+    for name in (
+        "0007_fill_session_counts",
+        "0009_fill_facts_of_the_run",
+        "0012_fill_session_tallies",
+    ):
         importlib.import_module(f"{MIGRATIONS}.{name}").fill(apps, None)
 
     assert counts(started) == counts(started, paradigm="nine", stage_kind="test") == (2, 5)
