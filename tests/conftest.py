@@ -3,6 +3,9 @@
 import os
 
 import pytest
+from django.test import TransactionTestCase
+
+from tests.support import flushing
 
 
 def pytest_addoption(parser):
@@ -11,6 +14,10 @@ def pytest_addoption(parser):
         metavar="VENV",
         help="have tests/e2e/test_demo.py run the demo of this environment instead of our own",
     )
+
+
+def pytest_configure():
+    TransactionTestCase._fixture_teardown = flushing.flush
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
