@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from django import forms
 from django.http import HttpRequest
 
-from p300.capped import Cap, CapError
 from p300.errors import InputError
+from studyserver.capped import Cap, CapError
 from studyserver.imports.codepages import CODE_PAGES, readings
 from studyserver.imports.tables import MAX_BYTES, MAX_ROWS, Recogniser, Table, read_table
 

@@ -9,11 +9,11 @@ from uuid import UUID
 from django.core.exceptions import ValidationError
 from django.db import transaction
 
-from p300.capped import CapError
 from p300.errors import InputError
 from p300.models.modelfile import load_model
 from studyserver.allocation.services import study_lock
 from studyserver.audit.services import audit_record
+from studyserver.capped import CapError
 from studyserver.erasure.models import Erasure
 from studyserver.erasure.services import subject_withdraw
 from studyserver.errors import ConflictError

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from p300.capped import CapError
 from p300.errors import InputError, about, explain
 from p300.recordings.formats import Hints
 from p300.recordings.mapping import parse_mapping, read_mapping
 from studyserver.audit.services import audit_record
+from studyserver.capped import CapError
 from studyserver.intake.bids import bids_import
 from studyserver.intake.bids_reading import is_own_export
 from studyserver.intake.findings import Choices, Outcome

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from p300.capped import Cap
+from studyserver.capped import Cap
 
 GIB = 2**30
 

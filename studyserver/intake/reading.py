@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from p300.capped import CapError
 from p300.errors import InputError, about
 from p300.models.dataset import UNKNOWN, flash_labels
 from p300.recordings import runfile
@@ -26,6 +25,7 @@ from p300.recordings.records import (
     Samples,
 )
 from p300.recordings.run import Recording, Run
+from studyserver.capped import CapError
 from studyserver.intake.findings import Finding
 from studyserver.intake.limits import RECORDING_CAP
 from studyserver.intake.places import Place

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from p300.capped import Cap
 from p300.errors import InputError
 from p300.protocols.schema import parse_protocol
 from p300.recordings.mapping import parse_mapping
+from studyserver.capped import Cap
 from studyserver.imports.headings import recognise
 from studyserver.imports.tables import read_table
 from tests.fuzz.rounds import fuzz

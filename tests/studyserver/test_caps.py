@@ -4,7 +4,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError
 
-from p300.capped import Cap
+from studyserver.capped import Cap
 from studyserver.imports import uploads
 from studyserver.intake import reading
 from tests.studyserver.intake.support import command, zipped

@@ -14,6 +14,8 @@ atexit.register(shutil.rmtree, _data_dir, ignore_errors=True)
 os.environ["ODDBALL_DATA_DIR"] = _data_dir
 os.environ.pop("ODDBALL_BROKER_URL", None)
 os.environ.pop("ODDBALL_STORAGE_URL", None)
+# The tests share the cores already, and a library's threads would spin while they wait for one.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 if os.environ.get("ODDBALL_DATABASE_URL"):
     os.environ["ODDBALL_SECRET_KEY"] = secrets.token_hex(32)

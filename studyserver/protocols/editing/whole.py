@@ -5,12 +5,12 @@ from typing import Any
 
 from django import forms
 
-from p300.capped import Cap
 from p300.errors import InputError
 from p300.protocols.plan import try_planning
 from p300.protocols.presets import load_preset, preset_names
 from p300.protocols.schema import MAX_PROTOCOL_BYTES, Protocol, parse_protocol
 from p300.recordings.text import decode_text
+from studyserver.capped import Cap
 from studyserver.protocols.editing import notations as n
 from studyserver.protocols.editing.base import Fields, PartForm
 from studyserver.studies.models import Study

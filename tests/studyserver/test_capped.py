@@ -6,9 +6,9 @@ from pathlib import Path
 import billiard
 import pytest
 
-from p300.capped import Cap, CapError
 from p300.errors import InputError
 from p300.recordings.mapping import parse_mapping
+from studyserver.capped import Cap, CapError
 
 ROOMY = Cap(memory_mib=64, seconds=120)
 
