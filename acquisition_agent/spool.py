@@ -108,7 +108,7 @@ class RunWriter:
         self._stream = run.path.open("xb")
         self._stream.write(MAGIC + encode(header))
         self._torn = False
-        self._sync()
+        self.sync()
 
     def write(self, record: Record) -> None:
         data = encode(record)
@@ -120,7 +120,7 @@ class RunWriter:
 
     def sync_if_due(self) -> None:
         if time.monotonic() - self._synced_at >= SYNC_EVERY_S:
-            self._sync()
+            self.sync()
 
     def close(self, end: End) -> None:
         try:
@@ -129,7 +129,7 @@ class RunWriter:
                     if warning := self.disk_warning():
                         self._stream.write(encode(Note(text=warning)))
                     self._stream.write(encode(end))
-                self._sync()
+                self.sync()
             self.closed_whole = not self._torn
             if end.outcome == "complete":
                 (self.run.folder / "complete").touch()
@@ -159,7 +159,7 @@ class RunWriter:
         if not warned and self._longest_wait_s > SLOW_DISK_S:
             self._warn(self.disk_warning())
 
-    def _sync(self) -> None:
+    def sync(self) -> None:
         with self._timed():
             self._stream.flush()
             os.fsync(self._stream.fileno())

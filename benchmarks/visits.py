@@ -116,6 +116,7 @@ class Visit:
             writer.write(record)
         for record in _decisions(planned, run, model) if model else ():
             writer.write(record)
+        writer.sync()  # Only what is synced goes, and minutes of signal fit between two syncs here.
         self._deliver()
         return writer
 
