@@ -16,6 +16,9 @@ from studyserver.launcher.processes import Program, python_module
 
 # The processes share the cores already, and threads inside each would only compete for them.
 ONE_THREAD_EACH = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+# A fit makes and drops arrays of a few megabytes. Left to itself, glibc gives each back to the
+# system and has the next one faulted in page by page. Other C libraries ignore these.
+REUSE_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 def broker_is_embedded() -> bool:
@@ -98,7 +101,7 @@ def worker(queues: str, n_processes: int, log_dir: Path | None) -> Program:
     return Program(
         f"{queues} worker",
         argv,
-        env=_shared_env(),
+        env={**_shared_env(), **_unless_set(REUSE_FREED_MEMORY)},
         log=_log(log_dir, f"worker-{queues}"),
     )
 
@@ -115,10 +118,13 @@ def allowed_hosts(host: str) -> list[str]:
     return list(dict.fromkeys([*settings.ALLOWED_HOSTS, f"[{host}]" if ":" in host else host]))
 
 
+def _unless_set(defaults: dict[str, str]) -> dict[str, str]:
+    return {name: os.environ.get(name, value) for name, value in defaults.items()}
+
+
 def _shared_env() -> dict[str, str]:
-    threads = {name: os.environ.get(name, value) for name, value in ONE_THREAD_EACH.items()}
     return {
-        **threads,
+        **_unless_set(ONE_THREAD_EACH),
         "ODDBALL_DATA_DIR": str(settings.DATA_DIR),
         # Celery lets this variable overrule its app, which would part it from the web server.
         "CELERY_BROKER_URL": settings.BROKER_URL,
