@@ -179,12 +179,20 @@ def _read_signal(stream: BinaryIO, header: Header, blocks: list[_Block]) -> Floa
     for batch in _batches(blocks):
         origin = stream.seek(batch[0][3])
         data = stream.read(batch[-1][4] - origin)
-        parts: list[Floats] = [
-            np.ndarray((n_channels, stop - first), _SAMPLE, data, start - origin)
-            for first, stop, _, start, _ in batch
-        ]
-        np.concatenate(parts, axis=1, out=samples_uv[:, batch[0][0] : batch[-1][1]])
+        parts = [data[start - origin : end - origin] for _, _, _, start, end in batch]
+        samples_uv[:, batch[0][0] : batch[-1][1]] = _side_by_side(parts, n_channels)
     return samples_uv
+
+
+def _side_by_side(parts: list[bytes], n_channels: int) -> Floats:
+    """Join blocks of any widths, each stored channel by channel, with no array made for each."""
+    values = np.frombuffer(b"".join(parts), _SAMPLE)
+    if len(parts) == 1:
+        return values.reshape(n_channels, len(values) // n_channels)
+    widths = np.array([len(part) for part in parts]) // (_SAMPLE.itemsize * n_channels)
+    before = np.repeat(np.cumsum(widths) - widths, widths)
+    first_channel = np.arange(len(before)) + (n_channels - 1) * before
+    return values.take(first_channel + np.outer(np.arange(n_channels), np.repeat(widths, widths)))
 
 
 def _batches(blocks: list[_Block]) -> Iterator[list[_Block]]:

@@ -29,10 +29,18 @@ SELECTION_FIGURES = (
 
 @transaction.atomic
 def run_recount(*, run: StoredRun) -> None:
-    """Call it when a run is checked, excluded or included: other attempts may count instead."""
+    """Call it when a run is excluded or included: other attempts may count instead."""
     session_lock(run=run)
     _attempts_recount(run)
     counts_renew(_session_of(run))
+
+
+@transaction.atomic(savepoint=False)
+def run_recount_after_check(*, run: StoredRun) -> None:
+    """A check changes no count unless an attempt at that position has a result. Most have none."""
+    session_lock(run=run)
+    if _attempts_results(run).exists():
+        run_recount(run=run)
 
 
 @transaction.atomic
@@ -115,8 +123,12 @@ def result_settle(instance: RunResult, **signal: Any) -> None:
 
 
 def _attempts_recount(run: StoredRun) -> None:
+    results_recount(_attempts_results(run))
+
+
+def _attempts_results(run: StoredRun) -> QuerySet[RunResult]:
     attempts = StoredRun.objects.filter(session=run.session_id, position=run.position)
-    results_recount(RunResult.everything.filter(run__in=attempts))
+    return RunResult.everything.filter(run__in=attempts)
 
 
 def _session_of(run: StoredRun) -> QuerySet[Session]:

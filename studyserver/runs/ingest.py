@@ -16,7 +16,7 @@ from studyserver.analyses.services import analyses_request
 from studyserver.hints import hint_after_commit
 from studyserver.jobs.models import Job
 from studyserver.registry.services import training_request, training_request_after_end
-from studyserver.results.counting import run_recount
+from studyserver.results.counting import run_recount_after_check
 from studyserver.runs.files import run_read
 from studyserver.runs.models import StoredRun
 from studyserver.runs.services import run_request_analysis
@@ -72,7 +72,7 @@ def _conclude(run: StoredRun, fields: dict[str, object], *, send: bool = True) -
         run_request_analysis(run=run)  # Otherwise its figures come from the training.
     training_request_after_end(session=run.session)
     analyses_request(session=run.session, paradigm=run.paradigm)
-    run_recount(run=run)
+    run_recount_after_check(run=run)
     hint_after_commit(subject_id=run.session.subject_id)
     return training
 

@@ -1,5 +1,6 @@
 import io
 from datetime import UTC, datetime
+from itertools import pairwise
 from uuid import uuid4
 
 import numpy as np
@@ -45,6 +46,16 @@ def test_lost_samples_read_as_nan_and_later_ones_keep_their_place():
 
     assert np.isnan(samples[0]).nonzero()[0].tolist() == [10, 11, 12, 13, 14]
     assert (samples[:, 15:] == 10).all()
+
+
+def test_blocks_of_any_widths_are_joined_with_each_sample_in_its_place():
+    signal = np.arange(40.0).reshape(2, 20)
+    edges = [0, 3, 3, 4, 11, 20]
+    blocks = [Samples(first, 0.0, signal[:, first:stop]) for first, stop in pairwise(edges)]
+
+    samples = read(file_of(*blocks[:3], flash(1), *blocks[3:])).run.recording.samples_uv
+
+    assert samples.tolist() == signal.tolist()
 
 
 def test_a_file_cut_at_any_byte_keeps_its_whole_records_and_is_interrupted():
