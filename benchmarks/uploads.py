@@ -5,7 +5,7 @@ request at a time. They take turns, and the ratio is the median over the rounds.
 docker-compose.yml, without workers, so that checking one upload does not slow the next. Its time
 covers the whole upload: opening it, each chunk, and the seal. The bare view gets only the chunks.
 The client works out its hashes before the clock starts.
-A live station sends two seconds of signal at a time.
+A live station sends a few seconds of signal at a time.
 """
 
 import hashlib
@@ -24,6 +24,7 @@ from uuid import uuid4
 import numpy as np
 
 from acquisition_agent.link.delivery import CHUNK_BYTES
+from acquisition_agent.link.uploader import LOOK_EVERY_S
 from benchmarks.load.recordings import Seat
 from benchmarks.load.servers import compose, free_port, running
 from benchmarks.tables import Cell, Table
@@ -33,7 +34,7 @@ from studyserver.launcher.processes import python_module
 
 BAR = 0.5
 ROUNDS = 9
-LIVE_BYTES = 2 * 250 * 8 * 4  # Two seconds of 8 channels at 250 Hz.
+LIVE_BYTES = round(LOOK_EVERY_S * 250) * 8 * 4  # 8 channels at 250 Hz.
 
 Request = tuple[str, str, bytes]
 
@@ -48,7 +49,7 @@ class Case:
 CASES = (
     Case("32 MiB in the agent's chunks of 1 MiB", CHUNK_BYTES, 32),
     Case("32 MiB in the largest chunks, of 8 MiB", MAX_CHUNK_BYTES, 4),
-    Case("5 minutes in live chunks of 16 kB", LIVE_BYTES, 150),
+    Case(f"live, in chunks of {LIVE_BYTES // 1000} kB", LIVE_BYTES, 150),
 )
 
 

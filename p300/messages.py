@@ -13,7 +13,7 @@ MAX_RUN_BYTES = 4 * 2**30
 MAX_WAIT_S = 50
 MAX_NOTE_CHARS = 10_000
 MAX_STAGE_CHARS = 200
-REPORT_EVERY_S = 3.0
+REPORT_EVERY_S = 5.0
 
 Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 

@@ -1,10 +1,13 @@
 """What happens to a request before Django's middleware sees it."""
 
 import asyncio
+import gc
 import json
 import re
+import sys
 from collections.abc import Iterable
 from contextlib import closing
+from importlib import import_module
 from typing import Any
 
 from django.conf import settings
@@ -73,10 +76,22 @@ class Gateway:
 
 async def _live(receive: Any, send: Any) -> None:
     await receive()
+    _tune_interpreter()
     with lanes_opened():
         await send({"type": "lifespan.startup.complete"})
         await receive()
     await send({"type": "lifespan.shutdown.complete"})
+
+
+def _tune_interpreter() -> None:
+    """A chunk gives up the interpreter a dozen times, and by default may wait 5 ms for each return.
+
+    What is loaded by now stays for good, so the collector need not go through it again and again.
+    """
+    sys.setswitchinterval(0.0005)
+    import_module(settings.ROOT_URLCONF)
+    gc.freeze()
+    gc.set_threshold(10_000, 10, 10)
 
 
 def _header(scope: Any, name: bytes) -> str:

@@ -10,7 +10,7 @@ from acquisition_agent.errors import StationError, UnreachableError
 from acquisition_agent.link.delivery import Delivery
 from acquisition_agent.link.retry import Retry
 
-LOOK_EVERY_S = 2.0
+LOOK_EVERY_S = 4.0  # The end of a run is sent at once, so nobody waits for this.
 
 
 class Uploader:

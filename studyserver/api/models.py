@@ -50,18 +50,21 @@ async def wait_for_model(request: StationRequest, session_id: UUID, wait: Query[
     def session_now() -> Session:
         return station_session(station=request.auth, session_id=session_id)
 
-    def subject_id() -> int:
+    def session_checked() -> Session:
         session = session_now()
         session_first_planned(session=session, paradigm=wait.paradigm)  # Refuses unknown names.
-        return session.subject_id
+        return session
+
+    def look() -> ModelNews | None:
+        return wait.ending(just_read.pop() if just_read else session_now())
 
     deadline = time.monotonic() + wait.wait_s
-    subject = await off_the_loop(subject_id)
+    just_read = [await off_the_loop(session_checked)]
     if wait.wait_s > 0:
-        async with hints_about(subject_id=subject) as hints:
+        async with hints_about(subject_id=just_read[0].subject_id) as hints:
             looks = True
             while (left_s := deadline - time.monotonic()) > 0:
-                if looks and (news := await off_the_loop(lambda: wait.ending(session_now()))):
+                if looks and (news := await off_the_loop(look)):
                     return news
                 looks = await hints.worth_a_look(within_s=min(left_s, settings.MODEL_POLL_S))
                 # A worker may die between its commit and its hint. Somebody is in the chair.

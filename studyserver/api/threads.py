@@ -11,10 +11,13 @@ from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
+from django.db.backends.signals import connection_created
+from django.dispatch import receiver
 
 Result = TypeVar("Result")
 
 TESTED_AFTER_S = 0.5
+_UNSYNCED = {"postgresql": "SET synchronous_commit = off", "sqlite": "PRAGMA synchronous = NORMAL"}
 _thread = threading.local()
 
 
@@ -23,9 +26,12 @@ class Lane:
 
     While the lane is open, each thread keeps its database connection. Connecting costs more than
     storing a chunk, with SQLite as with PostgreSQL.
+
+    durable: False if a power cut may undo the lane's last commits. They then wait for no disk.
     """
 
-    def __init__(self, name: str, n_threads: int) -> None:
+    def __init__(self, name: str, n_threads: int, *, durable: bool = True) -> None:
+        self._durable = durable
         self._name = name
         self._n_threads = n_threads
         self._threads: ThreadPoolExecutor | None = None
@@ -49,14 +55,22 @@ class Lane:
         return await loop.run_in_executor(self._threads, copy_context().run, manner, work)
 
     def _adopt(self) -> None:
+        _thread.durable = self._durable
         self._kept.append(connections[DEFAULT_DB_ALIAS])
 
 
 # Few threads each, since more would only compete for the interpreter.
-CHUNKS = Lane("chunks", 3)  # They wait for the disk.
+CHUNKS = Lane("chunks", 8)  # They wait for the disk, which syncs several files as fast as one.
 SEALS = Lane("seals", 3)  # They read a whole run, and may wait for a bucket or the broker.
-REPORTS = Lane("reports", 1)  # They write, so on SQLite they wait for every other writer.
+REPORTS = Lane("reports", 2, durable=False)  # The next report comes in a few seconds.
 LOOKS = Lane("looks", 2)
+
+
+@receiver(connection_created)
+def _relax_commits(connection: BaseDatabaseWrapper, **_: Any) -> None:
+    if not getattr(_thread, "durable", True):
+        with connection.cursor() as cursor:
+            cursor.execute(_UNSYNCED[connection.vendor])
 
 
 @contextlib.contextmanager

@@ -70,6 +70,11 @@ def training_settled(*, session: Session, paradigm: str) -> bool:
 
 
 def model_news(*, session: Session, paradigm: str) -> ModelNews:
+    if not session.runs.filter(paradigm=paradigm).exclude(sha256="").exists():
+        # As during a first calibration. Every station that records asks twice a minute.
+        model = offered_model(session=session, paradigm=paradigm)
+        problem = None if model else _other_montage(session, paradigm)
+        return ModelNews(model=_info(model) if model else None, settled=True, problem=problem)
     # The model is read second: once training is settled, it is the one that training left.
     settled = training_settled(session=session, paradigm=paradigm)
     model = offered_model(session=session, paradigm=paradigm)
@@ -91,8 +96,13 @@ def model_problem(*, session: Session, paradigm: str) -> str | None:
     unusable = session.runs.filter(paradigm=paradigm, trains=True, state=StoredRun.State.DAMAGED)
     if damaged := unusable.first():
         return f"Calibration run {damaged.position} is damaged. {damaged.problem}"
-    optional = calibration_is_optional(session=session, paradigm=paradigm)
-    if optional or not session.channels or current_model(session=session, paradigm=paradigm):
+    if current_model(session=session, paradigm=paradigm):
+        return None
+    return _other_montage(session, paradigm)
+
+
+def _other_montage(session: Session, paradigm: str) -> str | None:
+    if calibration_is_optional(session=session, paradigm=paradigm) or not session.channels:
         return None
     for other in session.subject.lineages.filter(paradigm=paradigm).exclude(current=None):
         if (other.channels, other.rate_hz) != (session.channels, session.rate_hz):

@@ -8,7 +8,7 @@ from p300.messages import REPORT_EVERY_S, StationStatus
 from studyserver.sessions.models import Session
 from studyserver.stations.models import Station
 
-SILENT_AFTER = timedelta(seconds=5 * REPORT_EVERY_S)
+SILENT_AFTER = timedelta(seconds=3 * REPORT_EVERY_S)
 
 
 @dataclass(frozen=True)

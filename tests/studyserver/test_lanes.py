@@ -39,6 +39,18 @@ def test_a_run_arrives_in_pieces_and_no_other_station_reaches_it(lab, outsider):
     assert sealed.json() == {"offset": 7, "sha256": StoredRun.objects.get().sha256}
 
 
+def test_only_status_reports_are_committed_without_waiting_for_the_disk(transactional_db):
+    def syncs():
+        asked = {"sqlite": "PRAGMA synchronous", "postgresql": "SHOW synchronous_commit"}
+        with connection.cursor() as cursor:
+            cursor.execute(asked[connection.vendor])
+            return cursor.fetchone()[0] in (2, "on")
+
+    with lanes_opened():
+        lanes = threads.CHUNKS, threads.SEALS, threads.LOOKS, threads.REPORTS
+        assert [asyncio.run(lane.run(syncs)) for lane in lanes] == [True, True, True, False]
+
+
 def test_the_middleware_still_applies(transactional_db):
     anonymous = send("PUT", f"{STATION}/status")
 
