@@ -1,12 +1,13 @@
 """Two workers against one, on the reanalysis of a simulated study.
 
-The compose set-up runs as processes. The study is reanalysed once to warm both workers, and then
-by two and by one, with the other stopped. Each time runs from the request to the end of
-its last job, by the server's own records. Figures are medians of the rounds.
+The compose set-up runs as processes. The study is reanalysed once to warm the server, and then by
+one worker and by two in turn, so that a slow spell of the machine falls on both. The second worker
+is started anew each time. Each time runs from the request to the end of its last job, by the
+server's own records. Figures are medians of the rounds.
 
 Two cores may be two threads of one, and the database shares them. So the same run also times two
-bare processes against one, at the fitting that a reanalysis mostly consists of: no pair of
-workers can gain more than that. `ODDBALL_BENCHMARK_MINUTES` sets each subject's calibration.
+bare processes against one, at the fitting that a reanalysis mostly consists of.
+`ODDBALL_BENCHMARK_MINUTES` sets each subject's calibration.
 """
 
 import multiprocessing
@@ -31,27 +32,30 @@ from p300.recordings.run import Run
 
 BAR = 1.7
 N_SUBJECTS = 24
-N_ROUNDS = 2
+N_ROUNDS = 3
 N_BARE_FITS = 16
 STUDY = "reanalysed"
 
 
 def measure() -> list[Table]:
     length = minutes(5)
-    served: dict[int, list[float]] = {2: [], 1: []}
-    with TemporaryDirectory() as folder, Cluster(Path(folder), scale={"worker": 2}) as cluster:
+    spawn = multiprocessing.get_context("spawn")
+    with (
+        TemporaryDirectory() as folder,
+        Cluster(Path(folder), scale={"worker": 2}) as cluster,
+        ProcessPoolExecutor(1, spawn) as single,
+        ProcessPoolExecutor(2, spawn) as pair,
+    ):
         make_study(cluster, STUDY, speller(length, length / 2), N_SUBJECTS)
-        _reanalysis_s(cluster)
-        for n_workers, times in served.items():
-            _leave_running(cluster, n_workers)
-            times += [_reanalysis_s(cluster) for _ in range(N_ROUNDS)]
-    one, two = median(served[1]), median(served[2])
-    bare_one, bare_two = _bare_s(1, length), _bare_s(2, length)
-    rows: list[list[Cell]] = [
-        ["workers", one, two, one / two, BAR],
-        ["bare processes", bare_one, bare_two, bare_one / bare_two, None],
-    ]
-    columns = ["", "one, s", "two, s", "gain", "bar, at least"]
+        _reanalysis_s(cluster, 2)
+        _, *bare = ([_bare_s(pool, length) for pool in (single, pair)] for _ in range(1 + N_ROUNDS))
+        served = [[_reanalysis_s(cluster, n) for n in (1, 2)] for _ in range(N_ROUNDS)]
+    rows: list[list[Cell]] = []
+    for name, rounds, bar in ("workers", served, BAR), ("bare processes", bare, None):
+        gains = [one / two for one, two in rounds]
+        times = map(median, zip(*rounds, strict=True))
+        rows.append([name, *times, median(gains), min(gains), max(gains), bar])
+    columns = ["", "one, s", "two, s", "gain", "least", "most", "bar, at least"]
     note = (
         f"{N_SUBJECTS} simulated subjects, each with {length:g} min of calibration and "
         f"{length / 2:g} min of spelling, on {os.cpu_count()} cores."
@@ -59,28 +63,22 @@ def measure() -> list[Table]:
     return [Table("Two workers against one", columns, rows, ".2f", [note])]
 
 
-def _leave_running(cluster: Cluster, n_workers: int) -> None:
+def _reanalysis_s(cluster: Cluster, n_workers: int) -> float:
+    cluster.start("worker")
     for pid in cluster.pids("worker")[n_workers:]:
         os.kill(pid, signal.SIGTERM)
     while len(cluster.pids("worker")) > n_workers:
         time.sleep(POLL_S)
-
-
-def _reanalysis_s(cluster: Cluster) -> float:
     reanalysis_id = ask(cluster, "reanalyse", STUDY)
     await_jobs(cluster)
     return float(ask(cluster, "reanalysis_seconds", reanalysis_id))
 
 
-def _bare_s(n_processes: int, length: float) -> float:
-    """The first round starts the processes and warms them."""
-    times = []
-    with ProcessPoolExecutor(n_processes, multiprocessing.get_context("spawn")) as pool:
-        for _ in range(1 + N_ROUNDS):
-            started = time.perf_counter()
-            list(pool.map(_fit, [length] * N_BARE_FITS))
-            times.append(time.perf_counter() - started)
-    return median(times[1:])
+def _bare_s(pool: ProcessPoolExecutor, length: float) -> float:
+    """A pool's first call starts its processes, and does not count."""
+    started = time.perf_counter()
+    list(pool.map(_fit, [length] * N_BARE_FITS))
+    return time.perf_counter() - started
 
 
 def _fit(length: float) -> None:

@@ -56,7 +56,7 @@ class _Shelved(Recording):
         self.read_again, self.n_bytes = read_again, like.samples_uv.nbytes
 
     @property
-    def samples_uv(self) -> Floats:  # type: ignore[override]  # Both are read-only.
+    def samples_uv(self) -> Floats:
         return self._shelf._samples_of(self)
 
     @property
