@@ -2,6 +2,7 @@
 
 import os
 import sys
+from typing import NoReturn
 
 
 def main() -> None:
@@ -9,6 +10,7 @@ def main() -> None:
     try:  # Every install has this command, but only the `server` extra brings Django.
         from django.core.exceptions import ImproperlyConfigured
         from django.core.management import execute_from_command_line
+        from django.db import DatabaseError
     except ModuleNotFoundError as error:
         sys.exit(
             f"oddball-server needs {error.name}, which is not installed. "
@@ -17,5 +19,30 @@ def main() -> None:
     try:
         execute_from_command_line()
     except ImproperlyConfigured as error:
-        print(f"oddball-server: {error}", file=sys.stderr)
-        sys.exit(2)
+        _refuse(error)
+    except DatabaseError:
+        if "--traceback" in sys.argv or not (trouble := _database_trouble()):
+            raise
+        _refuse(trouble)
+
+
+def _database_trouble() -> str | None:
+    """What is wrong with the database as a whole. Anything else is a bug, and needs its trace."""
+    from django.db import DatabaseError, connection
+
+    from studyserver.backups import schema
+
+    try:
+        if not schema.migrations_known() - schema.migrations_applied():
+            return None
+    except DatabaseError as error:
+        return f"The database cannot be used: {error}"
+    return (
+        f"The database {connection.settings_dict['NAME']} is new or out of date. Check "
+        "ODDBALL_DATA_DIR or ODDBALL_DATABASE_URL, or run `oddball-server migrate`."
+    )
+
+
+def _refuse(cause: object) -> NoReturn:
+    print(f"oddball-server: {cause}", file=sys.stderr)
+    sys.exit(2)

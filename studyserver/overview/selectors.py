@@ -66,14 +66,14 @@ def sessions_with_troubles(study: Study) -> QuerySet[Session]:
 def study_steps(study: Study) -> list[Step]:
     """What a new study needs before its first session."""
     enrolled = StationToken.objects.filter(station__study=study, revoked_at=None).exists()
-    document = study.consent_documents.exists() or study.simulated
+    consent = Step(
+        "Add the consent document",
+        "No session starts without consent to it.",
+        "consent_documents",
+        study.consent_documents.exists(),
+    )
     return [
-        Step(
-            "Add the consent document",
-            "No session starts without consent to it.",
-            "consent_documents",
-            document,
-        ),
+        *([] if study.simulated else [consent]),
         Step(
             "Choose a protocol",
             "Start from a preset, and change what you need.",

@@ -3,6 +3,7 @@ from functools import lru_cache
 from uuid import UUID
 
 from django.db.models import F, OuterRef, QuerySet, Subquery
+from django.db.models.functions import Coalesce
 from django.utils import timezone
 
 from p300.protocols.plan import PlannedRun, plan_session
@@ -67,7 +68,18 @@ def sessions_on_days(study: Study, first: date, n_days: int) -> QuerySet[Session
 
 
 def sessions_today(study: Study) -> QuerySet[Session]:
-    return sessions_on_days(study, timezone.localdate(timezone=study.zone), 1)
+    """A visit with no time set counts on the day that it began at a station."""
+    today = timezone.localdate(timezone=study.zone)
+    return (
+        study_visits(study)
+        .exclude(source=Session.Source.IMPORTED)
+        .alias(at=Coalesce("scheduled_at", "started_at"))
+        .filter(
+            at__gte=day_start(today, study.zone),
+            at__lt=day_start(today + timedelta(days=1), study.zone),
+        )
+        .order_by("at", "station__name", "created_at")
+    )
 
 
 def session_plan(session: Session) -> tuple[PlannedRun, ...]:

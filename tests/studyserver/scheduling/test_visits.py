@@ -152,6 +152,21 @@ def test_today_is_the_studys_own_day(real, monkeypatch):
     assert list(sessions_today(real.study)) == [just_after_midnight]
 
 
+@pytest.mark.parametrize(
+    ("days_ago", "source", "counts"),
+    [(0, "device", True), (1, "device", False), (0, "imported", False)],
+)
+def test_a_visit_with_no_time_is_todays_if_it_began_today(
+    real, monkeypatch, days_ago, source, counts
+):
+    monkeypatch.setattr(timezone, "now", lambda: NOON)
+    visit = plan(real, real.subject, None)
+    began = NOON - timedelta(days=days_ago)
+    Session.objects.filter(pk=visit.pk).update(started_at=began, source=source)
+
+    assert (visit in sessions_today(real.study)) is counts
+
+
 @pytest.mark.parametrize("day", ["soon", "0001-01-01", "9999-12-31"])
 def test_a_date_that_makes_no_sense_shows_this_week(staff, day):
     assert "No visits here" in staff.read("schedule", day=day)
