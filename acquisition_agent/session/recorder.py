@@ -183,8 +183,8 @@ class Recorder:
         self._selection = NO_SELECTION
 
     def _may_decide(self, flash: FlashCue) -> bool:
-        asked = self._planned.stopping.asked_after
-        return flash.ends_step or asked == "flash" or (asked == "cycle" and flash.ends_cycle)
+        stopping = self._planned.stopping
+        return stopping.is_asked(ends_cycle=flash.ends_cycle, ends_step=flash.ends_step)
 
     def _change_model(self, selection: int) -> None:
         if self._models is None or self._speller is None or not self._speller.idle:
