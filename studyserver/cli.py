@@ -20,13 +20,13 @@ def main() -> None:
         execute_from_command_line()
     except ImproperlyConfigured as error:
         _refuse(error)
-    except DatabaseError:
-        if "--traceback" in sys.argv or not (trouble := _database_trouble()):
+    except DatabaseError as error:
+        if "--traceback" in sys.argv or not (trouble := _database_trouble(error)):
             raise
         _refuse(trouble)
 
 
-def _database_trouble() -> str | None:
+def _database_trouble(cause: Exception) -> str | None:
     """What is wrong with the database as a whole. Anything else is a bug, and needs its trace."""
     from django.db import DatabaseError, connection
 
@@ -37,9 +37,12 @@ def _database_trouble() -> str | None:
             return None
     except DatabaseError as error:
         return f"The database cannot be used: {error}"
+    name = connection.settings_dict["NAME"]
+    if sys.argv[1] in ("migrate", "serve", "demo"):
+        return f"The database {name} could not be migrated: {cause}"
     return (
-        f"The database {connection.settings_dict['NAME']} is new or out of date. Check "
-        "ODDBALL_DATA_DIR or ODDBALL_DATABASE_URL, or run `oddball-server migrate`."
+        f"The database {name} is new or out of date. Check ODDBALL_DATA_DIR or "
+        f"ODDBALL_DATABASE_URL, or run `oddball-server migrate`. It said: {cause}"
     )
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
@@ -12,42 +11,10 @@ import environ
 from django.core.exceptions import ImproperlyConfigured
 
 from p300.messages import MAX_CHUNK_BYTES
+from studyserver import variables
 from studyserver.datadir import broker_socket, make_data_dir, own_secret_key
 
 django_stubs_ext.monkeypatch()
-
-
-def _text(name: str, default: str = "") -> str:
-    return os.environ.get(name, "").strip() or default
-
-
-def _list(name: str) -> list[str]:
-    return [item.strip() for item in _text(name).split(",") if item.strip()]
-
-
-def _networks(name: str) -> list[IPv4Network | IPv6Network]:
-    try:
-        return [ip_network(item, strict=False) for item in _list(name)]
-    except ValueError as error:
-        raise ImproperlyConfigured(f"{name} must list IP addresses or networks: {error}") from None
-
-
-def _flag(name: str) -> bool:
-    value = _text(name, "false").lower()
-    if value not in {"true", "1", "false", "0"}:
-        raise ImproperlyConfigured(f"{name} must be true or false, not {value!r}.")
-    return value in {"true", "1"}
-
-
-def _seconds(name: str, default: int) -> int:
-    return _whole(name, default, "seconds")
-
-
-def _whole(name: str, default: int, unit: str) -> int:
-    value = _text(name, str(default))
-    if not value.isdecimal() or int(value) < 1:
-        raise ImproperlyConfigured(f"{name} must be a whole number of {unit}, not {value!r}.")
-    return int(value)
 
 
 def _database(url: str) -> dict[str, Any]:
@@ -88,21 +55,21 @@ def _storage(url: str) -> dict[str, Any]:
     place = re.fullmatch(r"s3://([\w.-]+)(?:/([\w./-]*))?", url)
     if place is None:
         raise ImproperlyConfigured("ODDBALL_STORAGE_URL must look like s3://BUCKET/FOLDER.")
-    keys = _text("ODDBALL_S3_ACCESS_KEY"), _text("ODDBALL_S3_SECRET_KEY")
+    keys = variables.text("ODDBALL_S3_ACCESS_KEY"), variables.text("ODDBALL_S3_SECRET_KEY")
     # Without keys, boto would look for others, and at last ask the network for them.
-    if not all(keys) and not _flag("ODDBALL_S3_MACHINE_ROLE"):
+    if not all(keys) and not variables.flag("ODDBALL_S3_MACHINE_ROLE"):
         raise ImproperlyConfigured(
             "ODDBALL_STORAGE_URL needs ODDBALL_S3_ACCESS_KEY and ODDBALL_S3_SECRET_KEY, "
             "or ODDBALL_S3_MACHINE_ROLE=true to use this machine's own credentials."
         )
-    endpoint = _text("ODDBALL_S3_ENDPOINT")
+    endpoint = variables.text("ODDBALL_S3_ENDPOINT")
     if endpoint and not endpoint.startswith(("https://", "http://")):
         raise ImproperlyConfigured("ODDBALL_S3_ENDPOINT must start with https:// or http://.")
     options = {
         "bucket_name": place[1],
         "location": (place[2] or "").strip("/"),
         "endpoint_url": endpoint or None,
-        "region_name": _text("ODDBALL_S3_REGION", "us-east-1"),
+        "region_name": variables.text("ODDBALL_S3_REGION", "us-east-1"),
         "access_key": keys[0] or None,
         "secret_key": keys[1] or None,
     }
@@ -110,9 +77,9 @@ def _storage(url: str) -> dict[str, Any]:
 
 
 def _secret_key() -> str:
-    if key := _text("ODDBALL_SECRET_KEY"):
+    if key := variables.text("ODDBALL_SECRET_KEY"):
         return key
-    shared = _text("ODDBALL_DATABASE_URL") or _text("ODDBALL_STORAGE_URL")
+    shared = variables.text("ODDBALL_DATABASE_URL") or variables.text("ODDBALL_STORAGE_URL")
     if shared and not (DATA_DIR / "secret-key").exists():
         raise ImproperlyConfigured(
             "ODDBALL_SECRET_KEY must be set when the data is in PostgreSQL or a bucket, so that "
@@ -121,17 +88,17 @@ def _secret_key() -> str:
     return own_secret_key(DATA_DIR)
 
 
-DATA_DIR = make_data_dir(Path(_text("ODDBALL_DATA_DIR", "data")))
+DATA_DIR = make_data_dir(Path(variables.text("ODDBALL_DATA_DIR", "data")))
 UPLOAD_DIR = DATA_DIR / "uploads"
-DEBUG = _flag("ODDBALL_DEBUG")
-PUBLIC_HOSTS = _list("ODDBALL_ALLOWED_HOSTS")
+DEBUG = variables.flag("ODDBALL_DEBUG")
+PUBLIC_HOSTS = variables.items("ODDBALL_ALLOWED_HOSTS")
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *PUBLIC_HOSTS]
 
-DATABASES = {"default": _database(_text("ODDBALL_DATABASE_URL"))}
+DATABASES = {"default": _database(variables.url("ODDBALL_DATABASE_URL"))}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 BROKER_SOCKET = broker_socket(DATA_DIR)
-BROKER_URL = _text("ODDBALL_BROKER_URL", f"redis+socket://{BROKER_SOCKET}")
+BROKER_URL = variables.url("ODDBALL_BROKER_URL", f"redis+socket://{BROKER_SOCKET}")
 if not BROKER_URL.startswith(("redis://", "rediss://", "redis+socket://")):
     raise ImproperlyConfigured(
         "ODDBALL_BROKER_URL must start with redis://, rediss:// or redis+socket://."
@@ -142,22 +109,22 @@ if BROKER_URL.startswith("rediss://") and "ssl_cert_reqs=" not in BROKER_URL:
 BROKER_URL = _with_password(BROKER_URL, os.environ.get("ODDBALL_BROKER_PASSWORD", ""))
 BROKER_TIMEOUT_S = 2
 
-JOB_LEASE_S = _seconds("ODDBALL_JOB_LEASE_S", 30)
-JOB_SWEEP_S = _seconds("ODDBALL_JOB_SWEEP_S", 5)
+JOB_LEASE_S = variables.seconds("ODDBALL_JOB_LEASE_S", 30)
+JOB_SWEEP_S = variables.seconds("ODDBALL_JOB_SWEEP_S", 5)
 JOB_MAX_ATTEMPTS = 5
-JOB_LIMIT_S = _seconds("ODDBALL_JOB_LIMIT_S", 3600)
-WORKER_MEMORY_MB = _whole("ODDBALL_WORKER_MEMORY_MB", 1024, "megabytes")
-HEARTBEAT_FILE = _text("ODDBALL_HEARTBEAT_FILE")
-METRICS_TOKEN = _text("ODDBALL_METRICS_TOKEN")
+JOB_LIMIT_S = variables.seconds("ODDBALL_JOB_LIMIT_S", 3600)
+WORKER_MEMORY_MB = variables.whole("ODDBALL_WORKER_MEMORY_MB", 1024, "megabytes")
+HEARTBEAT_FILE = variables.text("ODDBALL_HEARTBEAT_FILE")
+METRICS_TOKEN = variables.text("ODDBALL_METRICS_TOKEN")
 MODEL_POLL_S = 5.0
-ENROLMENT_CODE_S = _seconds("ODDBALL_ENROLMENT_CODE_S", 24 * 3600)
+ENROLMENT_CODE_S = variables.seconds("ODDBALL_ENROLMENT_CODE_S", 24 * 3600)
 
-HTTPS = _flag("ODDBALL_HTTPS")
+HTTPS = variables.flag("ODDBALL_HTTPS")
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if HTTPS else 0
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = SECURE_SSL_REDIRECT = HTTPS
 SECURE_REDIRECT_EXEMPT = [r"^api/v1/(health|ready|metrics)$"]  # Asked from behind the proxy.
-TRUSTED_PROXIES = _networks("ODDBALL_TRUSTED_PROXIES")
+TRUSTED_PROXIES = variables.networks("ODDBALL_TRUSTED_PROXIES")
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_CHUNK_BYTES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000  # The editor of a questionnaire with 500 questions.
@@ -230,7 +197,7 @@ STATIC_URL = "/static/"
 STATICFILES_DIRS = [_PACKAGE / "static"]
 MEDIA_ROOT = DATA_DIR / "store"
 STORAGES = {
-    "default": _storage(_text("ODDBALL_STORAGE_URL")),
+    "default": _storage(variables.text("ODDBALL_STORAGE_URL")),
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 
@@ -242,13 +209,15 @@ AUTH_PASSWORD_VALIDATORS = [
 LOGIN_REDIRECT_URL = "admin:index"
 
 LANGUAGE_CODE = "en-gb"
-TIME_ZONE = _text("ODDBALL_TIME_ZONE", "UTC")
+TIME_ZONE = variables.zone("ODDBALL_TIME_ZONE")
 USE_TZ = True
 
-_LOG_FORMAT = _text("ODDBALL_LOG_FORMAT", "plain").lower()
-if _LOG_FORMAT not in {"plain", "json"}:
-    raise ImproperlyConfigured(f"ODDBALL_LOG_FORMAT must be plain or json, not {_LOG_FORMAT!r}.")
-_LOG_LEVEL = _text("ODDBALL_LOG_LEVEL", "INFO" if _LOG_FORMAT == "json" else "WARNING").upper()
+_LOG_FORMAT = variables.one_of("ODDBALL_LOG_FORMAT", "plain", ("plain", "json"))
+_LOG_LEVEL = variables.one_of(
+    "ODDBALL_LOG_LEVEL",
+    "info" if _LOG_FORMAT == "json" else "warning",
+    ("debug", "info", "warning", "error", "critical"),
+).upper()
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,

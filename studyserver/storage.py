@@ -55,9 +55,19 @@ def blob_name(folder: str, sha256: str) -> str:
 
 
 def blob_write(name: str, stream: IO[bytes]) -> None:
-    if not default_storage.exists(name):
+    """A file that is there already is left alone, unless it has been damaged."""
+    found = stored_hash(name)
+    if found is None or found != sha256_of(stream):
         default_storage.save(name, File(stream))
 
 
 def blob_open(name: str) -> BinaryIO:
     return cast(BinaryIO, default_storage.open(name, "rb"))
+
+
+def stored_hash(name: str) -> str | None:
+    try:
+        with blob_open(name) as stream:
+            return sha256_of(stream)
+    except FileNotFoundError:
+        return None

@@ -11,7 +11,7 @@ from studyserver.backups import store
 from studyserver.backups.folder import FILES, Backup, fault_of
 from studyserver.backups.store import Claim
 from studyserver.results.models import RunResult
-from studyserver.storage import blob_name
+from studyserver.storage import blob_name, stored_hash
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Damage:
         if fault_of(source, self.claim.sha256):
             return False
         store.store_replace(self.claim.name, source)
-        return store.stored_hash(self.claim.name) == self.claim.sha256
+        return stored_hash(self.claim.name) == self.claim.sha256
 
 
 class Inspection:
@@ -52,7 +52,7 @@ class Inspection:
     def _fault(self, claim: Claim) -> str:
         self.n_checked += 1
         try:
-            found = store.stored_hash(claim.name)
+            found = stored_hash(claim.name)
         except OSError as error:
             return f"Unreadable ({error.strerror or error})"
         return {claim.sha256: "", None: "Missing"}.get(found, "Altered")

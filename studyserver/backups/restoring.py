@@ -15,6 +15,7 @@ from studyserver.backups import schema, store
 from studyserver.backups.folder import FILES, Backup, table_path
 from studyserver.backups.rows import rows_load
 from studyserver.jobs.models import PENDING, Job
+from studyserver.storage import stored_hash
 from studyserver.studies.models import Study
 
 # Whatever people enter hangs on one of these. Other rows are a running server's own notes.
@@ -74,7 +75,7 @@ def _restore_files(backup: Backup, added: list[str]) -> None:
         if not item.path.startswith(FILES):
             continue
         name = item.path.removeprefix(FILES)
-        found = store.stored_hash(name)
+        found = stored_hash(name)
         if found is None:
             added.append(name)
         elif found == item.sha256 or name.endswith(found):  # The backup's may be the altered one.

@@ -8,7 +8,7 @@ from django.apps.registry import Apps
 from django.core.files import File
 from django.core.files.storage import default_storage
 
-from studyserver.storage import blob_name, blob_open, sha256_of
+from studyserver.storage import blob_name
 
 RUNS, MODELS, IMPORTS = "runs", "models", "imports"
 
@@ -65,14 +65,6 @@ def stored_names(folder: str = "") -> Iterator[str]:
     for inner in sorted(folders):
         if not inner.startswith("."):
             yield from stored_names(start + inner)
-
-
-def stored_hash(name: str) -> str | None:
-    try:
-        with blob_open(name) as stream:
-            return sha256_of(stream)
-    except FileNotFoundError:
-        return None
 
 
 def store_replace(name: str, source: Path) -> None:

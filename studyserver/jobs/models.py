@@ -5,7 +5,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from studyserver.runs.models import StoredRun
-from studyserver.sessions.models import Session
+from studyserver.sessions.models import OPEN, Session
 from studyserver.studies.models import Study
 
 
@@ -95,8 +95,10 @@ class Job(models.Model):
     def save(self, *args: Any, **kwargs: Any) -> None:
         if self.session is not None:
             self.study_id = self.session.subject.study_id
-            in_the_chair = self.session.source != Session.Source.IMPORTED
-            if in_the_chair and self.kind in (self.Kind.INGEST, self.Kind.TRAIN):
+            # One exclusion can retrain many past visits, and nobody waits for those.
+            awaited = self.kind == self.Kind.TRAIN and self.session.state in OPEN
+            from_a_station = self.session.source != Session.Source.IMPORTED
+            if from_a_station and (awaited or self.kind == self.Kind.INGEST):
                 self.queue = self.Queue.SUBJECTS
         super().save(*args, **kwargs)
 

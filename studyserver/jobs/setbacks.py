@@ -48,8 +48,8 @@ def after_error(job: Job, error: Exception) -> Setback:
 def after_loss(job: Job) -> Setback:
     """Nothing shows whether the job killed its worker or something else did, but time tells.
 
-    The later attempts are spread over hours. A bad spell ends before they do, while a job that
-    kills every worker uses them up, and does little harm on the way.
+    The later attempts are spread over more than an hour. A bad spell ends before they do, while a
+    job that kills every worker uses them up, and does little harm on the way.
     """
     losses = job.losses + 1
     late = losses - PROMPT_LOSSES - 1

@@ -20,7 +20,10 @@ MAX_EARLIER_RUNS = 24
 
 
 class Lender:
-    """A file that can't be read is passed over, since the training can do without it."""
+    """A file that is lost or damaged is passed over, since the training can do without it.
+
+    An outage is not: the job waits it out, and makes the model that it would have made.
+    """
 
     def __init__(self, session: Session, paradigm: str) -> None:
         self._study = study_model_for(session=session, paradigm=paradigm)
@@ -30,7 +33,7 @@ class Lender:
     def study_model(self) -> Model | None:
         try:
             return model_read(self._study) if self._study else None
-        except (InputError, OSError) as error:
+        except (InputError, FileNotFoundError) as error:
             logger.warning("%s can't be lent: %s", self._study, error)
             return None
 
@@ -39,7 +42,7 @@ class Lender:
         for stored in self._earlier:
             try:
                 run = run_read(stored).run
-            except (InputError, OSError) as error:
+            except (InputError, FileNotFoundError) as error:
                 logger.warning("%s can't be lent: %s", stored, error)
                 continue
             self._read[run.fingerprint] = stored

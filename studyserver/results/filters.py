@@ -81,7 +81,9 @@ class ResultFilter(ParadigmFilter):
 
     run_id: UUID | None = None
     stage: Text | None = Field(None, description="A stage's name in the protocol.")
-    stage_kind: Text | None = Field(None, description="Such as calibration, test, copy or free.")
+    stage_kind: Text | None = Field(
+        None, description="Such as calibration, test, copy-spelling or free-spelling."
+    )
     outcome: Literal["complete", "interrupted"] | None = None
     word: Text | None = Field(None, description="The whole target text, such as WATER.")
     method: Text | None = Field(None, description="Such as swlda.")

@@ -13,6 +13,10 @@ SAMPLES_BUDGET_BYTES = 512 * 2**20  # Of each process: about an hour of 32 chann
 _shelf = Shelf(SAMPLES_BUDGET_BYTES)
 
 
+class StoredCopyError(InputError):
+    """The fault is the store's, and a backup or the station's own copy can mend it."""
+
+
 def run_read(run: StoredRun) -> StationRun:
     """Any number of runs may be held: samples over the budget are read again when needed."""
     _shelf.make_room(run.size or 0)
@@ -25,5 +29,5 @@ def _read(run: StoredRun) -> StationRun:
     name = f"run {run.position}"
     with blob_open(run.file_name) as stream:
         if sha256_of(stream) != run.sha256:
-            raise InputError(f"{name}: the stored file has changed since it was uploaded")
+            raise StoredCopyError(f"{name}: the stored file has changed since it was uploaded")
         return read_run_file(stream, name)

@@ -17,7 +17,7 @@ from studyserver.hints import hint_after_commit
 from studyserver.jobs.models import Job
 from studyserver.registry.services import training_request, training_request_after_end
 from studyserver.results.counting import run_recount_after_check
-from studyserver.runs.files import run_read
+from studyserver.runs.files import StoredCopyError, run_read
 from studyserver.runs.models import StoredRun
 from studyserver.runs.services import run_request_analysis
 from studyserver.sessions.models import Session
@@ -49,6 +49,8 @@ def run_ingest(*, run_id: UUID, can_train: bool = False) -> Handover | None:
         recorded = run_read(run)
         _check_header(run, recorded.header)
         _check_symbols(recorded, session_planned_run(session=run.session, position=run.position))
+    except StoredCopyError:
+        raise
     except InputError as error:
         _conclude(run, {"state": StoredRun.State.DAMAGED, "problem": str(error)})
         return None

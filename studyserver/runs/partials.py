@@ -41,9 +41,13 @@ class Partial:
             self.sync()
             stored = Path(default_storage.path(name))
             stored.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            linked = False
             with suppress(OSError):  # It is there already, or it has to be copied after all.
                 stored.hardlink_to(self.path)
+                linked = True
             sync_folder(stored.parent)
+            if linked:
+                return
         blob_write(name, self.stream)
 
     def write(self, offset: int, chunk: bytes) -> None:

@@ -10,13 +10,13 @@ from p300.messages import MAX_RUN_BYTES, UploadState
 from studyserver.analyses.services import analyses_request
 from studyserver.errors import ConflictError, RefusalError, TooLargeError
 from studyserver.jobs.models import Job
-from studyserver.jobs.services import job_request
+from studyserver.jobs.services import job_request, job_retry
 from studyserver.runs.models import StoredRun
 from studyserver.runs.partials import Partial, partial_of
 from studyserver.runs.quota import upload_check_room
 from studyserver.sessions.models import Session
 from studyserver.sessions.selectors import session_planned_run
-from studyserver.storage import blob_name, sha256_of
+from studyserver.storage import blob_name, sha256_of, stored_hash
 
 FREE_SPELLING = "free-spelling"
 
@@ -62,7 +62,9 @@ def run_add_chunk(*, run: StoredRun, offset: int, sha256: str, chunk: bytes) -> 
     if offset + len(chunk) > MAX_RUN_BYTES:
         raise TooLargeError("too-large", f"A run may hold at most {MAX_RUN_BYTES} bytes.")
     with partial_of(run.pk) as partial:
-        if confirmed := _confirmed(run, partial):
+        # Hashing a damaged copy again for each chunk that replaces it would take hours.
+        is_replacing = partial.size and not partial.is_in_store
+        if not is_replacing and (confirmed := _confirmed(run, partial)):
             return confirmed
         if offset > partial.size:
             raise ConflictError(
@@ -83,26 +85,38 @@ def run_add_chunk(*, run: StoredRun, offset: int, sha256: str, chunk: bytes) -> 
 
 
 def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
-    """Store the run if it is exactly what the station holds, and queue its check."""
+    """Store the run if it is exactly what the station holds, and queue its check.
+
+    A run that was sealed before, and whose file the store has since lost, is put back.
+    """
     with partial_of(run.pk) as partial:
         run.refresh_from_db()  # A seal that died after its commit has left the file behind.
+        if run.size is not None and (run.size, run.sha256) != (size, sha256):
+            partial.remove()
+            raise ConflictError(
+                "already-sealed", f"Run {run.pk} is already stored with other contents."
+            )
         if confirmed := _confirmed(run, partial):
-            if confirmed != UploadState(offset=size, sha256=sha256):
-                raise ConflictError(
-                    "already-sealed", f"Run {run.pk} is already stored with other contents."
-                )
             return confirmed
         if fault := _fault(partial, size, sha256):
             partial.remove()
             raise RefusalError("upload-damaged", f"{fault} Send the run again from the start.")
         partial.store_as(blob_name("runs", sha256))
-        with transaction.atomic():
-            StoredRun.objects.filter(pk=run.pk).update(
-                state=StoredRun.State.STORED, size=size, sha256=sha256, sealed_at=timezone.now()
-            )
-            job_request(kind=Job.Kind.INGEST, session=run.session, run=run)
+        if run.size is None:
+            _note_sealed(run, size, sha256)
+        else:
+            for job in run.session.jobs.filter(state=Job.State.FAILED):
+                job_retry(job=job)
         partial.remove()
     return UploadState(offset=size, sha256=sha256)
+
+
+@transaction.atomic
+def _note_sealed(run: StoredRun, size: int, sha256: str) -> None:
+    StoredRun.objects.filter(pk=run.pk).update(
+        state=StoredRun.State.STORED, size=size, sha256=sha256, sealed_at=timezone.now()
+    )
+    job_request(kind=Job.Kind.INGEST, session=run.session, run=run)
 
 
 @transaction.atomic
@@ -138,10 +152,10 @@ def run_request_analysis(*, run: StoredRun) -> bool:
 
 
 def _confirmed(run: StoredRun, partial: Partial) -> UploadState | None:
-    """Another request may have just sealed the run, in which case it removed the file."""
-    if partial.size == 0:
+    """A station deletes its copy on this word, so the row alone is not enough."""
+    if partial.size == 0:  # Another request may have just sealed the run, and removed the file.
         run.refresh_from_db(fields=["size", "sha256"])
-    if run.size is None:
+    if run.size is None or stored_hash(run.file_name) != run.sha256:
         return None
     partial.remove()
     return UploadState(offset=run.size, sha256=run.sha256)

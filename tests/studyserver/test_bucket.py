@@ -47,6 +47,14 @@ def test_a_file_is_read_back_listed_and_deleted(store):
     assert not store.exists("runs/ab/abc")
 
 
+def test_a_damaged_file_is_replaced_under_the_same_name(store):
+    blob_write("runs/ab/abc", io.BytesIO(b"sig"))
+
+    blob_write("runs/ab/abc", io.BytesIO(b"signal"))
+
+    assert (store.listdir("runs/ab"), store.size("runs/ab/abc")) == (([], ["abc"]), 6)
+
+
 @pytest.mark.parametrize("method", ["open", "size", "get_modified_time"])
 def test_a_missing_file_is_not_found(store, method):
     with pytest.raises(FileNotFoundError):

@@ -133,6 +133,12 @@ def test_only_a_subject_in_the_chair_gets_the_subjects_queue(lab, outsider, queu
     assert Job.objects.get(queue="subjects").session == lab.session
 
 
+def test_retraining_a_past_visit_is_bulk_work(lab, queue):
+    lab.session.state = "finished"
+
+    assert job_request(kind=Job.Kind.TRAIN, session=lab.session, paradigm="nine").queue == "bulk"
+
+
 def backlog(lab, size):
     return [job_request(kind=Job.Kind.IMPORT, study=lab.study, item=n) for n in range(size)]
 

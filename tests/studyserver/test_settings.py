@@ -26,9 +26,10 @@ def test_a_deep_data_folder_still_gets_a_socket_of_its_own(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["ODDBALL_DEBUG", "ODDBALL_DATABASE_URL", "ODDBALL_BROKER_URL", "ODDBALL_JOB_LEASE_S"]
+    "part", ["DEBUG", "DATABASE_URL", "BROKER_URL", "JOB_LEASE_S", "TIME_ZONE", "LOG_LEVEL"]
 )
-def test_a_malformed_variable_stops_start_up_and_is_named(name):
+def test_a_malformed_variable_stops_start_up_and_is_named(part):
+    name = f"ODDBALL_{part}"
     command = [sys.executable, "-c", "import studyserver.settings"]
 
     ended = subprocess.run(command, env={**os.environ, name: "maybe"}, capture_output=True)

@@ -89,6 +89,30 @@ def test_a_sealed_run_answers_every_repeat_with_its_hash_and_never_changes(lab, 
     assert (stored(run_id), Job.objects.count()) == (CONTENT, 1)
 
 
+@pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(CONTENT[:5])])
+def test_a_run_that_the_store_has_lost_is_not_confirmed_until_it_is_back(lab, settings, harm):
+    run = lab.upload(CONTENT)
+    harm(settings.MEDIA_ROOT / run.file_name)
+
+    assert lab.open(run.pk).json() == {"offset": 0, "sha256": None}
+    assert refusal(lab.seal(run.pk, CONTENT)) == (422, "upload-damaged")
+    lab.chunk(run.pk, 0, b"other")
+    assert refusal(lab.seal(run.pk, b"other")) == (409, "already-sealed")
+
+    lab.chunk(run.pk, 0, CONTENT[:10])
+    assert lab.chunk(run.pk, 10, CONTENT[10:]).json() == {"offset": 24, "sha256": None}
+    assert lab.seal(run.pk, CONTENT).json()["sha256"] == sha256(CONTENT)
+    assert (stored(run.pk), Job.objects.count()) == (CONTENT, 1)
+
+
+def test_a_damaged_file_under_a_new_runs_name_is_replaced(lab, settings):
+    path = settings.MEDIA_ROOT / blob_name("runs", sha256(CONTENT))
+    path.parent.mkdir(parents=True)
+    path.write_bytes(CONTENT[:5])
+
+    assert stored(lab.upload(CONTENT).pk) == CONTENT
+
+
 def test_simultaneous_seals_store_one_run_and_queue_one_job(lab, run_id):
     lab.chunk(run_id, 0, CONTENT)
 

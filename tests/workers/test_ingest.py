@@ -3,6 +3,7 @@ import uuid
 import pytest
 
 from p300.recordings.records import Note
+from studyserver.jobs.selectors import jobs_failed
 from studyserver.storage import blob_open
 from tests.support.run_files import CALIBRATION, CHANNELS, PRACTICE, run_file
 
@@ -74,3 +75,22 @@ def test_a_damaged_file_is_kept_with_its_reason_and_trains_nothing(lab, queue, d
     assert cause in news["problem"]
     with blob_open(run.file_name) as stream:
         assert stream.read() == content
+
+
+def test_a_run_that_the_store_spoiled_is_checked_once_the_station_sends_it_again(
+    lab, queue, settings
+):
+    settings.JOB_MAX_ATTEMPTS = 1
+    lab.start()
+    run = lab.record(CALIBRATION)
+    path = settings.MEDIA_ROOT / run.file_name
+    content = path.read_bytes()
+    path.write_bytes(content[:500])
+    queue.work()
+    assert "has changed since it was uploaded" in jobs_failed().get().error
+
+    lab.upload(content, CALIBRATION, run.pk)
+    queue.work()
+
+    run.refresh_from_db()
+    assert (run.state, jobs_failed().count()) == ("checked", 0)

@@ -1,3 +1,4 @@
+import errno
 from dataclasses import replace
 
 import pytest
@@ -9,7 +10,7 @@ from p300.models.study import judge_study
 from p300.models.training import untrained_model
 from studyserver.jobs.selectors import jobs_failed, jobs_pending
 from studyserver.protocols.services import protocol_create
-from studyserver.registry import pooling
+from studyserver.registry import lending, pooling
 from studyserver.registry.curation import run_exclude
 from studyserver.registry.models import StoredModel
 from studyserver.registry.sources import models_using, pool_runs, study_model_for
@@ -102,6 +103,21 @@ def test_a_study_model_that_does_not_help_is_kept_but_not_offered(pooled, queue,
     assert [
         row["about"] for row in StoredModel.objects.get(lineage__subject__code="P4").evidence
     ] == ["the study model"]
+
+
+def test_a_training_waits_out_an_outage_instead_of_doing_without(pooled, queue, monkeypatch):
+    def unreachable(_):
+        raise OSError(errno.EIO, "The bucket cannot be used")
+
+    monkeypatch.setattr(lending, "model_read", unreachable)
+    welcome(pooled, "P4")
+    pooled.calibrate(seed=4)
+    queue.work()
+
+    assert not pooled.session.trainings.exists()
+    assert (
+        "The bucket cannot be used" in pooled.session.jobs.filter(kind="train").earliest("pk").error
+    )
 
 
 def test_results_of_an_adapted_model_point_at_the_study_model(pooled, queue):
