@@ -169,5 +169,7 @@ def _parse_json(source: str | bytes) -> Any:
         ) from error
     except UnicodeDecodeError as error:
         raise InputError("the protocol is not Unicode text; save it as UTF-8") from error
+    except ValueError as error:
+        raise InputError("the protocol holds a number with thousands of digits") from error
     except RecursionError as error:
         raise InputError("the protocol is nested too deeply") from error
