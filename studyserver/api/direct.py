@@ -13,12 +13,12 @@ from django.core.handlers.asgi import ASGIRequest
 from django.core.handlers.base import BaseHandler
 from django.http import HttpResponse, HttpResponseBadRequest
 
-from studyserver.api.threads import CHUNKS, REPORTS, SEALS, Lane
+from studyserver.api.threads import CHUNKS, FILES, REPORTS, Lane
 
 LANES = (
     (re.compile(r"/api/v1/station/runs/[^/]+(/chunks)?"), CHUNKS),
     (re.compile(r"/api/v1/station/status"), REPORTS),
-    (re.compile(r"/api/v1/station/runs/[^/]+/seal"), SEALS),
+    (re.compile(r"/api/v1/station/(runs/[^/]+/seal|models/[^/]+/file)"), FILES),
 )
 
 

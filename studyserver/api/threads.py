@@ -61,7 +61,7 @@ class Lane:
 
 # Few threads each, since more would only compete for the interpreter.
 CHUNKS = Lane("chunks", 8)  # They wait for the disk, which syncs several files as fast as one.
-SEALS = Lane("seals", 3)  # They read a whole run, and may wait for a bucket or the broker.
+FILES = Lane("files", 3)  # Seals and models: they may wait for a bucket or the broker.
 REPORTS = Lane("reports", 2, durable=False)  # The next report comes in a few seconds.
 LOOKS = Lane("looks", 2)
 
@@ -75,7 +75,7 @@ def _relax_commits(connection: BaseDatabaseWrapper, **_: Any) -> None:
 
 @contextlib.contextmanager
 def lanes_opened() -> Iterator[None]:
-    with CHUNKS.opened(), SEALS.opened(), REPORTS.opened(), LOOKS.opened():
+    with CHUNKS.opened(), FILES.opened(), REPORTS.opened(), LOOKS.opened():
         yield
 
 

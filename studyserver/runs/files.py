@@ -1,5 +1,8 @@
 """Reads stored runs. The web process does so only for an export, and only checked ones."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from p300.errors import InputError
@@ -30,4 +33,15 @@ def _read(run: StoredRun) -> StationRun:
     with blob_open(run.file_name) as stream:
         if sha256_of(stream) != run.sha256:
             raise StoredCopyError(f"{name}: the stored file has changed since it was uploaded")
-        return read_run_file(stream, name)
+        with _collector_paused():
+            return read_run_file(stream, name)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects and no cycles, and looking for those takes a quarter of it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()

@@ -47,7 +47,7 @@ def test_only_status_reports_are_committed_without_waiting_for_the_disk(transact
             return cursor.fetchone()[0] in (2, "on")
 
     with lanes_opened():
-        lanes = threads.CHUNKS, threads.SEALS, threads.LOOKS, threads.REPORTS
+        lanes = threads.CHUNKS, threads.FILES, threads.LOOKS, threads.REPORTS
         assert [asyncio.run(lane.run(syncs)) for lane in lanes] == [True, True, True, False]
 
 

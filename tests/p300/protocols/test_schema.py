@@ -67,3 +67,13 @@ def test_the_example_in_the_docs_is_a_valid_protocol(pytestconfig):
     example = page.split("```json")[1].split("```")[0]
 
     assert [stage.name for stage in parse_protocol(example).stages] == ["calibration", "interview"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("{", "line 1, column 2"), ("[" * 100_000, "nested too deeply"), ("9" * 5000, "digits")],
+    ids=["cut", "deep", "long number"],
+)
+def test_text_that_cannot_be_parsed_is_refused_with_the_cause(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_protocol(text)
