@@ -10,12 +10,13 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import connection
 
-from studyserver.backups import making, store
+from studyserver.backups import making
 from studyserver.erasure.services import subject_erase
 from studyserver.jobs.models import Job
 from studyserver.jobs.services import job_claim, jobs_sweep
 from studyserver.results.models import RunResult
 from studyserver.runs.models import StoredRun
+from studyserver.storage import blob_open
 from studyserver.studies.models import Study
 from studyserver.studies.services import study_create
 from tests.support.backups import every_file, every_row, lose_everything, succeed
@@ -135,7 +136,7 @@ def test_writers_go_on_during_a_backup_and_are_not_in_it(lab, run, monkeypatch, 
 def test_a_backup_that_an_erasure_overtakes_begins_again(lab, run, monkeypatch, tmp_path):
     def open_after_an_erasure(name):
         subject_erase(subject=lab.subject, actor="tests")
-        return store.blob_open(name)
+        return blob_open(name)
 
     monkeypatch.setattr(making, "blob_open", open_after_an_erasure)
     succeed("backup", tmp_path / "backup")
