@@ -24,7 +24,7 @@ from uuid import UUID
 
 from pydantic import AwareDatetime
 
-from acquisition_agent.link.journal import Journal
+from acquisition_agent.journal import Journal
 from acquisition_agent.storage import Stored, load, save
 from p300.errors import InputError
 from p300.recordings.records import End, Header, Note, Record

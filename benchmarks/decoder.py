@@ -12,11 +12,8 @@ from benchmarks.recordings import credit, recorded_subjects
 from benchmarks.scoring import mean_of_known
 from benchmarks.splits import Split, both_halves
 from benchmarks.tables import Table
-from p300.analysis.auc import flash_auc
 from p300.analysis.figures import SelectionFigures, offline_figures
-from p300.analysis.rates import bits_per_minute
 from p300.arrays import Floats
-from p300.decoding.cues import cues_of
 from p300.decoding.referee import Referee, ScoredFlash
 from p300.decoding.replay import Decoded, decode_runs
 from p300.methods import DEFAULT_METHOD, Method
@@ -24,9 +21,12 @@ from p300.methods.spec import MethodSpec
 from p300.models.dataset import flash_labels
 from p300.models.model import Model
 from p300.models.training import train, untrained_model
+from p300.paradigms.cues import cues_of
 from p300.recordings.records import Decision
 from p300.recordings.run import Run
 from p300.signal.montage import Montage
+from p300.statistics.auc import flash_auc
+from p300.statistics.rates import bits_per_minute
 from p300.stopping import StoppingSpec
 from p300.stopping.bayes import Bayes
 from p300.stopping.fixed import Fixed

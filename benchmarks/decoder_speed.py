@@ -14,11 +14,11 @@ import numpy as np
 from benchmarks.recordings import credit, recorded_subjects, recordings_folder
 from benchmarks.splits import both_halves
 from benchmarks.tables import Cell, Table
-from p300.decoding.cues import cues_of
 from p300.decoding.speller import Speller
 from p300.methods import DEFAULT_METHOD
 from p300.methods.spec import MethodSpec
 from p300.models.training import train
+from p300.paradigms.cues import cues_of
 from p300.protocols.recorded import measured_timing
 from p300.recordings.files import read_run, runs_in
 from p300.recordings.records import Score

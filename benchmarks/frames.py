@@ -17,7 +17,7 @@ from acquisition_agent.spool import Spool
 from benchmarks.sink import sink, uploading
 from benchmarks.station import begin_run, long_run, minutes, read_back, simulated_model
 from benchmarks.tables import Cell, Table
-from p300.recordings.timing import run_timing
+from p300.signal.timing import run_timing
 from p300.task.scenes import Scene
 from p300.task.script import run_script
 

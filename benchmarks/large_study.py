@@ -18,15 +18,15 @@ from django.db.models import Model
 from django.utils import timezone
 
 from p300.protocols.presets import load_preset
-from studyserver.protocols.services import protocol_create
-from studyserver.results.counts import counts_renew
-from studyserver.results.models import RunResult, Selection
-from studyserver.runs.models import StoredRun
-from studyserver.sessions.models import Session
-from studyserver.stations.services import station_create
-from studyserver.studies.models import Study
-from studyserver.studies.services import study_create
-from studyserver.subjects.models import Subject
+from studyserver.access.studies.models import Study
+from studyserver.access.studies.services import study_create
+from studyserver.pipeline.run_results.counts import counts_renew
+from studyserver.pipeline.run_results.models import RunResult, Selection
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.protocols.services import protocol_create
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.stations.services import station_create
+from studyserver.planning.subjects.models import Subject
 
 VISITS = (1, 2)
 PARADIGMS = ("row-column", "checkerboard")

@@ -7,9 +7,9 @@ from django.core.management import call_command
 from django.test import Client
 
 from benchmarks.large_study import study_fill, study_settle
-from studyserver.results.selectors import all_results, all_selections
-from studyserver.studies.models import Study
-from studyserver.studies.services import analyst_token_create
+from studyserver.access.studies.models import Study
+from studyserver.access.studies.services import analyst_token_create
+from studyserver.pipeline.run_results.selectors import all_results, all_selections
 
 SLUG = "large"
 DEPTH = 0.9

@@ -26,8 +26,8 @@ from benchmarks.station import minutes
 from benchmarks.tables import Cell, Table
 from benchmarks.visits import POLL_S, ask, await_jobs, make_study, simulated_runs, speller
 from cluster import Cluster
+from p300.decoding.judging import retrain
 from p300.methods.spec import MethodSpec
-from p300.models.judging import retrain
 from p300.recordings.run import Run
 
 BAR = 1.7

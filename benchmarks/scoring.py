@@ -7,13 +7,13 @@ from statistics import fmean
 import numpy as np
 
 from benchmarks.splits import Split
-from p300.analysis.auc import flash_auc
 from p300.decoding.replay import decode_runs
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import flash_labels
 from p300.models.model import Model
 from p300.models.training import train, untrained_model
 from p300.recordings.run import Run
+from p300.statistics.auc import flash_auc
 from p300.stopping.fixed import Fixed
 
 

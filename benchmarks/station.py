@@ -5,7 +5,7 @@ import os
 from datetime import UTC, datetime
 from uuid import uuid4
 
-from acquisition_agent.session.learning import ModelKeeper
+from acquisition_agent.link.learning import ModelKeeper
 from acquisition_agent.session.recorder import Recorder
 from acquisition_agent.session.rig import Setup
 from acquisition_agent.spool import Spool, SpooledRun

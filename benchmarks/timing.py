@@ -14,8 +14,8 @@ from acquisition_agent.spool import Spool
 from benchmarks.station import begin_run, long_run, minutes, read_back
 from benchmarks.tables import Cell, Table
 from p300.arrays import Floats
-from p300.recordings.timing import run_timing
 from p300.signal.epochs import onset_samples
+from p300.signal.timing import run_timing
 from tests.support.cyton import Habits, ImitatedCyton, true_numbers
 
 LOSSES = (3, 256, 1, 40, 300)  # Packets, in turn.

@@ -35,7 +35,7 @@ from benchmarks.visits import (
     speller,
 )
 from cluster import Cluster
-from p300.models.judging import retrain
+from p300.decoding.judging import retrain
 from p300.models.model import Model
 from p300.protocols.plan import PlannedRun
 from p300.protocols.schema import Protocol

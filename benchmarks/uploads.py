@@ -30,7 +30,7 @@ from benchmarks.load.servers import compose, free_port, running
 from benchmarks.tables import Cell, Table
 from cluster.machine import LOOPBACK
 from p300.messages import MAX_CHUNK_BYTES
-from studyserver.launcher.processes import python_module
+from studyserver.commands.launcher.processes import python_module
 
 BAR = 0.5
 ROUNDS = 9

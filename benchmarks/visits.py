@@ -23,10 +23,10 @@ from acquisition_agent.spool import RunWriter, Spool
 from benchmarks.station import CYCLES, SELECTION_S, TIMING
 from cluster import Cluster
 from p300 import __version__
-from p300.decoding.cues import cues_of
 from p300.decoding.speller import Speller
 from p300.messages import SessionEnd, SessionStart
 from p300.methods import DEFAULT_METHOD
+from p300.paradigms.cues import cues_of
 from p300.protocols.plan import PlannedRun
 from p300.protocols.schema import Protocol, parse_protocol
 from p300.recordings.records import End, FlashShown, Header, ModelUse, Record, Samples

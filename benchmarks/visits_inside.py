@@ -6,20 +6,20 @@ from uuid import UUID
 from django.db.models import Max
 
 from benchmarks.station import CYCLES
-from studyserver.analyses.models import SessionAnalysis
-from studyserver.jobs.models import Job
-from studyserver.jobs.selectors import jobs_failed, jobs_pending
-from studyserver.protocols.services import protocol_create
-from studyserver.reanalysis.models import Part, Reanalysis
-from studyserver.reanalysis.selectors import jobs_of
-from studyserver.reanalysis.services import reanalysis_start
-from studyserver.registry.models import StoredModel
-from studyserver.runs.models import StoredRun
-from studyserver.sessions.services import session_schedule
-from studyserver.stations.services import station_create
-from studyserver.studies.models import Study
-from studyserver.studies.services import study_create
-from studyserver.subjects.services import subject_create
+from studyserver.access.studies.models import Study
+from studyserver.access.studies.services import study_create
+from studyserver.pipeline.actions.reanalyses import reanalysis_start
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_pending
+from studyserver.pipeline.reanalysis.models import Part, Reanalysis
+from studyserver.pipeline.reanalysis.selectors import jobs_of
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.session_analyses.models import SessionAnalysis
+from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.planning.protocols.services import protocol_create
+from studyserver.planning.sessions.services import session_schedule
+from studyserver.planning.stations.services import station_create
+from studyserver.planning.subjects.services import subject_create
 
 
 def schedule(slug: str, definition: dict[str, Any], seed: int) -> tuple[UUID, str]:

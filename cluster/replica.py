@@ -9,7 +9,7 @@ import psutil
 
 from cluster.compose import Service
 from cluster.machine import Machine, foreign_variables, whole_environment
-from studyserver.launcher.processes import Child, Program
+from studyserver.commands.launcher.processes import Child, Program
 
 STOP_GRACE_S = 20.0
 

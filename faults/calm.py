@@ -8,9 +8,9 @@ from contextlib import ExitStack, closing
 from itertools import zip_longest
 from uuid import UUID
 
+from acquisition_agent.journal import Ended, Started
 from acquisition_agent.link.client import Client
 from acquisition_agent.link.delivery import hash_start
-from acquisition_agent.link.journal import Ended, Started
 from acquisition_agent.link.retry import Retry
 from acquisition_agent.spool import Intention, Spool, SpooledRun
 from acquisition_agent.storage import load

@@ -6,17 +6,17 @@ from django.core.files.storage import default_storage
 from django.db import transaction
 
 from faults.study import PROTOCOL, SLUG, Visit
-from studyserver.jobs import broker
-from studyserver.jobs.models import Job
-from studyserver.protocols.models import ProtocolVersion
-from studyserver.protocols.services import protocol_create
-from studyserver.sessions.models import Session
-from studyserver.sessions.services import session_schedule
-from studyserver.stations.models import Station
-from studyserver.stations.services import station_create
-from studyserver.storage import blob_open, sha256_of
-from studyserver.studies.services import study_create
-from studyserver.subjects.services import subject_create
+from studyserver.access.studies.services import study_create
+from studyserver.core.storage import blob_open, sha256_of
+from studyserver.pipeline.jobs import broker
+from studyserver.pipeline.jobs.models import Job
+from studyserver.planning.protocols.models import ProtocolVersion
+from studyserver.planning.protocols.services import protocol_create
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.services import session_schedule
+from studyserver.planning.stations.models import Station
+from studyserver.planning.stations.services import station_create
+from studyserver.planning.subjects.services import subject_create
 
 
 def set_up(stations: list[str]) -> dict[str, str]:

@@ -100,7 +100,7 @@ class SessionNote(BaseModel):
 class SessionAnswers(BaseModel):
     """A filled-in questionnaire. The station chooses the id, so a repeat adds nothing.
 
-    occasion: a key from `p300.questionnaires.plan`. simulated: no person gave these answers.
+    occasion: a key from `p300.protocols.occasions`. simulated: no person gave these answers.
     """
 
     id: UUID

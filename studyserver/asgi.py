@@ -4,7 +4,7 @@ import os
 
 import django
 
-from studyserver.gateway import Gateway
+from studyserver.web.gateway import Gateway
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "studyserver.settings")
 django.setup(set_prefix=False)

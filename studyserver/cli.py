@@ -30,10 +30,10 @@ def _database_trouble(cause: Exception) -> str | None:
     """What is wrong with the database as a whole. Anything else is a bug, and needs its trace."""
     from django.db import DatabaseError, connection
 
-    from studyserver.backups import schema
+    from studyserver.core.migration_state import migrations_pending
 
     try:
-        if not schema.migrations_known() - schema.migrations_applied():
+        if not migrations_pending():
             return None
     except DatabaseError as error:
         return f"The database cannot be used: {error}"

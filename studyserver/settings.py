@@ -11,8 +11,8 @@ import environ
 from django.core.exceptions import ImproperlyConfigured
 
 from p300.messages import MAX_CHUNK_BYTES
-from studyserver import variables
-from studyserver.datadir import broker_socket, make_data_dir, own_secret_key
+from studyserver.core import variables
+from studyserver.core.datadir import broker_socket, make_data_dir, own_secret_key
 
 django_stubs_ext.monkeypatch()
 
@@ -51,7 +51,7 @@ def _with_password(url: str, password: str) -> str:
 
 def _storage(url: str) -> dict[str, Any]:
     if not url:
-        return {"BACKEND": "studyserver.storage.WholeFileStorage"}
+        return {"BACKEND": "studyserver.core.storage.WholeFileStorage"}
     place = re.fullmatch(r"s3://([\w.-]+)(?:/([\w./-]*))?", url)
     if place is None:
         raise ImproperlyConfigured("ODDBALL_STORAGE_URL must look like s3://BUCKET/FOLDER.")
@@ -73,7 +73,7 @@ def _storage(url: str) -> dict[str, Any]:
         "access_key": keys[0] or None,
         "secret_key": keys[1] or None,
     }
-    return {"BACKEND": "studyserver.bucket.BucketStorage", "OPTIONS": options}
+    return {"BACKEND": "studyserver.core.bucket.BucketStorage", "OPTIONS": options}
 
 
 def _secret_key() -> str:
@@ -130,36 +130,38 @@ DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_CHUNK_BYTES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000  # The editor of a questionnaire with 500 questions.
 
 INSTALLED_APPS = [
-    "studyserver.console.apps.ConsoleConfig",
+    "studyserver.web.site.apps.ConsoleConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.messages",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
     "ninja",  # Listed so that the API's docs page loads its scripts from this server.
-    "studyserver.studies",
-    "studyserver.staff",
-    "studyserver.throttling",
-    "studyserver.audit",
-    "studyserver.subjects",
-    "studyserver.protocols",
-    "studyserver.stations",
-    "studyserver.allocation",
-    "studyserver.sessions",
-    "studyserver.runs",
-    "studyserver.registry",
-    "studyserver.jobs",
-    "studyserver.results",
-    "studyserver.reanalysis",
-    "studyserver.analyses",
-    "studyserver.overview",
-    "studyserver.aggregates",
-    "studyserver.questionnaires",
-    "studyserver.intake",
-    "studyserver.erasure",
-    "studyserver.exports",
-    "studyserver.backups",
-    "studyserver.launcher",
+    "studyserver.core.throttling",
+    "studyserver.access.studies",
+    "studyserver.access.audit",
+    "studyserver.access.staff",
+    "studyserver.planning.subjects",
+    "studyserver.planning.protocols",
+    "studyserver.planning.stations",
+    "studyserver.planning.allocation",
+    "studyserver.planning.sessions",
+    "studyserver.planning.questionnaires",
+    "studyserver.pipeline.runs",
+    "studyserver.pipeline.jobs",
+    "studyserver.pipeline.trained_models",
+    "studyserver.pipeline.reanalysis",
+    "studyserver.pipeline.run_results",
+    "studyserver.pipeline.session_analyses",
+    "studyserver.transfer.recording_imports",
+    "studyserver.transfer.erasure",
+    "studyserver.transfer.exports",
+    "studyserver.transfer.backups",
+    "studyserver.web",
+    "studyserver.web.pages.overview",
+    "studyserver.web.pages.results",
+    "studyserver.commands",
+    "workers",  # For the command `import_recordings`, which does a job's work itself.
 ]
 
 # Each of these can run asynchronously. One that could not would tie a thread to every station
@@ -194,7 +196,6 @@ TEMPLATES = [
 ]
 
 STATIC_URL = "/static/"
-STATICFILES_DIRS = [_PACKAGE / "static"]
 MEDIA_ROOT = DATA_DIR / "store"
 STORAGES = {
     "default": _storage(variables.text("ODDBALL_STORAGE_URL")),
@@ -221,7 +222,9 @@ _LOG_LEVEL = variables.one_of(
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"line": {"()": f"studyserver.monitoring.logs.{_LOG_FORMAT.title()}Formatter"}},
+    "formatters": {
+        "line": {"()": f"studyserver.reporting.monitoring.logs.{_LOG_FORMAT.title()}Formatter"}
+    },
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line"}},
     "root": {"handlers": ["stderr"], "level": _LOG_LEVEL},
     "loggers": {

@@ -2,28 +2,28 @@ from django.contrib import admin
 from django.urls import URLResolver, include, path
 from django.views.generic import RedirectView
 
-from studyserver.api.root import api
-from studyserver.questionnaires.public import answer
-from studyserver.staff.joining import join
-from studyserver.studies.pages import study_add
+from studyserver.web.api.root import api
+from studyserver.web.pages.questionnaires.public import answer
+from studyserver.web.pages.staff.joining import join
+from studyserver.web.pages.studies.views import study_add
 
-# Each app's pages of a study, all behind `staff.access.study_page`.
+# A study's pages, all behind `web.site.access.study_page`.
 STUDY_PAGES: list[URLResolver] = [
-    path("", include("studyserver.overview.urls")),
-    path("", include("studyserver.aggregates.urls")),
-    path("", include("studyserver.protocols.urls")),
-    path("", include("studyserver.questionnaires.urls")),
-    path("", include("studyserver.imports.urls")),
-    path("", include("studyserver.intake.urls")),
-    path("", include("studyserver.studies.urls")),
-    path("", include("studyserver.subjects.urls")),
-    path("", include("studyserver.staff.urls")),
-    path("", include("studyserver.stations.urls")),
-    path("", include("studyserver.audit.urls")),
-    path("", include("studyserver.exports.urls")),
-    path("", include("studyserver.sessions.urls")),
-    path("", include("studyserver.allocation.urls")),
-    path("", include("studyserver.reanalysis.urls")),
+    path("", include("studyserver.web.pages.overview.urls")),
+    path("", include("studyserver.web.pages.results.urls")),
+    path("", include("studyserver.web.pages.protocols.urls")),
+    path("", include("studyserver.web.pages.questionnaires.urls")),
+    path("", include("studyserver.web.pages.table_imports.urls")),
+    path("", include("studyserver.web.pages.recording_imports.urls")),
+    path("", include("studyserver.web.pages.studies.urls")),
+    path("", include("studyserver.web.pages.subjects.urls")),
+    path("", include("studyserver.web.pages.staff.urls")),
+    path("", include("studyserver.web.pages.stations.urls")),
+    path("", include("studyserver.web.pages.audit.urls")),
+    path("", include("studyserver.web.pages.exports.urls")),
+    path("", include("studyserver.web.pages.schedule.urls")),
+    path("", include("studyserver.web.pages.allocation.urls")),
+    path("", include("studyserver.web.pages.reanalysis.urls")),
 ]
 
 urlpatterns = [

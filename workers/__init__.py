@@ -1,1 +1,1 @@
-"""The Celery app and its thin tasks. Start a worker with `celery -A workers.app worker`."""
+"""The Celery app and its jobs. Start a worker with `celery -A workers.app worker`."""

@@ -11,7 +11,7 @@ from kombu import Queue
 from kombu.utils.scheduling import priority_cycle
 from threadpoolctl import threadpool_limits
 
-from studyserver.jobs import broker
+from studyserver.pipeline.jobs import broker
 from workers.watch import watch
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "studyserver.settings")

@@ -7,18 +7,18 @@ from uuid import UUID
 from celery import signals
 
 from p300.methods import METHODS
-from studyserver.analyses.computing import session_summarise
-from studyserver.intake.importing import upload_import
-from studyserver.jobs.broker import SWEEP_TASK, task_name
-from studyserver.jobs.models import Job
-from studyserver.jobs.services import job_perform
-from studyserver.launcher.sweeps import sweep_once
-from studyserver.reanalysis.computing import part_reanalyse
-from studyserver.registry.pooling import study_train
-from studyserver.registry.training import session_train
-from studyserver.results.analysis import run_analyse
-from studyserver.runs.ingest import Handover, run_ingest
+from studyserver.commands.launcher.sweeps import sweep_once
+from studyserver.pipeline.jobs.broker import SWEEP_TASK, task_name
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.jobs.services import job_perform
+from workers.analyse_run import run_analyse
+from workers.analyse_session import session_summarise
 from workers.app import app
+from workers.check_run import Handover, run_ingest
+from workers.import_recordings.importing import upload_import
+from workers.reanalyse.computing import part_reanalyse
+from workers.train_model import session_train
+from workers.train_study_model import study_train
 
 
 @app.task(name=task_name(Job.Kind.INGEST))

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from celery.worker import state
 from django.conf import settings
 
-from studyserver.jobs import broker
-from studyserver.monitoring.heartbeat import heartbeat_touch
+from studyserver.pipeline.jobs import broker
+from studyserver.reporting.monitoring.heartbeat import heartbeat_touch
 
 logger = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from acquisition_agent.checks.channels import ADVICE, Finding
 from acquisition_agent.checks.edges import Latency
 from acquisition_agent.checks.frames import FrameTiming
+from acquisition_agent.device.channels import ADVICE, Finding
 from acquisition_agent.device.monitor import Reception
 
 RATE_TOLERANCE = 0.02

@@ -3,8 +3,8 @@
 import time
 from typing import TYPE_CHECKING
 
-from acquisition_agent.checks.channels import Finding, judge_channels
 from acquisition_agent.device.board import Board
+from acquisition_agent.device.channels import Finding, judge_channels
 from acquisition_agent.device.monitor import Monitor
 from p300.recordings.run import Recording
 

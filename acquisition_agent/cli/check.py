@@ -76,7 +76,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _check_stream(board: "Board", window: "Window | None", seconds: int) -> None:
     from acquisition_agent.checks import report, signal
-    from acquisition_agent.checks.channels import judge_channels
+    from acquisition_agent.device.channels import judge_channels
     from acquisition_agent.device.monitor import Monitor
 
     with Monitor(board) as monitor:

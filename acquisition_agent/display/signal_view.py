@@ -8,7 +8,7 @@ import numpy as np
 import pygame
 from scipy import signal
 
-from acquisition_agent.checks.channels import ADVICE, MAINS_HZ, Finding, State
+from acquisition_agent.device.channels import ADVICE, MAINS_HZ, Finding, State
 from acquisition_agent.display.painter import BLACK, WHITE, Colour
 from p300.arrays import Floats
 from p300.recordings.run import Recording

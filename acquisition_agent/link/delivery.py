@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from acquisition_agent.errors import RefusedError, StationError, UnreachableError
+from acquisition_agent.journal import Answered, Ended, Letter, Noted, Started
 from acquisition_agent.link.client import Client
-from acquisition_agent.link.journal import Answered, Ended, Letter, Noted, Started
 from acquisition_agent.spool import Spool, SpooledRun
 from p300.errors import InputError
 from p300.messages import MAX_RUN_BYTES, RunOpen, RunSeal, UploadState

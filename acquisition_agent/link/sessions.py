@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from uuid import uuid4
 
 from acquisition_agent.errors import UnreachableError
+from acquisition_agent.journal import Answered, Ended, Noted, Started
 from acquisition_agent.link.client import Client
-from acquisition_agent.link.journal import Answered, Ended, Noted, Started
 from acquisition_agent.link.retry import Retry, with_second_chance
 from acquisition_agent.link.status import StatusReporter
 from acquisition_agent.link.uploader import Uploader

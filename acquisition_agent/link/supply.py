@@ -12,11 +12,11 @@ from pathlib import Path
 from acquisition_agent.errors import StationError, UnreachableError
 from acquisition_agent.link.client import BRIEF_TIMEOUT_S
 from acquisition_agent.link.connection import Link
+from acquisition_agent.link.learning import ModelKeeper, as_file, load_kept, save_kept
 from acquisition_agent.link.models import ModelFeed, ModelFile
-from acquisition_agent.session.learning import ModelKeeper, as_file, load_kept, save_kept
+from p300.decoding.judging import retrain
 from p300.errors import InputError
 from p300.messages import SessionInfo
-from p300.models.judging import retrain
 from p300.models.training import untrained_model
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import parse_protocol

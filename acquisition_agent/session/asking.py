@@ -4,9 +4,9 @@ from acquisition_agent.link.sessions import Sessions
 from acquisition_agent.session.operator import Operator
 from acquisition_agent.session.rig import Rig
 from p300.messages import SessionInfo
-from p300.questionnaires.plan import Occasion
+from p300.protocols.occasions import Occasion
 from p300.questionnaires.schema import Answers
-from p300.questionnaires.simulated import simulated_answers
+from p300.simulation.answers import simulated_answers
 
 
 class Asker:

@@ -26,8 +26,8 @@ from acquisition_agent.session.operator import (
 from acquisition_agent.session.pausing import pausable
 from acquisition_agent.session.tally import Tally
 from p300.messages import SessionInfo
+from p300.protocols.occasions import Occasion
 from p300.protocols.plan import PlannedRun
-from p300.questionnaires.plan import Occasion
 from p300.questionnaires.schema import Answers
 from p300.task.scenes import Scene
 

@@ -7,8 +7,8 @@ from typing import Literal
 from acquisition_agent.checks.signal import review_signal
 from acquisition_agent.device.board import Board
 from acquisition_agent.session.tally import Tally
+from p300.protocols.occasions import Occasion
 from p300.protocols.plan import PlannedRun
-from p300.questionnaires.plan import Occasion
 from p300.questionnaires.schema import Answers
 from p300.task.scenes import Scene
 

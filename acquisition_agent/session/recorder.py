@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from acquisition_agent.session.learning import ModelKeeper
+from acquisition_agent.link.learning import ModelKeeper
 from acquisition_agent.spool import RunWriter
 from p300.decoding.speller import Speller
 from p300.models.model import Model

@@ -8,12 +8,12 @@ from uuid import uuid4
 from acquisition_agent.display.base import Display
 from acquisition_agent.errors import StationError
 from acquisition_agent.link.connection import Link
+from acquisition_agent.link.learning import ModelKeeper
 from acquisition_agent.link.supply import ModelSupply
 from acquisition_agent.session.asking import Asker
 from acquisition_agent.session.background import keep_responsive, recent_states, watching_channels
 from acquisition_agent.session.intention import ask_intended
 from acquisition_agent.session.interruption import deferred_interrupts
-from acquisition_agent.session.learning import ModelKeeper
 from acquisition_agent.session.live import LiveRig
 from acquisition_agent.session.operator import (
     Choice,
@@ -31,9 +31,9 @@ from acquisition_agent.spool import SpooledRun
 from p300 import __version__
 from p300.errors import about
 from p300.messages import SessionInfo
+from p300.protocols.occasions import plan_occasions
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import Protocol, parse_protocol
-from p300.questionnaires.plan import plan_occasions
 from p300.recordings.records import Header
 from p300.recordings.run import join_symbols
 from p300.recordings.runfile import read_run_file

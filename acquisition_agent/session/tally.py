@@ -5,7 +5,7 @@ from pathlib import Path
 
 from p300.recordings.records import End, FlashShown, Samples
 from p300.recordings.runfile import read_records
-from p300.recordings.timing import MAX_LATE_SHARE, MAX_LOST_SHARE
+from p300.signal.timing import MAX_LATE_SHARE, MAX_LOST_SHARE
 
 
 @dataclass

@@ -5,13 +5,13 @@ from uuid import UUID
 from django.db import transaction
 
 from benchmarks.load.recordings import CHANNELS, PROTOCOL, RATE_HZ, SEED, Seat
-from studyserver.jobs.models import PENDING, Job
-from studyserver.protocols.services import protocol_create
-from studyserver.runs.models import StoredRun
-from studyserver.sessions.services import session_schedule, session_start
-from studyserver.stations.services import station_create, station_enrol
-from studyserver.studies.services import study_create
-from studyserver.subjects.services import subject_create
+from studyserver.access.studies.services import study_create
+from studyserver.pipeline.jobs.models import PENDING, Job
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.protocols.services import protocol_create
+from studyserver.planning.sessions.services import session_schedule, session_start
+from studyserver.planning.stations.services import station_create, station_enrol
+from studyserver.planning.subjects.services import subject_create
 
 
 @transaction.atomic

@@ -21,7 +21,7 @@ import psutil
 
 from cluster import Cluster, ClusterError
 from cluster.machine import LOOPBACK, foreign_variables
-from studyserver.launcher.processes import Child, Program
+from studyserver.commands.launcher.processes import Child, Program
 
 DEADLINE_S = 240.0
 COMPOSE, ONE_COMPUTER = "compose (PostgreSQL)", "one computer (SQLite)"

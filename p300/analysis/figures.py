@@ -7,8 +7,6 @@ from statistics import fmean
 import numpy as np
 from pydantic import BaseModel
 
-from p300.analysis.auc import flash_auc
-from p300.analysis.rates import bits_per_minute
 from p300.decoding.replay import Decoded
 from p300.errors import InputError
 from p300.models.dataset import UNKNOWN, flash_labels
@@ -19,6 +17,8 @@ from p300.recordings.plain import is_plain_oddball
 from p300.recordings.records import Decision
 from p300.recordings.run import Run, join_symbols
 from p300.recordings.runfile import StationRun
+from p300.statistics.auc import flash_auc
+from p300.statistics.rates import bits_per_minute
 
 
 class SelectionFigures(BaseModel):

@@ -7,9 +7,9 @@ from itertools import combinations
 from pydantic import BaseModel
 
 from p300.analysis.figures import SelectionFigures
-from p300.analysis.layout import infer_paradigm
 from p300.analysis.material import Basis, Material, NotApplicableError
 from p300.paradigms.base import Key, Paradigm
+from p300.paradigms.inference import infer_paradigm
 from p300.paradigms.recorded import Recorded
 
 # The far edge of each class, where the two closest keys are 1 apart.

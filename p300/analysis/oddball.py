@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
-from p300.analysis.auc import flash_auc
 from p300.arrays import Bools, Floats
 from p300.errors import InputError
 from p300.methods.spec import MethodSpec
@@ -21,6 +20,7 @@ from p300.models.dataset import (
 from p300.models.training import N_FOLDS, fit_estimator
 from p300.recordings.plain import is_plain_oddball
 from p300.recordings.run import Run
+from p300.statistics.auc import flash_auc
 
 __all__ = ["Oddball", "OddballRun", "ScoredOddball", "is_plain_oddball", "score_oddball"]
 

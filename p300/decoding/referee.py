@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from p300.arrays import Bools, Floats
-from p300.decoding.cues import FlashCue
 from p300.methods.base import Lesson, Method
 from p300.models.model import Model
 from p300.paradigms.base import Lit
+from p300.paradigms.cues import FlashCue
 from p300.recordings.records import Decision, StepDecision
 from p300.stopping.base import Choice, StoppingSpec
 from p300.stopping.evidence import Evidence, lit_matrix

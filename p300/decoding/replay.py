@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from p300.arrays import Floats, Ints
-from p300.decoding.cues import cues_of
 from p300.decoding.referee import Referee, ScoredFlash
 from p300.decoding.speller import Event, Speller
 from p300.errors import InputError, about
@@ -14,6 +13,7 @@ from p300.models.dataset import Dataset, problem_warnings
 from p300.models.model import Model
 from p300.models.modelfile import load_model
 from p300.models.training import Training
+from p300.paradigms.cues import cues_of
 from p300.recordings.records import Decision, Score
 from p300.recordings.run import Recording, Run
 from p300.recordings.runfile import StationRun, as_flash

@@ -8,9 +8,9 @@ from itertools import groupby
 import numpy as np
 
 from p300.arrays import Floats
-from p300.decoding.cues import FlashCue
 from p300.decoding.referee import Referee, ScoredFlash
 from p300.models.model import Model
+from p300.paradigms.cues import FlashCue
 from p300.recordings.records import Decision, Score, StepDecision
 from p300.signal.epochs import EpochStream, onset_samples
 from p300.stopping.base import StoppingSpec

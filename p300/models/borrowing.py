@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from p300.analysis.auc import flash_auc
 from p300.arrays import Bools
 from p300.errors import InputError
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import Dataset
 from p300.models.loans import Loan
 from p300.models.training import N_FOLDS, fit_estimator
+from p300.statistics.auc import flash_auc
 
 
 @dataclass(frozen=True, eq=False)

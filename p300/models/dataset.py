@@ -9,9 +9,9 @@ from itertools import chain
 import numpy as np
 
 from p300.arrays import Bools, Floats, Ints
-from p300.decoding.cues import FlashCue, cues_of
 from p300.errors import InputError, about
 from p300.methods import Method
+from p300.paradigms.cues import FlashCue, cues_of
 from p300.recordings.plain import NON_TARGET, TARGET, is_plain_oddball
 from p300.recordings.run import Run
 from p300.signal.epochs import Epochs, epoch_blocks, join_epochs

@@ -6,7 +6,6 @@ from statistics import fmean, stdev
 
 import numpy as np
 
-from p300.analysis.auc import flash_auc
 from p300.arrays import Ints
 from p300.errors import InputError
 from p300.methods import METHODS
@@ -17,6 +16,7 @@ from p300.models.dataset import build_dataset
 from p300.models.model import Model
 from p300.models.training import fit_estimator
 from p300.recordings.run import Run
+from p300.statistics.auc import flash_auc
 
 MIN_SUBJECTS = 2
 JUDGED_STEPS = 4  # A newcomer's first steps, where a study model has most to give.

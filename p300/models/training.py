@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from p300.analysis.auc import flash_auc
 from p300.arrays import Bools, Floats
 from p300.errors import InputError
 from p300.methods import Method
@@ -15,6 +14,7 @@ from p300.models.dataset import Dataset, build_dataset, choose_montage, montage_
 from p300.models.loans import Loan, fit_with
 from p300.models.model import Model
 from p300.recordings.run import Run
+from p300.statistics.auc import flash_auc
 from p300.stopping.base import StoppingSpec
 
 N_FOLDS = 5

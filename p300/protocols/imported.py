@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from p300.analysis.layout import infer_paradigm
 from p300.errors import InputError, explain
+from p300.paradigms.inference import infer_paradigm
 from p300.protocols.recorded import describing_protocol, describing_stage
 from p300.protocols.schema import Protocol
 from p300.recordings.plain import NON_TARGET, TARGET, UNLABELLED, is_plain_oddball

@@ -22,12 +22,12 @@ from p300.protocols.checks import (
     check_size,
     check_texts,
 )
-from p300.protocols.stages import Name, Stage, Text, Timing
+from p300.protocols.stages import Stage, Timing
 from p300.questionnaires.schema import Placement
 from p300.recordings.plain import TARGET
 from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ
 from p300.signal.montage import rows_of
-from p300.spec import Spec
+from p300.spec import Name, Spec, Text
 from p300.stopping import StoppingSpec
 
 FORMAT = 1

@@ -6,14 +6,12 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from p300.language.spec import Language
 from p300.paradigms.base import Paradigm, Symbol
-from p300.spec import Spec
+from p300.spec import Name, Spec, Text
 from p300.stopping import StoppingSpec, parse_stopping
 from p300.stopping.fixed import Fixed
 
 StageKind = Literal["practice", "calibration", "test", "copy-spelling", "free-spelling"]
-Name = Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9-]*$", max_length=60)]
 Pause = Annotated[float, Field(ge=0, le=600)]
-Text = Annotated[str, Field(min_length=1, max_length=1000)]
 Count = Annotated[int, Field(ge=1, le=1000)]
 Stopping = Annotated[SerializeAsAny[StoppingSpec], BeforeValidator(parse_stopping)]
 

@@ -6,9 +6,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from p300.errors import InputError, about, explain
-from p300.protocols.stages import Name, Text
 from p300.questionnaires.items import Item, Value
-from p300.spec import Spec
+from p300.spec import Name, Spec, Text
 
 FORMAT = 1
 MAX_ITEMS = 500

@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from p300.analysis.layout import infer_paradigm
 from p300.analysis.material import SessionRun
 from p300.errors import InputError, about, explain
 from p300.methods.spec import MethodSpec
+from p300.paradigms.inference import infer_paradigm
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.presets import load_preset, preset_names
 from p300.protocols.recorded import measured_timing

@@ -10,7 +10,7 @@ import numpy as np
 import scipy  # It loads `stats` at first use, which spares every command a second.
 from numpy.typing import NDArray
 
-from p300.analysis.rates import bits_per_selection
+from p300.statistics.rates import bits_per_selection
 
 Measure = Literal[
     "accuracy",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from p300.decoding.cues import cues_of
+from p300.paradigms.cues import cues_of
 from p300.protocols.plan import PlannedRun
 from p300.recordings.run import Run
 from p300.task.scenes import Outcomes, Scene

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from p300.decoding.cues import FlashCue
 from p300.language.draft import Draft
 from p300.paradigms.base import Key, Lit, Look
+from p300.paradigms.cues import FlashCue
 from p300.recordings.records import StepDecision
 
 __all__ = ["NO_SELECTION", "FlashCue", "Key", "Outcomes", "Scene", "SceneKind"]

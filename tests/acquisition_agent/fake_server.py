@@ -9,8 +9,8 @@ from urllib.parse import parse_qsl, urlsplit
 from uuid import uuid4
 
 from p300 import messages
+from p300.decoding.judging import retrain
 from p300.errors import InputError
-from p300.models.judging import retrain
 from p300.models.modelfile import dump_model
 from p300.protocols.plan import block_order, plan_session
 from p300.protocols.schema import parse_protocol

@@ -5,14 +5,14 @@ from uuid import uuid4
 
 import pytest
 
-from acquisition_agent.session.learning import ModelKeeper
+from acquisition_agent.link.learning import ModelKeeper
 from acquisition_agent.session.pausing import pausable
 from acquisition_agent.session.recorder import Recorder
 from acquisition_agent.session.tally import tally_run
 from acquisition_agent.spool import Spool
 from p300.analysis.figures import online_figures
+from p300.decoding.judging import retrain
 from p300.decoding.replay import check_replay
-from p300.models.judging import retrain
 from p300.protocols.plan import plan_session
 from p300.recordings.records import Header, Samples, StepDecision
 from p300.recordings.runfile import read_run_file

@@ -5,8 +5,8 @@ import errno
 import pygame
 import pytest
 
+from acquisition_agent import journal
 from acquisition_agent.display.window import Window
-from acquisition_agent.link import journal
 from acquisition_agent.session import attended
 from tests.acquisition_agent.protocols import protocol_with
 from tests.acquisition_agent.test_offline import UNDELIVERED, fetch_and_disconnect

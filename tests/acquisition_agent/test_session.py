@@ -16,8 +16,8 @@ from acquisition_agent.session.lockstep import LockstepRig
 from acquisition_agent.session.recorder import Recorder
 from acquisition_agent.session.runner import SessionRunner
 from acquisition_agent.session.sources import Simulation
+from p300.decoding.judging import retrain
 from p300.decoding.replay import check_replay
-from p300.models.judging import retrain
 from p300.models.modelfile import dump_model
 from p300.protocols.recorded import protocol_for_recordings
 from p300.recordings.files import read_run, runs_in, write_run

@@ -5,12 +5,12 @@ from pathlib import Path
 from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from studyserver.erasure.services import subject_erase
-from studyserver.intake.findings import Choices
-from studyserver.intake.services import upload_create
-from studyserver.studies.models import Study
-from studyserver.studies.services import study_create
-from studyserver.subjects.models import Subject
+from studyserver.access.studies.models import Study
+from studyserver.access.studies.services import study_create
+from studyserver.planning.subjects.models import Subject
+from studyserver.transfer.erasure.services import subject_erase
+from studyserver.transfer.recording_imports.findings import Choices
+from studyserver.transfer.recording_imports.services import upload_create
 
 
 def upload_to_new_study(slug: str, paths: list[Path]) -> None:

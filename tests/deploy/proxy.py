@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cluster.compose import COMPOSE_FILE
 from cluster.machine import reserve_port
-from studyserver.launcher.processes import Child, Program, describe_log
+from studyserver.commands.launcher.processes import Child, Program, describe_log
 from tests.support.waiting import wait_for
 
 

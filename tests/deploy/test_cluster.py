@@ -12,7 +12,7 @@ from django.urls import reverse
 from cluster import Cluster
 from tests.deploy import insider
 from tests.deploy.proxy import documented_proxy
-from tests.studyserver.intake.support import speller_folder
+from tests.studyserver.transfer.recording_imports.support import speller_folder
 from tests.support import coordinator
 from tests.support.run_files import small_protocol
 from tests.support.waiting import DEADLINE_S, wait_for

@@ -7,7 +7,7 @@ from dataclasses import replace
 import httpx
 
 from cluster import Cluster
-from studyserver.registry.models import Training
+from studyserver.pipeline.trained_models.models import Training
 from tests.stored.making import prepare_second_visit, tiny_protocol
 from tests.support import coordinator
 from tests.support.server_environment import server_environment

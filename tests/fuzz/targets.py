@@ -22,14 +22,14 @@ from p300.recordings.mapping import parse_mapping, read_mapping
 from p300.recordings.runfile import read_run_file
 from p300.recordings.tables import format_table, read_table
 from p300.recordings.text import decode_text
-from p300.recordings.timing import run_timing
+from p300.signal.timing import run_timing
 from p300.stopping.bayes import Bayes
-from studyserver.exports.manifest import MANIFEST, Manifest, RunLog
-from studyserver.imports import dictionaries, headings, people, tables
-from studyserver.intake.bids_reading import ExportFolder
+from studyserver.planning.table_imports import dictionaries, headings, people, tables
+from studyserver.transfer.exports.manifest import MANIFEST, Manifest, RunLog
 from tests.fuzz.mutations import in_bytes, in_frames, in_json, in_zip
 from tests.support import eeg_files
 from tests.support.questionnaires import EVERY_KIND
+from workers.import_recordings.bids_reading import ExportFolder
 
 STORED = Path(__file__).parents[1] / "stored" / "1"
 RUN_FILE = (STORED / "hide.oddrun").read_bytes()

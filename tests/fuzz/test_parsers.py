@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from p300.errors import InputError
 from p300.protocols.schema import parse_protocol
 from p300.recordings.mapping import parse_mapping
-from studyserver.capped import Cap
-from studyserver.imports.headings import recognise
-from studyserver.imports.tables import read_table
+from studyserver.core.capped import Cap
+from studyserver.planning.table_imports.headings import recognise
+from studyserver.planning.table_imports.tables import read_table
 from tests.fuzz.rounds import fuzz
 from tests.support.run_files import small_protocol
 

@@ -1,11 +1,11 @@
 import pytest
 
 from p300.errors import InputError
+from p300.protocols.occasions import plan_occasions
 from p300.protocols.plan import block_order, plan_session
 from p300.protocols.presets import load_preset
 from p300.protocols.schema import parse_protocol
 from p300.questionnaires.builtin import FATIGUE_DIFFICULTY
-from p300.questionnaires.plan import plan_occasions
 from p300.questionnaires.schema import parse_questionnaire
 from tests.support.questionnaires import ANSWERS, EVERY_KIND, placed
 

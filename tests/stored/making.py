@@ -17,9 +17,9 @@ from pathlib import Path
 from django.contrib.auth.models import User
 
 from p300.protocols.schema import parse_protocol
-from studyserver.sessions.models import Session
-from studyserver.sessions.services import session_schedule
-from studyserver.staff.services import member_add
+from studyserver.access.staff.services import member_add
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.services import session_schedule
 from tests.support.questionnaires import placed
 from tests.support.run_files import small_protocol
 from tests.support.server_environment import server_environment

@@ -11,16 +11,16 @@ from django.core.wsgi import get_wsgi_application
 from acquisition_agent.cli import common
 from acquisition_agent.cli.main import main
 from acquisition_agent.link.client import Client
-from studyserver.backups.schema import migrations_applied, migrations_known
-from studyserver.intake.bids import bids_import
-from studyserver.jobs.selectors import jobs_failed
-from studyserver.questionnaires.models import Response
-from studyserver.runs.models import StoredRun
-from studyserver.sessions.models import Session
-from studyserver.studies.services import study_create
+from studyserver.access.studies.services import study_create
+from studyserver.core.migration_state import migrations_applied, migrations_known
+from studyserver.pipeline.jobs.selectors import jobs_failed
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.questionnaires.models import Response
+from studyserver.planning.sessions.models import Session
 from tests.support.backups import lose_everything, succeed
 from tests.support.exports import results_of
 from tests.support.server import bearer, queue
+from workers.import_recordings.bids import bids_import
 
 __all__ = ["queue"]
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from django.core.management import call_command
 
-from studyserver.datadir import MAX_SOCKET_PATH_BYTES, broker_socket, own_secret_key
+from studyserver.core.datadir import MAX_SOCKET_PATH_BYTES, broker_socket, own_secret_key
 from tests.support.server_environment import server_environment
 
 

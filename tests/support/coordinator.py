@@ -1,15 +1,15 @@
 """What a test does inside a running server, through `ServerProcess.inside`."""
 
-from studyserver.jobs.selectors import jobs_failed, jobs_pending
-from studyserver.protocols.services import protocol_create
-from studyserver.questionnaires.models import Response
-from studyserver.runs.models import StoredRun
-from studyserver.sessions.models import Session
-from studyserver.sessions.services import session_schedule
-from studyserver.stations.services import station_create
-from studyserver.studies.models import Study
-from studyserver.studies.services import analyst_token_create, study_create
-from studyserver.subjects.services import subject_create
+from studyserver.access.studies.models import Study
+from studyserver.access.studies.services import analyst_token_create, study_create
+from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_pending
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.protocols.services import protocol_create
+from studyserver.planning.questionnaires.models import Response
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.services import session_schedule
+from studyserver.planning.stations.services import station_create
+from studyserver.planning.subjects.services import subject_create
 
 
 def schedule_in_new_study(slug: str, definition: dict, subject_code: str, seed: int) -> dict:

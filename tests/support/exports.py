@@ -9,18 +9,18 @@ import mne
 import mne_bids
 
 from p300.signal.epochs import onset_samples
-from studyserver.exports.dataset import Export
-from studyserver.exports.outputs import export_to_folder
-from studyserver.intake.bids import bids_import
-from studyserver.results.selectors import run_results
-from studyserver.runs.files import run_read
-from studyserver.runs.models import StoredRun
-from studyserver.studies.models import Study
-from studyserver.studies.services import study_create
+from studyserver.access.studies.models import Study
+from studyserver.access.studies.services import study_create
+from studyserver.pipeline.run_results.selectors import run_results
+from studyserver.pipeline.runs.files import run_read
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.transfer.exports.dataset import Export
+from studyserver.transfer.exports.outputs import export_to_folder
 from tests.support import coordinator
 from tests.support.server_environment import server_environment
 from tests.support.stack import SCRIPTS
 from tests.support.waiting import DEADLINE_S
+from workers.import_recordings.bids import bids_import
 
 SAME = (
     *("run__session__subject__code", "run__session__visit", "run__position", "mode", "basis"),

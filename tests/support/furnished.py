@@ -9,19 +9,19 @@ from django.urls import URLResolver, get_resolver, reverse
 from django.utils import timezone
 
 from p300.protocols.presets import load_preset
-from studyserver.audit.services import audit_record
-from studyserver.jobs.models import Job
-from studyserver.protocols.services import protocol_create
-from studyserver.questionnaires.models import Response
-from studyserver.questionnaires.services import questionnaire_create
-from studyserver.registry.models import StoredModel
-from studyserver.runs.models import StoredRun
-from studyserver.sessions.models import Session
-from studyserver.sessions.services import session_schedule
-from studyserver.staff.invitations import member_invite
-from studyserver.staff.services import member_add
-from studyserver.studies.models import Study
-from studyserver.subjects.services import (
+from studyserver.access.audit.services import audit_record
+from studyserver.access.staff.invitations import member_invite
+from studyserver.access.staff.services import member_add
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.planning.protocols.services import protocol_create
+from studyserver.planning.questionnaires.models import Response
+from studyserver.planning.questionnaires.services import questionnaire_create
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.services import session_schedule
+from studyserver.planning.subjects.services import (
     consent_document_create,
     consent_record,
     contact_save,

@@ -5,10 +5,10 @@ import uuid
 from django.utils import timezone
 
 from p300.analysis.figures import SelectionFigures, summarise
-from studyserver.results.models import RunResult
-from studyserver.results.services import result_store
-from studyserver.runs.models import StoredRun
-from studyserver.subjects.services import subject_create
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.run_results.services import result_store
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.subjects.services import subject_create
 
 
 def new_subject(lab, code, **subject):

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from p300.decoding.cues import cues_of
 from p300.decoding.speller import Speller
 from p300.models.modelfile import load_model
+from p300.paradigms.cues import cues_of
 from p300.recordings.records import End, FlashShown, Header, ModelUse, Samples
 from p300.recordings.runfile import MAGIC, encode
 from p300.simulation.session import simulate_run

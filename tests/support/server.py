@@ -7,15 +7,19 @@ import uuid
 import pytest
 from django.test import Client
 
-from studyserver.jobs import broker
-from studyserver.monitoring import readiness
-from studyserver.protocols.services import protocol_create
-from studyserver.runs.models import StoredRun
-from studyserver.sessions.selectors import session_planned_run
-from studyserver.sessions.services import session_schedule
-from studyserver.stations.services import station_create, station_enrol
-from studyserver.studies.services import analyst_token_create, study_create
-from studyserver.subjects.services import consent_document_create, consent_record, subject_create
+from studyserver.access.studies.services import analyst_token_create, study_create
+from studyserver.pipeline.jobs import broker
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.protocols.services import protocol_create
+from studyserver.planning.sessions.selectors import session_planned_run
+from studyserver.planning.sessions.services import session_schedule
+from studyserver.planning.stations.services import station_create, station_enrol
+from studyserver.planning.subjects.services import (
+    consent_document_create,
+    consent_record,
+    subject_create,
+)
+from studyserver.reporting.monitoring import readiness
 from tests.support.run_files import (
     CALIBRATION,
     CHANNELS,

@@ -1,8 +1,8 @@
 """Runs given their places in a session, for tests of the analyses."""
 
-from p300.analysis.layout import infer_paradigm
 from p300.analysis.material import SessionRun
 from p300.methods.spec import MethodSpec
+from p300.paradigms.inference import infer_paradigm
 from p300.protocols.plan import PlannedRun
 from p300.protocols.stages import Stage, Timing
 

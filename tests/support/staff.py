@@ -6,7 +6,7 @@ from django.contrib.auth.models import User
 from django.test import Client
 from django.urls import reverse
 
-from studyserver.staff.models import Membership
+from studyserver.access.staff.models import Membership
 
 _numbers = itertools.count(1)
 

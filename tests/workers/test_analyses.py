@@ -2,9 +2,9 @@ import pytest
 from django.urls import reverse
 
 from p300 import __version__
-from studyserver.analyses.selectors import session_analyses
-from studyserver.jobs.models import Job
-from studyserver.jobs.selectors import jobs_pending
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.jobs.selectors import jobs_pending
+from studyserver.pipeline.session_analyses.selectors import session_analyses
 from tests.support.run_files import COPY, FREE, TEST
 from tests.support.server import sha256
 

@@ -3,8 +3,8 @@ import uuid
 import pytest
 
 from p300.recordings.records import Note
-from studyserver.jobs.selectors import jobs_failed
-from studyserver.storage import blob_open
+from studyserver.core.storage import blob_open
+from studyserver.pipeline.jobs.selectors import jobs_failed
 from tests.support.run_files import CALIBRATION, CHANNELS, PRACTICE, run_file
 
 

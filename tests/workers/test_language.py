@@ -2,11 +2,11 @@ import pytest
 from django.urls import reverse
 
 from p300.language.spec import ITR_NOTE
-from studyserver.registry.files import model_read
-from studyserver.registry.selectors import current_model
-from studyserver.sessions.selectors import session_planned_run
+from studyserver.pipeline.trained_models.selectors import current_model
+from studyserver.planning.sessions.selectors import session_planned_run
 from tests.p300.language.keys import protocol_fields, spell_live
 from tests.support import server
+from workers.model_files import model_read
 
 
 @pytest.fixture

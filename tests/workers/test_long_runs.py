@@ -3,10 +3,11 @@
 import pytest
 
 from p300.recordings.shelf import Shelf
-from studyserver.jobs.models import Job
-from studyserver.jobs.services import jobs_sweep
-from studyserver.runs import files, ingest
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.jobs.services import jobs_sweep
+from studyserver.pipeline.runs import files
 from tests.support.run_files import CALIBRATION, LAST_CALIBRATION
+from workers import check_run as ingest
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import pytest
 
 from p300 import __version__
 from p300.recordings.records import Score
-from studyserver.results.analysis import run_analyse
 from tests.support import server
 from tests.support.run_files import CALIBRATION, COPY, FREE, LAST_CALIBRATION, TEST, small_protocol
 from tests.support.server import Lab, refusal, sha256
+from workers.analyse_run import run_analyse
 
 
 def items_of(lab, run):

@@ -8,17 +8,15 @@ from p300.methods.spec import MethodSpec
 from p300.models.modelfile import dump_model, load_model
 from p300.models.study import judge_study
 from p300.models.training import untrained_model
-from studyserver.jobs.selectors import jobs_failed, jobs_pending
-from studyserver.protocols.services import protocol_create
-from studyserver.registry import lending, pooling
-from studyserver.registry.curation import run_exclude
-from studyserver.registry.models import StoredModel
-from studyserver.registry.sources import models_using, pool_runs, study_model_for
-from studyserver.results.analysis import run_analyse
-from studyserver.sessions.models import Session
-from studyserver.stations.services import station_create, station_enrol
-from studyserver.subjects.models import Subject
-from studyserver.subjects.services import subject_create
+from studyserver.pipeline.actions.curation import run_exclude
+from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_pending
+from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.pipeline.trained_models.sources import models_using, pool_runs, study_model_for
+from studyserver.planning.protocols.services import protocol_create
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.stations.services import station_create, station_enrol
+from studyserver.planning.subjects.models import Subject
+from studyserver.planning.subjects.services import subject_create
 from tests.support.run_files import (
     CALIBRATION,
     CHANNELS,
@@ -29,6 +27,9 @@ from tests.support.run_files import (
     small_protocol,
 )
 from tests.support.server import STATION, Lab, bearer, refusal, sha256
+from workers import borrowing as lending
+from workers import train_study_model as pooling
+from workers.analyse_run import run_analyse
 
 METHOD = {"name": "adaptive", "calibration": "optional"}
 NO_MODEL = {"model": None, "settled": True, "problem": None}

@@ -6,14 +6,14 @@ from django.db import connection
 from django.utils import timezone
 
 from p300.models.modelfile import load_model
-from studyserver.jobs.models import Job
-from studyserver.jobs.selectors import jobs_pending
-from studyserver.jobs.services import jobs_sweep
-from studyserver.registry import training
-from studyserver.registry.models import Delivery, StoredModel, Training
-from studyserver.stations.services import station_create, station_enrol
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.jobs.selectors import jobs_pending
+from studyserver.pipeline.jobs.services import jobs_sweep
+from studyserver.pipeline.trained_models.models import Delivery, StoredModel, Training
+from studyserver.planning.stations.services import station_create, station_enrol
 from tests.support.run_files import CALIBRATION, CHANNELS, LAST_CALIBRATION
 from tests.support.server import STATION, Lab, bearer, refusal, sha256
+from workers import train_model as training
 
 
 def test_a_burst_of_calibration_trains_one_model_that_reaches_the_station(lab, queue):

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from studyserver.jobs import broker
+from studyserver.pipeline.jobs import broker
 from workers import watch
 from workers.app import UrgentFirst
 

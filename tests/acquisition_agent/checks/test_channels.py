@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from acquisition_agent.checks.channels import judge_channels
 from acquisition_agent.checks.signal import channel_states
+from acquisition_agent.device.channels import judge_channels
 from p300.recordings.run import Recording
 from tests.support.data import shared_path
 

@@ -4,10 +4,10 @@ import numpy as np
 import pygame
 import pytest
 
-from acquisition_agent.checks.channels import Finding
 from acquisition_agent.checks.signal import review_signal
 from acquisition_agent.device import watchdog
 from acquisition_agent.device.board import Board, Reading, specify
+from acquisition_agent.device.channels import Finding
 from acquisition_agent.display.signal_view import COLOURS, SignalView, row_boxes, traces_of
 from acquisition_agent.display.window import Window
 from acquisition_agent.errors import DeviceError

@@ -5,7 +5,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from p300.recordings.timing import run_timing
+from p300.signal.timing import run_timing
 from tests.acquisition_agent.protocols import protocol_with
 
 cyton = pytest.importorskip("tests.support.cyton", reason="pseudo-terminals need POSIX")

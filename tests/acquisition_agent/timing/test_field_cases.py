@@ -17,8 +17,8 @@ from acquisition_agent.spool import Spool
 from benchmarks.station import begin_run, long_run, read_back, simulated_model
 from p300.decoding.replay import check_replay
 from p300.recordings.records import Samples
-from p300.recordings.timing import run_timing
 from p300.signal.epochs import GAP
+from p300.signal.timing import run_timing
 from p300.task.scenes import NO_SELECTION, Scene
 from p300.task.script import run_script
 from tests.acquisition_agent.timing.made import BEGAN_S, NO_COUNTER, SETUP, Device, record

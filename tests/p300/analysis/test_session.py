@@ -6,10 +6,10 @@ import pytest
 
 from p300.analysis import adaptive, cycles, detection, mistakes, session, spelled
 from p300.analysis.averages import Sums
-from p300.analysis.layout import infer_paradigm
 from p300.analysis.material import SessionRun, score_runs
 from p300.analysis.session import Analyses, analyse
 from p300.decoding.replay import decode_run
+from p300.paradigms.inference import infer_paradigm
 from p300.paradigms.recorded import Recorded
 from p300.protocols.presets import load_preset
 from p300.simulation.session import simulate_session

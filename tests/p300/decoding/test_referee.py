@@ -1,7 +1,7 @@
 import numpy as np
 
-from p300.decoding.cues import cues_of
 from p300.decoding.referee import Referee, ScoredFlash
+from p300.paradigms.cues import cues_of
 from p300.recordings.run import Flash
 from p300.stopping.fixed import Fixed
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from p300.decoding.cues import cues_of
 from p300.decoding.replay import decode_run
 from p300.decoding.speller import Speller
 from p300.errors import InputError
+from p300.paradigms.cues import cues_of
 from p300.recordings.records import Decision, Score
 from p300.stopping.fixed import Fixed
 from tests.support.runs import CHANNELS, RATE_HZ, make_run, spelled, with_samples, without_targets

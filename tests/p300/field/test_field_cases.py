@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 from p300.cli.main import main
-from p300.decoding.cues import cues_of
+from p300.decoding.judging import retrain
 from p300.decoding.replay import decode_run, decode_runs
 from p300.decoding.speller import Speller
 from p300.errors import InputError
 from p300.methods import DEFAULT_METHOD
 from p300.methods.spec import MethodSpec
-from p300.models.judging import retrain
 from p300.models.modelfile import dump_model, load_model
 from p300.models.training import train, untrained_model
+from p300.paradigms.cues import cues_of
 from p300.recordings.files import read_run, runs_in, write_run
 from p300.recordings.records import Score
 from p300.recordings.run import Run

@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from p300.analysis.auc import flash_auc
-from p300.decoding.cues import cues_of
 from p300.decoding.replay import decode_run, decode_runs
 from p300.decoding.speller import Speller
 from p300.methods.adaptive.noise import Whitener, lag_moments
@@ -15,7 +13,9 @@ from p300.methods.spec import MethodSpec
 from p300.models.dataset import flash_labels
 from p300.models.modelfile import dump_model, load_model
 from p300.models.training import train, untrained_model
+from p300.paradigms.cues import cues_of
 from p300.recordings.run import Flash
+from p300.statistics.auc import flash_auc
 from p300.stopping.bayes import Bayes
 from p300.stopping.fixed import Fixed
 from p300.stopping.votes import WindowVote

@@ -9,7 +9,6 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 
 from benchmarks.scoring import judge
 from benchmarks.splits import shuffle_labels
-from p300.decoding.cues import cues_of
 from p300.decoding.replay import decode_run
 from p300.decoding.speller import Speller
 from p300.errors import InputError
@@ -17,6 +16,7 @@ from p300.methods import METHODS
 from p300.methods.spec import MethodSpec
 from p300.models.modelfile import dump_model, load_model
 from p300.models.training import train
+from p300.paradigms.cues import cues_of
 from p300.recordings.records import Decision, Score
 from p300.stopping.fixed import Fixed
 from tests.support.runs import CHANNELS, RATE_HZ, make_run, spelled, with_samples

@@ -3,16 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from p300.analysis.auc import flash_auc
+from p300.decoding.judging import retrain
 from p300.decoding.replay import decode_run
 from p300.errors import InputError
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import flash_labels
-from p300.models.judging import retrain
 from p300.models.loans import MAX_EARLIER_FLASHES, earlier_loan, study_loan
 from p300.models.modelfile import dump_model, load_model
 from p300.models.study import judge_study, member_of, study_model
 from p300.models.training import train, untrained_model
+from p300.statistics.auc import flash_auc
 from p300.stopping.fixed import Fixed
 from tests.support.runs import CHANNELS, RATE_HZ, make_run, spelled, with_samples
 

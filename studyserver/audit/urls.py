@@ -1,8 +1,0 @@
-from django.urls import path
-
-from studyserver.audit import pages
-
-urlpatterns = [
-    path("audit/", pages.audit, name="audit"),
-    path("audit/export/", pages.audit_export, name="audit_export"),
-]

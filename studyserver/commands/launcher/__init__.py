@@ -1,0 +1,1 @@
+"""Starts the broker, the web server and the workers on one computer, and watches them."""

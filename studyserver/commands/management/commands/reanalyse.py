@@ -1,0 +1,61 @@
+import json
+from argparse import ArgumentParser, ArgumentTypeError
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+from django.urls import reverse
+
+from p300.errors import InputError
+from studyserver.access.audit.services import audit_record
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.actions.reanalyses import reanalysis_start
+from studyserver.pipeline.reanalysis.selectors import progress_of
+
+ACTOR = "oddball-server reanalyse"
+
+
+class Command(BaseCommand):
+    help = "Queue a reanalysis of a study. The workers do it, now or when the server next runs."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--study", required=True, metavar="SLUG")
+        parser.add_argument("--name", required=True, help="To tell it from other reanalyses.")
+        parser.add_argument("--protocol", default="", help="Only this protocol, by its name.")
+        parser.add_argument("--paradigm", default="", help="Only this paradigm, by its name.")
+        parser.add_argument(
+            "--method",
+            type=lambda text: _fields(text, "name"),
+            help='A name, or JSON as in a protocol: {"window_s": [0, 0.6]}.',
+        )
+        parser.add_argument(
+            "--stopping",
+            type=lambda text: _fields(text, "rule"),
+            help='A name, or JSON as in a protocol: {"rule": "fixed", "max_cycles": 5}.',
+        )
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        study = Study.objects.filter(slug=options["study"]).first()
+        if study is None:
+            known = ", ".join(Study.objects.values_list("slug", flat=True)) or "none"
+            raise CommandError(f"There is no study {options['study']!r}. This server has: {known}.")
+        asked = ("name", "protocol", "paradigm", "method", "stopping")
+        try:
+            started = reanalysis_start(study=study, actor=ACTOR, **{k: options[k] for k in asked})
+        except InputError as error:
+            raise CommandError(str(error)) from error
+        audit_record(study=study, actor=ACTOR, what=f"Started the reanalysis “{started.name}”.")
+        progress = progress_of(started)
+        self.stdout.write(
+            f"Reanalysis {started.pk}: {progress.total - progress.left_out} queued, "
+            f"{progress.left_out} left out. "
+            f"Follow it at {reverse('study:reanalysis', args=[study.slug, started.pk])}"
+        )
+
+
+def _fields(text: str, naming: str) -> dict[str, Any]:
+    if not text.lstrip().startswith("{"):
+        return {naming: text}
+    try:
+        return dict(json.loads(text))
+    except json.JSONDecodeError as error:
+        raise ArgumentTypeError(f"this is not JSON: {error}") from error

@@ -1,0 +1,1 @@
+"""What every part of the server needs: errors, settings' values, storage, tokens and limits."""

@@ -1,8 +1,0 @@
-from django.urls import path
-
-from studyserver.exports import pages
-
-urlpatterns = [
-    path("data/", pages.exports, name="exports"),
-    path("data/bids/", pages.export_bids, name="export_bids"),
-]

@@ -1,1 +1,0 @@
-"""The one-computer set-up: the `serve` and `demo` commands."""

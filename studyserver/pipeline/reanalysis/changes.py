@@ -1,0 +1,92 @@
+"""What a reanalysis changes in a protocol, and whether that makes sense."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from p300.errors import InputError, about, explain
+from p300.methods import METHODS
+from p300.methods.spec import MethodSpec
+from p300.protocols.checks import check_showing
+from p300.protocols.schema import Protocol
+from p300.protocols.stages import Stage
+from p300.signal.montage import rows_of
+from p300.stopping import StoppingSpec, parse_stopping
+from studyserver.pipeline.reanalysis.models import Reanalysis
+from studyserver.planning.protocols.selectors import protocol_parsed
+from studyserver.planning.sessions.models import Session
+
+_PREPARING = ("practice", "calibration")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one paradigm of one protocol is analysed. Both mappings go by a stage's name.
+
+    same_method: the method and its signal processing are the protocol's own.
+    refused: why a stage cannot be analysed in this way.
+    """
+
+    method: MethodSpec
+    same_method: bool
+    rules: dict[str, StoppingSpec]
+    refused: dict[str, str]
+
+    @property
+    def rules_to_tune(self) -> list[StoppingSpec]:
+        return list({rule.key: rule for rule in self.rules.values()}.values())
+
+
+def recipe_for(*, reanalysis: Reanalysis, protocol: Protocol, paradigm: str) -> Recipe:
+    """Raise `InputError` if none of the stages that the paradigm is judged by would be left."""
+    try:
+        method = _method(protocol.method, reanalysis.method)
+        new_rule = parse_stopping(reanalysis.stopping) if reanalysis.stopping else None
+    except ValidationError as error:
+        raise InputError(explain(error)) from error
+    stages = [stage for stage in protocol.stages if stage.paradigm == paradigm]
+    rules, refused = {}, {}
+    for stage in stages:
+        rule = new_rule or stage.stopping
+        try:
+            _check_stage(protocol, stage, method, rule)
+        except InputError as error:
+            refused[stage.name] = str(error)
+        else:
+            rules[stage.name] = rule
+    judged = [stage for stage in stages if stage.kind not in _PREPARING] or stages
+    if all(stage.name in refused for stage in judged):
+        raise InputError(refused[judged[0].name])
+    return Recipe(method, method.resolved() == protocol.method.resolved(), rules, refused)
+
+
+def session_recipe(*, reanalysis: Reanalysis, session: Session, paradigm: str) -> Recipe:
+    """The recipe, if it also suits the channels and the rate that the station really used."""
+    protocol = protocol_parsed(session.protocol)
+    recipe = recipe_for(reanalysis=reanalysis, protocol=protocol, paradigm=paradigm)
+    processing = recipe.method.preprocessing
+    with about(f"the method {recipe.method.name}"):
+        processing.check_rate(session.rate_hz or protocol.signal.rate_hz)
+        rows_of(processing.channels or (), session.channels)
+    return recipe
+
+
+def sentence(cause: object) -> str:
+    text = str(cause).rstrip(".")
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def _method(own: MethodSpec, changes: dict[str, Any]) -> MethodSpec:
+    """A method that is named brings its own filters and window, which suit it better."""
+    if "name" not in changes:
+        return MethodSpec.model_validate(own.model_dump() | changes)
+    calibration = own.calibration if METHODS[changes["name"]].learns_alone else "required"
+    return MethodSpec.model_validate({"calibration": calibration} | changes)
+
+
+def _check_stage(protocol: Protocol, stage: Stage, method: MethodSpec, rule: StoppingSpec) -> None:
+    shown = protocol.paradigms[stage.shown_paradigm]
+    changed = stage.model_copy(update={"stopping": rule})
+    check_showing(changed, protocol.paradigms[stage.paradigm], shown)
+    rule.check(method, stage.cycles)

@@ -1,0 +1,130 @@
+"""Keep the stored `left_out` of results true, and their selections and counts in step."""
+
+from collections import defaultdict
+
+from django.db import transaction
+from django.db.models import Case, F, Q, QuerySet, Value, When
+
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.run_results.counts import BATCH_ROWS, counts_renew
+from studyserver.pipeline.run_results.models import LeftOut, RunResult, Selection
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import best_attempt
+from studyserver.planning.sessions.models import Session
+
+SELECTION_FIGURES = (
+    "target",
+    "symbol",
+    "correct",
+    "flashes_used",
+    "cycles_used",
+    "n_steps",
+    "steps_right",
+    "confidence",
+    "flashing_s",
+    "total_s",
+)
+
+
+@transaction.atomic
+def run_recount(*, run: StoredRun) -> None:
+    """Call it when a run is excluded or included: other attempts may count instead."""
+    session_lock(run=run)
+    _attempts_recount(run)
+    counts_renew(_session_of(run))
+
+
+@transaction.atomic(savepoint=False)
+def run_recount_after_check(*, run: StoredRun) -> None:
+    """A check changes no count unless an attempt at that position has a result. Most have none."""
+    session_lock(run=run)
+    if _attempts_results(run).exists():
+        run_recount(run=run)
+
+
+@transaction.atomic
+def study_recount(*, study: Study) -> None:
+    """Call it when a study becomes simulated, or real."""
+    sessions = Session.objects.filter(subject__study=study)
+    _lock(sessions)
+    results_recount(RunResult.everything.filter(study=study))
+    counts_renew(sessions)
+
+
+@transaction.atomic
+def results_delete(results: QuerySet[RunResult], *, because_of: StoredRun) -> None:
+    """That run's session is locked in its turn with theirs, since its recount is to follow."""
+    ids = {because_of.session_id, *results.values_list("session", flat=True)}
+    sessions = Session.objects.filter(pk__in=ids)
+    _lock(sessions)
+    results.filter(session__in=ids).delete()
+    counts_renew(sessions)
+
+
+def session_lock(*, run: StoredRun) -> None:
+    """Lock the session, so that storing a result can't race with excluding its run."""
+    _lock(_session_of(run))
+
+
+def results_recount(results: QuerySet[RunResult]) -> None:
+    reason = Case(
+        When(run__session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
+        When(simulated=True, study__simulated=False, then=Value(LeftOut.SIMULATED.value)),
+        When(~Q(run__excluded_reason=""), then=Value(LeftOut.EXCLUDED.value)),
+        When(run_id=best_attempt("run__"), then=Value("")),
+        default=Value(LeftOut.REPEATED.value),
+    )
+    changed = defaultdict(list)
+    stale = results.annotate(reason=reason).exclude(left_out=F("reason"))
+    for pk, why in stale.values_list("pk", "reason"):
+        changed[why].append(pk)
+    for why, pks in changed.items():
+        for start in range(0, len(pks), BATCH_ROWS):
+            batch = pks[start : start + BATCH_ROWS]
+            RunResult.everything.filter(pk__in=batch).update(left_out=why)
+            Selection.objects.filter(result__in=batch).update(left_out=why)
+
+
+def result_count(result: RunResult) -> None:
+    """Update all that follows from a saved result. The caller holds its session's lock."""
+    _attempts_recount(result.run)
+    result.refresh_from_db(fields=["left_out"])
+    rows = {
+        figures["selection"]: Selection(
+            study_id=result.study_id,
+            reanalysis_id=result.reanalysis_id,
+            left_out=result.left_out,
+            result=result,
+            selection=figures["selection"],
+            **{name: figures[name] for name in SELECTION_FIGURES},
+        )
+        for figures in result.selections
+    }
+    result.selection_rows.exclude(selection__in=rows).delete()
+    # Rows keep their ids when a result is computed again, so a cursor does not meet them twice.
+    Selection.objects.bulk_create(
+        rows.values(),
+        batch_size=BATCH_ROWS,
+        update_conflicts=True,
+        unique_fields=["result", "selection"],
+        update_fields=["left_out", *SELECTION_FIGURES],
+    )
+    counts_renew(_session_of(result.run))
+
+
+def _attempts_recount(run: StoredRun) -> None:
+    results_recount(_attempts_results(run))
+
+
+def _attempts_results(run: StoredRun) -> QuerySet[RunResult]:
+    attempts = StoredRun.objects.filter(session=run.session_id, position=run.position)
+    return RunResult.everything.filter(run__in=attempts)
+
+
+def _session_of(run: StoredRun) -> QuerySet[Session]:
+    return Session.objects.filter(pk=run.session_id)
+
+
+def _lock(sessions: QuerySet[Session]) -> None:
+    """Always in one order, so that two callers cannot each hold what the other needs."""
+    list(sessions.select_for_update(no_key=True, of=["self"]).order_by("pk").values_list("pk"))

@@ -1,0 +1,79 @@
+"""How many results and selections each session has, so that a list need not count them all.
+
+A session's counts and tallies are only ever made afresh from its rows, under its own lock. So
+they cannot drift, and workers on different sessions never wait for each other.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from django.db.models import Count, QuerySet, Sum
+
+from p300.statistics.pooling import SUMS
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.run_results.filters import ResultFilter, VisitFilter
+from studyserver.pipeline.run_results.models import RunResult, SessionCount, SessionTally
+from studyserver.pipeline.run_results.sums import Row, unconverted
+from studyserver.pipeline.run_results.tallies import KEPT_APART, tallied, tallies_answer
+from studyserver.planning.sessions.models import Session
+
+BATCH_ROWS = 500
+_KINDS = ("session_id", "study_id", "reanalysis_id", "left_out", "mode", "simulated")
+_COLUMNS = (*_KINDS, "results", "selections")
+
+
+class _CountFilter(ResultFilter):
+    """One subject's or session's rows are few, so those are counted as they are."""
+
+    LOOKUPS = {
+        **{
+            name: f"session__{VisitFilter.LOOKUPS[name]}"
+            for name in ("visit", "protocol", "protocol_version", "station")
+        },
+        "mode": "mode",
+        "simulated": "simulated",
+    }
+
+
+def counts_renew(sessions: QuerySet[Session]) -> None:
+    """The caller holds the sessions' locks. Rows that are still true are not written."""
+    results = RunResult.everything.filter(session__in=sessions)
+    found = results.values(*_KINDS).annotate(
+        n=Count("pk", distinct=True), n_rows=Count("selection_rows")
+    )
+    counts = set(unconverted(found.values_list(*_KINDS, "n", "n_rows")))
+    _make_true(SessionCount.objects.filter(session__in=sessions), _COLUMNS, counts)
+    tallies = SessionTally.objects.filter(session__in=sessions)
+    _make_true(tallies, (*KEPT_APART, *SUMS), tallied(results))
+
+
+def stored_count(
+    what: Literal["results", "selections"], study: Study, filters: ResultFilter, left_out: bool
+) -> int | None:
+    """None if a filter asks for something that neither counts nor tallies keep apart."""
+    asked = filters.model_dump(exclude_none=True)
+    rows: QuerySet[Any]
+    if asked.keys() <= {"reanalysis", *_CountFilter.LOOKUPS}:
+        rows, column = _CountFilter(**asked).apply(SessionCount.objects.all()), str(what)
+    elif what == "results" and tallies_answer(filters) and not {"subject", "session_id"} & {*asked}:
+        rows, column = filters.apply(SessionTally.objects.all()), "runs"
+    else:
+        return None
+    rows = rows.filter(study=study, reanalysis=filters.reanalysis)
+    rows = rows.exclude(left_out="") if left_out else rows.filter(left_out="")
+    total: int = rows.aggregate(total=Sum(column, default=0))["total"]
+    return total
+
+
+def _make_true(rows: QuerySet[Any], columns: Sequence[str], true: set[Row]) -> None:
+    stored = {row[1:]: row[0] for row in unconverted(rows.values_list("pk", *columns))}
+    stale = [pk for row, pk in stored.items() if row not in true]
+    table = rows.model._default_manager
+    for start in range(0, len(stale), BATCH_ROWS):
+        table.filter(pk__in=stale[start : start + BATCH_ROWS]).delete()
+    # By session, as they lie when sessions are counted one at a time.
+    missing = sorted(true - stored.keys(), key=lambda row: row[0])
+    table.bulk_create(
+        (rows.model(**dict(zip(columns, row, strict=True))) for row in missing),
+        batch_size=BATCH_ROWS,
+    )

@@ -1,0 +1,213 @@
+from django.db import models
+
+from p300.language.spec import ITR_NOTE
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.reanalysis.models import Reanalysis
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.planning.sessions.models import Session
+
+
+class LeftOut(models.TextChoices):
+    """Why something does not count in its study. Where several hold, the first is given."""
+
+    PILOT = "pilot", "Pilot subject"
+    SIMULATED = "simulated", "Simulated, in a real study"
+    EXCLUDED = "excluded", "Excluded by a coordinator"
+    REPEATED = "repeated", "Another attempt at the run was taken"
+
+
+class OriginalResults(models.Manager["RunResult"]):
+    """A reanalysis repeats runs, so its results are shown only to code that asks for them."""
+
+    def get_queryset(self) -> models.QuerySet["RunResult"]:
+        return super().get_queryset().filter(reanalysis=None)
+
+
+class RunResult(models.Model):
+    """The figures of one run in one mode, and everything that is needed to rebuild them.
+
+    model_hashes: the model files behind the figures, in the order of use. A station may have
+    trained one itself, so `model` is set only if the registry has the last of them.
+    language_prior: the name of the language that helped to decide, if any did.
+    typed_text: the text after backspaces and completions; null in a run without such keys.
+    left_out: blank if it counts in its study. `counting.results_recount` keeps it true.
+    """
+
+    class Mode(models.TextChoices):
+        ONLINE = "online"
+        OFFLINE = "offline"
+
+    class Basis(models.TextChoices):
+        LIVE = "live", "Decided live"
+        HELD_OUT = "held-out", "Model that never saw this run"
+        CROSS_VALIDATED = "cross-validated", "Cross-validated"
+        UNTRAINED = "untrained", "Method without training"
+
+    # Repeated from the run, so that a study's results are paged from one index.
+    study = models.ForeignKey(Study, models.PROTECT, related_name="results")
+    simulated = models.BooleanField()
+    left_out = models.CharField(max_length=16, choices=LeftOut, blank=True)
+    # So that aggregates need not look up each run, whose ids are scattered. `facts_of`
+    # copies them, and in a run they never change. A result is deleted with its run.
+    session = models.ForeignKey(Session, models.DO_NOTHING, related_name="+", db_index=False)
+    paradigm = models.TextField()
+    stage_kind = models.CharField(max_length=32)
+
+    run = models.ForeignKey(StoredRun, models.CASCADE, related_name="results")
+    reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
+    mode = models.CharField(max_length=16, choices=Mode)
+    basis = models.CharField(max_length=16, choices=Basis)
+    model = models.ForeignKey(StoredModel, models.PROTECT, null=True, related_name="results")
+    model_hashes = models.JSONField(default=list)
+    method = models.CharField(max_length=100)
+    stopping_rule = models.CharField(max_length=100)
+    language_prior = models.CharField(max_length=60, blank=True)
+    settings = models.JSONField()
+    software_version = models.CharField(max_length=40)
+
+    target_text = models.TextField(blank=True)
+    spelled_text = models.TextField()
+    typed_text = models.TextField(null=True)
+    n_selections = models.PositiveIntegerField("selections")
+    n_symbols = models.PositiveIntegerField("symbols to choose from")
+    accuracy = models.FloatField(null=True)
+    step_accuracy = models.FloatField(null=True)
+    itr_theoretical = models.FloatField("theoretical ITR (bits/min)", null=True)
+    itr_experimental = models.FloatField("experimental ITR (bits/min)", null=True)
+    symbols_per_minute_theoretical = models.FloatField("theoretical symbols/min", null=True)
+    symbols_per_minute_experimental = models.FloatField("experimental symbols/min", null=True)
+    auc = models.FloatField("single-flash AUC", null=True)
+    selections = models.JSONField(default=list)
+    computed_at = models.DateTimeField("computed", auto_now=True)
+
+    objects = OriginalResults()
+    everything = models.Manager["RunResult"]()
+
+    class Meta:
+        verbose_name = "result"
+        # `mode` is there so that the commonest filter is counted from the index alone.
+        indexes = [
+            models.Index(fields=["study", "reanalysis", "left_out", "id", "mode"]),
+            models.Index(fields=["session", "run", "reanalysis"], name="results_by_session"),
+        ]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["run", "mode"],
+                condition=models.Q(reanalysis=None),
+                name="result_once_per_mode",
+            ),
+            models.UniqueConstraint(
+                fields=["run", "reanalysis"], name="result_once_per_reanalysis"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.run}, {self.mode}"
+
+    @property
+    def itr_note(self) -> str | None:
+        return ITR_NOTE if self.language_prior else None
+
+
+class Selection(models.Model):
+    """An entry of a result's `selections`, as a row that can be paged and counted."""
+
+    # Repeated from the result, so that counting needs no join.
+    study = models.ForeignKey(Study, models.PROTECT, related_name="+", db_index=False)
+    reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
+    left_out = models.CharField(max_length=16, choices=LeftOut, blank=True)
+
+    result = models.ForeignKey(
+        RunResult, models.CASCADE, related_name="selection_rows", db_index=False
+    )
+    selection = models.BigIntegerField()
+    target = models.TextField(null=True)
+    symbol = models.TextField(null=True)
+    correct = models.BooleanField(null=True)
+    flashes_used = models.BigIntegerField()
+    cycles_used = models.BigIntegerField()
+    n_steps = models.IntegerField()
+    steps_right = models.IntegerField(null=True)
+    confidence = models.FloatField(null=True)
+    flashing_s = models.FloatField()
+    total_s = models.FloatField()
+
+    class Meta:
+        indexes = [models.Index(fields=["study", "reanalysis", "left_out", "id"])]
+        constraints = [
+            models.UniqueConstraint(fields=["result", "selection"], name="selection_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.result}, selection {self.selection}"
+
+
+class SessionCount(models.Model):
+    """How many results of one kind a session has, and their selections. See `counts`."""
+
+    study = models.ForeignKey(Study, models.PROTECT, related_name="+", db_index=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="+")
+    reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
+    left_out = models.CharField(max_length=16, choices=LeftOut, blank=True)
+    mode = models.CharField(max_length=16, choices=RunResult.Mode)
+    simulated = models.BooleanField()
+    results = models.PositiveIntegerField()
+    selections = models.PositiveIntegerField()
+
+    class Meta:
+        # The commonest totals are added up from the index alone.
+        indexes = [
+            models.Index(
+                fields=["study", "reanalysis", "left_out", "mode", "results", "selections"]
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.session}: {self.results} {self.mode}"
+
+
+class SessionTally(models.Model):
+    """The sums of a session's results in one condition, as `p300.statistics.pooling.Tally`.
+
+    Fields are named as in a result, so that one filter or grouping serves both. See `tallies`.
+    best_figure: "accuracy", or "auc" if the results have only that, or blank if they have neither.
+    """
+
+    study = models.ForeignKey(Study, models.PROTECT, related_name="+", db_index=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="+")
+    reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, null=True, related_name="+")
+    left_out = models.CharField(max_length=16, blank=True)
+    simulated = models.BooleanField()
+    mode = models.CharField(max_length=16)
+    basis = models.CharField(max_length=16)
+    paradigm = models.TextField()
+    stage_kind = models.CharField(max_length=32)
+    method = models.CharField(max_length=100)
+    stopping_rule = models.CharField(max_length=100)
+    language_prior = models.CharField(max_length=60, blank=True)
+    n_symbols = models.PositiveIntegerField()
+    best_figure = models.CharField(max_length=16, blank=True)
+
+    runs = models.PositiveIntegerField()
+    n = models.PositiveIntegerField()
+    right = models.FloatField()
+    steps = models.FloatField()
+    steps_n = models.PositiveIntegerField()
+    flashing_min = models.FloatField()
+    flashing_n = models.PositiveIntegerField()
+    total_min = models.FloatField()
+    total_n = models.PositiveIntegerField()
+    auc = models.FloatField()
+    auc_n = models.PositiveIntegerField()
+
+    class Meta:
+        indexes = [
+            models.Index(
+                fields=["study", "reanalysis", "left_out", "session", "paradigm", "runs"],
+                name="tallies_of_a_study",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.session}: {self.paradigm}, {self.mode}"

@@ -1,0 +1,79 @@
+from django.db import models
+
+from studyserver.core.storage import blob_name
+from studyserver.planning.sessions.models import Session
+
+FREE_SPELLING = "free-spelling"
+
+
+class StoredRun(models.Model):
+    """One attempt at a position in a session's plan. The station chooses the id."""
+
+    class State(models.TextChoices):
+        UPLOADING = "uploading"
+        STORED = "stored", "Waiting to be checked"
+        CHECKED = "checked"
+        DAMAGED = "damaged"
+
+    class Outcome(models.TextChoices):
+        COMPLETE = "complete"
+        INTERRUPTED = "interrupted"
+
+    id = models.UUIDField(primary_key=True, editable=False)
+    session = models.ForeignKey(Session, models.PROTECT, related_name="runs")
+    position = models.PositiveIntegerField()
+    stage = models.TextField()
+    stage_kind = models.CharField("kind of stage", max_length=32)
+    paradigm = models.TextField()
+    trains = models.BooleanField("calibration data")
+
+    state = models.CharField(max_length=16, choices=State, default=State.UPLOADING)
+    size = models.PositiveBigIntegerField(null=True)
+    sha256 = models.CharField("SHA-256", max_length=64, blank=True)
+    problem = models.TextField(blank=True)
+    # `Run.fingerprint`, by which an import knows a signal that the study has already.
+    fingerprint = models.CharField(max_length=32, blank=True, db_index=True)
+
+    outcome = models.CharField(max_length=16, choices=Outcome, blank=True)
+    duration_s = models.FloatField("duration (s)", null=True)
+    n_flashes = models.PositiveIntegerField("flashes", null=True)
+    measured_rate_hz = models.FloatField("measured rate (Hz)", null=True)
+    timing = models.JSONField(default=dict)  # A `p300.signal.timing.RunTiming`, once checked.
+    badly_timed = models.BooleanField(default=False)
+    board = models.TextField(blank=True)
+    station_software = models.TextField(blank=True)
+    notes = models.JSONField(default=list)
+
+    intended_text = models.TextField(
+        blank=True, help_text="What the subject meant to spell. Figures follow once it is saved."
+    )
+    excluded_reason = models.TextField("why it is excluded", blank=True)
+    analysis_problem = models.TextField(blank=True)
+    replay_max_difference = models.FloatField("largest score difference", null=True)
+    replay_same_symbols = models.BooleanField("same symbols", null=True)
+    replay_agrees = models.BooleanField(null=True)
+
+    started_at = models.DateTimeField("started", null=True)
+    opened_at = models.DateTimeField("upload began", auto_now_add=True)
+    sealed_at = models.DateTimeField("upload confirmed", null=True)
+    checked_at = models.DateTimeField("checked", null=True)
+
+    class Meta:
+        verbose_name = "run"
+        ordering = ["-opened_at"]
+        # With these, the few runs that lack figures are found without reading the others.
+        indexes = [
+            models.Index(fields=["session", "id"], name="runs_by_session"),
+            models.Index(
+                fields=["session"],
+                condition=~models.Q(analysis_problem=""),
+                name="runs_with_a_problem",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.session}, run {self.position}"
+
+    @property
+    def file_name(self) -> str:
+        return blob_name("runs", self.sha256)

@@ -1,0 +1,110 @@
+from datetime import timedelta
+from uuid import UUID
+
+from django.db import connection
+from django.db.models import Case, Exists, OuterRef, QuerySet, Subquery, When
+from django.utils import timezone
+
+from studyserver.core.errors import NotFoundError
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import session_planned_run
+from studyserver.planning.stations.models import Station
+
+ABANDONED_AFTER = timedelta(days=1)
+
+
+def station_run(*, station: Station, run_id: UUID) -> StoredRun:
+    run = StoredRun.objects.filter(id=run_id, session__station=station).first()
+    if run is None:
+        raise NotFoundError("unknown-run", f"This station has opened no run {run_id}.")
+    return run
+
+
+def station_upload(*, station: Station, run_id: UUID) -> StoredRun | None:
+    """What an upload needs of one of the station's runs.
+
+    In SQL, since this is asked for every chunk, and the ORM takes longer to write the query than
+    the database takes to answer it.
+    """
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT run.session_id, run.position, run.size, run.sha256 FROM runs_storedrun run "
+            "JOIN study_sessions_session visit ON visit.id = run.session_id "
+            "WHERE run.id = %s AND visit.station_id = %s",
+            [run_id.hex, station.pk],
+        )
+        if (row := cursor.fetchone()) is None:
+            return None
+    fields = ["id", "session_id", "position", "size", "sha256"]  # In the model's order.
+    return StoredRun.from_db(connection.alias, fields, [run_id, UUID(str(row[0])), *row[1:]])
+
+
+def run_place(*, session: Session, position: int) -> dict[str, object]:
+    """The fields of a run that follow from its position in the session's plan."""
+    planned = session_planned_run(session=session, position=position)
+    return {
+        "session": session,
+        "position": position,
+        "stage": planned.stage.name,
+        "stage_kind": planned.stage.kind,
+        "paradigm": planned.paradigm_name,
+        "trains": planned.trains,
+    }
+
+
+def uploads_abandoned() -> QuerySet[StoredRun]:
+    """Begun so long ago that no station can still be recording them. Their bytes are kept."""
+    begun_by = timezone.now() - ABANDONED_AFTER
+    return StoredRun.objects.filter(state=StoredRun.State.UPLOADING, opened_at__lt=begun_by)
+
+
+def positions_done(*, session: Session) -> list[int]:
+    complete = session.runs.filter(
+        state=StoredRun.State.CHECKED, outcome=StoredRun.Outcome.COMPLETE
+    )
+    return sorted(set(complete.values_list("position", flat=True)))
+
+
+def with_badly_timed_runs(sessions: QuerySet[Session]) -> QuerySet[Session]:
+    """Give each session `has_badly_timed_run`."""
+    flagged = StoredRun.objects.filter(session=OuterRef("pk"), badly_timed=True, excluded_reason="")
+    return sessions.annotate(has_badly_timed_run=Exists(flagged))
+
+
+def run_notes(*, run: StoredRun) -> list[str]:
+    """What the run's file says, and what the operator wrote about its position."""
+    typed = run.session.notes.filter(position=run.position)
+    return [*run.notes, *(note.text for note in typed if note.text not in run.notes)]
+
+
+def calibration_runs(*, session: Session, paradigm: str) -> list[StoredRun]:
+    """The runs to train on."""
+    return best_attempts(session.runs.filter(paradigm=paradigm, trains=True))
+
+
+def best_attempts(runs: QuerySet[StoredRun]) -> list[StoredRun]:
+    """The runs that count, in the plan's order."""
+    return list(runs_counted(runs).order_by("position"))
+
+
+def runs_counted(runs: QuerySet[StoredRun]) -> QuerySet[StoredRun]:
+    """Each position gives its latest complete attempt, or failing that its fullest interrupted one.
+
+    If that one is excluded the position gives nothing, so no rejected attempt takes its place.
+    """
+    return runs.filter(pk=best_attempt(), excluded_reason="")
+
+
+def best_attempt(run: str = "") -> Subquery:
+    """The id of the attempt that a run's position gives. run: the path to it, such as "run__"."""
+    attempts = StoredRun.objects.filter(
+        session=OuterRef(f"{run}session"),
+        position=OuterRef(f"{run}position"),
+        state=StoredRun.State.CHECKED,
+        n_flashes__gt=0,
+    )
+    complete_first = Case(When(outcome=StoredRun.Outcome.COMPLETE, then=0), default=1)
+    fullest = Case(When(outcome=StoredRun.Outcome.INTERRUPTED, then="n_flashes"))
+    ranked = attempts.order_by(complete_first, fullest.desc(), "-started_at", "-opened_at")
+    return Subquery(ranked.values("pk")[:1])

@@ -1,0 +1,35 @@
+from django.db import models
+
+from studyserver.planning.sessions.models import Session
+
+
+class SessionAnalysis(models.Model):
+    """Every analysis of one paradigm in a session, and what is needed to rebuild them.
+
+    inputs: a hash of the runs, intended texts, models and software that they were made from.
+    content: `p300.analysis.session.Analyses` as JSON, or empty if there is a `problem`. It is text
+    because the order of its keys matters, and PostgreSQL would sort them.
+    """
+
+    session = models.ForeignKey(Session, models.CASCADE, related_name="analyses")
+    paradigm = models.TextField()
+    inputs = models.CharField(max_length=64)
+    run_hashes = models.JSONField(default=list)
+    model_hashes = models.JSONField(default=list)
+    settings = models.JSONField(default=dict)
+    software_version = models.CharField(max_length=40)
+    format = models.PositiveSmallIntegerField()
+    content = models.TextField(blank=True)
+    problem = models.TextField(blank=True)
+    computed_at = models.DateTimeField("computed", auto_now=True)
+
+    class Meta:
+        verbose_name_plural = "session analyses"
+        constraints = [
+            models.UniqueConstraint(
+                fields=["session", "paradigm"], name="analysis_once_per_paradigm"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.session}, {self.paradigm}"

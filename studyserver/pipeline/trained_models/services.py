@@ -1,0 +1,30 @@
+from collections.abc import Iterable
+
+from django.db.models import Max
+
+from studyserver.core.storage import blob_open
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.trained_models.models import Delivery, Lineage, StoredModel
+from studyserver.planning.stations.models import Station
+
+
+def model_register(*, model: StoredModel, lineage: Lineage) -> None:
+    """Save a model as its lineage's next version. The caller holds the lineage's row lock."""
+    model.version = (lineage.versions.aggregate(last=Max("version"))["last"] or 0) + 1
+    model.save()
+    if model.promoted:
+        lineage.current = model
+        lineage.save(update_fields=["current"])
+
+
+def model_note_borrowed(*, model: StoredModel, runs: Iterable[StoredRun]) -> None:
+    model.borrowed_runs.set(runs)
+    model.subjects.set(set(model.borrowed_runs.values_list("session__subject", flat=True)))
+
+
+def model_deliver(*, model: StoredModel, station: Station) -> bytes:
+    """Return the model's file, and note that the station has it."""
+    with blob_open(model.file_name) as stream:
+        content = stream.read()
+    Delivery.objects.get_or_create(model=model, station=station)
+    return content

@@ -1,0 +1,1 @@
+"""All that is settled before a recording: subjects, protocols, stations and visits."""

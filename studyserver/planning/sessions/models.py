@@ -1,0 +1,95 @@
+import uuid
+from datetime import timedelta
+
+from django.db import models
+
+from studyserver.planning.allocation.models import Slot
+from studyserver.planning.protocols.models import ProtocolVersion
+from studyserver.planning.stations.models import Station
+from studyserver.planning.subjects.models import Subject
+
+
+class Session(models.Model):
+    class State(models.TextChoices):
+        SCHEDULED = "scheduled"
+        RUNNING = "running"
+        FINISHED = "finished"
+        ABORTED = "aborted"
+        CANCELLED = "cancelled"
+
+    class Source(models.TextChoices):
+        DEVICE = "device"
+        SIMULATED = "simulated"
+        REPLAYED = "replayed"
+        IMPORTED = "imported"
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    subject = models.ForeignKey(Subject, models.PROTECT, related_name="sessions")
+    protocol = models.ForeignKey(ProtocolVersion, models.PROTECT, related_name="sessions")
+    # An imported session has none, so no station is ever offered it.
+    station = models.ForeignKey(Station, models.PROTECT, null=True, related_name="sessions")
+    visit = models.PositiveIntegerField()
+    scheduled_at = models.DateTimeField("scheduled for", null=True, blank=True)
+    scheduled_until = models.DateTimeField("expected end", null=True, blank=True)
+    state = models.CharField(max_length=16, choices=State, default=State.SCHEDULED)
+    seed = models.PositiveBigIntegerField(help_text="Fixes the order of blocks and flashes.")
+    block_order = models.JSONField(default=list)
+    slot = models.ForeignKey(Slot, models.SET_NULL, null=True, blank=True, related_name="sessions")
+
+    channels = models.JSONField("montage", default=list)
+    rate_hz = models.FloatField("rate (Hz)", null=True)
+    source = models.CharField(max_length=16, choices=Source, blank=True)
+    differences = models.JSONField("differences from the protocol", default=list)
+    simulated = models.BooleanField(default=False)
+    # What would have stopped it, had its station been able to ask.
+    irregularity = models.TextField(blank=True)
+
+    created_at = models.DateTimeField("created", auto_now_add=True)
+    started_at = models.DateTimeField("started", null=True)
+    ended_at = models.DateTimeField("ended", null=True)
+    end_reason = models.TextField("why it was aborted or cancelled", blank=True)
+
+    class Meta:
+        ordering = ["-created_at"]
+        indexes = [models.Index(fields=["station", "state"])]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["subject", "visit"],
+                condition=~models.Q(state="cancelled"),
+                name="visit_once_per_subject",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.subject}, visit {self.visit}"
+
+    @property
+    def length(self) -> timedelta | None:
+        """The time set aside for the visit."""
+        if self.scheduled_at is None or self.scheduled_until is None:
+            return None
+        return self.scheduled_until - self.scheduled_at
+
+    @property
+    def can_be_changed(self) -> bool:
+        """Whether it can still be moved or cancelled."""
+        return self.started_at is None and self.state in (self.State.SCHEDULED, self.State.ABORTED)
+
+
+OPEN = (Session.State.SCHEDULED, Session.State.RUNNING)
+
+
+class OperatorNote(models.Model):
+    """Words typed at the station, which chooses the id. `position` names a run in the plan."""
+
+    id = models.UUIDField(primary_key=True, editable=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="notes")
+    position = models.PositiveIntegerField(null=True)
+    text = models.TextField()
+    written_at = models.DateTimeField("written")
+
+    class Meta:
+        ordering = ["written_at"]
+
+    def __str__(self) -> str:
+        return f"Run {self.position}: {self.text}" if self.position else self.text

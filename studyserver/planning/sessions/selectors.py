@@ -1,0 +1,124 @@
+from datetime import date, timedelta
+from functools import lru_cache
+from uuid import UUID
+
+from django.db.models import F, OuterRef, QuerySet, Subquery
+from django.db.models.functions import Coalesce
+from django.utils import timezone
+
+from p300.protocols.plan import PlannedRun, plan_session
+from studyserver.access.studies.models import Study
+from studyserver.core.errors import ConflictError, NotFoundError, RefusalError
+from studyserver.planning.protocols.selectors import definition_parsed
+from studyserver.planning.sessions.models import OPEN, Session
+from studyserver.planning.sessions.times import day_start
+from studyserver.planning.stations.models import Station
+from studyserver.planning.subjects.selectors import (
+    Status,
+    subject_obstacle,
+    subjects_with_readiness,
+)
+
+
+def station_session(*, station: Station, session_id: UUID) -> Session:
+    session = _sessions_of(station).filter(id=session_id).first()
+    if session is not None and not session.subject.erased_at:
+        return session
+    erased = station.study.subjects.filter(erasure__session_ids__icontains=str(session_id))
+    if subject := session.subject if session else erased.first():
+        raise ConflictError(
+            "subject-erased",
+            f"The data of {subject} is erased, so the server takes no more of it. "
+            "Delete the station's copy.",
+        )
+    raise NotFoundError("unknown-session", f"This station has no session {session_id}.")
+
+
+def station_open_sessions(*, station: Station) -> QuerySet[Session]:
+    """What the station may run: nothing of a subject who may not take part."""
+    subjects = subjects_with_readiness(station.study_id)
+    ready = subjects.filter(status=Status.READY)  # type: ignore[misc]  # The query adds this field.
+    return (
+        _sessions_of(station)
+        .filter(state__in=OPEN, subject__in=ready.values("pk"))
+        .order_by(F("scheduled_at").asc(nulls_last=True), "created_at")
+    )
+
+
+def session_obstacle(session: Session) -> str | None:
+    """Why the session may not start, as a sentence that a station may show."""
+    cancelled = "The visit was cancelled." if session.state == Session.State.CANCELLED else None
+    return subject_obstacle(session.subject) or cancelled
+
+
+def study_visits(study: Study) -> QuerySet[Session]:
+    """All but the cancelled, the earliest first, each with its subject's `subject_status`."""
+    subject = subjects_with_readiness(study).filter(pk=OuterRef("subject"))
+    status = subject.values_list("status")  # type: ignore[misc]  # The query adds this field.
+    return (
+        Session.objects.filter(subject__study=study)
+        .exclude(state=Session.State.CANCELLED)
+        .annotate(subject_status=Subquery(status))
+        .select_related("subject", "protocol", "station")
+        .order_by("scheduled_at", "station__name", "created_at")
+    )
+
+
+def sessions_on_days(study: Study, first: date, n_days: int) -> QuerySet[Session]:
+    return study_visits(study).filter(
+        scheduled_at__gte=day_start(first, study.zone),
+        scheduled_at__lt=day_start(first + timedelta(days=n_days), study.zone),
+    )
+
+
+def sessions_today(study: Study) -> QuerySet[Session]:
+    """A visit with no time set counts on the day that it began at a station."""
+    today = timezone.localdate(timezone=study.zone)
+    return (
+        study_visits(study)
+        .exclude(source=Session.Source.IMPORTED)
+        .alias(at=Coalesce("scheduled_at", "started_at"))
+        .filter(
+            at__gte=day_start(today, study.zone),
+            at__lt=day_start(today + timedelta(days=1), study.zone),
+        )
+        .order_by("at", "station__name", "created_at")
+    )
+
+
+def session_plan(session: Session) -> tuple[PlannedRun, ...]:
+    return _plan(session.protocol.definition, session.seed, tuple(session.block_order))
+
+
+def session_planned_run(*, session: Session, position: int) -> PlannedRun:
+    plan = session_plan(session)
+    if not 1 <= position <= len(plan):
+        raise RefusalError(
+            "unknown-position", f"This session has runs 1 to {len(plan)}, and no run {position}."
+        )
+    return plan[position - 1]
+
+
+def session_first_planned(*, session: Session, paradigm: str) -> PlannedRun:
+    """The first run with a paradigm, which tells the method that all its runs share."""
+    plan = session_plan(session)
+    for planned in plan:
+        if planned.paradigm_name == paradigm:
+            return planned
+    known = ", ".join(sorted({planned.paradigm_name for planned in plan}))
+    raise RefusalError(
+        "unknown-paradigm", f"This session has no paradigm {paradigm!r}. It has: {known}."
+    )
+
+
+def montage_text(channels: list[str] | tuple[str, ...], rate_hz: float | None) -> str:
+    return f"{' '.join(channels)} at {rate_hz:g} Hz"
+
+
+def _sessions_of(station: Station) -> QuerySet[Session]:
+    return station.sessions.select_related("subject__study", "protocol")
+
+
+@lru_cache(maxsize=512)
+def _plan(definition: str, seed: int, block_order: tuple[str, ...]) -> tuple[PlannedRun, ...]:
+    return tuple(plan_session(definition_parsed(definition), seed, list(block_order)))

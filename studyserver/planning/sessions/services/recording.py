@@ -1,0 +1,125 @@
+from collections.abc import Sequence
+from datetime import datetime
+
+from django.db import transaction
+from django.utils import timezone
+
+from p300.messages import SessionNote
+from studyserver.core.errors import ConflictError, RefusalError
+from studyserver.core.text import storable
+from studyserver.planning.allocation.models import Slot
+from studyserver.planning.allocation.services import study_lock
+from studyserver.planning.protocols.models import ProtocolVersion
+from studyserver.planning.protocols.selectors import protocol_parsed
+from studyserver.planning.sessions.models import OperatorNote, Session
+from studyserver.planning.sessions.selectors import montage_text, session_obstacle
+from studyserver.planning.sessions.services.scheduling import visit_next
+
+
+def session_admit(*, session: Session) -> None:
+    """Refuse a session that may not start. Call it in the transaction that starts it."""
+    study_lock(study_id=session.subject.study_id)
+    session.refresh_from_db(fields=["state", "end_reason"])
+    if obstacle := session_obstacle(session):
+        raise ConflictError("may-not-start", f"This session may not start. {obstacle}")
+
+
+@transaction.atomic
+def session_start(
+    *,
+    session: Session,
+    channels: Sequence[str],
+    rate_hz: float,
+    source: str,
+    at: datetime | None = None,
+) -> Session:
+    """Note what the station records with. That may change only until the first run arrives.
+
+    A station may have recorded without the server, so what `session_admit` would have refused
+    is kept here, and marked as irregular.
+    """
+    study_lock(study_id=session.subject.study_id)
+    session = Session.objects.select_for_update(no_key=True).get(pk=session.pk)
+    channels = list(channels)
+    montage_check(channels)
+    if source == Session.Source.IMPORTED:
+        raise RefusalError("bad-source", "What a station records is not imported.")
+    changed = (session.channels, session.rate_hz, session.source) != (channels, rate_hz, source)
+    if changed and session.channels and session.runs.exists():
+        raise ConflictError(
+            "montage-changed",
+            f"This session has runs of {montage_text(session.channels, session.rate_hz)} "
+            f"({session.source}), and cannot go on with {montage_text(channels, rate_hz)} "
+            f"({source}). Use the first set-up, or schedule a new session.",
+        )
+    session.channels, session.rate_hz, session.source = channels, rate_hz, source
+    session.simulated = session.subject.simulated or source == Session.Source.SIMULATED
+    session.differences = montage_differences(session.protocol, channels, rate_hz)
+    if obstacle := session_obstacle(session):
+        session.irregularity = f"It ran without the server. When it arrived: {obstacle}"
+    if session.started_at is None:
+        _note_first_start(session)
+        session.started_at = not_ahead(at)
+    session.save()
+    return session
+
+
+def session_add_note(*, session: Session, note: SessionNote) -> None:
+    fields = {"position": note.position, "text": storable(note.text), "written_at": note.at}
+    stored, _ = OperatorNote.objects.get_or_create(
+        id=note.id, defaults={"session": session, **fields}
+    )
+    if (stored.session_id, stored.text) != (session.pk, fields["text"]):
+        raise ConflictError("note-id-taken", f"Note {note.id} is already stored with other words.")
+
+
+def session_reopen(*, session: Session) -> bool:
+    """Offer an aborted session to its station again. Return whether it was aborted."""
+    state = Session.State.RUNNING if session.started_at else Session.State.SCHEDULED
+    aborted = Session.objects.filter(pk=session.pk, state=Session.State.ABORTED)
+    return aborted.exclude(station=None).update(state=state, ended_at=None) == 1
+
+
+def _note_first_start(session: Session) -> None:
+    if session.state == Session.State.CANCELLED:
+        session.visit, session.end_reason = visit_next(session.subject), ""
+    if session.state in (Session.State.SCHEDULED, Session.State.CANCELLED):
+        session.state = Session.State.RUNNING
+    if session.slot and session.slot.subject_id != session.subject_id:
+        # A cancellation freed the slot. The session keeps the order that was really shown.
+        unclaimed = Slot.objects.filter(pk=session.slot.pk, subject=None, started=False)
+        has_other = session.subject.slots.filter(allocation=session.slot.allocation).exists()
+        if has_other or not unclaimed.update(subject=session.subject):
+            session.slot = None
+    if session.slot:
+        Slot.objects.filter(pk=session.slot.pk).update(started=True)
+
+
+def not_ahead(at: datetime | None) -> datetime:
+    """A station's word for when something happened, unless its clock runs ahead of ours."""
+    now = timezone.now()
+    return now if at is None or at > now else at
+
+
+def montage_check(channels: Sequence[str]) -> None:
+    if len(set(channels)) < len(channels) or not "".join(channels).isprintable():
+        raise RefusalError("bad-montage", "Each channel needs a printable name of its own.")
+
+
+def montage_differences(
+    protocol: ProtocolVersion, channels: list[str], rate_hz: float
+) -> list[str]:
+    preferred = protocol_parsed(protocol).signal
+    differences = []
+    if missing := _absent(preferred.channels, among=channels):
+        differences.append(f"Recorded without {missing}.")
+    if extra := _absent(channels, among=preferred.channels):
+        differences.append(f"Also recorded {extra}.")
+    if rate_hz != preferred.rate_hz:
+        differences.append(f"Recorded at {rate_hz:g} Hz instead of {preferred.rate_hz:g} Hz.")
+    return differences
+
+
+def _absent(channels: Sequence[str], *, among: Sequence[str]) -> str:
+    known = {name.casefold() for name in among}
+    return ", ".join(name for name in channels if name.casefold() not in known)

@@ -1,0 +1,79 @@
+import secrets
+from datetime import timedelta
+
+from django.conf import settings
+from django.db import transaction
+from django.utils import timezone
+
+from p300.messages import StationStatus
+from studyserver.access.studies.models import Study
+from studyserver.core.credentials import digest_of, token_issue, tokens_revoke
+from studyserver.core.errors import UnauthorisedError
+from studyserver.core.text import storable
+from studyserver.planning.stations.models import Station, StationToken
+
+# Codes are read aloud and typed, so characters that look alike are left out.
+CODE_ALPHABET = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"
+
+
+@transaction.atomic
+def station_create(*, study: Study, name: str) -> tuple[Station, str]:
+    """Return the new station and its one-time enrolment code."""
+    station = Station(study=study, name=name)
+    station.full_clean()
+    station.save()
+    return station, station_issue_code(station=station)
+
+
+def station_issue_code(*, station: Station) -> str:
+    """Replace any earlier code. The station's token works until the new code is used."""
+    code = "-".join("".join(secrets.choice(CODE_ALPHABET) for _ in range(4)) for _ in range(4))
+    station.code_digest = _code_digest(code)
+    station.code_expires_at = timezone.now() + timedelta(seconds=settings.ENROLMENT_CODE_S)
+    station.save(update_fields=["code_digest", "code_expires_at"])
+    return code
+
+
+@transaction.atomic
+def station_with_code(*, code: str) -> Station:
+    """It stays locked if the caller has a transaction. Looking does not use the code up."""
+    station = Station.objects.select_for_update().filter(code_digest=_code_digest(code)).first()
+    if station is None:
+        raise UnauthorisedError(
+            "unknown-code", "This enrolment code is mistyped or was already used."
+        )
+    if station.code_expires_at is None or station.code_expires_at <= timezone.now():
+        raise UnauthorisedError(
+            "expired-code", "This enrolment code has expired. Ask the coordinator for a new one."
+        )
+    return station
+
+
+@transaction.atomic
+def station_enrol(*, code: str) -> tuple[Station, str]:
+    """Trade a code for a token. A station is one computer, so its earlier tokens end here."""
+    station = station_with_code(code=code)
+    station_revoke(station=station)
+    return station, token_issue(StationToken(station=station), prefix="ods")
+
+
+@transaction.atomic
+def station_revoke(*, station: Station) -> None:
+    """End the station's token and its unused code. Its sessions and runs stay."""
+    station.code_digest = station.code_expires_at = None
+    station.save(update_fields=["code_digest", "code_expires_at"])
+    tokens_revoke(station.tokens.all())
+
+
+def station_report(*, station: Station, status: StationStatus) -> None:
+    """One UPDATE, since every station does this every few seconds."""
+    report = status.model_dump(mode="json") | {
+        "stage": storable(status.stage),
+        "warning": storable(status.warning),
+        "channels": {storable(name): storable(state) for name, state in status.channels.items()},
+    }
+    Station.objects.filter(pk=station.pk).update(report=report, reported_at=timezone.now())
+
+
+def _code_digest(code: str) -> str:
+    return digest_of("".join(filter(str.isalnum, code)).upper())

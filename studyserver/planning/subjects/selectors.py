@@ -1,0 +1,113 @@
+"""Who may take part, and what the others still need."""
+
+import unicodedata
+
+from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Subquery, Value, When
+from django.db.models.enums import TextChoices
+from django.db.models.functions import Coalesce
+
+from studyserver.access.studies.models import Study
+from studyserver.planning.subjects.models import (
+    Consent,
+    ConsentDocument,
+    Contact,
+    Screening,
+    Subject,
+)
+
+
+class Status(TextChoices):
+    READY = "ready", "May take part"
+    NO_CONSENT = "no-consent", "Needs consent"
+    OLD_CONSENT = "old-consent", "Must consent again"
+    REVOKED = "revoked", "Consent revoked"
+    BARRED = "barred", "Barred by screening"
+    WITHDRAWN = "withdrawn", "Withdrawn"
+    ERASED = "erased", "Erased"
+
+
+# Stations show these, so none of them gives a medical reason.
+OBSTACLES: dict[str, str] = {
+    Status.NO_CONSENT: "has no consent on record",
+    Status.OLD_CONSENT: "must consent again, to the new version of the consent document",
+    Status.REVOKED: "has revoked their consent",
+    Status.BARRED: "is barred from sessions by their screening",
+    Status.WITHDRAWN: "has withdrawn from the study",
+    Status.ERASED: "has withdrawn from the study, and their data is erased",
+}
+
+
+def subjects_with_readiness(study: Study | int) -> QuerySet[Subject]:
+    """The study's subjects in one query, each with these added.
+
+    status: a `Status`. ready: whether a session may start.
+    epilepsy: the newest yes or no, or null. A later "not asked" does not lift a yes.
+    screened: whether that question is answered, or need not be.
+    """
+    consents = Consent.objects.filter(subject=OuterRef("pk")).order_by("-id")
+    breaks = ConsentDocument.objects.filter(study=study, requires_reconsent=True)
+    answers = Screening.objects.filter(subject=OuterRef("pk")).exclude(
+        photosensitive_epilepsy=Screening.Answer.NOT_ASKED
+    )
+    return (
+        Subject.objects.filter(study=study)
+        .alias(
+            consent_given=Subquery(consents.values("given")[:1]),
+            consent_version=Subquery(consents.values("document__version")[:1]),
+            version_needed=Coalesce(Subquery(breaks.values("version")[:1]), 0),
+        )
+        .annotate(epilepsy=Subquery(answers.values("photosensitive_epilepsy")[:1]))
+        .annotate(
+            status=Case(
+                When(erased_at__isnull=False, then=Value(Status.ERASED.value)),
+                When(withdrawn_at__isnull=False, then=Value(Status.WITHDRAWN.value)),
+                When(epilepsy=Screening.Answer.YES, then=Value(Status.BARRED.value)),
+                When(consent_given=False, then=Value(Status.REVOKED.value)),
+                When(simulated=True, then=Value(Status.READY.value)),
+                When(consent_given__isnull=True, then=Value(Status.NO_CONSENT.value)),
+                When(consent_version__lt=F("version_needed"), then=Value(Status.OLD_CONSENT.value)),
+                default=Value(Status.READY.value),
+            ),
+            screened=Q(simulated=True) | Q(Exists(answers)),
+        )
+        .annotate(ready=Q(status=Status.READY))
+    )
+
+
+def subject_status(subject: Subject) -> Status:
+    """Read afresh, however old the instance is."""
+    found = subjects_with_readiness(subject.study_id).get(pk=subject.pk)
+    return Status(vars(found)["status"])
+
+
+def subject_obstacle(subject: Subject) -> str | None:
+    """Why no session may start, as a sentence."""
+    obstacle = OBSTACLES.get(subject_status(subject))
+    return f"Subject {subject.code} {obstacle}." if obstacle else None
+
+
+def consent_documents_in_force(study: Study) -> list[ConsentDocument]:
+    """The versions that consent counts for, newest first."""
+    in_force = []
+    for document in study.consent_documents.all():
+        in_force.append(document)
+        if document.requires_reconsent:
+            break
+    return in_force
+
+
+def contacts_matching(*, study: Study, words: str) -> list[Contact]:
+    """Those with every word, whatever the case or accents. SQLite folds neither beyond ASCII."""
+    wanted = _folded(words).replace(",", " ").split()
+    contacts = Contact.objects.filter(subject__study=study).select_related("subject")
+    found = []
+    for contact in contacts.order_by("subject__code"):
+        text = _folded(f"{contact.name} {contact.email} {contact.phone} {contact.external_id}")
+        if wanted and all(word in text for word in wanted):
+            found.append(contact)
+    return found
+
+
+def _folded(text: str) -> str:
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(part for part in parts if not unicodedata.combining(part))

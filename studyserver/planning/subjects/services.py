@@ -1,0 +1,185 @@
+import datetime
+import secrets
+
+from django.db import transaction
+from django.db.models import Max
+from django.utils import timezone
+
+from studyserver.access.studies.models import Study
+from studyserver.core.errors import ConflictError, RefusalError
+from studyserver.core.text import storable
+from studyserver.planning.subjects.models import (
+    Consent,
+    ConsentDocument,
+    Contact,
+    Screening,
+    Subject,
+)
+from studyserver.planning.subjects.selectors import consent_documents_in_force
+
+# No vowels, so no words; no 0, 1, 5 or 8, which are misread as letters.
+CODE_LETTERS = "BCDFGHJKMNPQRSTVWXZ"
+CODE_DIGITS = "234679"
+
+
+@transaction.atomic
+def subject_create(
+    *, study: Study, code: str | None = None, pilot: bool = False, simulated: bool = False
+) -> Subject:
+    subject = Subject(study=study, code=code or _new_code(study), pilot=pilot, simulated=simulated)
+    subject.full_clean()
+    subject.save()
+    return subject
+
+
+@transaction.atomic
+def subject_set_pilot(*, subject: Subject, pilot: bool) -> None:
+    """Calling someone a pilot after seeing their results would be a way to pick results."""
+    locked = _locked(subject)
+    if locked.pilot != pilot and (locked.sessions.exists() or locked.slots.exists()):
+        raise ConflictError(
+            "pilot-fixed",
+            f"{subject} has been scheduled, so whether they are a pilot can no longer change.",
+        )
+    subject.pilot = pilot
+    subject.save(update_fields=["pilot"])
+
+
+@transaction.atomic
+def contact_save(*, subject: Subject, **fields: object) -> Contact:
+    """Set the given fields of `Contact`, and keep the others."""
+    _locked(subject)
+    contact = Contact.objects.filter(subject=subject).first() or Contact(subject=subject)
+    for name, value in fields.items():
+        Contact._meta.get_field(name)
+        setattr(contact, name, storable(value) if isinstance(value, str) else value)
+    contact.clean_fields(exclude=["subject"])
+    contact.save()
+    return contact
+
+
+@transaction.atomic
+def screening_record(
+    *,
+    subject: Subject,
+    photosensitive_epilepsy: str | bool | None,
+    actor: object,
+    sees_clearly: str | bool | None = None,
+    used_bci: str | bool | None = None,
+    notes: str = "",
+) -> Screening:
+    """Each answer is a `Screening.Answer`, or true, false or None for "not asked"."""
+    _locked(subject)
+    return Screening.objects.create(
+        subject=subject,
+        photosensitive_epilepsy=_answer(photosensitive_epilepsy),
+        sees_clearly=_answer(sees_clearly),
+        used_bci=_answer(used_bci),
+        notes=storable(notes),
+        recorded_by=str(actor)[:200],
+    )
+
+
+@transaction.atomic
+def consent_document_create(
+    *, study: Study, title: str, text: str, requires_reconsent: bool = False
+) -> ConsentDocument:
+    Study.objects.select_for_update(no_key=True).get(pk=study.pk)  # One version number each.
+    return ConsentDocument.objects.create(
+        study=study,
+        version=(study.consent_documents.aggregate(last=Max("version"))["last"] or 0) + 1,
+        title=storable(title),
+        text=storable(text),
+        requires_reconsent=requires_reconsent,
+    )
+
+
+@transaction.atomic
+def consent_document_edit(
+    *, document: ConsentDocument, title: str, text: str, requires_reconsent: bool
+) -> ConsentDocument:
+    """Return the document that holds the new wording: a new version, if this one is frozen."""
+    document = ConsentDocument.objects.select_for_update().get(pk=document.pk)
+    if document.consents.exists():
+        return consent_document_create(
+            study=document.study, title=title, text=text, requires_reconsent=requires_reconsent
+        )
+    document.title, document.text = storable(title), storable(text)
+    document.requires_reconsent = requires_reconsent
+    document.save()
+    return document
+
+
+@transaction.atomic
+def consent_record(
+    *,
+    subject: Subject,
+    document: ConsentDocument,
+    actor: object,
+    date: datetime.date | None = None,
+) -> Consent:
+    """date: when the subject signed; today if not given. Saying the same twice adds nothing."""
+    if _locked(subject).withdrawn_at:
+        raise ConflictError("withdrawn", f"{subject} has withdrawn from the study.")
+    ConsentDocument.objects.select_for_update().get(pk=document.pk)  # Waits for an edit.
+    if document.study_id != subject.study_id:
+        raise RefusalError("mixed-studies", "That consent document belongs to another study.")
+    if document not in consent_documents_in_force(subject.study):
+        raise RefusalError(
+            "old-document",
+            f"Consent to version {document.version} no longer counts. Use the newest version.",
+        )
+    last = subject.consents.first()
+    date = date or timezone.localdate()
+    if last and last.given and (last.document_id, last.date) == (document.pk, date):
+        return last
+    return _add_consent(subject, document, given=True, date=date, actor=actor)
+
+
+@transaction.atomic
+def consent_revoke(
+    *, subject: Subject, actor: object, date: datetime.date | None = None
+) -> Consent:
+    _locked(subject)
+    last = subject.consents.first()
+    if last is None or not last.given:
+        raise ConflictError("no-consent", f"{subject} has no consent to revoke.")
+    date = date or timezone.localdate()
+    return _add_consent(subject, last.document, given=False, date=date, actor=actor)
+
+
+def _add_consent(
+    subject: Subject, document: ConsentDocument, *, given: bool, date: datetime.date, actor: object
+) -> Consent:
+    if date > timezone.localdate():
+        raise RefusalError("future-date", f"{date} is in the future.")
+    # Otherwise an old form, typed in late, would undo a revocation that came after it.
+    opposite = subject.consents.exclude(given=given).first()
+    if opposite and date < opposite.date:
+        raise RefusalError("date-too-early", f"{opposite}, so the date cannot be before that.")
+    return Consent.objects.create(
+        subject=subject, document=document, given=given, date=date, recorded_by=str(actor)[:200]
+    )
+
+
+def _locked(subject: Subject) -> Subject:
+    """The lock orders a write against an erasure, so that nothing is stored after it."""
+    subject = Subject.objects.select_for_update(no_key=True).get(pk=subject.pk)
+    if subject.erased_at:
+        raise ConflictError("erased", f"{subject} is erased, and nothing more can be stored.")
+    return subject
+
+
+def _answer(value: str | bool | None) -> Screening.Answer:
+    if isinstance(value, bool):
+        return Screening.Answer.YES if value else Screening.Answer.NO
+    return Screening.Answer(value or Screening.Answer.NOT_ASKED)
+
+
+def _new_code(study: Study) -> str:
+    """Random, so that it tells neither who someone is nor when they joined."""
+    while True:
+        letters = "".join(secrets.choice(CODE_LETTERS) for _ in range(3))
+        digits = "".join(secrets.choice(CODE_DIGITS) for _ in range(3))
+        if not study.subjects.filter(code__iexact=f"{letters}-{digits}").exists():
+            return f"{letters}-{digits}"

@@ -1,0 +1,1 @@
+"""Reads rosters and REDCap data dictionaries from spreadsheets."""

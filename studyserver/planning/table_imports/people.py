@@ -1,0 +1,125 @@
+"""The rows of a roster as people. Nothing here knows the study."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_email
+
+from p300.errors import InputError
+from studyserver.planning.subjects.models import Contact, Subject
+from studyserver.planning.table_imports.dates import DateColumn
+from studyserver.planning.table_imports.headings import COLUMNS, recognise
+from studyserver.planning.table_imports.tables import Row, Table
+
+_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "✓", "checked", "ja", "wahr", "oui", "vrai", "sí"}
+_NO = {"no", "n", "false", "f", "0", "0.0", "unchecked", "nein", "falsch", "non", "faux"}
+_NOTHING = {"NA", "N/A", "n/a", "#N/A", "NULL", "NaN", "nan", "-", "–", "?"}
+_TOTAL = re.compile(r"(grand |sub)?totals?\b[:\d ]*", re.IGNORECASE)
+_PERSONAL = re.compile(r"[^@\s]+@[\w.-]+")
+_SPOILT = re.compile(r"#[A-Z/0]+[!?]|#{3,}|\d[.,]\d+E\+\d+")
+
+
+@dataclass
+class Person:
+    """contact: the fields of `Contact` that the row fills. An empty cell says nothing."""
+
+    row: int
+    code: str = ""
+    contact: dict[str, Any] = field(default_factory=dict)
+    pilot: bool | None = None
+    epilepsy: bool | None = None
+    problems: list[str] = field(default_factory=list)
+
+
+def likely_columns(table: Table) -> list[str]:
+    """What each column holds, or "" for one to ignore. Of two alike, the first counts."""
+    if any(_PERSONAL.fullmatch(heading) for heading in table.header.cells):
+        raise InputError(
+            f"The table has no header: row {table.header.number} is already a person. "
+            "Add a first row that names the columns, such as Name and E-mail."
+        )
+    columns: list[str] = []
+    for heading in table.header.cells:
+        column = recognise(heading)
+        columns.append("" if column in columns else column)
+    if "name" in columns and "first_name" in columns and "last_name" not in columns:
+        columns[columns.index("name")] = "last_name"
+    return columns
+
+
+def birth_dates(
+    table: Table, columns: list[str], *, today: date, order: str = "", century: str = ""
+) -> DateColumn:
+    cells = (_cells(row, columns).get("date_of_birth", "") for row in table.rows)
+    return DateColumn(cells, today=today, order=order, century=century)
+
+
+def read_people(table: Table, columns: list[str], dates: DateColumn) -> list[Person]:
+    return [
+        Person(row.number, problems=[cause])
+        if (cause := table.overflow(row))
+        else _person(row.number, _cells(row, columns), dates)
+        for row in table.rows
+    ]
+
+
+def _cells(row: Row, columns: list[str]) -> dict[str, str]:
+    return {
+        column: cell if column == "notes" else " ".join(cell.split())
+        for column, cell in zip(columns, row.cells, strict=False)
+        if column and cell and cell not in _NOTHING
+    }
+
+
+def _person(number: int, cells: dict[str, str], dates: DateColumn) -> Person:
+    parts = [cells.pop(part) for part in ("first_name", "last_name") if part in cells]
+    if parts:
+        cells.setdefault("name", " ".join(parts))
+    person = Person(number)
+    if _TOTAL.fullmatch(next(iter(cells.values()), "")):
+        return Person(number, problems=["It is a total, not a person."])
+    for column, cell in cells.items():
+        try:
+            value = _value(column, cell, dates)
+        except ValueError as error:
+            person.problems.append(f"{COLUMNS[column]}: {error}")
+        else:
+            if column in ("code", "pilot", "epilepsy"):
+                setattr(person, column, value)
+            else:
+                person.contact[column] = value
+    if not cells.keys() & {"code", "external_id", "name", "email"}:
+        person.problems.append("It has no code, ID, name or e-mail to know the person by.")
+    return person
+
+
+def _value(column: str, cell: str, dates: DateColumn) -> object:
+    if "\ufffd" in cell:
+        raise ValueError(
+            "some letters are unreadable. Choose another alphabet, or type them again."
+        )
+    if _SPOILT.fullmatch(cell):
+        raise ValueError(f"the spreadsheet turned it into “{cell[:40]}”. Type it again as text.")
+    if column == "date_of_birth":
+        return dates.read(cell)
+    if column in ("pilot", "epilepsy"):
+        if cell.lower() not in _YES | _NO:
+            raise ValueError(f"“{cell[:40]}” is neither yes nor no.")
+        return cell.lower() in _YES
+    if column in ("code", "external_id", "phone") and re.fullmatch(r"\d+[.,]0", cell):
+        cell = cell[:-2]  # A whole number that passed through a column of decimals.
+    if column == "email":
+        cell = cell.removeprefix("mailto:")
+        try:
+            validate_email(cell)
+        except ValidationError:
+            raise ValueError(f"“{cell[:60]}” is not an e-mail address.") from None
+    limit = getattr(
+        (Subject if column == "code" else Contact)._meta.get_field(column), "max_length", 0
+    )
+    if limit and len(cell) > limit:
+        raise ValueError(f"it is longer than {limit} characters.")
+    return cell

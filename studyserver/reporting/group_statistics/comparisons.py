@@ -1,0 +1,150 @@
+"""Paired tests between the levels of a factor, and accuracy against guessing."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+
+from pydantic import BaseModel, Field
+
+from p300.statistics.pooling import Measure, Pool, p_of_guessing
+from p300.statistics.ranks import Alternative, Friedman, Wilcoxon, friedman, holm, wilcoxon
+from p300.statistics.summary import Summary, describe
+from studyserver.reporting.group_statistics.factors import Key, Level, in_order, level_name
+from studyserver.reporting.group_statistics.queries import MAX_LEVELS
+from studyserver.reporting.group_statistics.sums import Groups
+
+Values = dict[Key, dict[str, float]]
+"""For each group, one value for each subject."""
+
+
+class LevelSummary(Summary):
+    level: str
+
+
+class Pair(Wilcoxon):
+    first: str
+    second: str
+    p_holm: float | None = Field(description="Corrected for all the pairs of this comparison.")
+
+
+class Dropped(BaseModel):
+    subject: str
+    lacks: list[str]
+
+
+class Comparison(BaseModel):
+    """Every figure in it is over the same n subjects: those who have all the levels."""
+
+    group: dict[str, Level]
+    n: int = 0
+    levels: list[LevelSummary] = []
+    friedman: Friedman | None = Field(None, description="For three levels or more.")
+    pairs: list[Pair] = []
+    dropped: list[Dropped] = []
+    note: str = ""
+
+
+class SubjectChance(BaseModel):
+    subject: str
+    n_selections: int
+    n_right: int
+    accuracy: float
+    chance: float
+    p: float = Field(description="Exact binomial, one-tailed.")
+    p_holm: float | None = Field(description="Corrected for the subjects of this group.")
+
+
+class Chance(BaseModel):
+    group: dict[str, Level]
+    accuracy: Summary
+    chance: float | None = Field(description="The mean of the subjects' chances.")
+    test: Wilcoxon = Field(description="Whether subjects' accuracies lie above their chances.")
+    subjects: list[SubjectChance]
+
+
+def measured(groups: Groups, measure: Measure) -> Values:
+    found = {key: pools.measured(measure) for key, pools in groups.items()}
+    return {key: values for key, values in found.items() if values}
+
+
+def compare(
+    values: Values, between: str, levels: Sequence[str] = (), alternative: Alternative = "two-sided"
+) -> list[Comparison]:
+    """One comparison for each combination of the other factors. levels: all, unless named."""
+    families: dict[Key, dict[str, dict[str, float]]] = defaultdict(dict)
+    for key in sorted(values, key=in_order):
+        rest = tuple((name, level) for name, level in key if name != between)
+        families[rest][level_name(between, dict(key)[between])] = values[key]
+    return [
+        _comparison(key, families[key], list(levels or families[key]), alternative)
+        for key in sorted(families, key=in_order)
+    ]
+
+
+def against_chance(groups: Groups) -> list[Chance]:
+    scored = {
+        key: {subject: pool for subject, pool in pools.items() if pool.scored}
+        for key, pools in groups.items()
+    }
+    return [_chance(key, pools) for key, pools in scored.items() if pools]
+
+
+def _comparison(
+    key: Key, found: dict[str, dict[str, float]], levels: list[str], alternative: Alternative
+) -> Comparison:
+    made = Comparison(group=dict(key))
+    if absent := [level for level in levels if level not in found]:
+        present = ", ".join(list(found)[:MAX_LEVELS]) + " …" * (len(found) > MAX_LEVELS)
+        made.note = f"Nobody has a value for {', '.join(absent)} here, only for {present}."
+    elif len(levels) == 1:
+        made.note = f"There is only {levels[0]} here, so nothing to compare it with."
+    elif len(levels) > MAX_LEVELS:
+        made.note = f"There are {len(levels)} levels here. Name at most {MAX_LEVELS} to compare."
+    if made.note:
+        return made
+
+    complete = []
+    for subject in sorted(set().union(*found.values())):
+        if lacks := [level for level in levels if subject not in found[level]]:
+            made.dropped.append(Dropped(subject=subject, lacks=lacks))
+        else:
+            complete.append(subject)
+    columns = {level: [found[level][subject] for subject in complete] for level in levels}
+    made.n = len(complete)
+    made.levels = [LevelSummary(level=level, **dict(describe(columns[level]))) for level in levels]
+    if len(levels) > 2:
+        made.friedman = friedman(list(columns.values()))
+    pairs = list(combinations(levels, 2))
+    tests = [wilcoxon(columns[first], columns[second], alternative) for first, second in pairs]
+    corrected = holm([test.p for test in tests])
+    made.pairs = [
+        Pair(first=first, second=second, p_holm=p_holm, **dict(test))
+        for (first, second), test, p_holm in zip(pairs, tests, corrected, strict=True)
+    ]
+    if made.n < 2:
+        made.note = tests[0].note
+    return made
+
+
+def _chance(key: Key, pools: dict[str, Pool]) -> Chance:
+    p_values = p_of_guessing(pools.values())
+    subjects = [
+        SubjectChance(
+            subject=subject,
+            n_selections=pool.total.n,
+            n_right=round(pool.total.right),
+            accuracy=min(pool.total.right / pool.total.n, 1.0),
+            chance=pool.chance(),
+            p=p,
+            p_holm=p_holm,
+        )
+        for (subject, pool), p, p_holm in zip(pools.items(), p_values, holm(p_values), strict=True)
+    ]
+    accuracies, chances = [one.accuracy for one in subjects], [one.chance for one in subjects]
+    return Chance(
+        group=dict(key),
+        accuracy=describe(accuracies),
+        chance=describe(chances).mean,
+        test=wilcoxon(accuracies, chances, "greater"),
+        subjects=subjects,
+    )

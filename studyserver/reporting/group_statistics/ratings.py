@@ -1,0 +1,133 @@
+"""Answers to scales and numbers, as one value for each subject."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any
+
+from django.db.models import Case, F, Q, QuerySet, Value, When
+from pydantic import BaseModel, Field
+
+from p300.questionnaires.items import NumberItem, ScaleItem
+from p300.statistics.summary import Summary, describe
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.run_results.models import LeftOut
+from studyserver.planning.protocols.selectors import definition_parsed
+from studyserver.planning.questionnaires.models import Response
+from studyserver.planning.questionnaires.selectors import questionnaire_parsed
+from studyserver.reporting.group_statistics.comparisons import Values
+from studyserver.reporting.group_statistics.factors import OF_A_SESSION, Key, Level, in_order
+from studyserver.reporting.group_statistics.queries import TableQuery
+from studyserver.reporting.group_statistics.scope import Omission, narrowed, omissions
+from studyserver.reporting.group_statistics.sums import Groups
+from studyserver.reporting.group_statistics.tables import Aggregate, aggregate
+
+# Wording matters, and so does the moment: fatigue before a session is not fatigue after it.
+ALWAYS_APART = ("simulated", "questionnaire", "questionnaire_version", "question", "when")
+_SIMULATED = Q(simulated=True) | Q(session__simulated=True)
+
+
+class Rating(BaseModel):
+    group: dict[str, Level]
+    rating: Summary = Field(description="Each subject's own answers are averaged first.")
+    performance: list[Aggregate] = Field(description="Of the subjects who gave these ratings.")
+
+
+def rated(
+    *, study: Study, query: TableQuery, by: Sequence[str], question: str | None = None
+) -> tuple[Values, list[Omission]]:
+    responses = _asked(study, query)
+    reason = Case(
+        When(session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
+        When(_SIMULATED & Q(questionnaire__study__simulated=False), then=Value("simulated")),
+        When(counted=False, then=Value("answered-twice")),
+        default=Value(""),
+    )
+    columns = {f"by_{name}": F(f"session__{path}") for name, path in OF_A_SESSION.items()}
+    rows = (
+        responses.annotate(reason=reason, **columns)
+        .filter(reason="")
+        .values(
+            *("questionnaire", "session__protocol", "occasion", "paradigm", "answers"),
+            *("by_simulated", *columns),
+        )
+    )
+    questions, moments = _questions(study), _moments(study)
+    factors = list(dict.fromkeys([*ALWAYS_APART, *by]))
+    answers: dict[Key, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        placement = row["occasion"].partition("-")[0]
+        facts = {name.removeprefix("by_"): value for name, value in row.items()} | {
+            "paradigm": row["paradigm"] or None,
+            "when": moments.get((row["session__protocol"], placement)),
+        }
+        for about in questions[row["questionnaire"]]:
+            answer = row["answers"].get(about["question"])
+            if answer is not None and question in (None, about["question"]):
+                levels = facts | about
+                key = tuple((name, levels[name]) for name in factors)
+                answers[key][row["by_subject"]].append(answer)
+    values = {
+        key: {subject: fmean(given) for subject, given in sorted(answers[key].items())}
+        for key in sorted(answers, key=in_order)
+    }
+    return values, omissions(responses, reason, "session__subject", "responses")
+
+
+def beside_performance(values: Values, groups: Groups, by: Sequence[str]) -> list[Rating]:
+    def shared(key: Key) -> tuple[Level, ...]:
+        return tuple(dict(key)[name] for name in ("simulated", *by))
+
+    alike = defaultdict(list)
+    for key in groups:
+        alike[shared(key)].append(key)
+    ratings = []
+    for key, given in values.items():
+        performance = [
+            aggregate(other, pools)
+            for other in alike[shared(key)]
+            if (pools := groups[other].among(given))
+        ]
+        summary = describe(given.values())
+        ratings.append(Rating(group=dict(key), rating=summary, performance=performance))
+    return ratings
+
+
+def scale_spans(study: Study) -> dict[tuple[Level, ...], float]:
+    """The length of each scale, by its questionnaire's name and version and its own name."""
+    return {
+        (one.name, one.version, item.name): item.high - item.low
+        for one in study.questionnaires.all()
+        for item in questionnaire_parsed(one).items
+        if isinstance(item, ScaleItem)
+    }
+
+
+def _asked(study: Study, query: TableQuery) -> QuerySet[Any]:
+    """Simulated answers may come with real EEG, so the session's flag alone does not decide."""
+    responses = Response.objects.filter(questionnaire__study=study).annotate(
+        by_simulated=Case(When(_SIMULATED, then=True), default=False)
+    )
+    if query.simulated is not None:
+        responses = responses.filter(by_simulated=query.simulated)
+    return narrowed(query).model_copy(update={"simulated": None}).apply(responses)
+
+
+def _questions(study: Study) -> dict[int, list[dict[str, Any]]]:
+    return {
+        one.pk: [
+            {"questionnaire": one.name, "questionnaire_version": one.version, "question": item.name}
+            for item in questionnaire_parsed(one).items
+            if isinstance(item, ScaleItem | NumberItem)
+        ]
+        for one in study.questionnaires.all()
+    }
+
+
+def _moments(study: Study) -> dict[tuple[int, str], str]:
+    """An occasion's key begins with the number of its placement in the protocol."""
+    return {
+        (protocol.pk, str(number)): placement.when
+        for protocol in study.protocols.all()
+        for number, placement in enumerate(definition_parsed(protocol.definition).questionnaires, 1)
+    }

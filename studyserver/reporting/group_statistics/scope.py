@@ -1,0 +1,151 @@
+"""Which results a question is about, and an account of all that it leaves out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Sum, Value, When
+from pydantic import BaseModel, Field
+
+from studyserver.access.studies.models import Study
+from studyserver.core.errors import NotFoundError
+from studyserver.pipeline.run_results.filters import ParadigmFilter
+from studyserver.pipeline.run_results.models import LeftOut, RunResult, SessionTally
+from studyserver.pipeline.run_results.sums import BEST_FIGURE
+from studyserver.pipeline.run_results.tallies import tallies_answer
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.reporting.group_statistics.queries import TableQuery
+
+Unit = Literal["results", "runs", "responses"]
+REASONS = {
+    **dict(LeftOut.choices),
+    "calibration": "Calibration, which is counted only on request",
+    "unknown-targets": "Nobody has entered what the subject meant to spell",
+    "unmatched": "Not in every analysis that is compared",
+    "practice": "Practice, which gets no figures",
+    "damaged": "The recording is damaged",
+    "unchecked": "Still being uploaded or checked",
+    "unanalysed": "No figures yet, or none could be made",
+    "partly-analysed": "Its online or its offline figures could not be made",
+    "not-reanalysed": "This reanalysis has no figures for it",
+    "answered-twice": "Other answers to the same questions came first",
+}
+
+
+class Omission(BaseModel):
+    reason: str
+    explanation: str
+    count: int
+    unit: Unit = Field(description="A run has up to two results: online and offline.")
+    n_subjects: int
+
+
+@dataclass(frozen=True)
+class Scope:
+    """analyses: ids of reanalyses, and None for the original. matched: keep runs that all have."""
+
+    study: Study
+    query: TableQuery
+    analyses: Sequence[int | None]
+    matched: bool = False
+
+    def counted(self, factors: Sequence[str] = ()) -> QuerySet[Any]:
+        """The stored tallies if they can be grouped by these factors, or else the results."""
+        results = self._asked(factors).filter(left_out="")
+        for condition in self._conditions().values():
+            results = results.exclude(condition)
+        return results
+
+    def left_out(self) -> list[Omission]:
+        """Each result is given one reason, the first that holds."""
+        reason = Case(
+            When(~Q(left_out=""), then=F("left_out")),
+            *(When(condition, then=Value(name)) for name, condition in self._conditions().items()),
+            default=Value(""),
+        )
+        results = omissions(self._asked(), reason, "session__subject", "results")
+        return results + self._runs_without_results()
+
+    def _asked(self, factors: Sequence[str] = ()) -> QuerySet[Any]:
+        chosen = Q(reanalysis__in=[one for one in self.analyses if one is not None])
+        if None in self.analyses:
+            chosen |= Q(reanalysis=None)
+        rows: QuerySet[Any] = SessionTally.objects.all()
+        if self.matched or not tallies_answer(self.query, factors):
+            rows = RunResult.everything.alias(best_figure=BEST_FIGURE)
+        return self.query.apply(rows.filter(chosen, study=self.study))
+
+    def _conditions(self) -> dict[str, Q]:
+        conditions = {}
+        if not (self.query.calibration or self.query.stage_kind == "calibration"):
+            conditions["calibration"] = Q(stage_kind="calibration")
+        conditions["unknown-targets"] = Q(best_figure="")
+        if self.matched:
+            twins = RunResult.everything.filter(run=OuterRef("run"), mode=OuterRef("mode"))
+            missing = (~Exists(twins.filter(reanalysis=one)) for one in self.analyses)
+            conditions["unmatched"] = Q(*missing, _connector=Q.OR)
+        return conditions
+
+    def _runs_without_results(self) -> list[Omission]:
+        """They have no word, method or mode, so only the filters on sessions narrow them."""
+        runs = narrowed(self.query).apply(
+            StoredRun.objects.filter(session__subject__study=self.study)
+        )
+        # Naming the session too finds a session's results side by side in one index.
+        results = RunResult.everything.filter(session=OuterRef("session"), run=OuterRef("pk"))
+        if None in self.analyses:
+            results, otherwise = results.filter(reanalysis=None), "unanalysed"
+        else:
+            results, otherwise = results.filter(reanalysis__in=self.analyses), "not-reanalysed"
+        reason = Case(
+            When(session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
+            When(~Q(excluded_reason=""), then=Value(LeftOut.EXCLUDED.value)),
+            When(state=StoredRun.State.DAMAGED, then=Value("damaged")),
+            When(~Q(state=StoredRun.State.CHECKED), then=Value("unchecked")),
+            When(stage_kind="practice", then=Value("practice")),
+            default=Value(otherwise),
+        )
+        # Their ids are found first, which takes only indexes, and then their reasons.
+        lacking = StoredRun.objects.filter(pk__in=runs.filter(~Exists(results)).values("pk"))
+        found = omissions(lacking, reason, "session__subject", "runs")
+        if None in self.analyses:
+            troubled = runs.exclude(analysis_problem="").filter(Exists(results))
+            partly = When(analysis_problem__contains=" figures: ", then=Value("partly-analysed"))
+            found += omissions(
+                troubled, Case(partly, default=Value("")), "session__subject", "runs"
+            )
+        return found
+
+
+def study_scope(
+    *, study: Study, query: TableQuery, factors: Sequence[str] = (), levels: Sequence[str] = ()
+) -> Scope:
+    """The original results, unless `reanalysis` is a filter or a factor. levels: of that factor."""
+    known: dict[str, int | None] = {"original": None}
+    if query.reanalysis is not None or "reanalysis" in factors:
+        known |= {str(pk): pk for pk in study.reanalyses.values_list("pk", flat=True)}
+    names = list(levels)
+    if not names and query.reanalysis is not None:
+        names = ["original"] * ("reanalysis" in factors) + [str(query.reanalysis)]
+    for name in names:
+        if name not in known:
+            raise NotFoundError("unknown-reanalysis", f"This study has no reanalysis {name}.")
+    return Scope(study, query, [known[name] for name in names or known], matched=len(names) > 1)
+
+
+def narrowed(query: TableQuery) -> ParadigmFilter:
+    """The part of a query that holds for anything with a session and a paradigm."""
+    return ParadigmFilter(**query.model_dump(include=set(ParadigmFilter.model_fields)))
+
+
+def omissions(rows: QuerySet[Any], reason: Case, subject: str, unit: Unit) -> list[Omission]:
+    count = Sum("runs") if rows.model is SessionTally else Count("pk")
+    counts = (
+        rows.annotate(reason=reason)
+        .exclude(reason="")
+        .order_by()
+        .values("reason")
+        .annotate(count=count, n_subjects=Count(subject, distinct=True))
+    )
+    found = [Omission(explanation=REASONS[row["reason"]], unit=unit, **row) for row in counts]
+    return sorted(found, key=lambda one: list(REASONS).index(one.reason))

@@ -1,0 +1,77 @@
+"""A study's other rows, each with the `left_out` that results have stored."""
+
+from typing import Any
+
+from django.db.models import Case, Count, Exists, OuterRef, Q, QuerySet, Value, When
+
+from p300.analysis.session import FORMAT
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.session_analyses.models import SessionAnalysis
+from studyserver.pipeline.trained_models.models import Lineage, StoredModel
+from studyserver.pipeline.trained_models.sources import models_with_excluded_runs
+from studyserver.planning.questionnaires.models import Response
+from studyserver.planning.sessions.models import Session
+
+
+def study_subjects(study: Study) -> QuerySet[Any]:
+    return study.subjects.annotate(
+        left_out=_why(
+            study, pilot=Q(pilot=True), simulated=Q(simulated=True), erased=~Q(erased_at=None)
+        ),
+        withdrawn=Q(withdrawn_at__isnull=False),
+        n_sessions=Count("sessions__started_at"),
+    )
+
+
+def study_sessions(study: Study) -> QuerySet[Any]:
+    """A session's own `simulated` is set only when it starts."""
+    simulated = Q(simulated=True) | Q(subject__simulated=True)
+    return Session.objects.filter(subject__study=study).annotate(
+        left_out=_why(study, pilot=Q(subject__pilot=True), simulated=simulated),
+        any_simulated=simulated,
+        irregular=~Q(irregularity=""),
+    )
+
+
+def study_models(study: Study) -> QuerySet[Any]:
+    own = Q(lineage__study=study) | Q(lineage__subject__study=study)
+    return StoredModel.objects.filter(own).annotate(
+        left_out=_why(
+            study,
+            pilot=Q(lineage__subject__pilot=True),
+            simulated=Q(lineage__simulated=True),
+            excluded=Q(pk__in=models_with_excluded_runs()),
+        ),
+        in_use=Exists(Lineage.objects.filter(current=OuterRef("pk"))),
+    )
+
+
+def study_responses(study: Study) -> QuerySet[Any]:
+    simulated = Q(simulated=True) | Q(session__simulated=True)
+    return Response.objects.filter(questionnaire__study=study).annotate(
+        left_out=_why(
+            study,
+            pilot=Q(session__subject__pilot=True),
+            simulated=simulated,
+            repeated=Q(counted=False),
+        ),
+        any_simulated=simulated,
+    )
+
+
+def study_analyses(study: Study) -> QuerySet[Any]:
+    """Excluded and repeated runs never went into these."""
+    rows = SessionAnalysis.objects.filter(session__subject__study=study, format=FORMAT, problem="")
+    return rows.annotate(
+        left_out=_why(
+            study, pilot=Q(session__subject__pilot=True), simulated=Q(session__simulated=True)
+        )
+    )
+
+
+def _why(study: Study, **reasons: Q) -> Case:
+    if study.simulated:
+        del reasons["simulated"]
+    return Case(
+        *(When(holds, then=Value(why)) for why, holds in reasons.items()), default=Value("")
+    )

@@ -1,0 +1,45 @@
+"""Mean ratings by paradigm, from the same values as the Results page."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from p300.questionnaires.items import NumberItem, ScaleItem
+from p300.statistics.summary import describe
+from studyserver.planning.questionnaires.models import QuestionnaireVersion
+from studyserver.planning.questionnaires.selectors import questionnaire_parsed
+from studyserver.reporting.group_statistics.factors import Level
+from studyserver.reporting.group_statistics.queries import TableQuery
+from studyserver.reporting.group_statistics.ratings import rated
+
+
+@dataclass(frozen=True)
+class Rating:
+    """Over subjects, each of whom counts once however often they answered."""
+
+    paradigm: Level
+    when: Level
+    simulated: bool
+    mean: float | None
+    sd: float | None
+    n_subjects: int
+
+
+def ratings_by_paradigm(
+    questionnaire: QuestionnaireVersion,
+) -> list[tuple[ScaleItem | NumberItem, list[Rating]]]:
+    """For each scale and number that has answers. Versions and moments are never pooled."""
+    values, _ = rated(
+        study=questionnaire.study, query=TableQuery.model_validate({}), by=["paradigm"]
+    )
+    own = (questionnaire.name, questionnaire.version)
+    tables: dict[Level, list[Rating]] = defaultdict(list)
+    for key, given in values.items():
+        group, summary = dict(key), describe(given.values())
+        if (group["questionnaire"], group["questionnaire_version"]) == own:
+            about = group["paradigm"], group["when"], bool(group["simulated"])
+            tables[group["question"]].append(Rating(*about, summary.mean, summary.sd, summary.n))
+    return [
+        (item, tables[item.name])
+        for item in questionnaire_parsed(questionnaire).items
+        if isinstance(item, ScaleItem | NumberItem) and item.name in tables
+    ]

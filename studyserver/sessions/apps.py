@@ -1,7 +1,0 @@
-from django.apps import AppConfig
-
-
-class SessionsConfig(AppConfig):
-    name = "studyserver.sessions"
-    label = "study_sessions"  # Django's login sessions have the plain label.
-    verbose_name = "Sessions"

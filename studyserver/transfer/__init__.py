@@ -1,0 +1,1 @@
+"""Data that enters or leaves as a whole: imports, exports, erasure and backups."""

@@ -1,0 +1,143 @@
+"""Rows first, from one moment, then files. A file is always stored before the row that names it."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from django.apps.registry import Apps
+from django.core.exceptions import FieldError
+from django.utils import timezone
+
+from p300 import __version__
+from p300.errors import InputError
+from studyserver.core.migration_state import Migrations, migrations_applied, migrations_known
+from studyserver.core.storage import blob_open, sync_folder
+from studyserver.transfer.backups import folder, schema, store
+from studyserver.transfer.backups.folder import Item, Manifest
+from studyserver.transfer.backups.rows import rows_dump
+
+ATTEMPTS = 3
+# A row of this table is a browser's cookie, which would let a backup's reader into the server.
+LEFT_OUT = {"sessions.session"}
+
+
+class _OvertakenError(Exception):
+    """An erasure has deleted a file that the rows already written still name."""
+
+
+def backup_make(out: Path) -> Manifest:
+    if os.path.lexists(out):
+        raise InputError(f"{out} exists already. Name a folder that does not.")
+    if not out.parent.is_dir():
+        raise InputError(f"There is no folder {out.parent} to put the backup in.")
+    for _ in range(ATTEMPTS):
+        draft = Path(tempfile.mkdtemp(dir=out.parent, prefix=".unfinished-backup-"))
+        try:
+            manifest = _Writer(draft).write()
+            for inner, _folders, _files in os.walk(draft):
+                sync_folder(Path(inner))
+            draft.rename(out)
+            sync_folder(out.parent)
+            return manifest
+        except _OvertakenError:
+            continue
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    raise InputError(f"Subjects were erased during each of {ATTEMPTS} attempts. Try again.")
+
+
+class _Writer:
+    def __init__(self, draft: Path) -> None:
+        self._draft = draft
+        self._claims = draft / "claims"
+        self._rows: dict[str, int] = {}
+        self._damage: list[str] = []
+
+    def write(self) -> Manifest:
+        with schema.snapshot():
+            applied, created_at = migrations_applied(), timezone.now()
+            apps = _apps_of(applied)
+            try:
+                folder.lines_write(self._claims, store.claims(apps))
+                imports = store.imports_open(apps)
+            except (LookupError, FieldError) as error:
+                raise InputError(
+                    "Run `oddball-server migrate` first: tables are lacking."
+                ) from error
+            for label, model in sorted(schema.tables_of(apps).items()):
+                if label not in LEFT_OUT and model._base_manager.exists():
+                    self._rows[label] = rows_dump(model, self._draft / folder.table_path(label))
+
+        n_items = folder.lines_write(self._draft / folder.CONTENTS, self._items(apps, imports))
+        self._claims.unlink()
+        migrations: dict[str, list[str]] = {}
+        for app, name in sorted(applied):
+            migrations.setdefault(app, []).append(name)
+        manifest = Manifest(
+            software=__version__,
+            created_at=created_at.isoformat(timespec="seconds"),
+            migrations=migrations,
+            rows=self._rows,
+            n_files=n_items - len(self._rows),
+            damage=self._damage,
+            contents_sha256=folder.hash_of(self._draft / folder.CONTENTS),
+        )
+        folder.manifest_write(self._draft, manifest)
+        return manifest
+
+    def _items(self, apps: Apps, imports: set[str]) -> Iterator[Item]:
+        for label in self._rows:
+            path = folder.table_path(label)
+            yield Item(path, folder.hash_of(self._draft / path), "a table of the database")
+        for line in folder.lines_read(self._claims):
+            claim = store.Claim(*line)
+            if self._has(claim.name):
+                continue
+            item = self._copy(claim.name, claim.about)
+            if item is None and not store.is_claimed(apps, claim):
+                raise _OvertakenError
+            if item is None or item.sha256 != claim.sha256:
+                fault = "Altered" if item else "Missing"
+                self._damage.append(f"{fault}: {claim.name} ({claim.about})")
+            if item:
+                yield item
+        for name in store.stored_names():
+            if _is_ownerless(name, imports) or self._has(name):
+                continue
+            if item := self._copy(name, "a file of the store"):
+                yield item
+
+    def _has(self, name: str) -> bool:
+        return (self._draft / folder.FILES / name).exists()
+
+    def _copy(self, name: str, about: str) -> Item | None:
+        try:
+            source = blob_open(name)
+        except FileNotFoundError:
+            return None
+        digest = hashlib.sha256()
+        with source, folder.private_file(self._draft / folder.FILES / name) as copy:
+            while block := source.read(2**20):
+                digest.update(block)
+                copy.write(block)
+        return Item(folder.FILES + name, digest.hexdigest(), about)
+
+
+def _is_ownerless(name: str, imports: set[str]) -> bool:
+    """A recording that came after the rows did. Once restored, no erasure could find it."""
+    if name.startswith(f"{store.IMPORTS}/"):
+        return name.rpartition("/")[0] not in imports
+    return name.startswith(f"{store.RUNS}/")
+
+
+def _apps_of(applied: Migrations) -> Apps:
+    if not applied:
+        raise InputError(
+            "This server has no database yet. Check ODDBALL_DATA_DIR or ODDBALL_DATABASE_URL."
+        )
+    if applied - migrations_known():
+        raise InputError("A newer release has migrated this database. Make the backup with that.")
+    return schema.apps_after(applied)

@@ -1,0 +1,57 @@
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from p300.errors import InputError
+from studyserver.core.migration_state import migrations_pending
+from studyserver.transfer.backups.checking import Damage, Inspection
+from studyserver.transfer.backups.folder import Backup, backup_open
+from studyserver.transfer.backups.management.base import BackupCommand
+
+
+class Command(BackupCommand):
+    help = "Check the hash of every stored file, or of every file in a backup."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        either = parser.add_mutually_exclusive_group()
+        either.add_argument(
+            "backup", metavar="BACKUP", nargs="?", type=Path, help="Check this, not the server."
+        )
+        either.add_argument(
+            "--mend-from",
+            metavar="BACKUP",
+            type=Path,
+            help="Replace the server's missing and altered files with this backup's.",
+        )
+
+    def handle(
+        self, *args: Any, backup: Path | None, mend_from: Path | None, **options: Any
+    ) -> None:
+        if backup:
+            opened = backup_open(backup)
+            before = (f"Before the backup: {fault}" for fault in opened.manifest.damage)
+            self.report(chain(opened.faults(), before), "This backup is not whole.")
+            self.stdout.write(f"The backup is whole: {opened.manifest.summary}.")
+            return
+        if migrations_pending():
+            raise InputError(
+                "This server's database is new or out of date. Check ODDBALL_DATA_DIR or "
+                "ODDBALL_DATABASE_URL, or run `oddball-server migrate`."
+            )
+        inspection = Inspection()
+        self.report(
+            self._unmended(inspection, backup_open(mend_from) if mend_from else None),
+            "`--mend-from BACKUP` replaces those of which a backup has a sound copy.",
+        )
+        self.stdout.write(f"All {inspection.n_checked} files have their hashes.")
+
+    def _unmended(self, inspection: Inspection, backup: Backup | None) -> Iterator[Damage]:
+        for damage in inspection.damage():
+            if backup and damage.mend(backup):
+                self.stdout.write(f"Mended: {damage.claim.name} ({damage.claim.about})")
+            else:
+                yield damage
+        for name in inspection.strays:
+            self.stdout.write(f"Stray, named by no row: {name!r}")

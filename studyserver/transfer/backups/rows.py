@@ -1,0 +1,52 @@
+"""A table's rows as lines of JSON, in terms of Django's fields and not of any one database."""
+
+import base64
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from django.db import DatabaseError, connection, models
+
+from p300.errors import InputError
+from studyserver.transfer.backups.folder import lines_read, lines_write
+
+BATCH = 200  # Rows in memory at once. A session's analyses are the widest, at some 100 kB.
+
+
+def rows_dump(model: type[models.Model], path: Path) -> int:
+    def lines() -> Iterator[list[Any]]:
+        columns = [field.attname for field in model._meta.fields]
+        yield columns
+        for row in model._base_manager.order_by("pk").values_list(*columns).iterator(BATCH):
+            yield [
+                base64.b64encode(value).decode() if isinstance(value, bytes | memoryview) else value
+                for value in row
+            ]
+
+    return lines_write(path, lines()) - 1
+
+
+def rows_load(model: type[models.Model], path: Path) -> None:
+    """Plain INSERTs, since saving through the ORM would set `auto_now` fields afresh."""
+    lines = lines_read(path)
+    by_name = {field.attname: field for field in model._meta.fields}
+    fields = [by_name[name] for name in next(lines)]
+    quote = connection.ops.quote_name
+    columns = ", ".join(quote(str(field.column)) for field in fields)
+    places = ", ".join(["%s"] * len(fields))
+    insert = f"INSERT INTO {quote(model._meta.db_table)} ({columns}) VALUES ({places})"
+    with connection.cursor() as cursor:
+        while batch := list(islice(lines, BATCH)):
+            try:
+                cursor.executemany(insert, [list(map(_for_database, fields, row)) for row in batch])
+            except (DatabaseError, ValueError) as error:
+                raise InputError(
+                    f"The database refuses a row of {model._meta.label_lower}: {error}"
+                ) from error
+
+
+def _for_database(field: "models.Field[Any, Any]", value: Any) -> Any:
+    if value is None and field.null:
+        return None
+    return field.get_db_prep_value(field.to_python(value), connection)

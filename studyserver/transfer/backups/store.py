@@ -1,0 +1,73 @@
+"""The files that a database names, and those that the storage has."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from django.apps.registry import Apps
+from django.core.files import File
+from django.core.files.storage import default_storage
+
+from studyserver.core.storage import blob_name
+
+RUNS, MODELS, IMPORTS = "runs", "models", "imports"
+
+
+class Claim(NamedTuple):
+    """A row's word that a file exists. about: whose it is, in words."""
+
+    name: str
+    sha256: str
+    about: str
+
+
+def claims(apps: Apps, prefix: str = "") -> Iterator[Claim]:
+    """Runs and registered models whose hashes begin with `prefix`."""
+
+    def rows(label: str, *columns: str) -> Iterator[tuple[Any, ...]]:
+        named = apps.get_model(label)._base_manager.exclude(sha256="").order_by()
+        return named.filter(sha256__startswith=prefix).values_list("sha256", *columns).iterator()
+
+    owner = ("session__subject__study__slug", "session__subject__code", "session__visit")
+    for sha256, *place in rows("runs.StoredRun", *owner, "position", "pk"):
+        about = "study {}, subject {}, visit {}, run {}, id {}".format(*place)
+        yield Claim(blob_name(RUNS, sha256), sha256, about)
+
+    owner = ("lineage__study__slug", "lineage__subject__study__slug", "lineage__subject__code")
+    models = rows("registry.StoredModel", *owner, "lineage__method", "version")
+    for sha256, shared_in, study, code, method, version in models:
+        whose = f"{shared_in}, study" if shared_in else f"{study}, subject {code},"
+        yield Claim(blob_name(MODELS, sha256), sha256, f"study {whose} model {method} v{version}")
+
+
+def is_claimed(apps: Apps, claim: Claim) -> bool:
+    """Ask again, since an erasure may have taken the row and its file meanwhile."""
+    return any(other.name == claim.name for other in claims(apps, claim.sha256))
+
+
+def imports_open(apps: Apps) -> set[str]:
+    """The folders of imports whose originals have not been deleted yet."""
+    try:
+        uploads = apps.get_model("intake.Upload")._base_manager.filter(cleared_at=None)
+    except LookupError:  # A database from before there were imports.
+        return set()
+    return {f"{IMPORTS}/{token}" for token in uploads.values_list("token", flat=True)}
+
+
+def stored_names(folder: str = "") -> Iterator[str]:
+    """In order, and one folder's listing at a time. Hidden files are drafts, or not ours."""
+    try:
+        folders, files = default_storage.listdir(folder)
+    except FileNotFoundError:
+        return
+    start = f"{folder}/" if folder else ""
+    yield from (start + file for file in sorted(files) if file and not file.startswith("."))
+    for inner in sorted(folders):
+        if not inner.startswith("."):
+            yield from stored_names(start + inner)
+
+
+def store_replace(name: str, source: Path) -> None:
+    with source.open("rb") as stream:
+        default_storage.delete(name)  # Some storages would pick another name.
+        default_storage.save(name, File(stream))

@@ -1,0 +1,100 @@
+"""The part of an erasure that no transaction can hold. Each step is harmless to repeat."""
+
+import logging
+from collections.abc import Iterator
+from datetime import timedelta
+from uuid import UUID
+
+from django.core.files.storage import default_storage
+from django.db import DatabaseError, OperationalError, connection
+from django.utils import timezone
+
+from studyserver.core.storage import blob_name, sha256_of
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.partials import partial_of
+from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.transfer.erasure.models import Erasure
+
+logger = logging.getLogger(__name__)
+
+GRACE = timedelta(minutes=1)  # The request that erased has this long before the sweeper helps.
+RECHECK_AFTER = timedelta(hours=1)
+UNCLAIMED_AFTER = timedelta(minutes=10)  # A model's row follows its file within seconds.
+
+
+def erasures_sweep() -> None:
+    """Finish what a crash cut short, and look once more when running jobs have long ended."""
+    now = timezone.now()
+    owed = Erasure.objects.filter(rechecked_at=None)
+    for erasure in owed.filter(finished_at=None, subject__erased_at__lte=now - GRACE):
+        erasure_try(erasure=erasure)
+    for erasure in owed.filter(finished_at__lte=now - RECHECK_AFTER):
+        _remove_files(erasure)
+        _remove_unclaimed_models()
+        owed.filter(pk=erasure.pk).update(
+            rechecked_at=now, run_ids=[], run_hashes=[], model_hashes=[]
+        )
+
+
+def erasure_try(*, erasure: Erasure) -> None:
+    """A failure leaves `finished_at` empty, for the subject's page and the sweeper to see."""
+    try:
+        _remove_files(erasure)
+        _scrub_database()
+    except (OSError, DatabaseError) as error:
+        logger.warning("%s is not finished, and will be tried again: %s", erasure, error)
+    else:
+        Erasure.objects.filter(pk=erasure.pk, finished_at=None).update(finished_at=timezone.now())
+
+
+def _remove_files(erasure: Erasure) -> None:
+    for run_id in erasure.run_ids:
+        with partial_of(UUID(run_id)) as partial:  # Waits for a chunk or a seal under way.
+            # A seal that was cut short has stored these bytes without any row knowing.
+            _remove_run(sha256_of(partial.stream))
+            partial.remove()
+    for sha256 in erasure.run_hashes:
+        _remove_run(sha256)
+    for sha256 in erasure.model_hashes:
+        if not StoredModel.objects.filter(sha256=sha256).exists():
+            default_storage.delete(blob_name("models", sha256))
+
+
+def _remove_run(sha256: str) -> None:
+    name = blob_name("runs", sha256)
+    if default_storage.exists(name) and not StoredRun.objects.filter(sha256=sha256).exists():
+        default_storage.delete(name)
+
+
+def _remove_unclaimed_models() -> None:
+    """A training that was running at the erasure stored its file, and then could not finish."""
+    claimed = set(StoredModel.objects.values_list("sha256", flat=True))
+    for hashes in RunResult.objects.values_list("model_hashes", flat=True).iterator():
+        claimed.update(hashes)
+    for sha256, name in _model_files():
+        if sha256 in claimed:
+            continue
+        if default_storage.get_modified_time(name) < timezone.now() - UNCLAIMED_AFTER:
+            default_storage.delete(name)
+
+
+def _model_files() -> Iterator[tuple[str, str]]:
+    try:
+        folders, _ = default_storage.listdir("models")
+    except FileNotFoundError:
+        return
+    for folder in folders:
+        for file in default_storage.listdir(f"models/{folder}")[1]:
+            yield file, f"models/{folder}/{file}"
+
+
+def _scrub_database() -> None:
+    """SQLite keeps deleted rows in free pages and in its log until both are rewritten."""
+    if connection.vendor != "sqlite":
+        return
+    with connection.cursor() as cursor:
+        cursor.execute("VACUUM")
+        cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        if cursor.fetchone()[0]:
+            raise OperationalError("a reader kept the database's log from being emptied")

@@ -1,0 +1,93 @@
+from django.db import transaction
+from django.db.models import Q
+from django.utils import timezone
+
+from studyserver.pipeline.actions.reanalyses import reanalyses_forget
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.trained_models.models import Lineage, StoredModel, Training
+from studyserver.pipeline.trained_models.sources import models_using
+from studyserver.planning.allocation.services import study_lock
+from studyserver.planning.sessions.services import sessions_cancel_future
+from studyserver.planning.subjects.models import Contact, Subject
+from studyserver.planning.subjects.services import consent_revoke
+from studyserver.transfer.erasure.files import erasure_try
+from studyserver.transfer.erasure.models import Erasure
+from studyserver.transfer.erasure.retiring import models_retire, study_models_request
+from studyserver.transfer.recording_imports.services import uploads_erase
+
+
+@transaction.atomic
+def subject_withdraw(*, subject: Subject, actor: object) -> None:
+    """Revoke consent and cancel the visits to come. What was recorded stays."""
+    study_lock(study_id=subject.study_id)  # First, as in scheduling, or the two could deadlock.
+    subject = Subject.objects.select_for_update(no_key=True).get(pk=subject.pk)
+    if subject.withdrawn_at:
+        return
+    last = subject.consents.first()
+    if last and last.given:
+        consent_revoke(subject=subject, actor=actor, date=max(last.date, timezone.localdate()))
+    subject.withdrawn_at = timezone.now()
+    subject.save(update_fields=["withdrawn_at"])
+    sessions_cancel_future(subject=subject)
+
+
+@transaction.atomic
+def subject_erase(*, subject: Subject, actor: object) -> Erasure:
+    """Withdraw the subject and delete their rows at once, then their files. Harmless to repeat.
+
+    Their sessions go too, so a station has nothing left to upload into.
+    """
+    subject_withdraw(subject=subject, actor=actor)
+    erasure = Erasure.objects.filter(subject=subject).first() or _delete_rows(subject)
+    transaction.on_commit(lambda: erasure_try(erasure=erasure))
+    return erasure
+
+
+def _delete_rows(subject: Subject) -> Erasure:
+    reanalyses_forget(subject=subject)  # Their results go with the runs.
+    # A training takes its lineage's lock to finish, so none can slip in a model unseen.
+    in_study = Q(study=subject.study_id) | Q(subject__in=subject.study.subjects.all())
+    list(Lineage.objects.select_for_update(no_key=True).filter(in_study).order_by("pk"))
+    runs = StoredRun.objects.filter(session__subject=subject)
+    files = list(runs.select_for_update(of=["self"]).values_list("pk", "sha256"))
+    own = list(StoredModel.objects.filter(lineage__subject=subject))
+    retired = list(models_using(subject=subject))
+    erasure = Erasure.objects.create(
+        subject=subject,
+        session_ids=[str(session.pk) for session in subject.sessions.all()],
+        run_ids=[str(run_id) for run_id, _ in files],
+        run_hashes=[sha256 for _, sha256 in files if sha256],
+        model_hashes=_model_hashes(subject, [*own, *retired]),
+        n_runs=len(files),
+        n_retired=len(retired),
+    )
+    # Subjects share a study model's job, and it may hang on one of this one's sessions.
+    pooling = Job.objects.filter(session__subject=subject, kind=Job.Kind.POOL)
+    keys = set(pooling.values_list("key", flat=True))
+    keys |= {model.lineage.key for model in retired if model.lineage.study_id}
+
+    Training.objects.filter(session__subject=subject).delete()
+    runs.delete()
+    models_retire(models=[*own, *retired])
+    subject.lineages.all().delete()
+    subject.sessions.all().delete()  # With them go answers, notes, analyses and jobs.
+    subject.screenings.all().delete()
+    uploads_erase(subject=subject)
+    Contact.objects.filter(subject=subject).delete()
+    Subject.objects.filter(pk=subject.pk).update(erased_at=timezone.now())
+    study_models_request(study=subject.study, keys=keys)
+    return erasure
+
+
+def _model_hashes(subject: Subject, models: list[StoredModel]) -> list[str]:
+    """Their files, and the copies that adapted at a station, which only results name."""
+    affected = Q(run__session__subject=subject) | Q(model__in=models)
+    copies = _named_by(affected) - _named_by(~affected)
+    return sorted(copies | {model.sha256 for model in models})
+
+
+def _named_by(results: Q) -> set[str]:
+    lists = RunResult.objects.filter(results).values_list("model_hashes", flat=True)
+    return {sha256 for hashes in lists.iterator() for sha256 in hashes}

@@ -1,0 +1,69 @@
+"""What an export takes from a study, and what it leaves there."""
+
+from collections.abc import Sequence
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from studyserver.access.studies.models import Study
+from studyserver.core.errors import NotFoundError
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import runs_counted
+from studyserver.planning.questionnaires.models import Response
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.subjects.models import Subject
+
+
+def subjects_chosen(study: Study, codes: Sequence[str] = ()) -> QuerySet[Subject]:
+    """Those with these codes, or all. Erased subjects are never among them."""
+    subjects = study.subjects.filter(erased_at=None)
+    if not codes:
+        return subjects
+    if unknown := sorted(set(codes) - set(subjects.values_list("code", flat=True))):
+        raise NotFoundError("unknown-subject", f"The study has no subject {unknown[0]!r}.")
+    return subjects.filter(code__in=codes)
+
+
+def sessions_exported(study: Study, subjects: QuerySet[Subject]) -> QuerySet[Session]:
+    """Visits with a run or answers that count, in the order that they began."""
+    runs = runs_counted(StoredRun.objects.filter(session=OuterRef("pk")))
+    answers = answers_exported(study).filter(session=OuterRef("pk"))
+    sessions = Session.objects.filter(Exists(runs) | Exists(answers), subject__in=subjects)
+    return (
+        sessions.filter(_in_its_place(study), subject__pilot=False)
+        .exclude(state=Session.State.CANCELLED)
+        .order_by("started_at", "created_at")
+    )
+
+
+def answers_exported(study: Study) -> QuerySet[Response]:
+    return Response.objects.filter(_in_its_place(study), counted=True)
+
+
+def runs_exported(study: Study, subjects: QuerySet[Subject]) -> QuerySet[StoredRun]:
+    return runs_counted(StoredRun.objects.filter(session__in=sessions_exported(study, subjects)))
+
+
+def runs_left_out(study: Study, subjects: QuerySet[Subject]) -> dict[str, int]:
+    """How many runs stay behind for each reason. A run counts under the first that fits."""
+    rest = StoredRun.objects.filter(session__subject__in=subjects).exclude(
+        pk__in=runs_exported(study, subjects).values("pk")
+    )
+    reasons = {
+        "Of pilot subjects": Q(session__subject__pilot=True),
+        "Simulated, in a study of people": Q(
+            session__simulated=True, session__subject__study__simulated=False
+        ),
+        "Excluded by a coordinator": ~Q(excluded_reason=""),
+        "Damaged when they arrived": Q(state=StoredRun.State.DAMAGED),
+        "Still being uploaded or checked": ~Q(state=StoredRun.State.CHECKED),
+        "Ended before the first flash": Q(n_flashes=0),
+        "Replaced by another attempt": Q(pk__isnull=False),
+    }
+    counts = {}
+    for reason, fits in reasons.items():
+        counts[reason], rest = rest.filter(fits).count(), rest.exclude(fits)
+    return {reason: count for reason, count in counts.items() if count}
+
+
+def _in_its_place(study: Study) -> Q:
+    return Q() if study.simulated else Q(simulated=False)

@@ -1,0 +1,126 @@
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils.html import format_html
+
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.web.site.parts import (
+    ReadOnly,
+    ReadOnlyInline,
+    lines,
+    link,
+    number,
+    origin,
+    spelling,
+)
+
+FIGURES = ["target", "spelled", "correct", "theoretical", "experimental", "speed"]
+
+
+class ResultColumns:
+    @admin.display(description="Mode", ordering="mode")
+    def how(self, result: RunResult) -> str:
+        if result.basis == RunResult.Basis.CROSS_VALIDATED:
+            return "Offline, cross-validated"
+        prior = f", language prior ({result.language_prior})" if result.language_prior else ""
+        return result.get_mode_display() + prior
+
+    def target(self, result: RunResult) -> str:
+        return spelling(result.target_text)
+
+    def spelled(self, result: RunResult) -> str:
+        return spelling(result.spelled_text)
+
+    @admin.display(description="Accuracy", ordering="accuracy")
+    def correct(self, result: RunResult) -> str:
+        return number(result.accuracy, ".0%")
+
+    @admin.display(description="Theoretical ITR (bits/min)", ordering="itr_theoretical")
+    def theoretical(self, result: RunResult) -> str:
+        return number(result.itr_theoretical, ".1f")
+
+    @admin.display(description="Experimental ITR (bits/min)", ordering="itr_experimental")
+    def experimental(self, result: RunResult) -> str:
+        return number(result.itr_experimental, ".1f")
+
+    @admin.display(description="Symbols/min", ordering="symbols_per_minute_experimental")
+    def speed(self, result: RunResult) -> str:
+        return number(result.symbols_per_minute_experimental, ".1f")
+
+
+class ResultInline(ResultColumns, ReadOnlyInline):
+    model = RunResult
+    fields = readonly_fields = ("result", *FIGURES)
+
+    def result(self, result: RunResult) -> str:
+        return link(result, self.how(result))
+
+
+class CountedFilter(admin.SimpleListFilter):
+    """Unless they are asked for, runs that their study leaves out are not listed."""
+
+    title = "whether they count"
+    parameter_name = "left_out"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("yes", "Pilots, excluded or repeated runs, and simulated runs in real studies")]
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        counted, *others = super().choices(changelist)
+        yield {**counted, "display": "Counted in their study"}
+        yield from others
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.exclude(left_out="") if self.value() else queryset.filter(left_out="")
+
+
+@admin.register(RunResult)
+class ResultAdmin(ResultColumns, ReadOnly, admin.ModelAdmin[RunResult]):
+    list_display = ["of_run", "stage", "how", "data", *FIGURES]
+    list_filter = ["study", "mode", "run__stage_kind", "method", "language_prior", CountedFilter]
+    list_select_related = ["run__session__subject"]
+    search_fields = ["run__session__subject__code", "target_text", "spelled_text"]
+    ordering = ["-run__session__created_at", "run__position", "-mode"]
+    fieldsets = [
+        (None, {"fields": ["run", "stage", "mode", "basis", "data", "prior", "left_out"]}),
+        ("Figures", {"fields": [*FIGURES, "typed", "flash_auc", "n_selections", "n_symbols"]}),
+        (
+            "Computed with",
+            {"fields": ["model", "model_files", "software_version", "computed_at", "parameters"]},
+        ),
+    ]
+
+    @admin.display(description="Run", ordering="run__session__subject__code")
+    def of_run(self, result: RunResult) -> str:
+        return str(result.run)
+
+    @admin.display(ordering="run__stage")
+    def stage(self, result: RunResult) -> str:
+        return result.run.stage
+
+    @admin.display(ordering="simulated")
+    def data(self, result: RunResult) -> str:
+        return origin(simulated=result.simulated, source=result.run.session.source)
+
+    @admin.display(description="Language prior")
+    def prior(self, result: RunResult) -> str:
+        return f"{result.language_prior}. {result.itr_note}" if result.language_prior else "None"
+
+    @admin.display(description="Text after editing")
+    def typed(self, result: RunResult) -> str:
+        return spelling(result.typed_text or "")
+
+    @admin.display(description="Single-flash AUC")
+    def flash_auc(self, result: RunResult) -> str:
+        return number(result.auc, ".3f")
+
+    def model_files(self, result: RunResult) -> str:
+        return lines(result.model_hashes)
+
+    @admin.display(description="Settings")
+    def parameters(self, result: RunResult) -> str:
+        return format_html("<pre>{}</pre>", json.dumps(result.settings, indent=2))

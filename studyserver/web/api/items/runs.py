@@ -1,0 +1,111 @@
+from collections.abc import Iterator
+from typing import Any, Literal, Self
+from uuid import UUID
+
+from pydantic import BaseModel, Field
+
+from p300.language.spec import ITR_NOTE
+from studyserver.pipeline.run_results.filters import ResultFilter, through
+from studyserver.web.api.items.base import OfSession, Row
+
+_MODEL_COLUMNS = {
+    "model_id": "model_id",
+    "model_version": "model__version",
+    "model_sha256": "model__sha256",
+}
+_OF_RESULT = ResultFilter.LOOKUPS | {
+    "position": "run__position",
+    "language_prior": "language_prior",
+}
+
+
+class OfResult(OfSession):
+    run_id: UUID
+    position: int = Field(description="The run's place in its session's plan.")
+    paradigm: str
+    stage: str
+    stage_kind: str
+    outcome: str = Field(description="complete or interrupted.")
+    mode: Literal["online", "offline"]
+    basis: Literal["live", "held-out", "cross-validated", "untrained"]
+    method: str
+    stopping_rule: str
+    language_prior: str | None = Field(description="The language that helped to decide, if any.")
+    reanalysis: int | None = Field(description="Null in the study's own results.")
+
+
+class ModelSummary(BaseModel):
+    id: int
+    version: int
+    sha256: str
+
+
+class RunFigures(OfResult):
+    """One run in one mode. Accuracy and rates are null while the targets are unknown."""
+
+    LOOKUPS = {
+        **_OF_RESULT,
+        **_MODEL_COLUMNS,
+        "source": "run__session__source",
+        "run_sha256": "run__sha256",
+        "badly_timed": "run__badly_timed",
+        "replay_max_difference": "run__replay_max_difference",
+        "replay_same_symbols": "run__replay_same_symbols",
+        "model": None,
+        "itr_note": None,
+    }
+
+    source: str | None = Field(description="device, replayed, imported or simulated.")
+    target_text: str = Field(description="Empty while the targets are unknown.")
+    spelled_text: str
+    typed_text: str | None = Field(description="After backspaces and completions, if it has any.")
+    n_selections: int
+    n_symbols: int
+    accuracy: float | None = Field(description="From 0 to 1.")
+    step_accuracy: float | None = Field(description="The share of steps that kept the target.")
+    itr_theoretical: float | None = Field(description="Bits/min, counting flashing time alone.")
+    itr_experimental: float | None = Field(description="Bits/min, counting the pauses too.")
+    symbols_per_minute_theoretical: float | None
+    symbols_per_minute_experimental: float | None
+    auc: float | None = Field(description="Of single flashes.")
+    itr_note: str | None = Field(description="Why a language prior inflates the ITR.")
+    badly_timed: bool = Field(description="Whether the run's timing check found a problem.")
+    settings: dict[str, Any]
+    model: ModelSummary | None
+    model_hashes: list[str]
+    run_sha256: str
+    replay_max_difference: float | None
+    replay_same_symbols: bool | None
+    software_version: str
+
+    @classmethod
+    def read(cls, row: Row) -> Self:
+        model = {name.removeprefix("model_"): row[name] for name in _MODEL_COLUMNS}
+        note = ITR_NOTE if row["language_prior"] else None
+        return super().read(row | {"model": model if model["id"] else None, "itr_note": note})
+
+    @classmethod
+    def columns(cls) -> list[str]:
+        return [*(name for name in cls.model_fields if name != "model"), *_MODEL_COLUMNS]
+
+    def table(self) -> Iterator[Row]:
+        yield vars(self) | {f"model_{name}": value for name, value in self.model or ()}
+
+
+class SelectionOutcome(OfResult):
+    """One choice of a symbol, in one mode."""
+
+    LOOKUPS = {**through("result", _OF_RESULT)}
+
+    word: str = Field(description="The target text of its run.")
+    selection: int = Field(description="Its number in the run.")
+    target: str | None = Field(description="Null while it is unknown.")
+    symbol: str | None = Field(description="Null if nothing was detected.")
+    correct: bool | None
+    flashes_used: int
+    cycles_used: int = Field(description="Over all its steps.")
+    n_steps: int
+    steps_right: int | None
+    confidence: float | None
+    flashing_s: float = Field(description="The time of the flashes that the decision used.")
+    total_s: float = Field(description="With the pauses.")

@@ -1,0 +1,163 @@
+"""Items that hold a list, and so take a row of CSV for each of its entries."""
+
+import json
+from collections.abc import Iterator
+from datetime import datetime
+from functools import lru_cache
+from typing import Literal, Self
+
+from pydantic import BaseModel, Field
+
+from p300.questionnaires.items import TextItem
+from p300.questionnaires.schema import parse_questionnaire
+from studyserver.pipeline.run_results.filters import AnswerFilter, ParadigmFilter
+from studyserver.web.api.items.base import OfSession, Row
+
+_parsed = lru_cache(maxsize=64)(parse_questionnaire)
+
+
+class Answer(BaseModel):
+    question: str = Field(description="The question's name.")
+    kind: Literal["scale", "number", "choice", "text"]
+    number: int | float | None = Field(description="The answer to a scale or a number.")
+    choice: str | None = Field(description="The option chosen. Each of several has an entry.")
+    withheld: bool = Field(description="Free text was given. It may name someone, so it is not.")
+
+
+class Answers(OfSession):
+    """One filled-in questionnaire. A question that was skipped has no entry."""
+
+    LOOKUPS = {
+        **AnswerFilter.LOOKUPS,
+        "questionnaire_version": "questionnaire__version",
+        "definition": "questionnaire__definition",
+    }
+    ORDER = ("answered_at", "id")
+
+    questionnaire: str
+    questionnaire_version: int
+    occasion: str
+    paradigm: str = Field(description="That of the block that it asks about, if any.")
+    via: str = Field(description="station or link.")
+    answered_at: datetime
+    answers: list[Answer]
+
+    @classmethod
+    def read(cls, row: Row) -> Self:
+        answers = []
+        for item in _parsed(row["definition"]).items:
+            given = row["answers"].get(item.name, [])
+            answers += [
+                Answer(
+                    question=item.name,
+                    kind=item.kind,
+                    number=value if item.kind in ("scale", "number") else None,
+                    choice=value if item.kind == "choice" else None,
+                    withheld=isinstance(item, TextItem),
+                )
+                for value in (given if isinstance(given, list) else [given])
+            ]
+        return super().read(row | {"answers": answers})
+
+    @classmethod
+    def columns(cls) -> list[str]:
+        return [*(name for name in cls.model_fields if name != "answers"), *Answer.model_fields]
+
+    def table(self) -> Iterator[Row]:
+        return (vars(self) | vars(answer) for answer in self.answers)
+
+
+class OfAnalysis(OfSession):
+    BATCH = 10
+
+    paradigm: str
+    software_version: str
+
+
+_OF_ANALYSIS = {**ParadigmFilter.LOOKUPS, "content": "content", "settings": "settings"}
+
+
+def _part(row: Row, name: str) -> Row:
+    """Empty if this analysis did not apply. Plain JSON spares checking the other analyses."""
+    return json.loads(row["content"])["results"].get(name) or {}
+
+
+class ChannelErp(BaseModel):
+    channel: str
+    target_uv: list[float]
+    non_target_uv: list[float]
+    r_squared: list[float] = Field(description="The share of variance that the label explains.")
+
+
+class Erps(OfAnalysis):
+    """The averages of one paradigm in one session. Each list has a value for each time."""
+
+    LOOKUPS = _OF_ANALYSIS | dict.fromkeys(("n_targets", "n_non_targets", "times_ms", "channels"))
+
+    n_targets: int = Field(description="Epochs in the target average.")
+    n_non_targets: int
+    times_ms: list[float] = Field(description="From the onset of the flash.")
+    channels: list[ChannelErp] = Field(description="Empty if there were no usable epochs.")
+
+    @classmethod
+    def read(cls, row: Row) -> Self:
+        nothing = {"n_targets": 0, "n_non_targets": 0, "times_ms": [], "channels": []}
+        return super().read(row | (_part(row, "erp") or nothing))
+
+    @classmethod
+    def columns(cls) -> list[str]:
+        shared = (name for name in cls.model_fields if name not in ("times_ms", "channels"))
+        return [*shared, "time_ms", *ChannelErp.model_fields]
+
+    def table(self) -> Iterator[Row]:
+        for one in self.channels:
+            for index, time_ms in enumerate(self.times_ms):
+                yield vars(self) | {
+                    "channel": one.channel,
+                    "time_ms": time_ms,
+                    "target_uv": one.target_uv[index],
+                    "non_target_uv": one.non_target_uv[index],
+                    "r_squared": one.r_squared[index],
+                }
+
+
+class CurvePoint(BaseModel):
+    stage: str
+    basis: Literal["online", "held-out", "cross-validated", "untrained"] = Field(
+        description="Where the flashes' scores came from."
+    )
+    n_cycles: int
+    n_selections: int
+    accuracy: float
+    itr_theoretical: float
+    itr_experimental: float
+    symbols_per_minute_theoretical: float
+    symbols_per_minute_experimental: float
+
+
+class Curves(OfAnalysis):
+    """What one paradigm of one session would have given after each number of cycles."""
+
+    LOOKUPS = _OF_ANALYSIS | dict.fromkeys(("method", "mode", "points"))
+
+    method: str
+    mode: Literal["offline"] = Field(description="A curve is always computed afterwards.")
+    points: list[CurvePoint] = Field(description="Empty if no run had known targets.")
+
+    @classmethod
+    def read(cls, row: Row) -> Self:
+        points = [
+            point | {"stage": table["stage"], "basis": table["basis"]}
+            for table in _part(row, "by_cycles").get("tables", [])
+            if table["basis"] != "training fit"  # A model on its own training data is no result.
+            for point in table["rows"]
+        ]
+        method = row["settings"].get("method", {}).get("name", "")
+        return super().read(row | {"method": method, "mode": "offline", "points": points})
+
+    @classmethod
+    def columns(cls) -> list[str]:
+        return [*(name for name in cls.model_fields if name != "points"), *CurvePoint.model_fields]
+
+    def table(self) -> Iterator[Row]:
+        return (vars(self) | vars(point) for point in self.points)

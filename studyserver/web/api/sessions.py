@@ -1,0 +1,81 @@
+import json
+from uuid import UUID
+
+from django.db import transaction
+from ninja import Router
+
+from p300.messages import SessionEnd, SessionInfo, SessionList, SessionNote, SessionStart
+from studyserver.pipeline.actions.endings import session_end
+from studyserver.pipeline.runs.selectors import positions_done
+from studyserver.planning.questionnaires.selectors import occasions_answered
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import station_open_sessions, station_session
+from studyserver.planning.sessions.services import session_add_note, session_admit, session_start
+from studyserver.web.api.auth import REFUSALS, StationAuth, StationRequest
+
+router = Router(auth=StationAuth())
+
+
+@router.get("/sessions", response={200: SessionList, **REFUSALS})
+def list_sessions(request: StationRequest) -> SessionList:
+    """This station's scheduled and running sessions, the earliest first.
+
+    Those of a subject who may not take part, such as one without consent, are left out.
+    """
+    items = [_info(session) for session in station_open_sessions(station=request.auth)]
+    return SessionList(items=items, count=len(items))
+
+
+@router.post("/sessions/{session_id}/start", response={200: SessionInfo, **REFUSALS})
+def start_session(request: StationRequest, session_id: UUID, body: SessionStart) -> SessionInfo:
+    """Say what the station records with. Harmless to repeat.
+
+    409 `may-not-start` gives the reason why a session must not be recorded. One that was
+    `recorded_offline` is taken all the same, and marked for the coordinator.
+    """
+    session = station_session(station=request.auth, session_id=session_id)
+    with transaction.atomic():
+        if not body.recorded_offline:
+            session_admit(session=session)
+        session = session_start(
+            session=session,
+            channels=body.channels,
+            rate_hz=body.rate_hz,
+            source=body.source,
+            at=body.at,
+        )
+    return _info(session)
+
+
+@router.post("/sessions/{session_id}/end", response={200: SessionInfo, **REFUSALS})
+def end_session(request: StationRequest, session_id: UUID, body: SessionEnd) -> SessionInfo:
+    """Harmless to repeat. Uploads are still taken afterwards."""
+    session = station_session(station=request.auth, session_id=session_id)
+    return _info(session_end(session=session, outcome=body.outcome, reason=body.reason, at=body.at))
+
+
+@router.post("/sessions/{session_id}/notes", response={200: SessionNote, **REFUSALS})
+def add_note(request: StationRequest, session_id: UUID, body: SessionNote) -> SessionNote:
+    """Keep the operator's words. Harmless to repeat, and taken after the end too."""
+    session = station_session(station=request.auth, session_id=session_id)
+    session_add_note(session=session, note=body)
+    return body
+
+
+def _info(session: Session) -> SessionInfo:
+    return SessionInfo.model_validate(
+        {
+            "id": session.pk,
+            "study": session.subject.study.slug,
+            "subject": session.subject.code,
+            "visit": session.visit,
+            "scheduled_at": session.scheduled_at,
+            "state": "aborted" if session.state == Session.State.CANCELLED else str(session.state),
+            "simulated": session.simulated,
+            "protocol": json.loads(session.protocol.definition),
+            "seed": session.seed,
+            "block_order": session.block_order,
+            "positions_done": positions_done(session=session),
+            "occasions_answered": occasions_answered(session=session),
+        }
+    )

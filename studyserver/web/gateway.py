@@ -1,0 +1,157 @@
+"""What happens to a request before Django's middleware sees it."""
+
+import asyncio
+import gc
+import json
+import re
+import sys
+from collections.abc import Iterable
+from contextlib import closing
+from importlib import import_module
+from typing import Any
+
+from django.conf import settings
+from django.contrib.staticfiles.finders import get_finders
+from django.core.handlers.asgi import ASGIHandler
+from django.utils.module_loading import import_string
+from whitenoise import WhiteNoise
+
+from studyserver.transfer.recording_imports.limits import GIB, MAX_UPLOAD_BYTES
+from studyserver.web.api.direct import DirectHandler, lane_for
+from studyserver.web.api.threads import lanes_opened, off_the_loop
+
+Headers = Iterable[tuple[str, str]]
+
+MODEL_WAIT_PATH = re.compile(r"/api/v1/station/sessions/[^/]+/model")
+IMPORT_PATH = re.compile(r"/admin/study/(?P<slug>[-\w]+)/recordings/import/")
+
+
+class BodyTooLargeError(Exception):
+    """The request's body is, or says that it will be, over the limit."""
+
+
+class Gateway:
+    """Serves static files, limits the size of bodies, and hands the rest to Django."""
+
+    def __init__(self) -> None:
+        self.django = ASGIHandler()
+        self.direct = DirectHandler()
+        self.static = _static_files()
+        # It needs the models, which are not loaded yet when this module is.
+        self.may_upload = import_string("studyserver.web.admission.may_upload")
+
+    async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
+        if scope["type"] == "lifespan":
+            await _live(receive, send)
+            return
+        limit = await self._limit(scope)
+        try:
+            await self._route(scope, _limited(scope, receive, limit), send)
+        except BodyTooLargeError:
+            await _refuse_size(scope, send, limit)
+
+    async def _limit(self, scope: Any) -> int:
+        """One chunk, except for the files that a study's coordinator sends to its import page."""
+        page = IMPORT_PATH.fullmatch(scope["path"])
+        if page and _header(scope, b"content-type").startswith("multipart/form-data"):
+            cookies = _header(scope, b"cookie")
+            if await off_the_loop(lambda: self.may_upload(slug=page["slug"], cookies=cookies)):
+                return MAX_UPLOAD_BYTES
+        return settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+
+    async def _route(self, scope: Any, receive: Any, send: Any) -> None:
+        if scope["type"] != "http":
+            await send({"type": "websocket.close"})
+        elif file := self.static.get(scope["path"]):
+            await _reply(send, *await asyncio.to_thread(_read_static, file, scope))
+        elif lane := lane_for(scope["path"]):
+            if response := await self.direct.respond(scope, receive, lane):
+                await _reply(send, response.status_code, response.items(), response.content)
+        elif MODEL_WAIT_PATH.fullmatch(scope["path"]):
+            # Calling the handler itself would reserve a thread for as long as the request lasts.
+            await self.django.handle(scope, receive, send)
+        else:
+            await self.django(scope, receive, send)
+
+
+async def _live(receive: Any, send: Any) -> None:
+    await receive()
+    _tune_interpreter()
+    with lanes_opened():
+        await send({"type": "lifespan.startup.complete"})
+        await receive()
+    await send({"type": "lifespan.shutdown.complete"})
+
+
+def _tune_interpreter() -> None:
+    """A chunk gives up the interpreter a dozen times, and by default may wait 5 ms for each return.
+
+    What is loaded by now stays for good, so the collector need not go through it again and again.
+    """
+    sys.setswitchinterval(0.0005)
+    import_module(settings.ROOT_URLCONF)
+    gc.freeze()
+    gc.set_threshold(10_000, 10, 10)
+
+
+def _header(scope: Any, name: bytes) -> str:
+    return "; ".join(value.decode("latin-1") for key, value in scope["headers"] if key == name)
+
+
+def _limited(scope: Any, receive: Any, limit: int) -> Any:
+    """Django spools a whole body to disk before it looks at the size, so count it here."""
+    declared = dict(scope["headers"]).get(b"content-length", b"")
+    if declared.isdigit() and int(declared) > limit:
+        raise BodyTooLargeError
+    received = 0
+
+    async def receive_within_limit() -> Any:
+        nonlocal received
+        message = await receive()
+        received += len(message.get("body", b""))
+        if received > limit:
+            raise BodyTooLargeError
+        return message
+
+    return receive_within_limit
+
+
+async def _refuse_size(scope: Any, send: Any, limit: int) -> None:
+    if IMPORT_PATH.fullmatch(scope["path"]):  # A person reads this one, in a browser.
+        advice = (
+            f"A coordinator who is logged in may upload up to {MAX_UPLOAD_BYTES // GIB} GiB at "
+            "once. Nothing was stored. Go back, and log in again or send fewer files."
+        )
+        await _reply(send, 413, [("Content-Type", "text/plain")], advice.encode())
+        return
+    detail = f"A request may carry at most {limit} bytes."
+    body = json.dumps({"code": "too-large", "detail": detail}).encode()
+    await _reply(send, 413, [("Content-Type", "application/json")], body)
+
+
+def _static_files() -> dict[str, Any]:
+    """Each app's files by address, from where they were installed: nothing has to be collected."""
+    index = WhiteNoise(None, max_age=3600, allow_all_origins=False)
+    folders = {storage.location for finder in get_finders() for _, storage in finder.list([])}
+    for folder in sorted(folders):
+        index.add_files(folder, prefix=settings.STATIC_URL)
+    return dict(index.files)
+
+
+def _read_static(file: Any, scope: Any) -> tuple[int, Headers, bytes]:
+    """WhiteNoise speaks only WSGI, and asgiref's adapter fails on connections that are reused."""
+    asked = {
+        f"HTTP_{name.decode('latin-1').upper().replace('-', '_')}": value.decode("latin-1")
+        for name, value in scope["headers"]
+    }
+    response = file.get_response(scope["method"], asked)
+    if response.file is None:
+        return response.status, response.headers, b""
+    with closing(response.file):
+        return response.status, response.headers, response.file.read()
+
+
+async def _reply(send: Any, status: int, headers: Headers, body: bytes) -> None:
+    encoded = [(name.lower().encode(), value.encode()) for name, value in headers]
+    await send({"type": "http.response.start", "status": int(status), "headers": encoded})
+    await send({"type": "http.response.body", "body": body})

@@ -1,0 +1,1 @@
+"""Pages for the counterbalanced order of blocks."""

@@ -1,0 +1,1 @@
+"""The page from which a study's data is downloaded."""

@@ -1,0 +1,76 @@
+"""The report of a session, and the link to it. Callers check who may see the session."""
+
+from datetime import datetime
+from functools import lru_cache
+
+from django.http import Http404, HttpResponse
+from django.urls import reverse
+from django.utils.html import format_html
+
+from studyserver.pipeline.jobs.models import PENDING, Job
+from studyserver.pipeline.session_analyses.selectors import session_analyses
+from studyserver.planning.sessions.models import Session
+from studyserver.web.site.parts import lines
+
+
+def report_link(session: Session) -> str:
+    """The link, if there is anything to show, and the state of what is missing."""
+    notes = []
+    if session.analyses.exclude(content="").exists():
+        address = reverse("admin:study_sessions_session_report", args=[session.pk])
+        notes.append(format_html('<a href="{}">Open the report</a>', address))
+    problems = session.analyses.exclude(problem="").values_list("paradigm", "problem")
+    notes += [format_html("{}: {}", paradigm, problem) for paradigm, problem in problems]
+    if session.jobs.filter(kind=Job.Kind.SUMMARISE, state__in=PENDING).exists():
+        return lines([*notes, "The analyses are being computed."])
+    if session.jobs.filter(kind=Job.Kind.SUMMARISE, state=Job.State.FAILED).exists():
+        return lines([*notes, "Computing the analyses failed. Retry it under Jobs."])
+    return lines(notes or ["None yet. It is made once the session has ended with some runs."])
+
+
+def report_response(session: Session) -> HttpResponse:
+    facts = (
+        ("Study", session.subject.study.title),
+        ("Protocol", str(session.protocol)),
+        ("Session", f"{session.pk} ({session.get_state_display().lower()})"),
+        *_left_out(session),
+    )
+    computed = tuple(session.analyses.order_by("pk").values_list("computed_at", flat=True))
+    return HttpResponse(_page(session, str(session), facts, computed))
+
+
+def plot_response(session: Session, paradigm: str | None, analysis: str) -> HttpResponse:
+    """One analysis as a picture. With no paradigm named, it is of the first."""
+    from p300.report.page import draw_svg  # As in `_page`.
+
+    stored = session_analyses(session=session)
+    chosen = (one.results for one in stored if paradigm in (None, one.paradigm))
+    if (data := getattr(next(chosen, None), analysis, None)) is None:
+        raise Http404("This session has no such analysis.")
+    drawn_as = {"erp": ("averages", data), "by_cycles": ("by_cycles", {"Whole window": data})}
+    if (svg := draw_svg(*drawn_as.get(analysis, (analysis, data)))) is None:
+        raise Http404("This plot could not be drawn.")
+    policy = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+    return HttpResponse(svg, content_type="image/svg+xml", headers=policy)
+
+
+def _left_out(session: Session) -> list[tuple[str, str]]:
+    facts = [("Pilot", "Left out of the study's results")] if session.subject.pilot else []
+    excluded = session.runs.exclude(excluded_reason="").order_by("position")
+    if reasons := [f"run {run.position} ({run.excluded_reason})" for run in excluded]:
+        facts.append(("Excluded", "; ".join(reasons)))
+    return facts
+
+
+@lru_cache(maxsize=8)
+def _page(
+    session: Session, title: str, facts: tuple[tuple[str, str], ...], computed: tuple[datetime, ...]
+) -> str:
+    """Drawing takes seconds, so recent pages are kept. `computed` tells when one is stale."""
+    # Matplotlib is slow to import, and no other page or command of the server needs it.
+    from p300.report.page import render_report
+
+    paradigms = session_analyses(session=session)
+    if not paradigms:
+        raise Http404("This session has no stored analyses.")
+    return render_report(title, paradigms, dict(facts))

@@ -1,0 +1,165 @@
+"""What needs someone's attention in a study, and where to put it right."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from django.db.models import F, Q
+
+from p300.models.training import NEAR_CHANCE_AUC
+from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_stalled
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import uploads_abandoned
+from studyserver.pipeline.trained_models.models import Training
+from studyserver.pipeline.trained_models.sources import models_with_excluded_runs
+from studyserver.planning.questionnaires.selectors import questionnaires_missing
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.subjects.selectors import OBSTACLES, Status
+from studyserver.web.pages.overview.selectors import RUN_TROUBLES, Live, Visit, study_models
+from studyserver.web.site.access import Member
+
+SHOWN_OF_A_KIND = 4
+_FETCHED = SHOWN_OF_A_KIND + 1  # The extra one tells that there are more.
+
+
+@dataclass(frozen=True)
+class Item:
+    """address: empty if the remedy is on a page that this member may not open."""
+
+    text: str
+    remedy: str
+    address: str
+
+
+@dataclass(frozen=True)
+class Concern:
+    title: str
+    urgent: bool
+    items: list[Item]
+    has_more: bool
+
+
+def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) -> list[Concern]:
+    """The most pressing kinds first, with the newest few of each."""
+    kinds: list[tuple[str, bool, Iterable[Item]]] = [
+        ("Silent station", True, _silent(member, stations)),
+        ("Poor signal", True, _poor_signal(member, stations)),
+        ("Visit today that can't start", True, _blocked(member, visits)),
+        ("Session to check", True, _irregular(member)),
+        ("Jobs", True, _jobs(member)),
+        ("Unfinished upload", False, _uploads(member)),
+        ("No model", False, _untrained(member)),
+        ("Doubtful model", False, _models(member)),
+        ("Poor recording", False, _runs(member, "quality", "Review the run")),
+        ("Intended text not typed in", False, _runs(member, "text", "Type it in")),
+        ("Missing questionnaire", False, _questionnaires(member)),
+    ]
+    concerns = []
+    for title, urgent, found in kinds:
+        if items := list(islice(found, _FETCHED)):
+            more = len(items) > SHOWN_OF_A_KIND
+            concerns.append(Concern(title, urgent, items[:SHOWN_OF_A_KIND], more))
+    return concerns
+
+
+def _silent(member: Member, stations: list[Live]) -> Iterator[Item]:
+    for station, status in stations:
+        if status and status.state == "silent":
+            text = f"{station} stopped reporting during {status.session}."
+            yield Item(text, "Check the station", member.url("stations") if member.in_lab else "")
+
+
+def _poor_signal(member: Member, stations: list[Live]) -> Iterator[Item]:
+    for station, status in stations:
+        if status and status.session and status.state == "working" and status.faulty_channels:
+            faults = ", ".join(f"{name} {state}" for name, state in status.faulty_channels.items())
+            text = f"{station}: {faults}. Check these electrodes."
+            yield Item(text, "Open the session", member.url("session", status.session.pk))
+
+
+def _blocked(member: Member, visits: list[Visit]) -> Iterator[Item]:
+    for session, status in visits:
+        if session.ended_at is None and status in OBSTACLES:
+            text = f"{session.subject} {OBSTACLES[status]}."
+            if member.in_lab and status in (Status.NO_CONSENT, Status.OLD_CONSENT):
+                yield Item(text, "Record consent", member.url("consent_record", session.subject_id))
+            else:
+                yield Item(text, "Open the subject", member.url("subject", session.subject_id))
+
+
+def _irregular(member: Member) -> Iterator[Item]:
+    sessions = Session.objects.filter(subject__study=member.study).exclude(irregularity="")
+    sessions = sessions.filter(runs__excluded_reason="").distinct()
+    for session in sessions.select_related("subject")[:_FETCHED]:
+        text = f"{session}: {session.irregularity}"
+        yield Item(text, "Open the session", member.url("session", session.pk))
+
+
+def _jobs(member: Member) -> Iterator[Item]:
+    address = member.url("jobs") if member.coordinates else ""
+    if jobs_stalled().filter(study=member.study).exists():
+        yield Item(
+            "Work has waited for minutes, so the workers may be down.", "See the jobs", address
+        )
+    for job in jobs_failed(study=member.study).select_related("session__subject")[:_FETCHED]:
+        yield Item(
+            f"{job.session or member.study.title}: “{job.get_kind_display()}” failed.",
+            "Retry it",
+            address,
+        )
+
+
+def _uploads(member: Member) -> Iterator[Item]:
+    runs = uploads_abandoned().filter(session__subject__study=member.study, excluded_reason="")
+    for run in runs.select_related("session__subject")[:_FETCHED]:
+        text = f"{run} has only partly arrived. Run “oddball-agent sync” on its station."
+        yield Item(text, "Open the session", member.url("session", run.session_id))
+
+
+def _untrained(member: Member) -> Iterator[Item]:
+    failed = Training.objects.filter(
+        session__subject__study=member.study, model_in_use=None, outdated=False
+    ).exclude(session__subject__lineages__current__isnull=False)
+    for one in failed.select_related("session__subject")[:_FETCHED]:
+        yield Item(
+            f"{one}: {one.problem}", "Open the session", member.url("session", one.session_id)
+        )
+
+
+def _models(member: Member) -> Iterator[Item]:
+    excluded = Q(pk__in=models_with_excluded_runs())
+    doubtful = study_models(member.study).filter(
+        Q(auc__lt=NEAR_CHANCE_AUC) | ~Q(warnings=[]) | excluded,
+        lineage__current=F("pk"),
+        lineage__subject__withdrawn_at=None,
+    )
+    for model in doubtful[:_FETCHED]:
+        if model.auc is not None and model.auc < NEAR_CHANCE_AUC:
+            fault = f"is near chance (held-out AUC {model.auc:.2f}). Check the cap, and recalibrate"
+        elif model.warnings:
+            fault = f"has a warning: {model.warnings[0]}"
+        else:
+            fault = "is pinned, but learned from a run that is now excluded"
+        lineage = model.lineage
+        text = f"{lineage.subject}'s model for {lineage.paradigm} {fault}."
+        yield Item(text, "See the models", member.url("subject", lineage.subject_id) + "#models")
+
+
+def _runs(member: Member, trouble: str, remedy: str) -> Iterator[Item]:
+    runs = StoredRun.objects.filter(RUN_TROUBLES[trouble], session__subject__study=member.study)
+    for run in runs.select_related("session__subject")[:_FETCHED]:
+        text = f"{run}: {_fault(run)}." if trouble == "quality" else f"{run} was spelled freely."
+        yield Item(text, remedy, f"{member.url('session', run.session_id)}#run-{run.pk}")
+
+
+def _fault(run: StoredRun) -> str:
+    if run.state == StoredRun.State.DAMAGED:
+        return "the file is damaged"
+    return "; ".join(run.timing.get("problems", [])) or "the replay differs from the station"
+
+
+def _questionnaires(member: Member) -> Iterator[Item]:
+    for missing in questionnaires_missing(member.study):
+        titles = ", ".join(dict.fromkeys(one.questionnaire.title for one in missing.occasions))
+        address = member.url("session", missing.session.pk) + "#questionnaires"
+        yield Item(f"{missing.session}: {titles}.", "Get the answers", address)

@@ -1,0 +1,89 @@
+"""Accuracy and ITR at a glance, from the same sums as the Results page."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from p300.statistics.pooling import Pools
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import runs_counted
+from studyserver.reporting.group_statistics.factors import Key, heading, with_splits
+from studyserver.reporting.group_statistics.queries import TableQuery
+from studyserver.reporting.group_statistics.scope import study_scope
+from studyserver.reporting.group_statistics.sums import results_pooled
+from studyserver.reporting.group_statistics.tables import Aggregate, aggregate
+
+_FACTORS = with_splits(["protocol", "paradigm"])
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """All the selections of one subject, or of one visit, in one condition."""
+
+    unit: str | int
+    n_selections: int
+    accuracy: float
+    itr_experimental: float | None
+
+
+@dataclass(frozen=True)
+class Series:
+    key: Key
+    pools: Pools
+
+    @property
+    def condition(self) -> dict[str, Any]:
+        return dict(self.key) | {"heading": heading(dict(self.key))}
+
+    @cached_property
+    def units(self) -> list[Pooled]:
+        accuracies, rates = self.pools.measured("accuracy"), self.pools.measured("itr_experimental")
+        return [
+            Pooled(unit, int(n), accuracies.get(unit, 0.0), rates.get(unit))
+            for unit, n in zip(self.pools, self.pools.total("n").tolist(), strict=True)
+        ]
+
+    @cached_property
+    def _means(self) -> Aggregate:
+        return aggregate(self.key, self.pools)
+
+    @property
+    def accuracy(self) -> float | None:
+        return self._means.accuracy.mean
+
+    @property
+    def accuracy_sd(self) -> float | None:
+        return self._means.accuracy.sd
+
+    @property
+    def itr_theoretical(self) -> float | None:
+        return self._means.itr_theoretical.mean
+
+    @property
+    def itr_experimental(self) -> float | None:
+        return self._means.itr_experimental.mean
+
+    @cached_property
+    def dots(self) -> list[int]:
+        """The distinct accuracies in per cent, so that a chart stays small in a large study."""
+        return sorted({round(100 * one.accuracy) for one in self.units})
+
+
+def study_performance(study: Study) -> list[Series]:
+    """Each subject counts once, however much they spelled."""
+    query = TableQuery.model_validate({"calibration": True})
+    results = study_scope(study=study, query=query).counted()
+    groups = results_pooled(results.filter(best_figure="accuracy"), _FACTORS)
+    return [Series(key, pools) for key, pools in groups.items()]
+
+
+def visits_performance(**sessions: object) -> list[Series]:
+    """By visit, for the sessions that these look-ups find, even those of a pilot.
+
+    A pilot's results all say "pilot", so here the attempts that count are found afresh.
+    """
+    runs = StoredRun.objects.filter(**{f"session__{key}": one for key, one in sessions.items()})
+    results = RunResult.objects.filter(run__in=runs_counted(runs)).exclude(accuracy=None)
+    return [Series(*group) for group in results_pooled(results, _FACTORS, unit="visit").items()]

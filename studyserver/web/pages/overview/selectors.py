@@ -1,0 +1,155 @@
+"""What the overview, a subject's progress and the list of sessions read."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from django.db.models import Exists, OuterRef, Prefetch, Q, QuerySet
+
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.jobs.models import PENDING, Job
+from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
+from studyserver.pipeline.trained_models.models import Delivery, StoredModel
+from studyserver.pipeline.trained_models.sources import models_with_excluded_runs
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import sessions_today
+from studyserver.planning.stations.models import Station, StationToken
+from studyserver.planning.subjects.models import Subject
+from studyserver.planning.subjects.selectors import Status, subjects_with_readiness
+from studyserver.reporting.monitoring.stations import LiveStatus, station_live_status
+from studyserver.web.pages.overview.performance import visits_performance
+
+_KEPT = Q(excluded_reason="")
+RUN_TROUBLES = {
+    "quality": _KEPT & (Q(badly_timed=True) | Q(replay_agrees=False) | Q(state="damaged")),
+    "text": _KEPT & Q(stage_kind=FREE_SPELLING, n_flashes__gt=0, intended_text=""),
+    "excluded": ~_KEPT,
+}
+
+
+class Visit(NamedTuple):
+    session: Session
+    status: Status
+
+
+class Live(NamedTuple):
+    station: Station
+    status: LiveStatus | None
+
+
+@dataclass(frozen=True)
+class Step:
+    title: str
+    advice: str
+    page: str
+    done: bool
+
+
+def study_sessions(study: Study) -> QuerySet[Session]:
+    sessions = Session.objects.filter(subject__study=study)
+    return sessions.select_related("subject__study", "protocol", "station")
+
+
+def study_runs(study: Study) -> QuerySet[StoredRun]:
+    runs = StoredRun.objects.filter(session__subject__study=study)
+    return runs.select_related("session__subject", "session__protocol")
+
+
+def sessions_with_troubles(study: Study) -> QuerySet[Session]:
+    """Give each session `has_quality`, `has_text` and `has_excluded`, after `RUN_TROUBLES`."""
+    runs = StoredRun.objects.filter(session=OuterRef("pk"))
+    flags = {f"has_{name}": Exists(runs.filter(test)) for name, test in RUN_TROUBLES.items()}
+    return study_sessions(study).defer("protocol__definition").annotate(**flags)
+
+
+def study_steps(study: Study) -> list[Step]:
+    """What a new study needs before its first session."""
+    enrolled = StationToken.objects.filter(station__study=study, revoked_at=None).exists()
+    consent = Step(
+        "Add the consent document",
+        "No session starts without consent to it.",
+        "consent_documents",
+        study.consent_documents.exists(),
+    )
+    return [
+        *([] if study.simulated else [consent]),
+        Step(
+            "Choose a protocol",
+            "Start from a preset, and change what you need.",
+            "protocol_add",
+            study.protocols.exists(),
+        ),
+        Step("Enrol a station", "That is the computer with the headset.", "stations", enrolled),
+        Step(
+            "Add subjects",
+            "Add them one by one, or import a roster.",
+            "subjects",
+            study.subjects.exists(),
+        ),
+        Step(
+            "Schedule visits",
+            "Each then appears at its station.",
+            "schedule_add",
+            study_sessions(study).exists(),
+        ),
+    ]
+
+
+def study_enrolment(study: Study) -> dict[str, int]:
+    """Pilots are counted on their own, and their visits not at all."""
+    annotated: QuerySet[Any] = subjects_with_readiness(study)
+    subjects = list(annotated.values_list("pilot", "status"))
+    status = Counter(status for pilot, status in subjects if not pilot)
+    sessions = Session.objects.filter(subject__study=study, subject__pilot=False)
+    states = Counter(sessions.values_list("state", flat=True))
+    left = status[Status.WITHDRAWN] + status[Status.ERASED]
+    return {
+        "enrolled": status.total() - left,
+        "ready": status[Status.READY],
+        "need_consent": status[Status.NO_CONSENT] + status[Status.OLD_CONSENT],
+        "withdrawn": left,
+        "pilots": len(subjects) - status.total(),
+        "finished": states[Session.State.FINISHED],
+        "planned": states.total() - states[Session.State.CANCELLED],
+    }
+
+
+def visits_today(study: Study) -> list[Visit]:
+    sessions = list(sessions_today(study).select_related("subject", "station"))
+    subjects: QuerySet[Any] = subjects_with_readiness(study)
+    statuses = dict(subjects.values_list("pk", "status"))
+    return [Visit(session, Status(statuses[session.subject_id])) for session in sessions]
+
+
+def stations_live(study: Study) -> list[Live]:
+    return [Live(one, station_live_status(station=one)) for one in study.stations.all()]
+
+
+def study_models(study: Study) -> QuerySet[StoredModel]:
+    """The models of the study's subjects."""
+    models = StoredModel.objects.filter(lineage__subject__study=study)
+    return models.select_related("lineage__subject", "training__session")
+
+
+def jobs_under_way(**lookups: object) -> QuerySet[Job]:
+    return Job.objects.filter(state__in=PENDING, **lookups).order_by("id")
+
+
+def subject_progress(subject: Subject) -> dict[str, Any]:
+    """For study/overview/subject_progress.html, which takes it as `progress`."""
+    models = (
+        study_models(subject.study)
+        .filter(lineage__subject=subject)
+        .annotate(has_excluded_runs=Exists(models_with_excluded_runs().filter(pk=OuterRef("pk"))))
+        .select_related("study_model")
+        .prefetch_related(
+            Prefetch("training__runs", StoredRun.objects.order_by("position")),
+            Prefetch("deliveries", Delivery.objects.select_related("station")),
+        )
+    )
+    return {
+        "subject": subject,
+        "series": visits_performance(subject=subject),
+        "models": list(models.order_by("lineage__paradigm", "lineage_id", "-version")),
+        "jobs": list(jobs_under_way(session__subject=subject)),
+    }

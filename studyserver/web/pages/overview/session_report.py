@@ -1,0 +1,91 @@
+"""What the page of one session shows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from p300.analysis.session import Analyses
+from p300.recordings.plain import TARGET
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import runs_counted
+from studyserver.pipeline.session_analyses.selectors import session_analyses
+from studyserver.pipeline.trained_models.selectors import can_retrain
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import session_plan
+from studyserver.web.pages.overview.performance import visits_performance
+from studyserver.web.pages.overview.selectors import jobs_under_way
+
+# The analyses that are drawn on the page itself. The full report has the rest.
+PLOTS = {
+    "erp": "Mean response to targets and to non-targets",
+    "by_cycles": "Accuracy by the number of cycles",
+    "adjacency": "Errors by distance from the target",
+}
+
+
+@dataclass(frozen=True)
+class RunRow:
+    run: StoredRun
+    results: list[RunResult]
+    counts: bool
+
+    @property
+    def problems(self) -> list[str]:
+        timing = [f"Timing: {problem}." for problem in self.run.timing.get("problems", [])]
+        return [*self.run.problem.splitlines(), *self.run.analysis_problem.splitlines(), *timing]
+
+
+@dataclass(frozen=True)
+class Block:
+    """The runs and analyses of one paradigm."""
+
+    paradigm: str
+    rows: list[RunRow]
+    analyses: Analyses | None
+    problem: str
+
+    @property
+    def plots(self) -> list[tuple[str, str]]:
+        results = self.analyses.results if self.analyses else None
+        return [(name, title) for name, title in PLOTS.items() if getattr(results, name, None)]
+
+
+def session_report(session: Session) -> dict[str, Any]:
+    plan = session_plan(session)
+    order = list(dict.fromkeys(planned.paradigm_name for planned in plan))
+    counted = set(runs_counted(session.runs.all()).values_list("pk", flat=True))
+    rows = [
+        RunRow(
+            run,
+            sorted(run.results.all(), key=lambda one: one.mode, reverse=True),
+            run.pk in counted,
+        )
+        for run in session.runs.prefetch_related("results").order_by("position", "opened_at")
+    ]
+    analyses = {one.paradigm: one for one in session_analyses(session=session)}
+    problems = dict(session.analyses.values_list("paradigm", "problem"))
+    blocks = [
+        Block(name, own, analyses.get(name), problems.get(name, ""))
+        for name in order
+        if (own := [row for row in rows if row.run.paradigm == name])
+    ]
+    trainings = session.trainings.filter(outdated=False).select_related("model")
+    return {
+        "order": order,
+        "is_plain": TARGET in plan[0].paradigm.symbols,
+        "n_planned": len(plan),
+        "n_recorded": len({row.run.position for row in rows if row.run.n_flashes}),
+        "rows": rows,
+        "blocks": blocks,
+        "series": visits_performance(pk=session.pk),
+        "has_report": bool(analyses),
+        "trainings": trainings.order_by("id"),
+        "can_retrain": bool(retrainable(session)),
+        "jobs": jobs_under_way(session=session),
+        "failed_jobs": session.jobs.filter(state="failed"),
+    }
+
+
+def retrainable(session: Session) -> list[str]:
+    recorded = sorted(set(session.runs.values_list("paradigm", flat=True)))
+    return [name for name in recorded if can_retrain(session=session, paradigm=name)]

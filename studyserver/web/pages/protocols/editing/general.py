@@ -1,0 +1,149 @@
+"""The parts of a protocol that hold for all its stages."""
+
+import re
+from typing import Any
+
+from django import forms
+
+from p300.methods import METHODS
+from p300.paradigms import PARADIGMS
+from p300.protocols.schema import Protocol
+from studyserver.web.pages.protocols.editing import notations as n
+from studyserver.web.pages.protocols.editing.base import Fields, Group, PartForm, Place
+from studyserver.web.pages.protocols.editing.registered import add_settings, settings_of, summary_of
+
+_TIMES = {
+    "on_s": ("A flash is lit for (ms)", n.MILLISECONDS, ""),
+    "off_s": ("Dark after each flash (ms)", n.MILLISECONDS, ""),
+    "before_s": ("Cue before a selection (ms)", n.MILLISECONDS, ""),
+    "after_s": ("Pause after a selection (ms)", n.MILLISECONDS, ""),
+    "between_steps_s": ("Pause between steps (ms)", n.MILLISECONDS, "For paradigms of two steps."),
+    "fixation_s": ("Cross before each flash (ms)", n.span(1000), "Leave it empty for no cross."),
+}
+PROCESSING = {
+    "bands_hz": ("Band-pass filters (Hz)", n.BANDS),
+    "order": ("Filter order", n.NUMBER),
+    "window_s": ("Window after each flash (ms)", n.span(1000)),
+    "bin_s": ("Width of a bin (ms)", n.MILLISECONDS),
+    "tapered": ("Tapered bins", n.choice({None: "As the method has it", False: "No", True: "Yes"})),
+    "channels": ("Use only these channels", n.CHANNELS),
+    "reject_uv": ("Reject blinks above (µV)", n.NUMBER),
+}
+
+
+def add_timing(group: Group, timing: Fields, within: Place) -> None:
+    for key, (label, notation, help_text) in _TIMES.items():
+        group.add(key, label, notation, timing[key], (*within, key), help_text)
+
+
+def own_processing(method: str) -> str:
+    own = METHODS[method].preprocessing
+    return (
+        f"Its own filters, in Hz: {n.BANDS.show(own.bands_hz)}. "
+        f"Its own window: {n.span(1000).show(own.window_s)} ms."
+    )
+
+
+class GeneralForm(PartForm):
+    def __init__(self, protocol: Protocol, data: Any = None, files: Any = None) -> None:
+        super().__init__(protocol, data, files)
+        about = self.group("About")
+        about.bind("title", "Title", n.LINE, ())
+        about.bind("description", "Description", n.PROSE, ())
+        orders = n.choice({"fixed": "As listed", "random": "Varies from session to session"})
+        about.bind("block_order", "Order of the blocks", orders, ())
+        add_timing(self.group("Timing"), self.definition["timing"], ("timing",))
+        signal = self.group(
+            "Montage", "A station with other channels or another rate uses its own."
+        )
+        signal.bind("channels", "Channels", n.CHANNELS, ("signal",))
+        signal.bind("rate_hz", "Sampling rate (Hz)", n.NUMBER, ("signal",))
+
+
+class MethodForm(PartForm):
+    def __init__(self, protocol: Protocol, data: Any = None, files: Any = None) -> None:
+        super().__init__(protocol, data, files)
+        main = self.group("Method", "Subjects need a new model once the method is changed.")
+        main.bind("name", "Method", n.choice({m: m for m in METHODS.names}), ("method",))
+        needs = n.choice({"required": "Required", "optional": "Optional: learn while spelling"})
+        main.bind("calibration", "Calibration", needs, ("method",))
+        for name in METHODS.names:
+            add_settings(
+                self.group("", own_processing(name), name=[name]),
+                METHODS[name],
+                prefix=name,
+                current=self._options(name),
+                within=("method", "options"),
+                skipped=["times_s"],
+            )
+        processing = self.group("Signal processing", "An empty field keeps the method's own value.")
+        for key, (label, notation) in PROCESSING.items():
+            processing.bind(key, label, notation, ("method",))
+
+    def _options(self, name: str) -> Fields:
+        return self.protocol.method.options if name == self.protocol.method.name else {}
+
+    def clear(self, definition: Fields, values: Fields) -> None:
+        definition["method"]["options"] = dict(self._options(values["name"]))
+
+    def finish(self, definition: Fields, values: Fields) -> None:
+        """Writing a default out would change the method's key, and orphan the subjects' models."""
+        method = definition["method"]
+        if method["name"] in METHODS.names:
+            kind: type = METHODS[method["name"]]
+            schemas, before = settings_of(kind), self._options(method["name"])
+            method["options"] = {
+                key: value
+                for key, value in method["options"].items()
+                if value != schemas[key].get("default") or (key, value) in before.items()
+            }
+
+
+class ParadigmForm(PartForm):
+    """name: of the paradigm to change, or None to add one."""
+
+    def __init__(
+        self, protocol: Protocol, data: Any = None, files: Any = None, *, name: str | None
+    ) -> None:
+        super().__init__(protocol, data, files)
+        self.adds = name is None
+        self.name = name or (data or {}).get("name", "").strip()
+        self.current = {} if self.adds else self.definition["paradigms"][name]
+        within = ("paradigms", self.name)
+        chosen = self.current.get("kind", PARADIGMS.names[0])
+        # A recorded paradigm takes its flashes from files, so nobody can make one here.
+        kinds = [kind for kind in PARADIGMS.names if kind != "recorded" or kind == chosen]
+        main = self.group("Paradigm")
+        if self.adds:
+            main.add("name", "Name", n.LINE, "", None, "A subject has one model for each name.")
+        main.add(
+            "kind", "Kind", n.choice({kind: kind for kind in kinds}), chosen, (*within, "kind")
+        )
+        for kind in kinds:
+            add_settings(
+                self.group("", summary_of(PARADIGMS[kind]), kind=[kind]),
+                PARADIGMS[kind],
+                prefix=kind,
+                current=self.current if kind == chosen else self._own_layout(),
+                within=within,
+                skipped=["kind"],
+            )
+
+    def _own_layout(self) -> Fields:
+        """Rows and labels that somebody typed are worth taking along to another kind."""
+        if "rows" not in self.current:
+            return {}
+        usual = settings_of(PARADIGMS[self.current["kind"]])["rows"].get("default")
+        typed = self.current["rows"] != usual
+        return {key: self.current[key] for key in ("rows", "labels")} if typed else {}
+
+    def clean_name(self) -> str:
+        if not re.fullmatch(r"[a-z0-9][a-z0-9-]{0,59}", self.name):
+            raise forms.ValidationError("Use up to 60 small letters, digits and hyphens.")
+        if self.name in self.protocol.paradigms:
+            raise forms.ValidationError("Another paradigm has this name.")
+        return self.name
+
+    def clear(self, definition: Fields, values: Fields) -> None:
+        if values["kind"] != self.current.get("kind"):
+            definition["paradigms"][self.name] = {}

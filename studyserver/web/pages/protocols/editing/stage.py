@@ -1,0 +1,175 @@
+"""The form of one stage."""
+
+from typing import Any
+
+from django import forms
+from django.core.files.uploadedfile import UploadedFile
+
+from p300.errors import InputError
+from p300.language.lexicon import BUILT_IN
+from p300.language.wordlist import language_of
+from p300.protocols.schema import Protocol
+from p300.protocols.stages import RandomTexts, Stage
+from p300.recordings.text import MAX_TEXT_BYTES, decode_text
+from p300.stopping import RULES
+from studyserver.web.pages.protocols.editing import notations as n
+from studyserver.web.pages.protocols.editing.base import Fields, PartForm
+from studyserver.web.pages.protocols.editing.general import add_timing
+from studyserver.web.pages.protocols.editing.registered import add_settings, settings_of, summary_of
+from studyserver.web.pages.protocols.wording import FEEDBACK, KINDS, rule_name
+
+_FREE = ["free-spelling"]
+_LIVE = ["copy-spelling", *_FREE]
+_CUED = [kind for kind in KINDS if kind not in _FREE]
+_SOURCES = {"texts": "Set texts", "random": "Random symbols", "questions": "Answers to questions"}
+_OWN_WORDS = "file"
+
+
+class StageForm(PartForm):
+    """index: of the stage to change, or None to add one at the end."""
+
+    def __init__(
+        self, protocol: Protocol, data: Any = None, files: Any = None, *, index: int | None
+    ) -> None:
+        super().__init__(protocol, data, files)
+        stages = self.definition["stages"]
+        if index is None:
+            index, last = len(stages), protocol.stages[-1]
+            blank = Stage(
+                name="new", kind="copy-spelling", paradigm=last.paradigm, cycles=10, texts=("A",)
+            )
+            stages.append(blank.model_dump(mode="json") | {"name": "", "texts": []})
+        self.index, self.stage, self.place = index, stages[index], ("stages", index)
+        self._add_basics()
+        self._add_targets()
+        self._add_stopping()
+        self._add_language()
+        self._add_rarer()
+
+    def _add_basics(self) -> None:
+        group, at = self.group("Stage"), self.place
+        group.bind("name", "Name", n.LINE, at)
+        group.bind("kind", "Kind", n.choice(KINDS), at)
+        group.bind("paradigm", "Paradigm", n.choice({p: p for p in self.protocol.paradigms}), at)
+        group.bind("cycles", "Cycles", n.NUMBER, at, "The most rounds of flashes in a step.")
+        group.bind("instructions", "Instructions", n.PROSE, at, "Shown before each run.")
+        feedback = self.stage["feedback"] if self.stage["kind"] in _LIVE else "selection"
+        self.group("", kind=_LIVE).add(
+            "feedback",
+            "The subject sees the result",
+            n.choice(FEEDBACK),
+            feedback,
+            (*at, "feedback"),
+        )
+
+    def _add_targets(self) -> None:
+        at, stage = self.place, self.stage
+        source = next((key for key in _SOURCES if stage[key]), "texts")
+        self.group("Targets", kind=_CUED).add("source", "Spell", n.choice(_SOURCES), source, None)
+        self.group("", kind=_CUED, source=["texts"]).bind(
+            "texts", "Texts", n.TEXTS, at, "Each is one run."
+        )
+        self.group("", kind=_CUED, source=["questions"]).bind(
+            "questions", "Questions", n.QUESTIONS, at, "With the answer, as in: Is ice cold? = YES."
+        )
+        group = self.group("", kind=_CUED, source=["random"])
+        random = stage["random"] or RandomTexts().model_dump()
+        for key, label, notation in (
+            ("runs", "Runs", n.NUMBER),
+            ("length", "Symbols in each run", n.NUMBER),
+            ("among", "Draw only from these symbols", n.LINE),
+            ("balanced", "Give every symbol a turn before any comes again", n.YES_NO),
+        ):
+            group.add(f"random-{key}", label, notation, random[key], (*at, "random", key))
+        free = self.group("Free spelling", kind=_FREE)
+        free.bind("length", "Selections in a run", n.NUMBER, at)
+        free.bind("end_symbol", "Symbol that ends the run sooner", n.LINE, at, "Optional.")
+        free.bind("example", "Example", n.LINE, at, "What a simulated subject spells.")
+        asked = stage["questions"] if stage["kind"] in _FREE else []
+        free.add("asked", "Questions to ask", n.QUESTIONS, asked, (*at, "questions"), "Optional.")
+
+    def _add_stopping(self) -> None:
+        at, current = (*self.place, "stopping"), self.stage["stopping"]
+        rules = n.choice({rule: rule_name(rule) for rule in RULES.names})
+        self.group("Stopping").bind("rule", "Stop flashing", rules, at)
+        for rule in RULES.names:
+            add_settings(
+                self.group("", summary_of(RULES[rule]), rule=[rule]),
+                RULES[rule],
+                prefix=rule,
+                current=current if rule == current["rule"] else {},
+                within=at,
+                skipped=["rule", "language"],
+            )
+
+    def _add_language(self) -> None:
+        at = (*self.place, "stopping", "language")
+        self.language = language = self.stage["stopping"].get("language") or {}
+        rules = [rule for rule in RULES.names if "language" in settings_of(RULES[rule])]
+        kept = language["name"] if language.get("words") else None
+        lists = {name: f"Built in: {name}" for name in BUILT_IN} | {_OWN_WORDS: "A word list"}
+        self.group("Language prior", "It makes likely letters quicker to spell.", rule=rules).add(
+            "language",
+            "Language",
+            n.choice({None: "None"} | lists),
+            _OWN_WORDS if kept else language.get("name"),
+            None,
+        )
+        upload = self.group("", rule=rules, language=[_OWN_WORDS])
+        upload.add("word_list", "", n.LINE, None, None)
+        self.fields["word_list"] = forms.FileField(
+            label="File of words",
+            required=False,
+            help_text="A word on each line, alone or with its count."
+            + (f" Leave it empty to keep {kept}." if kept else ""),
+        )
+        keys = self.group("Editing keys", "Both are optional.", rule=rules, language=list(lists))
+        backspace, offers = language.get("backspace"), language.get("completions", [])
+        keys.add("backspace", "Symbol that deletes", n.LINE, backspace, (*at, "backspace"))
+        keys.add("completions", "Symbols that offer words", n.WORDS, offers, (*at, "completions"))
+
+    def _add_rarer(self) -> None:
+        group, at = self.group("Order and display"), self.place
+        group.bind("repeats", "Times to go through the runs", n.NUMBER, at)
+        group.bind("shuffle", "Put the runs in a random order", n.YES_NO, at)
+        group.bind("block", "Block", n.LINE, at, "Neighbours in the same block move together.")
+        others = n.choice({None: "No"} | {name: name for name in self.protocol.paradigms})
+        group.bind("flashing", "Flash another paradigm with the same symbols", others, at)
+        group.bind("show_averages", "Show the mean responses after each run", n.YES_NO, at)
+        timing = self.stage["timing"]
+        group.add("own_timing", "Timing of its own", n.YES_NO, timing is not None, None)
+        own = self.group("Timing", own_timing=["True"])
+        add_timing(own, timing or self.definition["timing"], (*at, "timing"))
+
+    def clear(self, definition: Fields, values: Fields) -> None:
+        stage = definition["stages"][self.index]
+        stage |= {"texts": [], "questions": [], "feedback": "none"}
+        stage |= dict.fromkeys(("random", "length", "example", "end_symbol", "timing"))
+        if values["rule"] != stage["stopping"]["rule"]:
+            stage["stopping"] = {}
+        if "language" in values:
+            stage["stopping"]["language"] = self._language(values)
+
+    def _language(self, values: Fields) -> Fields | None:
+        if values["language"] != _OWN_WORDS:
+            return {"name": values["language"]} if values["language"] else None
+        if values["word_list"]:
+            return self._uploaded(values["word_list"])
+        if not self.language.get("words"):
+            raise forms.ValidationError({"word_list": "Choose a file of words."})
+        return dict(self.language)
+
+    def _uploaded(self, file: "UploadedFile[bytes]") -> Fields:
+        try:
+            if (file.size or 0) > MAX_TEXT_BYTES:
+                raise InputError(f"is larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB")
+            language, warnings = language_of(file.name or "words", decode_text(file.read()))
+        except InputError as error:
+            raise forms.ValidationError({"word_list": f"{file.name}: {error}."}) from error
+        self.warnings += [f"{file.name}: {warning}." for warning in warnings]
+        return language.model_dump(mode="json")
+
+    def finish(self, definition: Fields, values: Fields) -> None:
+        for placement in definition["questionnaires"]:
+            if placement["stage"] == self.stage["name"]:
+                placement["stage"] = values["name"]

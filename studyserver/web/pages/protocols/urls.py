@@ -1,0 +1,25 @@
+from django.urls import path
+
+from studyserver.web.pages.protocols import views as pages
+
+_ONE = "protocols/<int:protocol_id>/"
+
+urlpatterns = [
+    path("protocols/", pages.protocols, name="protocols"),
+    path("protocols/add/", pages.protocol_add, name="protocol_add"),
+    path(_ONE, pages.protocol, name="protocol"),
+    path(f"{_ONE}download/", pages.protocol_download, name="protocol_download"),
+    path(f"{_ONE}preview/", pages.protocol_preview, name="protocol_preview"),
+    path(f"{_ONE}general/", pages.protocol_general, name="protocol_general"),
+    path(f"{_ONE}method/", pages.protocol_method, name="protocol_method"),
+    path(f"{_ONE}json/", pages.protocol_json, name="protocol_json"),
+    path(f"{_ONE}questionnaires/", pages.protocol_questionnaires, name="protocol_questionnaires"),
+    *(
+        path(f"{_ONE}{part}/{action}/", view, {"action": action}, name=f"protocol_{part}_{action}")
+        for part, view, actions in (
+            ("paradigm", pages.protocol_paradigm, ("add", "edit", "remove")),
+            ("stage", pages.protocol_stage, ("add", "edit", "move", "remove")),
+        )
+        for action in actions
+    ),
+]

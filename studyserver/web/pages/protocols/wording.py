@@ -1,0 +1,87 @@
+"""A protocol in words for someone who is no programmer."""
+
+from typing import Any
+
+from p300.protocols.schema import Protocol
+from p300.protocols.stages import Stage, Timing
+from p300.task.length import Length, protocol_length, stage_length
+
+KINDS = {
+    "practice": "Practice",
+    "calibration": "Calibration",
+    "test": "Test, scored afterwards",
+    "copy-spelling": "Copy spelling",
+    "free-spelling": "Free spelling",
+}
+FEEDBACK = {"selection": "After each selection", "run": "At the end of the run", "none": "Never"}
+_RULES = {
+    "fixed": "After a fixed number of cycles",
+    "bayes": "Once one choice is likely enough",
+    "margin": "Once one choice leads by enough",
+    "window-vote": "Once windows of cycles agree",
+    "sequential-vote": "Once the cycles so far agree",
+    "two-scores": "Once two scores agree",
+}
+_MOMENTS = {
+    "before-session": "Before the session",
+    "after-session": "After the session",
+    "after-block": "After each block",
+    "after-stage": "After one stage",
+}
+_MOST_TEXTS_SHOWN = 8
+
+
+def rule_name(rule: str) -> str:
+    return _RULES.get(rule, rule)
+
+
+def moment_name(when: str) -> str:
+    return _MOMENTS.get(when, when.replace("-", " ").capitalize())
+
+
+def minutes(length: Length) -> str:
+    ends = (length.shortest_s / 60, length.longest_s / 60)
+    written = dict.fromkeys(str(max(round(end), 1)) for end in ends)
+    return f"{'–'.join(written)} min"
+
+
+def timing_text(timing: Timing) -> str:
+    return f"{timing.on_s * 1000:g} ms lit, {timing.off_s * 1000:g} ms dark"
+
+
+def protocol_summary(protocol: Protocol) -> dict[str, Any]:
+    length = protocol_length(protocol)
+    return {"definition": protocol, "n_runs": length.n_runs, "minutes": minutes(length)}
+
+
+def protocol_facts(protocol: Protocol) -> dict[str, Any]:
+    processing = protocol.method.preprocessing
+    return protocol_summary(protocol) | {
+        "timing": timing_text(protocol.timing),
+        "bands": ", then ".join(f"{low:g}–{high:g} Hz" for low, high in processing.bands_hz),
+        "window": " to ".join(f"{end * 1000:g}" for end in processing.window_s),
+        "placements": [(each, moment_name(each.when)) for each in protocol.questionnaires],
+        "stages": [_stage_facts(protocol, stage) for stage in protocol.stages],
+    }
+
+
+def _stage_facts(protocol: Protocol, stage: Stage) -> dict[str, Any]:
+    length = stage_length(protocol, stage)
+    return {
+        "stage": stage,
+        "kind": KINDS[stage.kind],
+        "targets": _targets(stage),
+        "stopping": rule_name(stage.stopping.rule if stage.decodes else "fixed"),
+        "timing": timing_text(stage.timing) if stage.timing else "",
+        "n_runs": length.n_runs,
+        "minutes": minutes(length),
+    }
+
+
+def _targets(stage: Stage) -> str:
+    if stage.random:
+        return f"{stage.random.runs * stage.random.length} at random"
+    texts = stage.texts or [question.text for question in stage.questions]
+    more = len(texts) - _MOST_TEXTS_SHOWN
+    listed = ", ".join(texts[:_MOST_TEXTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    return listed or f"Up to {stage.length} of the subject's choice"

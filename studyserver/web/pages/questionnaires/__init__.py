@@ -1,0 +1,1 @@
+"""Pages that edit questionnaires, and those on which subjects answer them."""

@@ -1,0 +1,1 @@
+"""Pages that import a lab's existing recordings."""

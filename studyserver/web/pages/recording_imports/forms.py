@@ -1,0 +1,150 @@
+from typing import Any
+
+from django import forms
+from django.core.files.uploadedfile import UploadedFile
+from pydantic import JsonValue
+
+from p300.errors import InputError
+from p300.recordings.records import MAX_RATE_HZ
+from studyserver.access.studies.models import Study
+from studyserver.planning.subjects.models import Subject
+from studyserver.transfer.recording_imports.findings import Choices
+from studyserver.transfer.recording_imports.limits import GIB, MAX_UPLOAD_BYTES, MAX_UPLOADED_FILES
+from studyserver.transfer.recording_imports.services import subject_check_importable
+
+NEW, BY_FOLDER = "new", "folders"
+_HINTS = ("rate_hz", "unit", "board", "stream")
+
+
+class SeveralFiles(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class FilesField(forms.FileField):
+    widget = SeveralFiles
+
+    def clean(self, data: Any, initial: Any = None) -> list[UploadedFile]:
+        files = [super(FilesField, self).clean(one) for one in data or [None]]
+        names = [file.name for file in files]
+        for name in names:
+            if names.count(name) > 1:
+                raise forms.ValidationError(
+                    f"Two files are called {name}. Send their folders as a ZIP instead."
+                )
+            if len(name.encode()) > 255:
+                raise forms.ValidationError(f"The name {name} is too long. Shorten it.")
+        return files
+
+
+class ChoicesForm(forms.Form):
+    mapping = forms.CharField(
+        label="What the markers mean",
+        required=False,
+        max_length=1_000_000,
+        widget=forms.Textarea({"rows": 3}),
+        help_text="Only for recordings with no flash table. For a plain oddball: 2=target, "
+        "1=non-target. For a speller, a line for each marker, such as 1=lights A B C D E F, and "
+        "101=starts A where a selection of A begins. You can paste a table from a spreadsheet.",
+    )
+    markers_from = forms.CharField(
+        label="Where the markers are",
+        required=False,
+        max_length=200,
+        help_text="The column, stream or channel that holds them, if several do.",
+    )
+    rate_hz = forms.FloatField(
+        label="Samples a second", required=False, min_value=1, max_value=MAX_RATE_HZ
+    )
+    unit = forms.ChoiceField(
+        required=False,
+        choices=[
+            ("", "As the file says"),
+            ("uV", "Microvolts"),
+            ("mV", "Millivolts"),
+            ("V", "Volts"),
+        ],
+    )
+    board = forms.CharField(
+        required=False, max_length=100, help_text="The board that wrote a BrainFlow text file."
+    )
+    stream = forms.CharField(
+        required=False, max_length=200, help_text="Which EEG stream of an XDF file."
+    )
+    channels = forms.CharField(
+        required=False,
+        max_length=10_000,
+        help_text="The EEG channels to keep, or a name for each, with commas between them.",
+    )
+    calibration = forms.IntegerField(
+        label="Calibration runs",
+        required=False,
+        min_value=1,
+        help_text="How many runs train the model that spells the rest. By default, the first half.",
+    )
+
+    def choice_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in ChoicesForm.base_fields]
+
+    def choices(self, *, check_only: bool) -> Choices:
+        data = self.cleaned_data
+        hints: dict[str, JsonValue] = {name: data[name] for name in _HINTS if data[name]}
+        if data["channels"]:
+            hints["channels"] = [name.strip() for name in data["channels"].split(",")]
+        others = {name: data[name] for name in ("mapping", "markers_from", "calibration")}
+        return Choices(hints=hints, check_only=check_only, **others)
+
+    @staticmethod
+    def fields_of(choices: Choices) -> dict[str, Any]:
+        fields = choices.model_dump()
+        hints = fields.pop("hints")
+        return {**fields, **hints, "channels": ", ".join(hints.get("channels", ()))}
+
+
+class UploadForm(ChoicesForm):
+    sent = FilesField(
+        label="Files",
+        allow_empty_file=True,
+        help_text="FIF, EDF, BDF, BrainVision, EEGLAB, XDF, BCI2000, Muse, OpenBCI or BrainFlow "
+        "files, each with its companions and its flash table if it has one. Or one ZIP, such as "
+        f"Oddball's own BIDS export. Up to {MAX_UPLOAD_BYTES // GIB} GiB and "
+        f"{MAX_UPLOADED_FILES} files; a ZIP may hold more files.",
+    )
+    subject = forms.ChoiceField(label="Whose recordings are they?")
+    new_code = forms.CharField(
+        label="Code of the new subject",
+        required=False,
+        max_length=100,
+        validators=Subject._meta.get_field("code").validators,
+        help_text="Such as S01, and never a name.",
+    )
+    consent = forms.BooleanField(
+        label="I confirm that consent was obtained for these recordings, and covers this study.",
+        error_messages={"required": "Recordings can be imported only if consent was obtained."},
+    )
+
+    def __init__(self, study: Study, *args: Any) -> None:
+        super().__init__(*args)
+        self.subjects = {str(one.pk): one for one in study.subjects.filter(withdrawn_at=None)}
+        self.subject_code = ""
+        self.study = study
+        self.fields["subject"].choices = [  # type: ignore[attr-defined]  # It is a ChoiceField.
+            ("", "Choose…"),
+            (NEW, "A new subject"),
+            (BY_FOLDER, "Several: the ZIP has a folder named with each code"),
+            *((key, subject.code) for key, subject in self.subjects.items()),
+        ]
+
+    def clean(self) -> None:
+        chosen, code = self.cleaned_data.get("subject"), self.cleaned_data.get("new_code", "")
+        if chosen == NEW and not code and "new_code" not in self.errors:
+            self.add_error("new_code", "Give the new subject a code.")
+        elif chosen == NEW and self.study.subjects.filter(code__iexact=code).exists():
+            self.add_error("new_code", f"The study has a subject {code} already.")
+        elif chosen == NEW:
+            self.subject_code = code
+        elif subject := self.subjects.get(chosen or ""):
+            self.subject_code = subject.code
+            try:
+                subject_check_importable(subject)
+            except InputError as error:
+                self.add_error("subject", str(error))

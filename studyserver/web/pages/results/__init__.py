@@ -1,0 +1,1 @@
+"""The Results page: group means, tests and ratings."""

@@ -1,0 +1,1 @@
+"""Pages that schedule, move and cancel visits."""

@@ -1,0 +1,1 @@
+"""Pages for a study's staff, invitations and analysts' tokens."""

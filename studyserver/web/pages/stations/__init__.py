@@ -1,0 +1,1 @@
+"""Pages that add, enrol and revoke stations."""

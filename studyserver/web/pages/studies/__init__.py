@@ -1,0 +1,1 @@
+"""Pages that create a study and change its settings."""

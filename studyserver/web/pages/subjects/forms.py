@@ -1,0 +1,118 @@
+from typing import Any
+
+from django import forms
+from django.utils import timezone
+
+from studyserver.access.studies.models import Study
+from studyserver.planning.subjects.models import ConsentDocument, Contact, Screening, Subject
+from studyserver.planning.subjects.selectors import consent_documents_in_force
+
+ANSWERS = Screening.Answer
+
+
+def _date_input() -> forms.DateInput:
+    return forms.DateInput({"type": "date"}, format="%Y-%m-%d")
+
+
+class SubjectForm(forms.Form):
+    pilot = forms.BooleanField(
+        required=False,
+        help_text="A pilot tries the study out, and stays out of its allocation and results. "
+        "This is fixed once they are scheduled.",
+    )
+    simulated = forms.BooleanField(
+        required=False, help_text="Not a person: the simulator makes the EEG. Needs no consent."
+    )
+
+
+class ContactForm(forms.ModelForm[Contact]):
+    email = forms.EmailField(label="E-mail", max_length=254, required=False)
+
+    class Meta:
+        model = Contact
+        fields = ["name", "email", "phone", "date_of_birth", "external_id", "notes"]
+        widgets = {"date_of_birth": _date_input(), "notes": forms.Textarea({"rows": 3})}
+
+    def clean_date_of_birth(self) -> object:
+        born = self.cleaned_data["date_of_birth"]
+        if born and born > timezone.localdate():
+            raise forms.ValidationError("That date is in the future.")
+        return born
+
+
+class NameSearchForm(forms.Form):
+    words = forms.CharField(label="Name, e-mail, phone or your own ID", max_length=200)
+
+
+class ScreeningForm(forms.Form):
+    photosensitive_epilepsy = forms.ChoiceField(
+        choices=ANSWERS.choices,
+        widget=forms.RadioSelect,
+        help_text="Has flashing light ever given them a seizure? A yes bars all sessions.",
+    )
+    sees_clearly = forms.ChoiceField(
+        label="Normal or corrected vision",
+        choices=ANSWERS.choices,
+        widget=forms.RadioSelect,
+        initial=ANSWERS.NOT_ASKED,
+    )
+    used_bci = forms.ChoiceField(
+        label="Has used a BCI before",
+        choices=ANSWERS.choices,
+        widget=forms.RadioSelect,
+        initial=ANSWERS.NOT_ASKED,
+    )
+    notes = forms.CharField(
+        required=False,
+        widget=forms.Textarea({"rows": 3}),
+        help_text="Coordinators and operators can read this, so leave names out.",
+    )
+
+
+class DocumentForm(forms.ModelForm[ConsentDocument]):
+    class Meta:
+        model = ConsentDocument
+        fields = ["title", "text", "requires_reconsent"]
+        widgets = {"text": forms.Textarea({"rows": 16})}
+        help_texts = {"text": "Paste the wording that subjects sign."}
+
+
+class DateForm(forms.Form):
+    date = forms.DateField(initial=timezone.localdate, widget=_date_input())
+
+
+class ConsentForm(DateForm):
+    document = forms.ModelChoiceField(ConsentDocument.objects.none(), empty_label=None)
+
+    field_order = ["document", "date"]
+
+    def __init__(self, data: Any, *, study: Study) -> None:
+        super().__init__(data)
+        in_force = [document.pk for document in consent_documents_in_force(study)]
+        self.fields["document"] = forms.ModelChoiceField(
+            study.consent_documents.filter(pk__in=in_force), empty_label=None
+        )
+        self.fields["date"].label = "Date signed"
+
+
+class WithdrawalForm(forms.Form):
+    data_fate = forms.ChoiceField(
+        label="What happens to their data",
+        choices=[
+            ("keep", "Keep what was recorded so far"),
+            ("erase", "Erase everything. This cannot be undone"),
+        ],
+        widget=forms.RadioSelect,
+    )
+    code = forms.CharField(widget=forms.TextInput({"autocomplete": "off"}))
+
+    def __init__(self, data: Any, *, subject: Subject) -> None:
+        super().__init__(data)
+        self.subject = subject
+        self.fields["code"].label = f"Type {subject.code} to confirm"
+
+    def clean_code(self) -> str:
+        typed: str = self.cleaned_data["code"]
+        if typed.casefold() != self.subject.code.strip().casefold():
+            raise forms.ValidationError(f"That is not this subject's code, {self.subject.code}.")
+        return typed

@@ -1,0 +1,127 @@
+from django.contrib import messages
+from django.db import transaction
+from django.db.models import Count, Min, Q
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.views.decorators.http import require_POST
+
+from studyserver.core.errors import RefusalError
+from studyserver.core.text import storable
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.subjects.selectors import Status, subjects_with_readiness
+from studyserver.planning.subjects.services import (
+    contact_save,
+    screening_record,
+    subject_create,
+    subject_set_pilot,
+)
+from studyserver.transfer.erasure.models import Erasure
+from studyserver.web.pages.overview.selectors import subject_progress
+from studyserver.web.pages.subjects.forms import ContactForm, ScreeningForm, SubjectForm
+from studyserver.web.pages.subjects.shared import find_subject, refusals_on, subject_form
+from studyserver.web.site.access import COORDINATORS, EVERYONE, LAB, Member, study_page
+from studyserver.web.site.pages import done, page, paged
+
+STATUSES = {status.value: (status.label, Q(status=status)) for status in Status}
+FILTERS = STATUSES | {
+    "unscreened": ("Not screened", Q(screened=False, withdrawn_at=None)),
+    "unscheduled": ("No visit yet", Q(n_visits=0, withdrawn_at=None)),
+    "pilots": ("Pilots", Q(pilot=True)),
+}
+
+
+@study_page(EVERYONE)
+def subjects(request: HttpRequest, member: Member) -> HttpResponse:
+    search, show = storable(request.GET.get("code", "")).strip(), request.GET.get("show", "")
+    found = subjects_with_readiness(member.study).annotate(
+        n_visits=Count("sessions", filter=~Q(sessions__state=Session.State.CANCELLED)),
+        n_finished=Count("sessions", filter=Q(sessions__state=Session.State.FINISHED)),
+        next_at=Min("sessions__scheduled_at", filter=Q(sessions__state=Session.State.SCHEDULED)),
+    )
+    found = found.filter(code__icontains=search).order_by("code")
+    return page(
+        request,
+        member,
+        "study/subjects/list.html",
+        title="Subjects",
+        tab="subjects",
+        rows=paged(request, found.filter(FILTERS[show][1]) if show in FILTERS else found),
+        search=search,
+        show=show,
+        filters=[(name, label) for name, (label, _) in FILTERS.items()],
+        statuses=Status.choices,
+    )
+
+
+@study_page(COORDINATORS)
+def subject_add(request: HttpRequest, member: Member) -> HttpResponse:
+    data = request.POST if request.method == "POST" else None
+    form = SubjectForm(data, initial={"simulated": member.study.simulated})
+    contact = ContactForm(data) if member.sees_names else None
+    if form.is_valid() and (contact is None or contact.is_valid()):
+        with transaction.atomic():
+            added = subject_create(study=member.study, **form.cleaned_data)
+            if contact is not None and contact.has_changed():
+                contact_save(subject=added, **contact.cleaned_data)
+            return done(request, member, f"Added subject {added}.", "subject", added.pk)
+    return page(
+        request,
+        member,
+        "study/subjects/add.html",
+        title="Add a subject",
+        tab="subjects",
+        form=form,
+        contact=contact,
+        intro="The subject gets a random code, which is all that stations and analysts see.",
+        submit="Add subject",
+        back=member.url("subjects"),
+    )
+
+
+@study_page(EVERYONE)
+def subject(request: HttpRequest, member: Member, subject_id: int) -> HttpResponse:
+    found = find_subject(member, subject_id)
+    return page(
+        request,
+        member,
+        "study/subjects/subject.html",
+        title=f"Subject {found}",
+        tab="subjects",
+        subject=found,
+        statuses=Status.choices,
+        consents=list(found.consents.select_related("document")),
+        screenings=found.screenings.all(),
+        visits=list(found.sessions.select_related("station", "protocol").order_by("visit")),
+        erasure=Erasure.objects.filter(subject=found).first(),
+        progress=subject_progress(found),
+    )
+
+
+@study_page(COORDINATORS)
+@require_POST
+def subject_pilot(request: HttpRequest, member: Member, subject_id: int) -> HttpResponse:
+    found, pilot = find_subject(member, subject_id), request.POST.get("pilot") == "yes"
+    try:
+        subject_set_pilot(subject=found, pilot=pilot)
+    except RefusalError as error:
+        messages.error(request, str(error))
+        return HttpResponseRedirect(member.url("subject", found.pk))
+    what = f"Made {found} {'a pilot' if pilot else 'a regular subject'}."
+    return done(request, member, what, "subject", found.pk)
+
+
+@study_page(LAB)
+def screening(request: HttpRequest, member: Member, subject_id: int) -> HttpResponse:
+    found, form = find_subject(member, subject_id), ScreeningForm(request.POST or None)
+    if form.is_valid():
+        with refusals_on(form):
+            screening_record(subject=found, actor=member.user, **form.cleaned_data)
+            return done(request, member, f"Recorded a screening of {found}.", "subject", found.pk)
+    return subject_form(
+        request,
+        member,
+        found,
+        title=f"Screen {found}",
+        form=form,
+        intro="Earlier answers stay in the history. The newest yes or no counts.",
+        submit="Record screening",
+    )

@@ -1,0 +1,1 @@
+"""Pages that import a roster or a REDCap data dictionary."""

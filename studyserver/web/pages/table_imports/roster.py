@@ -1,0 +1,175 @@
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.utils import timezone
+
+from p300.errors import InputError
+from studyserver.access.audit.models import AuditEntry
+from studyserver.access.audit.services import audit_record
+from studyserver.access.studies.models import Study
+from studyserver.planning.table_imports import people
+from studyserver.planning.table_imports.dates import ORDERS, DateColumn
+from studyserver.planning.table_imports.headings import COLUMNS, recognise
+from studyserver.planning.table_imports.rosters import Step, roster_apply, roster_plan
+from studyserver.planning.table_imports.tables import Table
+from studyserver.web.pages.table_imports.upload import upload_page
+from studyserver.web.pages.table_imports.uploads import Upload, fingerprint, receive
+from studyserver.web.site.access import COORDINATORS, Member, study_page
+from studyserver.web.site.pages import done, page
+
+TITLE = "Import a roster"
+ROWS_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """The file, as the choices in the preview have it read."""
+
+    upload: Upload
+    columns: list[str]
+    dates: DateColumn
+    people: list[people.Person]
+
+
+@study_page(COORDINATORS, names=True)
+def roster_import(request: HttpRequest, member: Member) -> HttpResponse:
+    error = ""
+    if request.method == "POST":
+        try:
+            reading = _read(request)
+            if "confirm" in request.POST and (response := _confirm(request, member, reading)):
+                return response
+            return _preview(request, member, reading)
+        except InputError as refusal:
+            error = str(refusal)
+    template = "study/table_imports/roster.html"
+    return upload_page(request, member, template, title=TITLE, tab="subjects", error=error)
+
+
+@study_page(COORDINATORS, names=True)
+def roster_template(request: HttpRequest, member: Member) -> HttpResponse:
+    headings = [label for key, label in COLUMNS.items() if not key.endswith("_name")]
+    what = "Downloaded the empty roster."
+    audit_record(study=member.study, actor=member.user, what=what, kind=AuditEntry.Kind.EXPORT)
+    return HttpResponse(
+        (",".join(headings) + "\r\n").encode("utf-8-sig"),  # The mark keeps Excel in Unicode.
+        content_type="text/csv; charset=utf-8",
+        headers={"Content-Disposition": 'attachment; filename="roster.csv"'},
+    )
+
+
+def _read(request: HttpRequest) -> _Reading:
+    upload = receive(request, recognise)
+    columns = _columns(request, upload.table)
+    dates = people.birth_dates(
+        upload.table,
+        columns,
+        today=timezone.localdate(),
+        order=request.POST.get("order", ""),
+        century=request.POST.get("century", ""),
+    )
+    return _Reading(upload, columns, dates, people.read_people(upload.table, columns, dates))
+
+
+def _columns(request: HttpRequest, table: Table) -> list[str]:
+    """The choices stand only for the header that they were made for."""
+    chosen = request.POST.getlist("column")
+    if request.POST.get("header") != fingerprint(table.header) or len(chosen) != len(
+        table.header.cells
+    ):
+        return people.likely_columns(table)
+    return [column if column in COLUMNS else "" for column in chosen]
+
+
+def _confirm(request: HttpRequest, member: Member, reading: _Reading) -> HttpResponse | None:
+    """None if the coordinator has to look at the preview again."""
+    with transaction.atomic():
+        Study.objects.select_for_update(no_key=True).get(pk=member.study.pk)
+        steps = roster_plan(study=member.study, people=reading.people)
+        counts = Counter(step.action for step in steps)
+        if objection := _objection(request, member, reading, steps):
+            messages.warning(request, f"Nothing was imported. {objection}")
+            return None
+        if not _changes(steps):
+            messages.info(request, "The study has all of this roster that can be imported.")
+            return HttpResponseRedirect(member.url("subjects"))
+        roster_apply(study=member.study, steps=steps, actor=member.user)
+        what = (
+            f"Imported a roster: {counts['add']} added, {counts['update']} updated, "
+            f"{counts['leave']} unchanged, {counts['skip']} skipped."
+        )
+        return done(request, member, what, "subjects")
+
+
+def _objection(request: HttpRequest, member: Member, reading: _Reading, steps: list[Step]) -> str:
+    if repeated := _repeated(reading.columns):
+        return f"Two columns are read as “{repeated}”."
+    if reading.dates.undecided:
+        return "Answer the question about dates."
+    if not _changes(steps):
+        return ""
+    if request.POST.get("shown") != fingerprint(_changes(steps)):
+        return "Your choices or the study have changed. Check the new preview and confirm again."
+    if _may_restore(member, steps) and "not_erased" not in request.POST:
+        return "Confirm that none of the new people was erased."
+    return ""
+
+
+def _changes(steps: list[Step]) -> list[Step]:
+    return [step for step in steps if step.action in ("add", "update")]
+
+
+def _repeated(columns: list[str]) -> str:
+    return next((label for key, label in COLUMNS.items() if columns.count(key) > 1), "")
+
+
+def _may_restore(member: Member, steps: list[Step]) -> bool:
+    """An erasure leaves nothing to know a name by, not even a hash, so a person has to check."""
+    adds = any(step.action == "add" for step in steps)
+    return adds and member.study.subjects.filter(erased_at__isnull=False).exists()
+
+
+def _preview(request: HttpRequest, member: Member, reading: _Reading) -> HttpResponse:
+    steps = roster_plan(study=member.study, people=reading.people)
+    table = reading.upload.table
+    matched = ", ".join(step.subject.code for step in steps if step.subject) or "no subject yet"
+    what = f"Previewed a roster of {len(steps)} rows, matching {matched}."
+    audit_record(study=member.study, actor=member.user, what=what, kind=AuditEntry.Kind.NAME)
+    # Changes to known people come first, so that a long list cannot hide them.
+    rank = {"update": 0, "add": 1, "leave": 2}
+    good = sorted((s for s in steps if s.action in rank), key=lambda step: rank[step.action])
+    return page(
+        request,
+        member,
+        "study/table_imports/roster_preview.html",
+        title=TITLE,
+        tab="subjects",
+        upload=reading.upload,
+        header=fingerprint(table.header),
+        shown=fingerprint(_changes(steps)),
+        columns=_described(table, reading.columns),
+        choices=COLUMNS,
+        repeated=_repeated(reading.columns),
+        dates=reading.dates,
+        orders={order: ORDERS[order] for order in reading.dates.orders},
+        counts={action: sum(s.action == action for s in steps) for action in (*rank, "skip")},
+        skipped=[step for step in steps if step.action == "skip"],
+        steps=good[:ROWS_SHOWN],
+        n_more=len(good[ROWS_SHOWN:]),
+        may_restore=_may_restore(member, steps),
+    )
+
+
+def _described(table: Table, columns: list[str]) -> list[dict[str, Any]]:
+    return [
+        {
+            "heading": heading,
+            "example": next((row.cells[index] for row in table.rows if row.cells[index]), ""),
+            "column": column,
+        }
+        for index, (heading, column) in enumerate(zip(table.header.cells, columns, strict=True))
+    ]

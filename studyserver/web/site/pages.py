@@ -1,0 +1,53 @@
+"""What the pages of a study share."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.core.paginator import Page, Paginator
+from django.http import HttpRequest, HttpResponseRedirect
+from django.template.response import TemplateResponse
+
+from studyserver.access.audit.services import audit_record
+from studyserver.web.site.access import Member
+
+PAGE_SIZE = 50
+
+
+def page(
+    request: HttpRequest, member: Member, template: str, *, title: str, tab: str, **context: Any
+) -> TemplateResponse:
+    """Render a template that extends study/base.html. tab: the name of the tab's first page."""
+    shared = {"member": member, "study": member.study, "title": title, "tab": tab}
+    site = {"site_header": admin.site.site_header, "site_title": admin.site.site_title}
+    return TemplateResponse(request, template, site | {"has_permission": True} | shared | context)
+
+
+def shown_once(
+    request: HttpRequest, member: Member, what: str, *, tab: str, secret: str, advice: str
+) -> TemplateResponse:
+    """End a change that made a secret. A flash message would leave the secret in a cookie."""
+    audit_record(study=member.study, actor=member.user, what=what)
+    details = {"what": what, "secret": secret, "advice": advice, "back": member.url(tab)}
+    return page(request, member, "study/shown_once.html", title="Copy this now", tab=tab, **details)
+
+
+def confirmation(
+    request: HttpRequest, member: Member, question: str, *, tab: str, intro: str, submit: str
+) -> TemplateResponse:
+    """Ask before an action that cannot be undone. The answer is a POST to the same address."""
+    details = {"intro": intro, "submit": submit, "back": member.url(tab), "danger": True}
+    return page(request, member, "study/form.html", title=question, tab=tab, **details)
+
+
+def done(
+    request: HttpRequest, member: Member, what: str, then: str, *arguments: object
+) -> HttpResponseRedirect:
+    """End a change: put it in the audit trail, tell the user, and go to the page `then`."""
+    audit_record(study=member.study, actor=member.user, what=what)
+    messages.success(request, what)
+    return HttpResponseRedirect(member.url(then, *arguments))
+
+
+def paged(request: HttpRequest, rows: Any) -> Page[Any]:
+    """For study/pager.html."""
+    return Paginator(rows, PAGE_SIZE).get_page(request.GET.get("page"))

@@ -1,0 +1,95 @@
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+
+from studyserver.access.audit.models import AuditEntry
+from studyserver.pipeline.run_results.counting import study_recount
+from studyserver.web.pages.results.forms import FACTOR_NAMES, MEASURE_NAMES
+from tests.studyserver.reporting.group_statistics.conftest import Ledger, csv_rows
+from tests.support.staff import Staff
+
+
+def enrol(ledger, *numbers):
+    for number in numbers:
+        for paradigm, accuracy, fatigue in (("<b>", 0.9, 2), ("plain", number / 10, 8)):
+            ledger.add(ledger.run(f"S{number}", paradigm=paradigm), accuracy, auc=0.8)
+            ledger.rate(f"S{number}", paradigm, fatigue)
+    study_recount(study=ledger.study)
+
+
+@pytest.fixture
+def analyst(ledger):
+    enrol(ledger, 1, 2, 3, 4, 5, 6)
+    ledger.run("S1", state="damaged")
+    return Staff(ledger.study, "analyst")
+
+
+def test_the_page_shows_means_dots_tests_ratings_and_what_is_left_out(analyst):
+    html = analyst.read("results")
+
+    for expected in ("35.0%", "± 18.7%", "15.4% to 54.6%", "0.031", "Fatigue", "is damaged"):
+        assert expected in html
+    assert '<circle cx="60"' in html
+    assert "&lt;b&gt; − plain" in html
+    assert "<b>" not in html
+    assert "no evidence about people" not in html
+    assert "35.0%" not in analyst.read("results", paradigm="<b>")
+
+
+def test_every_grouping_and_measure_can_be_shown(analyst):
+    measures = list(MEASURE_NAMES) * 2
+    for (factor, name), measure in zip(FACTOR_NAMES.items(), measures, strict=False):
+        html = analyst.read("results", by=factor, measure=measure)
+        assert f"{MEASURE_NAMES[measure]} by {name.lower()}" in html
+
+
+def test_downloads_equal_the_apis_and_are_audited(ledger, analyst):
+    same = {
+        "aggregates": ("aggregates", {"by": "paradigm"}),
+        "chance": ("comparisons/chance", {"by": "paradigm"}),
+        "comparisons": ("comparisons", {"between": "paradigm"}),
+        "ratings": ("ratings", {}),
+        "rating-comparisons": ("comparisons", {"between": "paradigm", "measure": "rating"}),
+    }
+    for name, (table, query) in same.items():
+        rows = csv_rows(analyst.get(analyst.url("results"), {"download": name, "visit": 1}))
+        assert rows == csv_rows(ledger.get(table, format="csv", **query)) != []
+
+    assert AuditEntry.objects.filter(kind="export").count() == len(same)
+
+
+def test_a_choice_that_makes_no_sense_is_explained(analyst):
+    assert "not one of the available choices" in analyst.read("results", reanalysis=999)
+    assert "other than the subject" in analyst.read("results", by="subject", download="comparisons")
+
+
+def test_a_simulated_study_says_so_even_when_it_is_empty(db):
+    html = Staff(Ledger(simulated=True).study, "operator").read("results")
+
+    assert "no evidence about people" in html
+    assert "no figures for this choice" in html
+
+
+def test_more_subjects_cost_no_more_queries(ledger, analyst):
+    def queries():
+        with CaptureQueriesContext(connection) as made:
+            analyst.read("results")
+        return len(made)
+
+    before = queries()
+    enrol(ledger, 7, 8)
+
+    assert queries() == before
+
+
+def test_an_interval_wider_than_the_scale_is_put_in_words_on_the_page_alone(ledger):
+    for code, accuracy, fatigue in (("S1", 0.4, 2), ("S2", 1.0, 8)):
+        ledger.add(code, accuracy)
+        ledger.rate(code, "nine", fatigue)
+    study_recount(study=ledger.study)
+
+    html = Staff(ledger.study, "analyst").read("results")
+
+    assert html.count("Wider than the scale") == 2
+    assert "451.2%" not in html
+    assert ledger.items("aggregates")[0]["accuracy"]["ci_high"] == pytest.approx(4.51, abs=0.01)

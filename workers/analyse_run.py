@@ -1,0 +1,165 @@
+"""Turn a checked run into its online and offline results. Only workers import this."""
+
+import hashlib
+import math
+from uuid import UUID
+
+from django.db.models import Q
+
+from p300.analysis.figures import offline_figures, online_figures
+from p300.decoding.replay import check_replay, decode_run
+from p300.errors import InputError
+from p300.models.model import Model
+from p300.models.modelfile import load_model
+from p300.models.training import untrained_model
+from p300.protocols.plan import PlannedRun
+from p300.recordings.plain import is_plain_oddball
+from p300.recordings.runfile import StationRun
+from studyserver.pipeline import workflow
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.run_results.services import result_store
+from studyserver.pipeline.runs.files import run_read
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.pipeline.trained_models.selectors import (
+    current_model,
+    model_problem,
+    training_settled,
+)
+from studyserver.planning.sessions.selectors import session_planned_run
+from workers.model_files import model_ancestry, model_read, model_write
+
+Intended = tuple[str, ...] | None
+
+
+def run_analyse(*, run_id: UUID) -> None:
+    """Store each result that can be made, and note with the run why any other cannot."""
+    run = StoredRun.objects.select_related("session__protocol", "session__subject").get(pk=run_id)
+    planned = session_planned_run(session=run.session, position=run.position)
+    recorded = run_read(run)
+    intended = planned.paradigm.parse_text(run.intended_text) if run.intended_text else None
+    problems = []
+    for label, analyse in (
+        ("No online figures", _online),
+        ("No offline figures", _offline),
+        ("No replay", _replay),
+    ):
+        try:
+            analyse(run, recorded, planned, intended)
+        except InputError as error:
+            problems.append(f"{label}: {error}")
+    StoredRun.objects.filter(pk=run.pk).update(analysis_problem="\n".join(problems))
+
+
+def _online(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
+    if not recorded.decisions:
+        return
+    hashes = [hashlib.sha256(use.model_file).hexdigest() for use in recorded.models]
+    result_store(
+        run=run,
+        basis=RunResult.Basis.LIVE,
+        figures=online_figures(recorded, planned, intended),
+        model=_registered(run, recorded.models[-1].model_file) if recorded.models else None,
+        model_hashes=hashes,
+    )
+
+
+def _registered(run: StoredRun, model_file: bytes) -> StoredModel | None:
+    """The registry's model that a station used, or began with if it has adapted since."""
+    subject = run.session.subject
+    known = StoredModel.objects.filter(
+        Q(lineage__subject=subject) | Q(lineage__study_id=subject.study_id)
+    )
+    if same := known.filter(sha256=hashlib.sha256(model_file).hexdigest()).first():
+        return same
+    try:
+        model = load_model(model_file)
+    except InputError:
+        return None  # The replay reports this, and the online figures do not depend on it.
+    return known.filter(ancestry=model_ancestry(model)).first() if model.estimator.adapts else None
+
+
+def _replay(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
+    if not recorded.decisions:
+        return
+    check = check_replay(recorded, planned.stopping)
+    difference = check.max_score_difference
+    StoredRun.objects.filter(pk=run.pk).update(
+        replay_max_difference=difference if math.isfinite(difference) else None,
+        replay_same_symbols=check.same_symbols,
+        replay_agrees=check.agrees,
+    )
+
+
+def _offline(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
+    if not recorded.run.flashes:
+        raise InputError("the run ended before its first selection did.")
+    if is_plain_oddball(recorded.run):
+        return  # Its AUC is cross-validated over the session, and comes from the analyses.
+    if not planned.needs_training:
+        header = recorded.header
+        stored, basis = None, RunResult.Basis.UNTRAINED
+        model = untrained_model(planned.method, header.channels, header.rate_hz)
+    elif planned.trains:
+        return  # Its figures are cross-validated, and come from the training.
+    else:
+        stored, model = _held_out_model(run, recorded, planned)
+        basis = RunResult.Basis.HELD_OUT
+    if model.has_seen(recorded.run):
+        raise InputError(f"the model {stored or 'in the run'} was trained on this very recording.")
+    if _is_optional(planned) and recorded.models:
+        # It stays in the run. A copy in the store could bring back a model that an erasure retired.
+        model_hash = hashlib.sha256(recorded.models[0].model_file).hexdigest()
+    else:
+        model_hash = stored.sha256 if stored else model_write(model)
+    decoded = decode_run(recorded.run, model, planned.stopping)
+    result_store(
+        run=run,
+        basis=basis,
+        figures=offline_figures(recorded.run, decoded, planned, intended, recorded.decisions),
+        model=stored,
+        model_hashes=[model_hash],
+    )
+
+
+def _is_optional(planned: PlannedRun) -> bool:
+    return planned.method.calibration == "optional"
+
+
+def _held_out_model(
+    run: StoredRun, recorded: StationRun, planned: PlannedRun
+) -> tuple[StoredModel | None, Model]:
+    """Where calibration is optional, the run itself holds the model that it began with."""
+    optional = _is_optional(planned)
+    if optional and recorded.models:
+        model_file = recorded.models[0].model_file
+        return _registered(run, model_file), load_model(model_file)
+    if optional and not run.session.runs.filter(paradigm=run.paradigm, trains=True).exists():
+        header = recorded.header
+        return None, untrained_model(planned.method, header.channels, header.rate_hz)
+    stored = _offline_model(run)
+    return stored, model_read(stored)
+
+
+def _offline_model(run: StoredRun) -> StoredModel:
+    """The model that the calibration before this run left in use.
+
+    That does not depend on when the analysis happens, so the figures can be rebuilt.
+    """
+    session, paradigm = run.session, run.paradigm
+    if not training_settled(session=session, paradigm=paradigm):
+        workflow.model_needed(session=session, paradigm=paradigm)
+        raise InputError("waiting for the model.")  # The training queues this analysis again.
+    trainings = session.trainings.filter(paradigm=paradigm, outdated=False).exclude(
+        model_in_use=None
+    )
+    trainings = trainings.exclude(runs__trains=False)
+    training = trainings.filter(last_position__lt=run.position).first() or trainings.first()
+    # With no calibration of its own, a run keeps its first model: later ones may have seen it.
+    earlier = run.results.filter(mode=RunResult.Mode.OFFLINE).first()
+    model = training.model_in_use if training else earlier.model if earlier else None
+    model = model or current_model(session=session, paradigm=paradigm)
+    if model is None:
+        problem = model_problem(session=session, paradigm=paradigm)
+        raise InputError(problem or "the subject has no model for this paradigm yet.")
+    return model

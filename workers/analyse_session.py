@@ -1,0 +1,98 @@
+"""Compute and store a session's analyses. Only workers import this."""
+
+import hashlib
+import json
+
+from p300 import __version__
+from p300.analysis.figures import summarise
+from p300.analysis.material import SessionRun
+from p300.analysis.session import FORMAT, PLAIN_ODDBALL, Analyses, analyse
+from p300.errors import InputError
+from p300.models.model import Model
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.jobs.selectors import session_is_busy
+from studyserver.pipeline.jobs.services import NotYetError
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.run_results.services import result_store
+from studyserver.pipeline.runs.files import run_read
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import best_attempts
+from studyserver.pipeline.session_analyses.models import SessionAnalysis
+from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import session_planned_run
+from workers.model_files import model_read
+
+
+def session_summarise(*, job: Job) -> None:
+    """Do the job once the session's other work, whose results it reads, is done."""
+    if session_is_busy(session_id=job.own_session.pk):
+        raise NotYetError
+    analyses_compute(session=job.own_session, paradigm=job.paradigm)
+
+
+def analyses_compute(*, session: Session, paradigm: str) -> None:
+    """Replace the stored analyses, unless they were made from the very same inputs."""
+    runs = best_attempts(session.runs.filter(paradigm=paradigm).exclude(stage_kind="practice"))
+    if not runs:
+        session.analyses.filter(paradigm=paradigm).delete()  # Its runs may have been excluded.
+        return
+    # Each run keeps the model of its offline result, so that the report agrees with the tables.
+    results = RunResult.objects.filter(run__in=runs, basis=RunResult.Basis.HELD_OUT)
+    models = {one.run_id: one.model for one in results.select_related("model") if one.model}
+    sources = [(run, models.get(run.pk)) for run in runs]
+    described = [(run.sha256, run.intended_text, model and model.sha256) for run, model in sources]
+    inputs = hashlib.sha256(json.dumps([__version__, FORMAT, described]).encode()).hexdigest()
+    if session.analyses.filter(paradigm=paradigm, inputs=inputs, problem="").exists():
+        return
+    made, problem = None, ""
+    try:
+        made = _analyse(session, sources)
+    except InputError as error:
+        problem = str(error)
+    if made and made.paradigm == PLAIN_ODDBALL:
+        _store_oddball(runs, made)
+    SessionAnalysis.objects.update_or_create(
+        session=session,
+        paradigm=paradigm,
+        defaults={
+            "inputs": inputs,
+            "run_hashes": [run.sha256 for run in runs],
+            "model_hashes": made.model_hashes if made else [],
+            "settings": made.settings.model_dump(mode="json") if made else {},
+            "software_version": __version__,
+            "format": FORMAT,
+            "content": made.model_dump_json() if made else "",
+            "problem": problem,
+        },
+    )
+
+
+def _store_oddball(runs: list[StoredRun], made: Analyses) -> None:
+    """A plain oddball spells nothing and leaves no model, so a result holds its AUC alone."""
+    rows = made.results.oddball.rows if made.results.oddball else []
+    aucs = {row.run: row.auc for row in rows}
+    for run in runs:
+        figures = summarise([], n_symbols=0, auc=aucs.get(f"run {run.position}"))
+        result_store(run=run, basis=RunResult.Basis.CROSS_VALIDATED, figures=figures, model=None)
+
+
+def _analyse(session: Session, sources: list[tuple[StoredRun, StoredModel | None]]) -> Analyses:
+    loaded: dict[StoredModel | None, Model] = {
+        stored: model_read(stored) for stored in {stored for _, stored in sources} if stored
+    }
+    runs, warnings = [], []
+    for run, stored in sources:
+        planned = session_planned_run(session=session, position=run.position)
+        try:
+            station = run_read(run)
+        except InputError as error:
+            warnings.append(str(error))
+            continue
+        if run.outcome != StoredRun.Outcome.COMPLETE:
+            warnings.append(f"{station.run.name} was interrupted")
+        intended = planned.paradigm.parse_text(run.intended_text) if run.intended_text else None
+        runs.append(SessionRun(station.run, planned, station, intended, loaded.get(stored)))
+    if not runs:
+        raise InputError("; ".join(warnings))
+    return analyse(runs, simulated=session.simulated, warnings=warnings)

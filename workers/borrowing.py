@@ -1,0 +1,56 @@
+"""Reads what a training may borrow, and remembers where it came from. Only workers import this."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+from p300.errors import InputError
+from p300.models.loans import STUDY_MODEL, Loan
+from p300.models.model import Model
+from p300.recordings.run import Run
+from studyserver.pipeline.runs.files import run_read
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.pipeline.trained_models.sources import earlier_runs, study_model_for
+from studyserver.planning.sessions.models import Session
+from workers.model_files import model_read
+
+logger = logging.getLogger(__name__)
+
+MAX_EARLIER_RUNS = 24
+
+
+class Lender:
+    """A file that is lost or damaged is passed over, since the training can do without it.
+
+    An outage is not: the job waits it out, and makes the model that it would have made.
+    """
+
+    def __init__(self, session: Session, paradigm: str) -> None:
+        self._study = study_model_for(session=session, paradigm=paradigm)
+        self._earlier = earlier_runs(session=session, paradigm=paradigm, limit=MAX_EARLIER_RUNS)
+        self._read: dict[str, StoredRun] = {}
+
+    def study_model(self) -> Model | None:
+        try:
+            return model_read(self._study) if self._study else None
+        except (InputError, FileNotFoundError) as error:
+            logger.warning("%s can't be lent: %s", self._study, error)
+            return None
+
+    def earlier_runs(self) -> Iterator[Run]:
+        """Newest first, and read only as far as they are asked for."""
+        for stored in self._earlier:
+            try:
+                run = run_read(stored).run
+            except (InputError, FileNotFoundError) as error:
+                logger.warning("%s can't be lent: %s", stored, error)
+                continue
+            self._read[run.fingerprint] = stored
+            yield run
+
+    def behind(self, loans: Sequence[Loan]) -> tuple[StoredModel | None, list[StoredRun]]:
+        """The study model among these loans, and every run that any of them learned from."""
+        study = self._study if any(loan.name == STUDY_MODEL for loan in loans) else None
+        own = (seen for loan in loans if loan.name != STUDY_MODEL for seen in loan.fingerprints)
+        pooled = study.borrowed_runs.all() if study else ()
+        return study, [*(self._read[seen] for seen in own), *pooled]

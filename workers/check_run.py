@@ -1,0 +1,122 @@
+"""The first look at a sealed run: is it readable, and is it the run that it was sent as?"""
+
+from dataclasses import dataclass
+from uuid import UUID
+
+from django.db import transaction
+from django.utils import timezone
+
+from p300.errors import InputError
+from p300.protocols.plan import PlannedRun
+from p300.recordings.records import Header
+from p300.recordings.run import Run
+from p300.recordings.runfile import StationRun
+from p300.signal.timing import run_timing
+from studyserver.core.hints import hint_after_commit
+from studyserver.core.text import storable
+from studyserver.pipeline import workflow
+from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.run_results.counting import run_recount_after_check
+from studyserver.pipeline.runs.files import StoredCopyError, run_read
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import montage_text, session_planned_run
+from studyserver.planning.sessions.services import session_start
+
+HAND_OVER_BYTES = 2**20  # A smaller run is read again in next to no time.
+
+
+@dataclass(frozen=True)
+class Handover:
+    """A training job that no worker was told of, and the run that it need not read again."""
+
+    job_id: int
+    at_hand: dict[str, Run]
+
+
+def run_ingest(*, run_id: UUID, can_train: bool = False) -> Handover | None:
+    """Mark a run as checked or damaged. A damaged file is kept, and nothing is made from it.
+
+    can_train: the caller will do a training that is handed over. Where a long run ends a
+    calibration, the subject waits least that way.
+    """
+    run = StoredRun.objects.select_related("session__protocol").get(pk=run_id)
+    if run.state != StoredRun.State.STORED:
+        return None
+    try:
+        recorded = run_read(run)
+        _check_header(run, recorded.header)
+        _check_symbols(recorded, session_planned_run(session=run.session, position=run.position))
+    except StoredCopyError:
+        raise
+    except InputError as error:
+        _conclude(run, {"state": StoredRun.State.DAMAGED, "problem": str(error)})
+        return None
+    in_the_chair = run.session.source != Session.Source.IMPORTED
+    keep = can_train and in_the_chair and (run.size or 0) >= HAND_OVER_BYTES
+    job = _conclude(run, {"state": StoredRun.State.CHECKED, **_facts(recorded)}, send=not keep)
+    return Handover(job.pk, {run.sha256: recorded.run}) if job and keep else None
+
+
+@transaction.atomic
+def _conclude(run: StoredRun, fields: dict[str, object], *, send: bool = True) -> Job | None:
+    """Return the training that is due, if one is. send: whether to tell the workers of it."""
+    unchecked = StoredRun.objects.filter(pk=run.pk, state=StoredRun.State.STORED)
+    if not unchecked.update(checked_at=timezone.now(), **fields):
+        return None
+    run.refresh_from_db()
+    training = workflow.run_checked(run=run, send=send)
+    run_recount_after_check(run=run)
+    hint_after_commit(subject_id=run.session.subject_id)
+    return training
+
+
+def _check_header(run: StoredRun, header: Header) -> None:
+    session = run.session
+    if (header.run_id, header.session_id, header.position) != (run.pk, session.pk, run.position):
+        raise InputError(
+            f"The file is run {header.run_id} at position {header.position} of session "
+            f"{header.session_id}, but it was uploaded as run {run.pk} at position "
+            f"{run.position} of session {session.pk}."
+        )
+    if not session.channels:  # The station recorded while the server was out of reach.
+        session = session_start(
+            session=session, channels=header.channels, rate_hz=header.rate_hz, source=header.source
+        )
+    if (list(header.channels), header.rate_hz) != (session.channels, session.rate_hz):
+        raise InputError(
+            f"The file holds {montage_text(header.channels, header.rate_hz)}, but its session "
+            f"records {montage_text(session.channels, session.rate_hz)}."
+        )
+    made_up = session.source == Session.Source.IMPORTED and session.simulated
+    if header.source != (Session.Source.SIMULATED if made_up else session.source):
+        raise InputError(
+            f"The file's source is {header.source!r}, but its session's is {session.source!r}."
+        )
+
+
+def _check_symbols(recorded: StationRun, planned: PlannedRun) -> None:
+    shown = {symbol for flash in recorded.run.flashes for symbol in flash.lit}
+    if foreign := sorted(shown - set(planned.paradigm.symbols)):
+        raise InputError(
+            f"The file's flashes light symbols that the paradigm {planned.paradigm_name!r} "
+            f"lacks, such as {foreign[0]!r}."
+        )
+
+
+def _facts(recorded: StationRun) -> dict[str, object]:
+    end, timing = recorded.end, run_timing(recorded)
+    remarks = [note.text for note in recorded.notes] + ([end.reason] if end else [])
+    return {
+        "outcome": recorded.outcome,
+        "fingerprint": recorded.run.fingerprint,
+        "duration_s": recorded.run.recording.duration_s,
+        "n_flashes": len(recorded.run.flashes),
+        "measured_rate_hz": end.measured_rate_hz if end else None,
+        "timing": timing.model_dump(mode="json"),
+        "badly_timed": bool(timing.problems),
+        "board": storable(recorded.header.board),
+        "station_software": storable(recorded.header.software),
+        "started_at": recorded.header.started_at,
+        "notes": [storable(remark) for remark in remarks if remark],
+    }

@@ -1,0 +1,224 @@
+"""Import an export of Oddball's. Its figures are computed anew, in the order of the visits."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import cast
+from uuid import UUID
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from p300.errors import InputError
+from p300.models.modelfile import load_model
+from studyserver.access.audit.services import audit_record
+from studyserver.access.studies.models import Study
+from studyserver.core.capped import CapError
+from studyserver.core.errors import ConflictError
+from studyserver.pipeline.actions.endings import session_end
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.trained_models.models import Lineage, StoredModel
+from studyserver.pipeline.trained_models.services import model_note_borrowed, model_register
+from studyserver.pipeline.trained_models.sources import study_key
+from studyserver.planning.allocation.services import study_lock
+from studyserver.planning.questionnaires.selectors import session_occasion
+from studyserver.planning.questionnaires.services import questionnaire_create
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import session_first_planned
+from studyserver.planning.subjects.models import Subject
+from studyserver.planning.subjects.services import subject_create
+from studyserver.transfer.erasure.models import Erasure
+from studyserver.transfer.erasure.services import subject_withdraw
+from studyserver.transfer.exports.manifest import ExportedAnswers, StudyModel, Visit
+from studyserver.transfer.recording_imports.limits import EXPORT_CAP
+from studyserver.transfer.recording_imports.services import subject_check_importable
+from workers.analyse_run import run_analyse
+from workers.check_run import run_ingest
+from workers.import_recordings import storing
+from workers.import_recordings.bids_reading import ExportFolder, export_root
+from workers.model_files import model_ancestry, model_write
+from workers.train_model import session_train
+
+
+def bids_import(*, study: Study, folder: Path, actor: object) -> list[str]:
+    """Store what the study lacks, and return a sentence for each visit. Harmless to repeat."""
+    root = export_root(Path(folder))
+    if root is None:
+        raise InputError(f"{Path(folder).name}: is not a data set that Oddball exported")
+    try:
+        export = EXPORT_CAP.call(ExportFolder, root)
+    except CapError as error:
+        raise InputError(f"{root.name}: {error}") from error
+    except OSError as error:
+        raise InputError(f"{root.name}: cannot be read ({error.strerror})") from error
+    importer = _Importer(study, export)
+    try:
+        lines = [importer.take(visit) for visit in export.visits]
+    finally:
+        if importer.n_new:
+            what = f"Imported {importer.n_new} runs from an export of {export.manifest.study!r}."
+            audit_record(study=study, actor=actor, what=what)
+    withdrawn = {visit.subject for visit in export.visits if visit.withdrawn}
+    for subject in study.subjects.filter(code__in=withdrawn & importer.subjects):
+        subject_withdraw(subject=subject, actor=actor)
+    if not study.simulated and any(visit.simulated for visit in export.visits):
+        lines.append("Simulated runs stay out of this study's results, as it is a study of people.")
+    return lines
+
+
+class _Importer:
+    def __init__(self, study: Study, export: ExportFolder) -> None:
+        self.n_new = 0
+        self.subjects: set[str] = set()
+        self._study, self._export = study, export
+        self._runs: dict[UUID, StoredRun] = {}  # By their ids in the export.
+        self._last = {visit.subject: visit.id for visit in export.visits}
+        erasures = Erasure.objects.values_list("session_ids", flat=True)
+        self._erased = {session_id for ids in erasures for session_id in ids}
+
+    def take(self, visit: Visit) -> str:
+        name = f"{visit.subject}, visit {visit.visit}"
+        if str(visit.id) in self._erased:
+            return f"{name}: not imported, because it has been erased from this server."
+        try:
+            session = self._session(visit)
+        except ConflictError as error:
+            return f"{name}: {error}"
+        if session is None:
+            return f"{name}: the study has it already."
+        self.subjects.add(visit.subject)
+        before = session.runs.count()
+        self._fill(session, visit)
+        n_new = session.runs.count() - before
+        self.n_new += n_new
+        if before and not n_new:
+            return f"{name}: the study has it already."
+        moved = f" as visit {session.visit}" if session.visit != visit.visit else ""
+        return f"{name}: imported {n_new} runs and {len(visit.answers)} questionnaires{moved}."
+
+    @transaction.atomic
+    def _session(self, visit: Visit) -> Session | None:
+        """None if the visit came by another way, as when an export returns to its own study."""
+        study_lock(study_id=self._study.pk)
+        subject = self._subject(visit)
+        session_id = storing.imported_session_id(subject=subject, key=str(visit.id))
+        same = subject.sessions.filter(started_at=visit.started_at, seed=visit.seed)
+        if same.exclude(pk=session_id).exists() or subject.sessions.filter(pk=visit.id).exists():
+            return None
+        protocol = self._export.protocol(visit)
+        session = storing.imported_session(
+            subject=subject,
+            protocol=storing.imported_protocol(study=self._study, definition=protocol),
+            key=str(visit.id),
+            channels=visit.channels or protocol.signal.channels,
+            rate_hz=visit.rate_hz or protocol.signal.rate_hz,
+            simulated=visit.simulated,
+            seed=visit.seed,
+            block_order=visit.block_order,
+            visit=visit.visit,
+            state=Session.State.RUNNING,
+            started_at=visit.started_at,
+        )
+        if session.state == Session.State.RUNNING:
+            # An ended session may train on its spelling, which must wait until all of it is here.
+            session.ended_at = None
+            session.save(update_fields=["ended_at"])
+        for answers in visit.answers:
+            _store_answers(session, answers)
+        return session
+
+    def _subject(self, visit: Visit) -> Subject:
+        code, simulated = visit.subject, visit.simulated_subject
+        subject = self._study.subjects.filter(code=code).first()
+        if subject is None:
+            try:
+                return subject_create(study=self._study, code=code, simulated=simulated)
+            except ValidationError as error:
+                raise InputError(f"{code!r}: {' '.join(error.messages)}") from error
+        subject_check_importable(subject)
+        if subject.simulated != simulated:
+            raise ConflictError(
+                "other-subject",
+                f"not imported, because only one of the two subjects called {code} is simulated.",
+            )
+        return subject
+
+    def _fill(self, session: Session, visit: Visit) -> None:
+        for model in visit.study_models:
+            if all(run_id in self._runs for run_id in model.runs):
+                runs = [self._runs[run_id] for run_id in model.runs]
+                _restore_study_model(session, model, self._export.content(model.file), runs)
+        for run in visit.runs:
+            self._runs[run.id] = storing.imported_run_store(
+                session=session,
+                position=run.position,
+                records=self._export.records(run),
+                intended_text=run.intended_text,
+            )
+            if run.position in visit.retrained_after:
+                _settle(session)
+        outcome = Session.State.FINISHED if visit.finished else Session.State.ABORTED
+        session_end(session=session, outcome=outcome, at=visit.ended_at or visit.started_at)
+        if self._last[visit.subject] != visit.id:
+            _settle(session)
+
+
+def _settle(session: Session) -> None:
+    """Do the workers' part now: a later training builds on this one, and must not overtake it."""
+    for run in session.runs.filter(state=StoredRun.State.STORED).order_by("position"):
+        run_ingest(run_id=run.pk)
+    checked = session.runs.filter(state=StoredRun.State.CHECKED).exclude(stage_kind="practice")
+    for paradigm in sorted({run.paradigm for run in checked}):
+        if session_first_planned(session=session, paradigm=paradigm).needs_training:
+            session_train(session=session, paradigm=paradigm)
+    # With no calibration of its own, a run is judged by the model that is in use at the time.
+    trained = session.trainings.exclude(model_in_use=None).values("paradigm")
+    for run in checked.exclude(paradigm__in=trained).filter(results=None):
+        run_analyse(run_id=run.pk)
+
+
+def _store_answers(session: Session, given: ExportedAnswers) -> None:
+    """Answers in free text are not exported, so a required one may be missing."""
+    if session.responses.filter(occasion=given.occasion).exists():
+        return
+    occasion = session_occasion(session=session, key=given.occasion)
+    study, asked = session.subject.study, occasion.questionnaire
+    version = study.questionnaires.filter(key=asked.key).first()
+    items = [item for item in asked.items if item.name in given.answers]
+    session.responses.create(
+        questionnaire=version or questionnaire_create(study=study, definition=asked),
+        paradigm=occasion.paradigm,
+        answers={item.name: item.check(given.answers[item.name]) for item in items},
+        **given.model_dump(exclude={"answers"}),
+    )
+
+
+@transaction.atomic
+def _restore_study_model(
+    session: Session, exported: StudyModel, content: bytes, runs: Sequence[StoredRun]
+) -> None:
+    """It keeps its date, so the same visits start from it, and its runs, so erasure finds it."""
+    study_lock(study_id=session.subject.study_id)
+    model = load_model(content)
+    lineage, _ = Lineage.objects.select_for_update(no_key=True).get_or_create(
+        study_id=session.subject.study_id,
+        key=study_key(session=session, paradigm=exported.paradigm),
+        defaults={
+            "method": model.method.name,
+            "channels": session.channels,
+            "rate_hz": cast(float, session.rate_hz),
+            "simulated": session.simulated,
+        },
+    )
+    sha256 = hashlib.sha256(content).hexdigest()
+    if lineage.versions.filter(sha256=sha256, created_at=exported.created_at).exists():
+        return
+    stored = StoredModel(
+        lineage=lineage,
+        sha256=model_write(model),
+        ancestry=model_ancestry(model),
+        **exported.model_dump(include={"auc", "promoted", "reason"}),
+    )
+    model_register(model=stored, lineage=lineage)
+    model_note_borrowed(model=stored, runs=runs)
+    StoredModel.objects.filter(pk=stored.pk).update(created_at=exported.created_at)

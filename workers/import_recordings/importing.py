@@ -1,0 +1,192 @@
+"""An import from start to end, for the command and for the workers. Pages never load this."""
+
+import logging
+import re
+import shutil
+import tempfile
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from p300.errors import InputError, about, explain
+from p300.recordings.formats import Hints
+from p300.recordings.mapping import parse_mapping, read_mapping
+from studyserver.access.audit.services import audit_record
+from studyserver.access.studies.models import Study
+from studyserver.core.capped import CapError
+from studyserver.transfer.recording_imports.findings import Choices, Outcome
+from studyserver.transfer.recording_imports.limits import FINDING_CAP, MAPPING_CAP
+from studyserver.transfer.recording_imports.models import Upload
+from studyserver.transfer.recording_imports.services import upload_choices, upload_conclude
+from studyserver.transfer.recording_imports.staging import originals_fetch, workbench
+from workers.import_recordings.bids import bids_import
+from workers.import_recordings.bids_reading import is_own_export
+from workers.import_recordings.owners import check_one_owner
+from workers.import_recordings.places import Found, by_name, find_recordings
+from workers.import_recordings.reading import Reading, read_recordings
+from workers.import_recordings.visits import known_codes, visits_plan, visits_store
+
+logger = logging.getLogger(__name__)
+
+_FIELDS = {
+    "--markers": "“What the markers mean”",
+    "--markers-from": "“Where the markers are”",
+    "--rate": "“Samples a second”",
+    **{f"--{name}": f"“{name.title()}”" for name in ("unit", "board", "stream", "channels")},
+}
+
+
+class ImportFailedError(Exception):
+    """Stands in for an error whose own words could hold a file's name."""
+
+
+def recordings_import(
+    *,
+    study: Study,
+    paths: Sequence[Path],
+    bench: Path,
+    reading_for: Callable[[Found], list[Reading]],
+    subject_code: str,
+    n_calibration: int | None,
+    check_only: bool,
+    actor: object,
+    on_progress: Callable[[int], object] = lambda n_read: None,
+) -> Outcome:
+    """Read everything, and store it only if all of it reads well.
+
+    bench: an empty folder to work in, which the caller deletes.
+    reading_for: says how to read each of the recordings that were found.
+    """
+    outcome = Outcome()
+    try:
+        found = _find(paths, bench)
+        if found.exports:
+            outcome.lines = _own_export(study, found, subject_code, check_only, actor)
+            return outcome
+        _check_owners(study, found, subject_code)
+        outcome.files, readied = read_recordings(
+            found.places, reading_for(found), bench, on_progress
+        )
+        if outcome.problems:
+            return outcome
+        visits = visits_plan(
+            study=study, recordings=readied, subject_code=subject_code, n_calibration=n_calibration
+        )
+        if check_only:
+            outcome.lines = [f"A new visit of {visit.code}: {visit}." for visit in visits]
+        else:
+            sessions = visits_store(study=study, visits=visits, actor=actor)
+            outcome.sessions = [session.pk for session in sessions]
+            stored = zip(sessions, visits, strict=True)
+            outcome.lines = [f"Imported {session}: {visit}." for session, visit in stored]
+        if len({visit.runs[0].place.folder for visit in visits}) < len(visits):
+            outcome.lines.append(
+                "Runs that differ in channels, rate, task or layout get separate visits."
+            )
+        if not visits:
+            outcome.lines = ["Nothing is new: the study has all these recordings already."]
+    except InputError as error:
+        outcome.problem = re.sub(rf"{re.escape(str(bench))}/[^/]+/", "", str(error))
+    return outcome
+
+
+def upload_import(*, upload_id: int) -> None:
+    """A worker's attempt at an upload."""
+    upload = Upload.objects.select_related("study").get(pk=upload_id)
+    if upload.state != Upload.State.READING:
+        return
+    bench = workbench(upload)
+    shutil.rmtree(bench, ignore_errors=True)
+    try:
+        bench.mkdir(mode=0o700, parents=True)
+        _attempt(upload, Path(tempfile.mkdtemp(dir=bench)))
+    except Exception as error:
+        if not Upload.objects.filter(pk=upload.pk, state=Upload.State.READING).exists():
+            return  # It was discarded, and its files went from under us.
+        logger.error("%s failed at:\n%s", upload, "".join(traceback.format_tb(error.__traceback__)))
+        cause = error.strerror if isinstance(error, OSError) else type(error).__name__
+        raise ImportFailedError(cause) from None
+    finally:
+        shutil.rmtree(bench, ignore_errors=True)
+
+
+def _find(paths: Sequence[Path], bench: Path) -> Found:
+    try:
+        return FINDING_CAP.call(find_recordings, paths, bench, is_own_export)
+    except CapError as error:
+        raise InputError(f"What was sent cannot be opened: {error}.") from error
+
+
+def _attempt(upload: Upload, bench: Path) -> None:
+    choices = upload_choices(upload)
+    reading = Upload.objects.filter(pk=upload.pk, state=Upload.State.READING)
+
+    def note_progress(n_read: int) -> None:
+        if not reading.update(n_read=n_read):
+            raise InputError("the import was discarded")
+
+    outcome = recordings_import(
+        study=upload.study,
+        paths=by_name(originals_fetch(upload, bench / "sent")),
+        bench=bench,
+        reading_for=lambda found: _reading_for(found, choices),
+        subject_code=upload.subject_code,
+        n_calibration=choices.calibration,
+        check_only=choices.check_only,
+        actor=upload.actor,
+        on_progress=note_progress,
+    )
+    for file in outcome.files:
+        file.problem = _for_the_page(file.problem.removeprefix(f"{file.name}: "))
+    outcome.problem = outcome.problem.replace(" with --subject", "")
+    stored = not (outcome.problems or choices.check_only)
+    upload_conclude(upload=upload, outcome=outcome, stored=stored)
+
+
+def _for_the_page(problem: str) -> str:
+    """Readers name the command's options, where the page has fields."""
+    problem = re.sub(
+        r"Its marker codes are .*--markers .*", "Say below what its markers mean.", problem
+    )
+    problem = problem.replace("name a flash table with --events", "upload it with its flash table")
+    return re.sub(r"--[a-z-]+", lambda option: _FIELDS.get(option[0], option[0]), problem)
+
+
+def _reading_for(found: Found, choices: Choices) -> list[Reading]:
+    try:
+        hints = Hints.model_validate(choices.hints)
+    except ValidationError as error:
+        raise InputError(explain(error)) from error
+    mapping = parse_mapping(choices.mapping) if choices.mapping else None
+    if mapping is None and len(found.mappings) == 1:
+        with about(found.mappings[0]):
+            mapping = MAPPING_CAP.call(read_mapping, found.mappings[0])
+    mapping = mapping and replace(mapping, origin=choices.markers_from or None)
+    return [{"hints": hints, "mapping": mapping, "events": found.only_table} for _ in found.places]
+
+
+def _check_owners(study: Study, found: Found, subject_code: str) -> None:
+    if not found.places:
+        raise InputError("No recording was found among these files.")
+    if subject_code:
+        check_one_owner({one.folders for one in found.places}, subject_code, known_codes(study))
+
+
+def _own_export(
+    study: Study, found: Found, subject_code: str, check_only: bool, actor: object
+) -> list[str]:
+    if len(found.exports) > 1 or found.places:
+        raise InputError("An export of Oddball is imported on its own, without other recordings.")
+    if subject_code:
+        raise InputError(
+            "An export of Oddball names its own subjects. Import it without choosing one subject."
+        )
+    if check_only:
+        return ["This is an export of Oddball. Its runs are checked as they are imported."]
+    lines = bids_import(study=study, folder=found.exports[0], actor=actor)
+    what = "Imported an export of Oddball, on the importer's word that consent was obtained."
+    audit_record(study=study, actor=actor, what=what)
+    return lines

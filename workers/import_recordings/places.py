@@ -1,0 +1,141 @@
+"""Find the recordings among files, folders and ZIPs."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from p300.errors import InputError
+from p300.recordings.files import find_table, run_name, runs_in
+from p300.recordings.formats import companions
+from studyserver.transfer.recording_imports.limits import MAX_FILES, MAX_UNPACKED_BYTES
+from workers.import_recordings.archives import is_clutter, unpack
+
+_BESIDE_BIDS_DATA = {"derivatives", "sourcedata", "code", "stimuli", "phenotype"}
+_ONLY_SIGNALS = (".fif", ".edf", ".bdf", ".xdf", ".vhdr", ".set")
+_SHEETS = (".tsv", ".xlsx", ".xls")
+_TEXTS = (".csv", ".txt")
+_MAPPING = re.compile(r"(.*[_ -])?(mapping|markers)\.(tsv|csv|txt|xlsx?)", re.IGNORECASE)
+_NOTES = re.compile(r"(readme|licen[cs]e|source|notes)(\..*)?|.*\.(json|md|pdf)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Place:
+    """shown: its path as the user knows it. folders: those in `shown`, outermost first."""
+
+    path: Path
+    shown: str
+    folders: tuple[str, ...]
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+
+@dataclass
+class Found:
+    """tables, mappings: those among the single files. exports: folders with their own reader."""
+
+    places: list[Place] = field(default_factory=list)
+    exports: list[Path] = field(default_factory=list)
+    tables: list[Path] = field(default_factory=list)
+    mappings: list[Path] = field(default_factory=list)
+
+    @property
+    def only_table(self) -> Path | None:
+        """One table that comes with one recording is its table, whatever it is called."""
+        alone = len(self.places) == len(self.tables) == 1
+        return self.tables[0] if alone and not find_table(self.places[0].path) else None
+
+
+def find_recordings(paths: Sequence[Path], bench: Path, is_export: Callable[[Path], bool]) -> Found:
+    """ZIPs are unpacked in `bench`. Single files may include tables and companions."""
+    found, single, room = Found(), [], MAX_UNPACKED_BYTES
+    for number, path in enumerate(paths):
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        if path.is_dir():
+            name = Path(os.path.abspath(path)).name  # noqa: PTH100  # `resolve` would follow links.
+            _walk(found, path, (name,), is_export)
+        elif path.suffix.lower() == ".zip":
+            (folder := bench / f"zip-{number}").mkdir()
+            room -= unpack(path, folder, room)
+            _walk(found, folder, (), is_export)
+        elif not is_clutter(path.name) and not _NOTES.fullmatch(path.name):
+            single.append(path)
+    _sort_out(found, single)
+    return found
+
+
+def by_name(paths: Iterable[Path]) -> list[Path]:
+    """With `run-2` before `run-10`."""
+    return sorted(
+        paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name.lower())
+    )
+
+
+def _sort_out(found: Found, files: list[Path]) -> None:
+    accompanying = _companions_of(files)
+    for path in files:
+        if _MAPPING.fullmatch(path.name):
+            found.mappings.append(path)
+        elif _is_table(path):
+            found.tables.append(path)
+        elif path.resolve() not in accompanying:
+            found.places.append(Place(path, path.name, ()))
+
+
+def _companions_of(paths: list[Path]) -> set[Path]:
+    found: set[Path] = set()
+    for path in paths:
+        with suppress(InputError):  # Reading the file says what is wrong with it.
+            found |= {other.resolve() for other in companions(path)} - {path.resolve()}
+    return found
+
+
+def _is_table(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix not in _TEXTS:
+        return suffix in _SHEETS
+    with path.open("rb") as stream:
+        opening = stream.read(1000).replace(b"\0", b"").lower()  # UTF-16 has zeros in between.
+    return b"onset" in opening or "_events." in path.name.lower()
+
+
+def _walk(
+    found: Found, folder: Path, parts: tuple[str, ...], is_export: Callable[[Path], bool]
+) -> None:
+    if is_export(folder):
+        found.exports.append(folder)
+        return
+    for path in _recordings_in(folder):
+        found.places.append(Place(path, "/".join((*parts, path.name)), parts))
+    if len(found.places) > MAX_FILES:
+        raise InputError(f"there are more than {MAX_FILES:,} recordings; import them in parts")
+    for inner in _folders_in(folder):
+        _walk(found, inner, (*parts, inner.name), is_export)
+
+
+def _recordings_in(folder: Path) -> list[Path]:
+    """Also a signal file that lacks the table which its neighbours have: it must not go unseen."""
+    runs = runs_in(folder, any_name=True)
+    taken = {run_name(path) for path in runs}
+    runs += [
+        path
+        for path in folder.iterdir()
+        if path.suffix.lower() in _ONLY_SIGNALS and run_name(path) not in taken
+    ]
+    split_off = _companions_of(runs)
+    files = [path for path in runs if path.is_file() and not is_clutter(path.name)]
+    return by_name(path for path in files if not (path.resolve() in split_off or _is_table(path)))
+
+
+def _folders_in(folder: Path) -> Iterator[Path]:
+    is_bids = (folder / "dataset_description.json").exists()
+    for path in by_name(folder.iterdir()):
+        skipped = is_clutter(path.name) or (is_bids and path.name in _BESIDE_BIDS_DATA)
+        is_loop = path.is_symlink() and folder.resolve().is_relative_to(path.resolve())
+        if path.is_dir() and not skipped and not is_loop:
+            yield path

@@ -1,0 +1,156 @@
+"""Turn a lab's files into run files. It needs no database, and holds one signal at a time."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from p300.errors import InputError, about
+from p300.models.dataset import UNKNOWN, flash_labels
+from p300.recordings import runfile
+from p300.recordings.codes import count_codes
+from p300.recordings.files import SIMULATED_WARNING, read_run, run_from, run_name
+from p300.recordings.formats import Marker, read_source
+from p300.recordings.records import (
+    MAX_CHANNELS,
+    MAX_RATE_HZ,
+    End,
+    FlashShown,
+    Note,
+    Record,
+    Samples,
+)
+from p300.recordings.run import Recording, Run
+from studyserver.core.capped import CapError
+from studyserver.transfer.recording_imports.findings import Finding
+from studyserver.transfer.recording_imports.limits import RECORDING_CAP
+from workers.import_recordings.places import Place
+
+Reading = dict[str, Any]
+"""The keyword arguments of `read_run`."""
+
+BLOCK_VALUES = 2**20
+MAX_CODES_SHOWN = 60
+_WORD = re.compile(r"[^\W\d]{2}")
+
+
+@dataclass(frozen=True, eq=False)
+class Readied:
+    """file: a run file without its header. outline: the run without its samples."""
+
+    place: Place
+    finding: Finding
+    file: Path
+    fingerprint: str
+    outline: Run
+
+
+def read_recordings(
+    places: Sequence[Place],
+    readings: Sequence[Reading],
+    bench: Path,
+    on_progress: Callable[[int], object],
+) -> tuple[list[Finding], list[Readied]]:
+    """Write a file in `bench` for each recording that reads well. All get a finding."""
+    findings, readied = [], []
+    for number, (place, reading) in enumerate(zip(places, readings, strict=True), 1):
+        file = bench / f"{number}{runfile.SUFFIX}"
+        try:
+            finding, ready = RECORDING_CAP.call(_examine, place, reading, file)
+        except CapError as error:
+            finding, ready = Finding(name=place.shown, problem=f"{place.shown}: {error}"), None
+        findings.append(finding)
+        if ready is not None:
+            readied.append(ready)
+        on_progress(number)
+    return findings, readied
+
+
+def _examine(place: Place, reading: Reading, file: Path) -> tuple[Finding, Readied | None]:
+    finding = Finding(name=place.shown)
+    try:
+        return finding, _ready(place, reading, finding, file)
+    except InputError as error:
+        prefix = place.shown.removesuffix(place.path.name)
+        finding.problem = str(error).replace(f"{place.folder}/", prefix)
+        return finding, None
+
+
+def _ready(place: Place, reading: Reading, finding: Finding, file: Path) -> Readied:
+    run = _read(place.path, reading, finding)
+    with about(place.path):
+        _check(run)
+    labels = flash_labels(run)
+    finding.n_flashes, finding.markers = len(labels), []
+    finding.n_targets, finding.n_unknown = int(sum(labels == 1)), int(sum(labels == UNKNOWN))
+    finding.simulated = any(warning.endswith(SIMULATED_WARNING) for warning in run.warnings)
+    names = _file_names(place, reading)
+    finding.warnings = [
+        names.sub(lambda named: "" if named["opening"] else "a file", warning)
+        for warning in run.warnings
+        if not warning.endswith(SIMULATED_WARNING)
+    ]
+    with file.open("wb") as stream:
+        stream.write(runfile.MAGIC)
+        stream.writelines(map(runfile.encode, _records(run, finding.warnings)))
+    empty = replace(run.recording, samples_uv=np.empty((len(finding.channels), 0)))
+    return Readied(place, finding, file, run.fingerprint, Run(place.shown, empty, run.flashes))
+
+
+def _read(path: Path, reading: Reading, finding: Finding) -> Run:
+    """The two halves of `read_run`, so that a signal is described even if its flashes fail."""
+    if path.suffix.lower() == runfile.SUFFIX:
+        run = read_run(path, **reading)
+        _describe(finding, "Oddball run", run.recording)
+        return run
+    with about(path):
+        source = read_source(path, reading["hints"])
+    _describe(finding, source.format, source.recording)
+    finding.markers = Counter(marker.code for marker in source.markers).most_common(MAX_CODES_SHOWN)
+    run = run_from(source, path, events=reading["events"], mapping=reading["mapping"])
+    return replace(run, warnings=tuple(_unworded(one, source.markers) for one in run.warnings))
+
+
+def _unworded(warning: str, markers: Sequence[Marker]) -> str:
+    """Warnings are kept, and someone may have typed a name into a marker or a stream's title."""
+    for code in count_codes(markers):
+        warning = warning.replace(f"in {code.origin}: ", "")
+        if _WORD.search(code.text):
+            warning = warning.replace(repr(code.text[:40]), "a text")  # As `list_codes` cuts it.
+    return warning
+
+
+def _describe(finding: Finding, format_name: str, recording: Recording) -> None:
+    finding.format, finding.channels = format_name, recording.channels
+    finding.rate_hz, finding.duration_s = recording.rate_hz, recording.duration_s
+
+
+def _check(run: Run) -> None:
+    if not run.flashes:
+        raise InputError("it has no flashes")
+    if (n_channels := len(run.recording.channels)) > MAX_CHANNELS:
+        raise InputError(f"it has {n_channels} channels; choose at most {MAX_CHANNELS} of them")
+    if run.recording.rate_hz > MAX_RATE_HZ:
+        raise InputError(f"its rate is over the limit of {MAX_RATE_HZ:,} Hz")
+
+
+def _file_names(place: Place, reading: Reading) -> re.Pattern[str]:
+    """Matches what a warning may call the recording, its table or another file beside it."""
+    paths = [*place.folder.iterdir(), *filter(None, [reading["events"]])]
+    names = {f"{run_name(place.path)}_events.tsv", *map(str, paths), *(one.name for one in paths)}
+    named = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    return re.compile(rf"(?P<opening>^(?:{named}): )|(?<!\w)(?:{named})(?!\w)")
+
+
+def _records(run: Run, warnings: list[str]) -> Iterator[Record]:
+    samples_uv, rate_hz = run.recording.samples_uv, run.recording.rate_hz
+    length = BLOCK_VALUES // len(samples_uv)
+    for first in range(0, run.recording.n_samples, length):
+        yield Samples(first, first / rate_hz, samples_uv[:, first : first + length])
+    yield from (FlashShown(**asdict(flash)) for flash in run.flashes)
+    yield from (Note(text=f"On import: {warning}") for warning in warnings)
+    yield End(outcome="complete")

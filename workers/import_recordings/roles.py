@@ -1,0 +1,54 @@
+"""What the names of files and folders say about their order, their task and their use."""
+
+import re
+from collections.abc import Sequence
+
+from workers.import_recordings.reading import Readied
+
+_CALIBRATES = re.compile(r"(?<![a-z])(train(ing)?|calib(ration)?)(?![a-z])")
+_IS_JUDGED = re.compile(r"(?<![a-z])(test(ing)?|eval(uation)?|online)(?![a-z])")
+_WHEN = re.compile(r"(?<![a-z])(pre|before|baseline|mid|post|after|follow.?up)(.?test)?(?![a-z])")
+_LATENESS = {"pre": 0, "before": 0, "baseline": 0, "mid": 1, "post": 2, "after": 2}
+_TASK = re.compile(r"(?<![a-z])task-([a-z\d]+)")
+_USE = re.compile(r"train(ing)?|calib(ration)?|test(ing)?|online|(copy|free)(spell(ing)?)?")
+
+
+def in_order(recordings: Sequence[Readied]) -> list[Readied]:
+    """Training before testing and `pre` before `post`. Otherwise they keep their order."""
+    first_seen: dict[tuple[str, ...], int] = {}
+
+    def key(one: Readied) -> list[tuple[int, int, int]]:
+        steps = []
+        names = [*one.place.folders, one.place.path.name]
+        for depth, name in enumerate(names):
+            when = _WHEN.search(words := _words(name))
+            opening = (*names[:depth], words[: when.start()] if when else words)
+            seen = first_seen.setdefault(opening, len(first_seen))
+            steps.append((_use(name), seen, _LATENESS.get(when[1], 3) if when else 0))
+        return steps
+
+    return sorted(recordings, key=key)
+
+
+def n_named_to_calibrate(recordings: Sequence[Readied]) -> int | None:
+    """How many runs with known targets the names set apart for calibration, if they do."""
+    uses = [_use(one.place.path.name) for one in recordings]
+    labelled = [
+        use for use, one in zip(uses, recordings, strict=True) if any(one.outline.targets.values())
+    ]
+    return (labelled.count(min(uses)) or None) if len(set(uses)) > 1 else None
+
+
+def task_of(recording: Readied) -> str:
+    """Its BIDS task. `task-train` and `task-test` are two uses of one task."""
+    task = _TASK.search(recording.place.path.name.lower())
+    return _USE.sub("", task[1]) if task else ""
+
+
+def _use(name: str) -> int:
+    words = _WHEN.sub("", _words(name))
+    return bool(_IS_JUDGED.search(words)) - bool(_CALIBRATES.search(words))
+
+
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()

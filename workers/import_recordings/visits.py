@@ -1,0 +1,197 @@
+"""Sort recordings that have been read into visits, and store those that the study lacks."""
+
+import hashlib
+from dataclasses import dataclass
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from p300.errors import InputError, about
+from p300.protocols.imported import protocol_for_import
+from p300.protocols.schema import Protocol
+from p300.recordings.plain import is_plain_oddball
+from p300.recordings.runfile import read_records
+from studyserver.access.audit.services import audit_record
+from studyserver.access.studies.models import Study
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.allocation.services import study_lock
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import montage_text
+from studyserver.planning.sessions.services.recording import montage_check
+from studyserver.planning.subjects.models import Subject
+from studyserver.planning.subjects.services import subject_create
+from studyserver.transfer.recording_imports.services import subject_check_importable
+from workers.import_recordings.layouts import Layout, layout_of
+from workers.import_recordings.owners import code_from_folders
+from workers.import_recordings.reading import Readied
+from workers.import_recordings.roles import in_order, n_named_to_calibrate, task_of
+from workers.import_recordings.storing import (
+    imported_protocol,
+    imported_run_store,
+    imported_session,
+    imported_session_id,
+)
+
+
+@dataclass
+class Visit:
+    """Recordings from one folder that can share a session. `runs` are those still to be stored."""
+
+    code: str
+    key: str
+    runs: list[Readied]
+    protocol: Protocol
+
+    @property
+    def simulated(self) -> bool:
+        return self.runs[0].finding.simulated
+
+    def role(self, position: int) -> str:
+        kinds = [stage.kind for stage in self.protocol.stages]
+        if len(set(kinds)) == 1:
+            return "It is cross-validated."
+        if kinds[position - 1] == "calibration":
+            return "It calibrates."
+        return "It is held out, and spelled by the calibration's model."
+
+    def __str__(self) -> str:
+        signal, stages = self.protocol.signal, self.protocol.stages
+        n_calibration = sum(stage.kind == "calibration" for stage in stages)
+        if not n_calibration:
+            use = "a plain oddball"
+        elif n_calibration == len(stages):
+            use = "cross-validated"
+        else:
+            use = f"{n_calibration} to calibrate and {len(stages) - n_calibration} to spell"
+        runs = f"{len(stages)} {'simulated ' * self.simulated}run{'s' * (len(stages) > 1)}"
+        return f"{runs} of {montage_text(signal.channels, signal.rate_hz)} ({use})"
+
+
+def visits_plan(
+    *, study: Study, recordings: list[Readied], subject_code: str, n_calibration: int | None
+) -> list[Visit]:
+    """Check all that storing would refuse, and store nothing. Each finding is given its fate."""
+    groups: dict[tuple[object, ...], list[Readied]] = {}
+    seen = set()
+    for one in in_order(recordings):
+        if one.fingerprint in seen:
+            one.finding.fate = "Passed over: an earlier file holds the same signal."
+            continue
+        seen.add(one.fingerprint)
+        found = one.finding
+        kind = (found.channels, found.rate_hz, found.simulated, is_plain_oddball(one.outline))
+        groups.setdefault((one.place.folder, task_of(one), *kind), []).append(one)
+    alike = (part for group in groups.values() for part in _by_layout(group))
+    visits = (_plan(study, group, subject_code, n_calibration) for group in alike)
+    return [visit for visit in visits if visit]
+
+
+def _by_layout(group: list[Readied]) -> list[list[Readied]]:
+    if is_plain_oddball(group[0].outline):
+        return [group]
+    parts: dict[Layout, list[Readied]] = {}
+    for one in group:
+        own = layout_of(one.outline)
+        parts.setdefault(next(filter(own.matches, parts), own), []).append(one)
+    return list(parts.values())
+
+
+def visits_store(*, study: Study, visits: list[Visit], actor: object) -> list[Session]:
+    """Harmless to repeat: after a crash it adds the runs that are still missing."""
+    people = {visit.code for visit in visits if not visit.simulated}
+    return [
+        _fill(_session(study, visit, actor, is_person=visit.code in people), visit)
+        for visit in visits
+    ]
+
+
+def _fill(session: Session, visit: Visit) -> Session:
+    for position, one in enumerate(visit.runs, 1):
+        with one.file.open("rb") as stream:
+            imported_run_store(
+                session=session,
+                position=position,
+                records=read_records(stream),
+                fingerprint=one.fingerprint,
+            )
+        one.finding.fate = f"Run {position} of {session}. {visit.role(position)}"
+    return session
+
+
+@transaction.atomic
+def _session(study: Study, visit: Visit, actor: object, *, is_person: bool) -> Session:
+    study_lock(study_id=study.pk)
+    subject = _subject(study, visit.code) or subject_create(
+        study=study, code=visit.code, simulated=not is_person
+    )
+    n_before = subject.sessions.count()
+    session = imported_session(
+        subject=subject,
+        protocol=imported_protocol(study=study, definition=visit.protocol),
+        key=visit.key,
+        channels=visit.protocol.signal.channels,
+        rate_hz=visit.protocol.signal.rate_hz,
+        simulated=visit.simulated,
+    )
+    if subject.sessions.count() > n_before:
+        what = f"Imported {session}, on the importer's word that consent was obtained: {visit}."
+        audit_record(study=study, actor=actor, what=what)
+    return session
+
+
+def _plan(study: Study, group: list[Readied], code: str, n_calibration: int | None) -> Visit | None:
+    first = group[0]
+    contents = [(one.fingerprint, one.outline.flashes) for one in group]
+    key = hashlib.sha256(repr([contents, n_calibration]).encode()).hexdigest()
+    with about(first.finding.name):
+        code = code or code_from_folders(first.place.folders, known_codes(study))
+        subject = _subject(study, code)
+        if not (fresh := _not_yet_stored(study, subject, key, group)):
+            return None
+        _check_subject(study, subject, code)
+        montage_check(first.finding.channels)
+        n_calibration = n_calibration or n_named_to_calibrate(fresh)
+        protocol, ordered = protocol_for_import([one.outline for one in fresh], n_calibration)
+    fresh.sort(key=lambda one: ordered.index(one.outline))
+    code = subject.code if subject else code
+    visit = Visit(code, key, fresh, protocol)
+    for position, one in enumerate(fresh, 1):
+        one.finding.fate = f"It will be run {position} of a visit of {code}. {visit.role(position)}"
+    return visit
+
+
+def _not_yet_stored(
+    study: Study, subject: Subject | None, key: str, group: list[Readied]
+) -> list[Readied]:
+    """An excluded run may be imported anew in another way, such as with a corrected mapping."""
+    own_id = imported_session_id(subject=subject, key=key) if subject else None
+    stored = StoredRun.objects.filter(
+        session__subject__study=study, fingerprint__in=[one.fingerprint for one in group]
+    ).select_related("session__subject")
+    own = {run.fingerprint: run for run in stored if run.session_id == own_id}
+    known = {run.fingerprint: run for run in stored if not run.excluded_reason} | own
+    if any(one.fingerprint not in known for one in group):
+        known = {mark: run for mark, run in known.items() if mark not in own}  # It was cut short.
+    for one in group:
+        if run := known.get(one.fingerprint):
+            one.finding.fate = f"Passed over: the study has it already, as {run}."
+    return [one for one in group if one.fingerprint not in known]
+
+
+def _subject(study: Study, code: str) -> Subject | None:
+    subjects = study.subjects
+    return subjects.filter(code=code).first() or subjects.filter(code__iexact=code).first()
+
+
+def known_codes(study: Study) -> set[str]:
+    return {code.lower() for code in study.subjects.values_list("code", flat=True)}
+
+
+def _check_subject(study: Study, subject: Subject | None, code: str) -> None:
+    if subject:
+        subject_check_importable(subject)
+        return
+    try:
+        Subject(study=study, code=code).clean_fields()
+    except ValidationError as error:
+        raise InputError(f"{code!r} can't be a subject's code. {error.messages[0]}") from error

@@ -1,0 +1,1 @@
+"""The job that reanalyses one paradigm of one session with other settings."""

@@ -1,0 +1,180 @@
+"""The job of one part. Only workers import this."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from django.db import transaction
+
+from p300 import __version__
+from p300.analysis.figures import RunFigures, offline_figures, summarise
+from p300.analysis.oddball import is_plain_oddball, score_oddball
+from p300.decoding.replay import Decoded, decode_run
+from p300.errors import InputError
+from p300.language.spec import BRIEF
+from p300.protocols.plan import PlannedRun
+from p300.recordings.run import Run
+from p300.recordings.runfile import StationRun
+from p300.stopping import StoppingSpec
+from studyserver.pipeline.reanalysis.changes import Recipe, sentence, session_recipe
+from studyserver.pipeline.reanalysis.models import Part
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.run_results.services import FIGURES, result_write
+from studyserver.pipeline.runs.files import run_read
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import best_attempts
+from studyserver.planning.sessions.selectors import session_planned_run
+from workers.reanalyse.fitting import Fit, Fitter
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """cut_short: the selections whose flashes ran out because the station had stopped early.
+
+    fit: None for a plain oddball, which leaves no model.
+    """
+
+    run: StoredRun
+    planned: PlannedRun
+    basis: RunResult.Basis
+    fit: Fit | None
+    figures: RunFigures
+    cut_short: int = 0
+
+
+def part_reanalyse(*, part_id: int) -> None:
+    """Store all of a part's results or none. Harmless to repeat, and even at the same time."""
+    waiting = Part.objects.filter(pk=part_id, state=Part.State.WAITING)
+    part = waiting.select_related("reanalysis", "session__protocol", "session__subject").first()
+    if part is None:
+        return
+    recipe = session_recipe(
+        reanalysis=part.reanalysis, session=part.session, paradigm=part.paradigm
+    )
+    fitter = Fitter(part.session, part.paradigm, recipe)
+    outcomes: list[Outcome] = []
+    missed: dict[str, list[int]] = {}
+    oddballs: dict[StoredRun, Run] = {}
+    for run in best_attempts(part.session.runs.filter(paradigm=part.paradigm)):
+        try:
+            if run.stage in recipe.refused:
+                raise InputError(recipe.refused[run.stage])
+            recorded = run_read(run)
+            if is_plain_oddball(recorded.run):
+                oddballs[run] = recorded.run
+            else:
+                outcomes.append(_outcome(run, recorded, recipe, fitter))
+        except InputError as error:
+            missed.setdefault(sentence(error), []).append(run.position)
+    try:
+        outcomes += _oddball_outcomes(oddballs, recipe) if oddballs else []
+    except InputError as error:
+        missed.setdefault(sentence(error), []).extend(run.position for run in oddballs)
+    if outcomes:
+        ending = {"state": Part.State.DONE, "notes": _notes(outcomes, missed)}
+    else:
+        problem = " ".join(missed) or "All its runs have been excluded."
+        ending = {"state": Part.State.LEFT_OUT, "problem": problem}
+    with transaction.atomic():
+        if waiting.update(**ending):
+            for outcome in outcomes:
+                _store(part, recipe, outcome)
+
+
+def _oddball_outcomes(runs: dict[StoredRun, Run], recipe: Recipe) -> list[Outcome]:
+    """Plain oddballs have no calibration, so they are cross-validated, as the originals were."""
+    rows = score_oddball(list(runs.values()), recipe.method).figures.rows
+    return [
+        Outcome(
+            run,
+            session_planned_run(session=run.session, position=run.position),
+            RunResult.Basis.CROSS_VALIDATED,
+            None,
+            summarise([], n_symbols=0, auc=row.auc),
+        )
+        for run, row in zip(runs, rows, strict=True)
+    ]
+
+
+def _outcome(run: StoredRun, recorded: StationRun, recipe: Recipe, fitter: Fitter) -> Outcome:
+    planned = session_planned_run(session=run.session, position=run.position)
+    rule = recipe.rules[run.stage]
+    if not recipe.method.needs_training:
+        fit, basis = fitter.untrained(recorded), RunResult.Basis.UNTRAINED
+    elif run.trains:
+        fit = fitter.cross_validating()
+        figures = offline_figures(recorded.run, fit.held_out[run], planned)
+        return Outcome(run, planned, RunResult.Basis.CROSS_VALIDATED, fit, figures)
+    else:
+        fit, basis = fitter.deciding(run, recorded), RunResult.Basis.HELD_OUT
+    model = fit.model
+    if model.has_seen(recorded.run):
+        raise InputError("the model was trained on this very recording")
+    decoded = decode_run(recorded.run, model, rule)
+    fitter.keep_learning(fit, decoded)
+    # The recorded stage, and not the new rule, says which keys edited the text.
+    intended = planned.paradigm.parse_text(run.intended_text) if run.intended_text else None
+    figures = offline_figures(recorded.run, decoded, planned, intended, recorded.decisions)
+    outcome = Outcome(run, planned, basis, fit, figures)
+    if planned.decodes and not (recipe.same_method and rule == planned.stopping):
+        return replace(outcome, cut_short=_cut_short(recorded, decoded, planned, rule))
+    return outcome
+
+
+def _cut_short(
+    recorded: StationRun, decoded: Decoded, planned: PlannedRun, rule: StoppingSpec
+) -> int:
+    shown = Counter((flash.selection, flash.step) for flash in recorded.run.flashes)
+    allowed = min(planned.stage.cycles, getattr(rule, "max_cycles", None) or planned.stage.cycles)
+    return len(
+        {
+            step.selection
+            for decision in decoded.decisions
+            for step in decision.steps
+            if step.flashes_used == shown[step.selection, step.step] and step.cycles_used < allowed
+        }
+    )
+
+
+def _notes(outcomes: list[Outcome], missed: dict[str, list[int]]) -> list[str]:
+    notes = [f"Left out {_runs(positions)}. {reason}" for reason, positions in missed.items()]
+    if short := [outcome for outcome in outcomes if outcome.cut_short]:
+        notes.append(
+            f"The station stopped early in {_runs([one.run.position for one in short])}: "
+            f"{sum(one.cut_short for one in short)} of "
+            f"{sum(one.figures.n_selections for one in short)} selections used every flash that "
+            "was shown. With more, these settings might have been slower and more accurate."
+        )
+    origins = {one.run.position: one.fit.origin for one in outcomes if one.fit}
+    if own := [position for position, origin in origins.items() if "learned_at_station" in origin]:
+        notes.append(
+            f"In {_runs(own)} the model is the one that the station had learned by then, so a "
+            "new rule's threshold is not fitted to the subject."
+        )
+    return notes
+
+
+def _runs(positions: list[int]) -> str:
+    return f"run{'s' * (len(positions) > 1)} {', '.join(map(str, positions))}"
+
+
+def _store(part: Part, recipe: Recipe, outcome: Outcome) -> None:
+    rule = recipe.rules[outcome.run.stage]
+    fields = {
+        "basis": outcome.basis,
+        "model_hashes": [outcome.fit.sha256] if outcome.fit else [],
+        "method": recipe.method.name,
+        "stopping_rule": rule.rule,
+        "language_prior": rule.language_prior.name if rule.language_prior else "",
+        "settings": {
+            "method": recipe.method.resolved().model_dump(mode="json"),
+            "stopping": rule.model_dump(mode="json", context=BRIEF),
+            "timing": outcome.planned.timing.model_dump(mode="json"),
+            "model": outcome.fit.origin if outcome.fit else {},
+            "selections_cut_short": outcome.cut_short,
+        },
+        "software_version": __version__,
+        **outcome.figures.model_dump(mode="json", include=FIGURES),
+    }
+    result_write(
+        run=outcome.run, mode=RunResult.Mode.OFFLINE, fields=fields, reanalysis=part.reanalysis
+    )

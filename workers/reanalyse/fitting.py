@@ -1,0 +1,134 @@
+"""The models of one part. They are hashed and never stored, so no station can be sent one."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+from p300.decoding.judging import retrain
+from p300.decoding.replay import Decoded
+from p300.errors import InputError
+from p300.models.borrowing import taken
+from p300.models.model import Model
+from p300.models.modelfile import dump_model, load_model
+from p300.models.training import untrained_model
+from p300.recordings.runfile import StationRun
+from p300.stopping.fixed import Fixed
+from studyserver.pipeline.reanalysis.changes import Recipe
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.runs.files import run_read
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import calibration_runs
+from studyserver.pipeline.trained_models.models import Training
+from studyserver.pipeline.trained_models.sources import earlier_runs, training_runs
+from studyserver.planning.sessions.models import Session
+from workers.borrowing import MAX_EARLIER_RUNS, Lender
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """origin: what it learned from, for the result's settings.
+
+    held_out: each run that it was trained on, decoded by fits that left the selection out.
+    """
+
+    model_file: bytes
+    origin: dict[str, Any] = field(default_factory=dict)
+    held_out: dict[StoredRun, Decoded] = field(default_factory=dict)
+
+    @property
+    def model(self) -> Model:
+        return load_model(self.model_file)
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.model_file).hexdigest()
+
+
+class Fitter:
+    """Trains once on each set of runs. Ask it about the session's runs in their order."""
+
+    def __init__(self, session: Session, paradigm: str, recipe: Recipe) -> None:
+        self._session, self._paradigm, self._recipe = session, paradigm, recipe
+        self._fits: dict[tuple[StoredRun, ...], Fit | InputError] = {}
+        self._self_taught: Model | None = None
+
+    def cross_validating(self) -> Fit:
+        return self._trained(training_runs(session=self._session, paradigm=self._paradigm))
+
+    def untrained(self, recorded: StationRun) -> Fit:
+        header, method = recorded.header, self._recipe.method
+        model = self._self_taught or untrained_model(method, header.channels, header.rate_hz)
+        return Fit(dump_model(model))
+
+    def deciding(self, run: StoredRun, recorded: StationRun) -> Fit:
+        """A model for a run that is no calibration."""
+        method = self._recipe.method
+        calibration = calibration_runs(session=self._session, paradigm=self._paradigm)
+        if self._recipe.same_method and method.calibration == "optional":
+            if recorded.models:  # What the station had learned by then is nowhere else.
+                return Fit(recorded.models[0].model_file, {"learned_at_station": True})
+            if not calibration:
+                return self.untrained(recorded)
+        before = [other for other in calibration if other.position < run.position]
+        if runs := _original_training_runs(run) or before or calibration or self._earlier():
+            return self._trained(runs)
+        if method.kind.learns_alone:
+            return self.untrained(recorded)
+        raise InputError(
+            f"the method {method.name} needs calibration, and neither this visit nor an earlier "
+            "one with the same channels has any"
+        )
+
+    def keep_learning(self, fit: Fit, decoded: Decoded) -> None:
+        """A method that starts from nothing takes what it learned into the next run, as if live."""
+        if not (fit.origin or self._recipe.same_method):
+            self._self_taught = decoded.learned
+
+    def _earlier(self) -> list[StoredRun]:
+        runs = earlier_runs(session=self._session, paradigm=self._paradigm, limit=MAX_EARLIER_RUNS)
+        return runs[::-1]
+
+    def _trained(self, runs: list[StoredRun]) -> Fit:
+        key = tuple(runs)
+        if key not in self._fits:
+            try:
+                self._fits[key] = self._train(runs)
+            except InputError as error:
+                self._fits[key] = InputError(f"no model could be trained: {error}")
+        fit = self._fits[key]
+        if isinstance(fit, InputError):
+            raise fit
+        return fit
+
+    def _train(self, runs: list[StoredRun]) -> Fit:
+        recipe, lender = self._recipe, Lender(runs[-1].session, self._paradigm)
+        verdict = retrain(
+            [run_read(run).run for run in runs],
+            recipe.method,
+            None,
+            stoppings=recipe.rules_to_tune,
+            run_stoppings=[recipe.rules.get(run.stage, Fixed()) for run in runs],
+            study=lender.study_model(),
+            earlier=lender.earlier_runs(),
+        )
+        study_model, borrowed = lender.behind(taken(verdict.loans))
+        # Other subjects' runs go unnamed, so that their erasure leaves nothing here.
+        own = [run for run in borrowed if run.session.subject_id == self._session.subject_id]
+        origin = {
+            "trained_on": [str(run.pk) for run in runs],
+            "borrowed_from": [str(run.pk) for run in own],
+            "study_model": study_model.sha256 if study_model else None,
+        }
+        held_out = dict(zip(runs, verdict.held_out, strict=True))
+        return Fit(dump_model(verdict.model), origin, held_out)
+
+
+def _original_training_runs(run: StoredRun) -> list[StoredRun]:
+    """Those behind the run's own offline result, so that the two differ in their settings alone.
+
+    They are an earlier visit's if its model was pinned, or beat the one of this visit.
+    """
+    original = run.results.filter(mode=RunResult.Mode.OFFLINE).exclude(model=None).first()
+    training = Training.objects.filter(model=original.model_id).first() if original else None
+    runs = list(training.runs.order_by("position")) if training else []
+    return [] if run in runs or any(other.excluded_reason for other in runs) else runs
