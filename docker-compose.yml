@@ -1,4 +1,4 @@
-# The set-up for many labs. Copy .env.example to .env first: docs/deployment.md has the steps.
+# The set-up for many labs. Copy .env.example to .env first: docs/administrator/deployment.md has the steps.
 
 x-container: &container
   restart: unless-stopped

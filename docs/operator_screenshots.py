@@ -1,4 +1,4 @@
-"""Draw the pictures of operator.md, with made-up data: python docs/operator_screenshots.py"""
+"""Draw the operator's pictures, with made-up data: python docs/operator_screenshots.py"""
 
 from dataclasses import replace
 from datetime import date, datetime

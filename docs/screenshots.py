@@ -1,4 +1,4 @@
-"""Draw the pictures of paradigms.md with the station's painter: python docs/screenshots.py"""
+"""Draw the paradigms' pictures with the station's painter: python docs/screenshots.py"""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""nginx, with the very block that docs/deployment.md gives, on loopback."""
+"""nginx, with the very block that docs/administrator/deployment.md gives, on loopback."""
 
 import re
 import socket
@@ -23,7 +23,7 @@ class Proxy:
 
 @contextmanager
 def documented_proxy(folder: Path, upstream: str):
-    page = (COMPOSE_FILE.parent / "docs/deployment.md").read_text()
+    page = (COMPOSE_FILE.parent / "docs/administrator/deployment.md").read_text()
     (block,) = re.findall(r"```nginx\n(.*?)```", page, re.DOTALL)
     with ExitStack() as exits:
         tls, plain = reserve_port(exits), reserve_port(exits)

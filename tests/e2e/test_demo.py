@@ -13,7 +13,7 @@ from tests.support.browser import admin_page
 from tests.support.exports import check_export
 from tests.support.stack import SCRIPTS, Demo
 
-GUIDE = Path(__file__).parents[2] / "docs" / "analyst.md"
+GUIDE = Path(__file__).parents[2] / "docs" / "analyst" / "README.md"
 
 
 @pytest.fixture(scope="module")

@@ -57,7 +57,7 @@ def test_a_backup_still_restores_and_its_station_still_delivers(
     assert main(sync) == 0
     check_second_visit(queue)
 
-    # The steps that docs/backups.md gives for a visit that came after the last backup.
+    # The steps in docs/administrator/backups.md for a visit that came after the last backup.
     lose_everything()
     succeed("restore", tmp_path / "before")
     for mark in (tmp_path / "station" / "spool" / "sessions").rglob("*.sent"):

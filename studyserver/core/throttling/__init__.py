@@ -1,1 +1,1 @@
-"""Limits on guessing passwords, enrolment codes and links. docs/limits.md states them."""
+"""Limits on guessing passwords, enrolment codes and links: see docs/administrator/limits.md."""

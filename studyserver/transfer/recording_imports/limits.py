@@ -1,4 +1,4 @@
-"""How much an import may hold. docs/limits.md states the same figures."""
+"""How much an import may hold. docs/administrator/limits.md states the same figures."""
 
 from datetime import timedelta
 

@@ -63,7 +63,9 @@ def test_a_typed_text_may_have_spaces_and_lower_case():
 
 
 def test_the_example_in_the_docs_is_a_valid_protocol(pytestconfig):
-    page = (pytestconfig.rootpath / "docs" / "protocols.md").read_text(encoding="utf-8")
+    page = (pytestconfig.rootpath / "docs" / "coordinator" / "protocols.md").read_text(
+        encoding="utf-8"
+    )
     example = page.split("```json")[1].split("```")[0]
 
     assert [stage.name for stage in parse_protocol(example).stages] == ["calibration", "interview"]
