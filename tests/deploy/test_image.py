@@ -54,7 +54,7 @@ def test_the_build_steps_give_a_server_that_needs_no_source_and_no_station(tmp_p
             subprocess.run(command, cwd=source, env=environment, check=True)
     shutil.rmtree(source)
     imports = (
-        "import studyserver.asgi, studyserver.bucket, studyserver.urls, workers.tasks;"
+        "import studyserver.asgi, studyserver.core.bucket, studyserver.urls, workers.tasks;"
         "from django.template.loader import get_template; get_template('study/base.html')"
     )
 

@@ -56,7 +56,7 @@ def test_a_child_that_ignores_the_request_to_stop_is_killed():
 
 def test_children_end_when_their_parent_is_killed():
     script = (
-        "from studyserver.launcher.processes import Child, Program\n"
+        f"from {Child.__module__} import Child, Program\n"
         f"child = Child(Program('worker', {WITH_A_POOL.argv!r}))\n"
         "input()"
     )

@@ -9,7 +9,7 @@ from django.utils import timezone
 from p300.statistics.rates import bits_per_minute
 from studyserver.access.studies.services import study_create
 from studyserver.pipeline.jobs.models import Job
-from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.run_results.services import result_write
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import StoredModel
 from studyserver.planning.sessions.models import Session
@@ -39,19 +39,19 @@ def add_run(lab, position=1, **fields):
     )
 
 
-def add_result(lab, accuracy, n_selections=10, position=1, **fields):
+def add_result(lab, accuracy, n_selections=10, position=1, mode="online", **fields):
     """Each selection took 10 s, 5 of them flashing."""
-    return RunResult.objects.create(
-        study=lab.study,
-        run=add_run(lab, position),
-        settings={},
-        n_symbols=9,
-        n_selections=n_selections,
-        accuracy=accuracy,
-        symbols_per_minute_theoretical=12,
-        symbols_per_minute_experimental=6,
-        **{"mode": "online", "basis": "live", "simulated": True} | fields,
-    )
+    usual = {
+        "basis": "live",
+        "simulated": True,
+        "settings": {},
+        "n_symbols": 9,
+        "n_selections": n_selections,
+        "accuracy": accuracy,
+        "symbols_per_minute_theoretical": 12,
+        "symbols_per_minute_experimental": 6,
+    }
+    return result_write(run=add_run(lab, position), mode=mode, fields=usual | fields)
 
 
 def test_a_new_study_links_to_each_step_that_is_left(db):
