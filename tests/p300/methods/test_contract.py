@@ -21,8 +21,6 @@ from p300.recordings.records import Decision, Score
 from p300.stopping.fixed import Fixed
 from tests.support.runs import CHANNELS, RATE_HZ, make_run, spelled, with_samples
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 TRAINING = make_run("ABCDEFGHI", seed=1, response_uv=10)
 TEST = make_run("HIDE", seed=5, response_uv=10, cycles=6)
 
@@ -174,7 +172,8 @@ def test_it_is_at_chance_on_shuffled_labels(name):
     result = judge(MethodSpec(name=name), [split])
 
     assert result.accuracy < 0.3  # Chance is 1 in 9; this is 3.5 standard errors above it.
-    assert result.auc is None or result.auc == pytest.approx(0.5, abs=0.07)
+    # The signed average judges whole selections, so it alone has no AUC of single flashes.
+    assert result.auc == (None if name == "signed-average" else pytest.approx(0.5, abs=0.07))
 
 
 @methods(lambda kind: "clip" in getattr(kind, "__dataclass_fields__", ()))

@@ -15,6 +15,8 @@ from p300.simulation.session import simulate_run
 from p300.simulation.subject import SimulatedSubject
 
 SPELLERS = ["row-column", "single-character", "regions-alphabetic", "regions-frequency"]
+# Free spelling plans no targets. The simulated subject spells the stage's example.
+FREELY_SPELLED = {"rows-then-columns": ("G", "O", "O", "D", "EXIT")}
 
 
 @cache
@@ -143,4 +145,5 @@ def test_simulate_writes_runs_that_read_back_with_the_planned_targets(name, tmp_
     for planned, path in zip(plan(name), runs_in(tmp_path), strict=True):
         run = read_run(path)
         assert run.recording.rate_hz == load_preset(name).signal.rate_hz
-        assert not planned.targets or tuple(run.targets.values()) == planned.targets
+        expected = planned.targets or FREELY_SPELLED[name]
+        assert tuple(run.targets.values()) == expected
