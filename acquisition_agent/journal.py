@@ -20,7 +20,7 @@ from p300.messages import SessionAnswers, SessionEnd, SessionInfo, SessionNote, 
 
 
 class Fetched(Stored):
-    """place: where the session stood in the server's list."""
+    """A session as the server listed it. `place` is its position in that list."""
 
     place: int
     session: SessionInfo
@@ -47,7 +47,7 @@ LetterT = TypeVar("LetterT", Started, Noted, Answered, Ended)
 
 @dataclass(frozen=True)
 class Letter:
-    """One thing to tell the server about a session."""
+    """One message for the server about a session, kept as a file."""
 
     session_id: UUID
     path: Path
@@ -64,7 +64,7 @@ class Letter:
         return load(self.path, kind)
 
     def write(self, content: Started | Noted | Answered | Ended, *, sent: bool = False) -> None:
-        """The mark comes first, so that the uploader never takes a sent letter for a new one."""
+        """Save the message. The `.sent` mark is set first, so the uploader never sends it twice."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         if sent:
             self.mark_sent()

@@ -1,1 +1,1 @@
-"""The Django server: one small app for each concern, the admin and the API."""
+"""The Django server, in groups of small apps. docs/reference/architecture.md shows their order."""

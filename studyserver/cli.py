@@ -1,4 +1,4 @@
-"""`oddball-server`: Django's `manage.py`, installed."""
+"""The `oddball-server` command, which is Django's `manage.py`."""
 
 import os
 import sys
@@ -27,7 +27,10 @@ def main() -> None:
 
 
 def _database_trouble(cause: Exception) -> str | None:
-    """What is wrong with the database as a whole. Anything else is a bug, and needs its trace."""
+    """Explain an unreachable or unmigrated database.
+
+    Return None for any other error, which is a bug and needs its traceback.
+    """
     from django.db import DatabaseError, connection
 
     from studyserver.core.migration_state import migrations_pending

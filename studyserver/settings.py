@@ -123,7 +123,7 @@ HTTPS = variables.flag("ODDBALL_HTTPS")
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if HTTPS else 0
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = SECURE_SSL_REDIRECT = HTTPS
-SECURE_REDIRECT_EXEMPT = [r"^api/v1/(health|ready|metrics)$"]  # Asked from behind the proxy.
+SECURE_REDIRECT_EXEMPT = [r"^api/v1/(health|ready|metrics)$"]  # Probes bypass the proxy.
 TRUSTED_PROXIES = variables.networks("ODDBALL_TRUSTED_PROXIES")
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_CHUNK_BYTES
@@ -230,6 +230,6 @@ LOGGING = {
     "loggers": {
         "django": {"handlers": [], "level": "NOTSET"},
         "uvicorn": {"handlers": [], "propagate": True, "level": "WARNING"},
-        "celery": {"level": "WARNING"},  # Below that, it tells of every message twice.
+        "celery": {"level": "WARNING"},  # At INFO it logs every message twice.
     },
 }

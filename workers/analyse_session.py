@@ -25,7 +25,7 @@ from workers.model_files import model_read
 
 
 def session_summarise(*, job: Job) -> None:
-    """Do the job once the session's other work, whose results it reads, is done."""
+    """Analyse the session, or wait for its other jobs first, since this reads their results."""
     if session_is_busy(session_id=job.own_session.pk):
         raise NotYetError
     analyses_compute(session=job.own_session, paradigm=job.paradigm)
@@ -69,7 +69,10 @@ def analyses_compute(*, session: Session, paradigm: str) -> None:
 
 
 def _store_oddball(runs: list[StoredRun], made: Analyses) -> None:
-    """A plain oddball spells nothing and leaves no model, so a result holds its AUC alone."""
+    """Store each plain oddball run's AUC as its result.
+
+    Such a run spells nothing and has no model.
+    """
     rows = made.results.oddball.rows if made.results.oddball else []
     aucs = {row.run: row.auc for row in rows}
     for run in runs:

@@ -17,7 +17,7 @@ from workers.watch import watch
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "studyserver.settings")
 
 KILL_AFTER_LIMIT_S = 60  # For a job that is stuck where no exception can reach it.
-# Enough to leave a subject's job a core. Much more, and a busy computer would starve bulk work.
+# Enough to give subjects' jobs the cores first. Much more would starve bulk work under load.
 BULK_NICENESS = 5
 
 app = Celery("oddball", broker=settings.BROKER_URL, include=["workers.tasks"])
@@ -51,21 +51,21 @@ _stopping = threading.Event()
 
 
 class UrgentFirst(priority_cycle):
-    """The order in which a worker asks the broker for its queues' messages."""
+    """Makes a worker ask the broker for the subjects' queue before the bulk queue."""
 
     def consume(self, n: int) -> Any:
-        """kombu needs a list, although its stubs say an iterator."""
+        """List the queues, most urgent first. kombu needs a list, whatever its stubs say."""
         return sorted(self.items or (), key=lambda name: name != broker.QUEUES[0])[:n]
 
 
 @signals.setup_logging.connect
 def keep_the_servers_logging(**_: Any) -> None:
-    """Celery replaces the handlers of the settings unless this signal has a receiver."""
+    """Keep the settings' log handlers, which Celery replaces unless this signal has a receiver."""
 
 
 @signals.worker_process_init.connect
 def use_one_blas_thread(**_: Any) -> None:
-    """The matrices are small, and the other cores belong to the other worker processes."""
+    """Limit BLAS to one thread. The matrices are small, and other workers need the other cores."""
     threadpool_limits(limits=1)
     for library in ("OPENBLAS", "MKL", "OMP"):  # Read by those that are loaded later.
         os.environ[f"{library}_NUM_THREADS"] = "1"
@@ -73,14 +73,17 @@ def use_one_blas_thread(**_: Any) -> None:
 
 @signals.worker_process_init.connect
 def yield_cores_to_subjects(**_: Any) -> None:
-    """Only the pool yields, so that the worker still starts and hands out its jobs promptly."""
+    """Lower the priority of a bulk worker's pool.
+
+    Its main process keeps its own, so that it still starts and hands out jobs promptly.
+    """
     if broker.QUEUES[0] not in app.amqp.queues.consume_from:
         os.nice(BULK_NICENESS)
 
 
 @signals.task_prerun.connect
 def drop_a_dead_connection(**_: Any) -> None:
-    """The database may have restarted since the last task."""
+    """Close a database connection that has died since the last task, as after a restart."""
     if connection.connection is not None and not connection.is_usable():
         connection.close()
 

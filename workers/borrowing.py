@@ -20,8 +20,9 @@ MAX_EARLIER_RUNS = 24
 
 
 class Lender:
-    """A file that is lost or damaged is passed over, since the training can do without it.
+    """Reads the study model and the earlier runs that a training may borrow from.
 
+    A file that is lost or damaged is skipped, since the training can do without it.
     An outage is not: the job waits it out, and makes the model that it would have made.
     """
 
@@ -38,7 +39,7 @@ class Lender:
             return None
 
     def earlier_runs(self) -> Iterator[Run]:
-        """Newest first, and read only as far as they are asked for."""
+        """The subject's runs of earlier visits, newest first, each read only when asked for."""
         for stored in self._earlier:
             try:
                 run = run_read(stored).run

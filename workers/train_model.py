@@ -49,7 +49,7 @@ def session_train(
     at_hand: runs that have just been read, by the SHA-256 of their files.
     """
     if calibration_being_checked(session=session, paradigm=paradigm):
-        return  # The last check of the burst asks again.
+        return  # The last of those checks requests the training again.
     runs = training_runs(session=session, paradigm=paradigm)
     if not runs or training_on(session=session, runs=runs):
         return
@@ -96,13 +96,19 @@ def _is_history(session: Session, lineage: Lineage) -> bool:
 
 
 def _rival(session: Session, lineage: Lineage) -> StoredModel | None:
-    """A model has no need to beat the one that it was asked to replace."""
+    """The model that a new one must beat.
+
+    None if the new one was asked for to replace it, or belongs to an earlier visit.
+    """
     replaced = session.trainings.filter(model=lineage.current_id, outdated=True)
     return None if replaced.exists() or _is_history(session, lineage) else lineage.current
 
 
 def _overrule(model: StoredModel, session: Session, verdict: Verdict) -> None:
-    """Put right a verdict that had no rival, though the subject has had models."""
+    """Correct the reason, and perhaps the promotion, of a model that was judged with no rival.
+
+    Its verdict calls it the subject's first, though they have had others.
+    """
     lineage = model.lineage
     if _rival(session, lineage) or not lineage.versions.exists():
         return
@@ -142,7 +148,10 @@ def _judge(
 
 
 def _unsaved_model(lineage: Lineage, verdict: Verdict) -> StoredModel:
-    """The file is stored before its row, so no row ever points at nothing."""
+    """Store the model's file, and return its unsaved row.
+
+    The file goes first, so no row ever points at nothing.
+    """
     return StoredModel(
         lineage=lineage,
         sha256=model_write(verdict.model),

@@ -64,7 +64,10 @@ def _is_made(key: str, inputs: str) -> bool:
 
 
 def _members(offered: list[list[StoredRun]], blank: Model) -> tuple[Members, list[str]]:
-    """One subject is in memory at a time, and one who can't be used does not stop the rest."""
+    """Read each subject's runs for pooling, and return warnings about those who can't be used.
+
+    Only one subject's samples are in memory at a time.
+    """
     members: Members = []
     warnings: list[str] = []
     seen: set[str] = set()

@@ -1,4 +1,7 @@
-"""A thread in each worker's main process. That forks the pool, so it never opens the database."""
+"""A watchdog thread in each worker's main process.
+
+That process forks the pool, so it never opens the database.
+"""
 
 import logging
 import os
@@ -18,9 +21,9 @@ DEAF_AFTER_S = 60  # Longer than Celery's longest pause between attempts to reco
 
 
 class Deafness:
-    """Notices a worker that is alive and idle while messages wait for it.
+    """Detects a worker that is alive and idle while messages wait for it.
 
-    The broker hands a message to an idle listener at once, so a sound worker is never seen so.
+    The broker hands a message to an idle listener at once, so a healthy worker never waits.
     """
 
     def __init__(self) -> None:
@@ -48,7 +51,7 @@ def watch(queues: Sequence[str], stop: threading.Event) -> None:
             logger.error("This worker takes no tasks although some wait. It ends, to be restarted.")
             os._exit(1)  # An orderly end would need the very loop that is stuck.
         heartbeat_touch()
-        # With no scheduler about, one of the workers has a process of its pool sweep.
+        # If no scheduler is running, one of the workers queues a sweep.
         if broker.sweep_turn_take(for_s=settings.JOB_SWEEP_S, if_free=True):
             expires_s = 12 * settings.JOB_SWEEP_S
             broker.task_send(broker.SWEEP_TASK, queue=queues[0], expires_s=expires_s)

@@ -28,7 +28,7 @@ ADVICE: dict[State, str] = {
 
 @dataclass(frozen=True)
 class Finding:
-    """figure: the measurement behind the state, with its unit."""
+    """A channel's state. `figure` is the measurement behind it, with its unit."""
 
     state: State
     figure: str
@@ -52,7 +52,7 @@ def judge_channels(recording: Recording) -> dict[str, Finding]:
 
 
 def _bridged(recording: Recording) -> Recording:
-    """Draw a line over each short gap, or a poor radio link would leave no window to judge."""
+    """Interpolate across short gaps, or a poor radio link would leave no window to judge."""
     arrived = np.flatnonzero(np.isfinite(recording.samples_uv).any(axis=0))
     short = (np.diff(arrived) > 1) & (np.diff(arrived) <= BRIDGED_S * recording.rate_hz + 1)
     if not short.any():

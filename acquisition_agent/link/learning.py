@@ -14,7 +14,7 @@ from p300.models.modelfile import dump_model, load_model
 
 
 class Learned(Stored):
-    """began_as: the SHA-256 of the model that the learning started from."""
+    """An adapted model on disk. `began_as` is the SHA-256 of the model that it started from."""
 
     model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
 
@@ -63,7 +63,7 @@ class ModelKeeper:
         return offered
 
     def keep(self, in_use: Model) -> None:
-        """Call at the end of each run, with the model as it then is."""
+        """Save the model if it has adapted. Call it at the end of each run."""
         if not self._has_moved(in_use):
             return
         self._current, self._has_learned = as_file(in_use, "the adapted model"), True
@@ -91,6 +91,6 @@ def load_kept(
 
 
 def as_file(model: Model, name: str) -> ModelFile:
-    """Read back from its bytes, so that the station uses exactly what a replay will."""
+    """Serialise a model and read it back, so that the station uses exactly what a replay will."""
     data = dump_model(model)
     return ModelFile(load_model(data), data, name)

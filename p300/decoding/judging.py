@@ -116,7 +116,7 @@ def _compare(
     dataset = training.dataset
     judged = newest & dataset.known & rival.known
     method, rest = training.model.method, dataset.known & ~newest
-    # The loans are weighed again, so that the selections that judge have no say in the fit.
+    # Weigh the loans again without the held-out selections, so that these stay unseen.
     candidate = fit_estimator(method, dataset, rest, taken(weigh(loans, method, dataset, rest)))
     if not (candidate.scores_flashes and current.estimator.scores_flashes and judged.any()):
         raise InputError("there are no flash scores to compare")

@@ -30,7 +30,7 @@ class Occasion:
 
 
 def plan_occasions(protocol: Protocol, runs: Sequence[PlannedRun]) -> list[Occasion]:
-    """In the order of asking."""
+    """The session's occasions, in the order of asking."""
     occasions = [
         occasion
         for number, placement in enumerate(protocol.questionnaires, 1)

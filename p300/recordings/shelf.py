@@ -9,7 +9,10 @@ from p300.recordings.run import Recording
 
 
 class Shelf:
-    """Drops the samples that were read longest ago. One run is held however large it is."""
+    """Holds recordings' samples within a budget, and drops those that were read longest ago.
+
+    One run is held however large it is.
+    """
 
     def __init__(self, budget_bytes: int) -> None:
         self._budget_bytes = budget_bytes
@@ -17,7 +20,10 @@ class Shelf:
         self._lock = threading.Lock()
 
     def make_room(self, n_bytes: int) -> None:
-        """Call before a run is read, so that it and those it displaces are never held at once."""
+        """Drop samples until `n_bytes` more would fit.
+
+        Call it before a run is read, so that the run and those it displaces are never held at once.
+        """
         with self._lock:
             sizes = [(recording, samples.nbytes) for recording, samples in self._held.items()]
             excess = n_bytes + sum(size for _, size in sizes) - self._budget_bytes
@@ -27,7 +33,7 @@ class Shelf:
                     excess -= size
 
     def keep(self, recording: Recording, read_again: Callable[[], Recording]) -> Recording:
-        """A stand-in for the recording. Its samples go when it does, or when room is needed."""
+        """Return a recording whose samples may be dropped, and are then read again when needed."""
         shelved = _Shelved(self, recording, read_again)
         self._hold(shelved, recording.samples_uv)
         return shelved

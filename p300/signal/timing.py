@@ -15,8 +15,9 @@ MAX_MARKER_JITTER_S = 0.03
 
 
 class RunTiming(BaseModel):
-    """markers_recorded: None where no markers were sent to the board.
+    """A run's frame, gap and marker timing.
 
+    markers_recorded: None where no markers were sent to the board.
     marker_offset_s, marker_jitter_s: mean and standard deviation of marker less flip.
     problems: a sentence for each figure that is out of bounds; empty for a good run.
     """
@@ -39,7 +40,7 @@ class RunTiming(BaseModel):
 
 
 def run_timing(station_run: StationRun) -> RunTiming:
-    """Works on an interrupted run too."""
+    """Measure a run's timing, even if the run was interrupted."""
     recording, shown, end = station_run.run.recording, station_run.shown, station_run.end
     lost = np.isnan(recording.samples_uv[0])
     lost[lost] = np.isnan(recording.samples_uv[:, lost]).all(axis=0)

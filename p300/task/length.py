@@ -13,8 +13,9 @@ from p300.task.script import CLOSING_S, RUN_FEEDBACK_S
 
 @dataclass(frozen=True)
 class Length:
-    """shortest_s: each step stops as soon as its rule allows, and no mistake needs correcting.
+    """The number of runs and the range of their total length.
 
+    shortest_s: each step stops as soon as its rule allows, and no mistake needs correcting.
     longest_s: every cycle and every selection that the protocol allows is used.
     Neither counts the flashes that go on while a deciding epoch ends.
     """
@@ -53,7 +54,10 @@ def stage_length(protocol: Protocol, stage: Stage) -> Length:
 
 
 def _fewest_selections(stage: Stage, paradigm: Paradigm, lengths: list[int]) -> int:
-    """Free spelling that the subject can end is taken to be as long as its example."""
+    """The fewest selections in a stage.
+
+    Free spelling that the subject can end counts its example.
+    """
     if stage.end_symbol is not None:
         return len(lengths) * (len(paradigm.parse_text(stage.example or "")) or 1)
     if stage.kind == "free-spelling":

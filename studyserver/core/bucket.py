@@ -40,7 +40,7 @@ class BucketStorage(S3Storage):
         }
 
     def _open(self, name: str, mode: str = "rb") -> "File[bytes]":
-        """Fetch it now and to disk, so that reading neither fails later nor fills the memory."""
+        """Download to a temporary file, so that reading neither fails later nor fills memory."""
         copy = tempfile.TemporaryFile()  # noqa: SIM115 - The caller closes it.
         try:
             with _as_os_errors(name):

@@ -44,7 +44,10 @@ class CapError(InputError):
 
 @dataclass(frozen=True)
 class Cap:
-    """memory_mib: beyond what the loaded program takes. seconds: by the clock, and of CPU."""
+    """A limit on a call's memory and time.
+
+    memory_mib: beyond what the loaded program takes. seconds: by the clock, and of CPU.
+    """
 
     memory_mib: int
     seconds: int
@@ -52,7 +55,11 @@ class Cap:
     def call(
         self, work: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
-        """All must be picklable. An `InputError` or `OSError` in the child is raised here."""
+        """Call `work` in a child process under this cap, and return its result.
+
+        The function, its arguments and its result must be picklable. An `InputError` or `OSError`
+        in the child is raised here.
+        """
         request = pickle.dumps((self, Path.cwd(), work, args, kwargs))
         child = _free_child()
         try:
@@ -99,7 +106,7 @@ class _Child:
 
     @property
     def is_usable(self) -> bool:
-        """Well before it leaves by itself, so that no call meets it on its way out."""
+        """Whether the child is alive and far enough from its idle timeout to take another call."""
         return time.monotonic() - self._used_at < _KEPT_S / 2 and self._process.poll() is None
 
     def ask(self, request: bytes, seconds: int) -> tuple[str, Any]:
@@ -152,7 +159,7 @@ os.register_at_fork(after_in_child=_idle.clear)
 
 
 def serve(descriptor: int) -> None:
-    """The child's whole life. It ends when its parent hangs up or has no more for it."""
+    """Answer calls in the child, until the parent closes the pipe or sends none for a minute."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends the child.
     _limit(resource.RLIMIT_CORE, 0)  # A dump would hold people's data.
     with Connection(descriptor) as line, suppress(EOFError, OSError):
@@ -187,7 +194,7 @@ def _answer(line: Connection, request: bytes) -> bytes:
 
 def _failure(error: Exception) -> tuple[str, object]:
     cause: BaseException | None = error
-    while cause is not None:  # A reader may have taken the lack of memory for damage.
+    while cause is not None:  # A reader may have reported a MemoryError as a damaged file.
         if isinstance(cause, MemoryError):
             return "memory", None
         cause = cause.__context__

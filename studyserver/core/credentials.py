@@ -31,7 +31,10 @@ AnyToken = TypeVar("AnyToken", bound=Token)
 
 
 def digest_of(secret: str) -> str:
-    """A fast hash is enough: the secrets are random, so there is no dictionary to try."""
+    """Hash a secret.
+
+    A fast hash is enough: secrets are random, so there is no dictionary to try.
+    """
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 

@@ -18,7 +18,7 @@ class UnauthorisedError(RefusalError):
 
 
 class NotFoundError(RefusalError):
-    """Also raised for what exists but belongs to someone else, so as to give nothing away."""
+    """No such thing exists. Also raised for what belongs to someone else, to give nothing away."""
 
     status = 404
 

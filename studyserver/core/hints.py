@@ -30,13 +30,16 @@ def hint_after_commit(*, subject_id: int) -> None:
 
 @dataclass(eq=False)
 class Hints:
-    """What one wait hears about its subject."""
+    """The hints about one subject that one waiting request receives."""
 
     subscription: "Subscription"
     hinted: asyncio.Event = field(default_factory=asyncio.Event)
 
     async def worth_a_look(self, *, within_s: float) -> bool:
-        """Return at a hint or after so long. False means that surely no hint was sent."""
+        """Wait for a hint, and return whether to read the database again.
+
+        False means that the subscription is up and no hint came in time.
+        """
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(within_s):
                 await self.hinted.wait()
@@ -46,7 +49,10 @@ class Hints:
 
 
 class Subscription:
-    """Listens for every subject, and subscribes again whenever Redis has been away."""
+    """One Redis subscription to all subjects' hints.
+
+    It subscribes again after a lost connection.
+    """
 
     def __init__(self) -> None:
         self.stands = False
@@ -70,7 +76,7 @@ class Subscription:
                 await asyncio.sleep(RESUBSCRIBE_AFTER_S)
 
     async def _listen(self) -> None:
-        """Return if Redis leaves a ping unanswered: a connection can die without a word."""
+        """Pass on hints until a ping goes unanswered, since a connection can die silently."""
         client = redis.asyncio.Redis.from_url(_url(), **_options())
         async with client, client.pubsub() as channels:
             await channels.psubscribe(f"{CHANNELS}*")
@@ -86,7 +92,7 @@ class Subscription:
 
     def _hear(self, message: dict[str, Any]) -> None:
         woken: set[Hints] = set()
-        if message["type"] == "psubscribe":  # Any hint before this one was missed.
+        if message["type"] == "psubscribe":  # Hints may have been missed, so wake every wait.
             self.stands = True
             woken = woken.union(*self.waits.values())
         elif message["type"] == "pmessage":
@@ -100,7 +106,10 @@ _subscriptions: dict[asyncio.AbstractEventLoop, Subscription] = {}
 
 @contextlib.asynccontextmanager
 async def hints_about(*, subject_id: int) -> AsyncIterator[Hints]:
-    """Hear of all that happens from now on. The subscription lasts while anybody waits."""
+    """Receive the subject's hints during the block.
+
+    The subscription lasts while any request waits.
+    """
     loop, channel = asyncio.get_running_loop(), _channel(subject_id)
     if loop not in _subscriptions:
         _subscriptions[loop] = Subscription()
@@ -129,7 +138,7 @@ def _publisher(url: str) -> redis.Redis:
 
 
 def _url() -> str:
-    """Celery and redis-py spell a Unix socket differently."""
+    """The broker's URL as redis-py spells it, which differs from Celery's for a Unix socket."""
     return settings.BROKER_URL.replace("redis+socket://", "unix://").replace("virtual_host=", "db=")
 
 

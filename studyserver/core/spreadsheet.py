@@ -26,7 +26,7 @@ def safe_cell(text: str) -> str:
 
 
 def plain_cell(text: str) -> str:
-    """The text that `safe_cell` was given."""
+    """Undo `safe_cell`."""
     return _GUARD.sub("", text)
 
 
@@ -42,7 +42,7 @@ def csv_response(
 
 class _Streamed(StreamingHttpResponse):
     async def __aiter__(self) -> AsyncIterator[bytes]:
-        """Django's own would gather the whole of a synchronous iterator in memory first."""
+        """Yield one chunk at a time. Django would first gather a synchronous iterator in memory."""
         chunks = iter(self)
         while chunk := await sync_to_async(lambda: next(chunks, b""))():
             yield chunk

@@ -55,7 +55,7 @@ def blob_name(folder: str, sha256: str) -> str:
 
 
 def blob_write(name: str, stream: IO[bytes]) -> None:
-    """A file that is there already is left alone, unless it has been damaged."""
+    """Store a file, unless an undamaged copy is there already."""
     found = stored_hash(name)
     if found is None or found != sha256_of(stream):
         default_storage.save(name, File(stream))

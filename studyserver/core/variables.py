@@ -60,7 +60,7 @@ def zone(name: str) -> str:
 
 
 def url(name: str, default: str = "") -> str:
-    """The message leaves the value out, since it may hold a password."""
+    """Read a URL. The error leaves the value out, since it may hold a password."""
     value = text(name, default)
     try:
         urlsplit(value).port  # noqa: B018 - Parsed only when it is asked for.

@@ -14,7 +14,7 @@ from studyserver.reporting.group_statistics.ratings import rated
 
 @dataclass(frozen=True)
 class Rating:
-    """Over subjects, each of whom counts once however often they answered."""
+    """The mean and SD of a rating over subjects, each of whom counts once."""
 
     paradigm: Level
     when: Level
@@ -27,7 +27,10 @@ class Rating:
 def ratings_by_paradigm(
     questionnaire: QuestionnaireVersion,
 ) -> list[tuple[ScaleItem | NumberItem, list[Rating]]]:
-    """For each scale and number that has answers. Versions and moments are never pooled."""
+    """The ratings of each scale or number that has answers.
+
+    Versions and moments are never pooled.
+    """
     values, _ = rated(
         study=questionnaire.study, query=TableQuery.model_validate({}), by=["paradigm"]
     )

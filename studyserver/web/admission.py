@@ -1,4 +1,4 @@
-"""Who may send a body as large as a lab's recordings. The gateway asks before it reads any."""
+"""Decides who may send a large upload of recordings. The gateway asks before it reads the body."""
 
 from importlib import import_module
 

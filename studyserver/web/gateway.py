@@ -51,7 +51,7 @@ class Gateway:
             await _refuse_size(scope, send, limit)
 
     async def _limit(self, scope: Any) -> int:
-        """One chunk, except for the files that a study's coordinator sends to its import page."""
+        """The largest body allowed: one chunk, or more for a coordinator on the import page."""
         page = IMPORT_PATH.fullmatch(scope["path"])
         if page and _header(scope, b"content-type").startswith("multipart/form-data"):
             cookies = _header(scope, b"cookie")
@@ -84,8 +84,9 @@ async def _live(receive: Any, send: Any) -> None:
 
 
 def _tune_interpreter() -> None:
-    """A chunk gives up the interpreter a dozen times, and by default may wait 5 ms for each return.
+    """Shorten the thread switch interval, and keep loaded modules out of garbage collection.
 
+    A chunk's request releases the GIL a dozen times, and by default may wait 5 ms to regain it.
     What is loaded by now stays for good, so the collector need not go through it again and again.
     """
     sys.setswitchinterval(0.0005)
@@ -99,7 +100,10 @@ def _header(scope: Any, name: bytes) -> str:
 
 
 def _limited(scope: Any, receive: Any, limit: int) -> Any:
-    """Django spools a whole body to disk before it looks at the size, so count it here."""
+    """Wrap `receive` to raise once the body is over the limit.
+
+    Django would spool all of it to disk before it looked at the size.
+    """
     declared = dict(scope["headers"]).get(b"content-length", b"")
     if declared.isdigit() and int(declared) > limit:
         raise BodyTooLargeError
@@ -139,7 +143,11 @@ def _static_files() -> dict[str, Any]:
 
 
 def _read_static(file: Any, scope: Any) -> tuple[int, Headers, bytes]:
-    """WhiteNoise speaks only WSGI, and asgiref's adapter fails on connections that are reused."""
+    """Answer a request for a static file.
+
+    WhiteNoise is called by hand, since it speaks only WSGI and asgiref's adapter fails on
+    connections that are reused.
+    """
     asked = {
         f"HTTP_{name.decode('latin-1').upper().replace('-', '_')}": value.decode("latin-1")
         for name, value in scope["headers"]

@@ -1,4 +1,4 @@
-"""ZIP files, whose whole list is checked before a byte is unpacked."""
+"""Unpacks ZIP files. The whole list of members is checked first."""
 
 import errno
 import lzma
@@ -20,12 +20,15 @@ _DAMAGE_ERRNOS = (None, errno.EINVAL)  # Bad bzip2 data, and a seek to before th
 
 
 def is_clutter(name: str) -> bool:
-    """What operating systems and office programs leave in a folder."""
+    """Whether this is a file that an operating system or an office program leaves in folders."""
     return name.startswith((".", "~$")) or name.casefold() in _CLUTTER
 
 
 def unpack(archive: Path, folder: Path, room: int = MAX_UNPACKED_BYTES) -> int:
-    """Return the number of bytes written. `zipfile` never gives more than a member declares."""
+    """Unpack a ZIP of at most `room` bytes, and return its unpacked size.
+
+    The declared sizes can be trusted, since `zipfile` never gives more than a member declares.
+    """
     with about(archive.name):
         try:
             with zipfile.ZipFile(archive) as opened:

@@ -98,7 +98,11 @@ class _Importer:
 
     @transaction.atomic
     def _session(self, visit: Visit) -> Session | None:
-        """None if the visit came by another way, as when an export returns to its own study."""
+        """Create or find the visit's imported session.
+
+        Return None if the study has the visit by another way, as when an export returns to its own
+        study.
+        """
         study_lock(study_id=self._study.pk)
         subject = self._subject(visit)
         session_id = storing.imported_session_id(subject=subject, key=str(visit.id))
@@ -164,7 +168,10 @@ class _Importer:
 
 
 def _settle(session: Session) -> None:
-    """Do the workers' part now: a later training builds on this one, and must not overtake it."""
+    """Check, train on and analyse the session's runs now, instead of leaving that to queued jobs.
+
+    A later training builds on this one, and must not overtake it.
+    """
     for run in session.runs.filter(state=StoredRun.State.STORED).order_by("position"):
         run_ingest(run_id=run.pk)
     checked = session.runs.filter(state=StoredRun.State.CHECKED).exclude(stage_kind="practice")
@@ -178,7 +185,7 @@ def _settle(session: Session) -> None:
 
 
 def _store_answers(session: Session, given: ExportedAnswers) -> None:
-    """Answers in free text are not exported, so a required one may be missing."""
+    """Store exported answers. Free text is not exported, so a required answer may be missing."""
     if session.responses.filter(occasion=given.occasion).exists():
         return
     occasion = session_occasion(session=session, key=given.occasion)
@@ -197,7 +204,11 @@ def _store_answers(session: Session, given: ExportedAnswers) -> None:
 def _restore_study_model(
     session: Session, exported: StudyModel, content: bytes, runs: Sequence[StoredRun]
 ) -> None:
-    """It keeps its date, so the same visits start from it, and its runs, so erasure finds it."""
+    """Register an exported study model.
+
+    It keeps its date, so that the same visits start from it, and its runs, so that an erasure finds
+    it.
+    """
     study_lock(study_id=session.subject.study_id)
     model = load_model(content)
     lineage, _ = Lineage.objects.select_for_update(no_key=True).get_or_create(

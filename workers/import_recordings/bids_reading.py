@@ -44,7 +44,7 @@ def export_root(folder: Path) -> Path | None:
         return None
     if _is_export(folder):
         return folder
-    inside = list(islice(folder.glob("[!._]*"), 2))  # Not what a file manager leaves behind.
+    inside = list(islice(folder.glob("[!._]*"), 2))  # Skips a file manager's own files.
     return inside[0] if len(inside) == 1 and _is_export(inside[0]) else None
 
 
@@ -53,7 +53,10 @@ def is_own_export(folder: Path) -> bool:
 
 
 def _is_export(folder: Path) -> bool:
-    """Either sign will do, so that an export which lacks a part is still known for one."""
+    """Whether the folder is an export, by its description or by Oddball's own subfolder.
+
+    Either will do, so that an incomplete export is still recognised.
+    """
     try:
         with (folder / "dataset_description.json").open("rb") as stream:
             named = json.loads(stream.read(2**20))["GeneratedBy"][0]["Name"] == GENERATOR
@@ -63,8 +66,9 @@ def _is_export(folder: Path) -> bool:
 
 
 class ExportFolder:
-    """Opening it checks everything, so a bad export is refused before any of it is stored.
+    """An export on disk.
 
+    Opening it checks everything, so a bad one is refused before any is stored.
     It is opened under a cap and sent back, so this module imports none of the database's models.
     """
 

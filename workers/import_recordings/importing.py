@@ -94,7 +94,7 @@ def recordings_import(
 
 
 def upload_import(*, upload_id: int) -> None:
-    """A worker's attempt at an upload."""
+    """Make one attempt at importing an upload, in a scratch folder that is deleted afterwards."""
     upload = Upload.objects.select_related("study").get(pk=upload_id)
     if upload.state != Upload.State.READING:
         return
@@ -105,7 +105,7 @@ def upload_import(*, upload_id: int) -> None:
         _attempt(upload, Path(tempfile.mkdtemp(dir=bench)))
     except Exception as error:
         if not Upload.objects.filter(pk=upload.pk, state=Upload.State.READING).exists():
-            return  # It was discarded, and its files went from under us.
+            return  # It was discarded meanwhile, and its files were deleted.
         logger.error("%s failed at:\n%s", upload, "".join(traceback.format_tb(error.__traceback__)))
         cause = error.strerror if isinstance(error, OSError) else type(error).__name__
         raise ImportFailedError(cause) from None
@@ -147,7 +147,7 @@ def _attempt(upload: Upload, bench: Path) -> None:
 
 
 def _for_the_page(problem: str) -> str:
-    """Readers name the command's options, where the page has fields."""
+    """Reword a reader's error for the import page, with its fields for the command's options."""
     problem = re.sub(
         r"Its marker codes are .*--markers .*", "Say below what its markers mean.", problem
     )

@@ -13,7 +13,7 @@ from p300.recordings.run import Run
 
 @dataclass(frozen=True)
 class Layout:
-    """Of first steps alone, because what a later step lights depends on the text.
+    """What a run flashes in its first steps. What a later step lights depends on the text.
 
     usual: the groups that most selections flash. style: what stays when groups are drawn anew.
     """

@@ -24,7 +24,10 @@ _MORE_OFTEN_A_TIME = re.compile(r"[tv]\d|(19|20)\d\d", re.IGNORECASE)
 
 
 def code_from_folders(folders: Sequence[str], known: Collection[str]) -> str:
-    """known: the study's codes in lower case, which count as codes however they look."""
+    """The subject's code that a recording's folders give. Raises InputError if they leave it open.
+
+    known: the study's codes in lower case, which count as codes however they look.
+    """
     codes = _codes(folders, known)
     if len(codes) > 1:
         raise InputError(

@@ -23,7 +23,10 @@ _NOTES = re.compile(r"(readme|licen[cs]e|source|notes)(\..*)?|.*\.(json|md|pdf)"
 
 @dataclass(frozen=True)
 class Place:
-    """shown: its path as the user knows it. folders: those in `shown`, outermost first."""
+    """Where a recording is.
+
+    shown: its path as the user knows it. folders: those in `shown`, outermost first.
+    """
 
     path: Path
     shown: str
@@ -36,7 +39,10 @@ class Place:
 
 @dataclass
 class Found:
-    """tables, mappings: those among the single files. exports: folders with their own reader."""
+    """What was found among the given paths.
+
+    tables, mappings: those among the single files. exports: folders with their own reader.
+    """
 
     places: list[Place] = field(default_factory=list)
     exports: list[Path] = field(default_factory=list)
@@ -45,13 +51,16 @@ class Found:
 
     @property
     def only_table(self) -> Path | None:
-        """One table that comes with one recording is its table, whatever it is called."""
+        """The flash table, whatever it is called, if just one came with just one recording."""
         alone = len(self.places) == len(self.tables) == 1
         return self.tables[0] if alone and not find_table(self.places[0].path) else None
 
 
 def find_recordings(paths: Sequence[Path], bench: Path, is_export: Callable[[Path], bool]) -> Found:
-    """ZIPs are unpacked in `bench`. Single files may include tables and companions."""
+    """Search files, folders and ZIPs for recordings.
+
+    ZIPs are unpacked in `scratch`. Single files may include tables and companions.
+    """
     found, single, room = Found(), [], MAX_UNPACKED_BYTES
     for number, path in enumerate(paths):
         if not path.exists():
@@ -70,7 +79,7 @@ def find_recordings(paths: Sequence[Path], bench: Path, is_export: Callable[[Pat
 
 
 def by_name(paths: Iterable[Path]) -> list[Path]:
-    """With `run-2` before `run-10`."""
+    """Sort paths by name, with `run-2` before `run-10`."""
     return sorted(
         paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name.lower())
     )
@@ -119,7 +128,11 @@ def _walk(
 
 
 def _recordings_in(folder: Path) -> list[Path]:
-    """Also a signal file that lacks the table which its neighbours have: it must not go unseen."""
+    """The recordings directly in a folder.
+
+    A signal file that lacks the flash table which its neighbours have is included, so that the lack
+    is reported.
+    """
     runs = runs_in(folder, any_name=True)
     taken = {run_name(path) for path in runs}
     runs += [

@@ -40,7 +40,10 @@ _WORD = re.compile(r"[^\W\d]{2}")
 
 @dataclass(frozen=True, eq=False)
 class Readied:
-    """file: a run file without its header. outline: the run without its samples."""
+    """A recording that has been read and converted.
+
+    file: a run file without its header. outline: the run without its samples.
+    """
 
     place: Place
     finding: Finding
@@ -102,7 +105,7 @@ def _ready(place: Place, reading: Reading, finding: Finding, file: Path) -> Read
 
 
 def _read(path: Path, reading: Reading, finding: Finding) -> Run:
-    """The two halves of `read_run`, so that a signal is described even if its flashes fail."""
+    """Read a run as `read_run` does, but describe its signal first, in case its flashes fail."""
     if path.suffix.lower() == runfile.SUFFIX:
         run = read_run(path, **reading)
         _describe(finding, "Oddball run", run.recording)
@@ -116,7 +119,10 @@ def _read(path: Path, reading: Reading, finding: Finding) -> Run:
 
 
 def _unworded(warning: str, markers: Sequence[Marker]) -> str:
-    """Warnings are kept, and someone may have typed a name into a marker or a stream's title."""
+    """Remove markers' texts and streams' titles from a warning.
+
+    Warnings are stored, and someone may have typed a name into either.
+    """
     for code in count_codes(markers):
         warning = warning.replace(f"in {code.origin}: ", "")
         if _WORD.search(code.text):

@@ -14,7 +14,7 @@ _USE = re.compile(r"train(ing)?|calib(ration)?|test(ing)?|online|(copy|free)(spe
 
 
 def in_order(recordings: Sequence[Readied]) -> list[Readied]:
-    """Training before testing and `pre` before `post`. Otherwise they keep their order."""
+    """Sort recordings: training before testing, `pre` before `post`, and otherwise as they came."""
     first_seen: dict[tuple[str, ...], int] = {}
 
     def key(one: Readied) -> list[tuple[int, int, int]]:
@@ -40,7 +40,7 @@ def n_named_to_calibrate(recordings: Sequence[Readied]) -> int | None:
 
 
 def task_of(recording: Readied) -> str:
-    """Its BIDS task. `task-train` and `task-test` are two uses of one task."""
+    """The recording's BIDS task. `task-train` and `task-test` count as one task."""
     task = _TASK.search(recording.place.path.name.lower())
     return _USE.sub("", task[1]) if task else ""
 

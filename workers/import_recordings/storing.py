@@ -43,7 +43,10 @@ def imported_protocol(*, study: Study, definition: Protocol) -> ProtocolVersion:
 
 
 def imported_session_id(*, subject: Subject, key: str) -> uuid.UUID:
-    """The subject's creation time keeps two servers from giving one id to different sessions."""
+    """Derive a session's id from its subject and key.
+
+    The subject's creation time keeps two servers from giving one id to different sessions.
+    """
     return uuid.uuid5(uuid.NAMESPACE_OID, f"{subject.pk} {subject.created_at.timestamp()} {key}")
 
 
@@ -121,7 +124,10 @@ def imported_run_store(
 def _keep(
     stream: IO[bytes], session: Session, run_id: uuid.UUID, facts: dict[str, object]
 ) -> StoredRun:
-    """The file goes first, so no row points at nothing, and no lock is held while it is copied."""
+    """Store a run's file and then its row.
+
+    In that order no row points at nothing, and no lock is held while the file is copied.
+    """
     name = blob_name("runs", str(facts["sha256"]))
     blob_write(name, stream)
     try:
@@ -152,7 +158,7 @@ def _with_header(
         "software": f"oddball {__version__}",
         "started_at": session.started_at,
     }
-    # A file that is downloaded must still say that no person gave it.
+    # Mark a simulated run in its header, so that a downloaded file still says so.
     source = "simulated" if session.simulated else "imported"
     own = {"run_id": run_id, "session_id": session.pk, "position": position, "source": source}
     yield Header.model_validate(defaults | given | own)

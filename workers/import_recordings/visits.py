@@ -70,7 +70,10 @@ class Visit:
 def visits_plan(
     *, study: Study, recordings: list[Readied], subject_code: str, n_calibration: int | None
 ) -> list[Visit]:
-    """Check all that storing would refuse, and store nothing. Each finding is given its fate."""
+    """Group the recordings into visits, and note in each finding what will become of it.
+
+    It checks all that storing would refuse, and stores nothing.
+    """
     groups: dict[tuple[object, ...], list[Readied]] = {}
     seen = set()
     for one in in_order(recordings):
@@ -97,7 +100,7 @@ def _by_layout(group: list[Readied]) -> list[list[Readied]]:
 
 
 def visits_store(*, study: Study, visits: list[Visit], actor: object) -> list[Session]:
-    """Harmless to repeat: after a crash it adds the runs that are still missing."""
+    """Store the visits and their runs. After a crash, calling it again adds what is missing."""
     people = {visit.code for visit in visits if not visit.simulated}
     return [
         _fill(_session(study, visit, actor, is_person=visit.code in people), visit)
@@ -163,7 +166,11 @@ def _plan(study: Study, group: list[Readied], code: str, n_calibration: int | No
 def _not_yet_stored(
     study: Study, subject: Subject | None, key: str, group: list[Readied]
 ) -> list[Readied]:
-    """An excluded run may be imported anew in another way, such as with a corrected mapping."""
+    """The recordings that the study lacks.
+
+    An excluded run counts as lacking, so that it can be imported in another way, such as with a
+    corrected mapping.
+    """
     own_id = imported_session_id(subject=subject, key=key) if subject else None
     stored = StoredRun.objects.filter(
         session__subject__study=study, fingerprint__in=[one.fingerprint for one in group]
@@ -171,7 +178,7 @@ def _not_yet_stored(
     own = {run.fingerprint: run for run in stored if run.session_id == own_id}
     known = {run.fingerprint: run for run in stored if not run.excluded_reason} | own
     if any(one.fingerprint not in known for one in group):
-        known = {mark: run for mark, run in known.items() if mark not in own}  # It was cut short.
+        known = {mark: run for mark, run in known.items() if mark not in own}  # Resume that import.
     for one in group:
         if run := known.get(one.fingerprint):
             one.finding.fate = f"Passed over: the study has it already, as {run}."

@@ -1,4 +1,4 @@
-"""The job of one part. Only workers import this."""
+"""Reanalyses one part: one paradigm of one session. Only workers import this."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -28,8 +28,9 @@ from workers.reanalyse.fitting import Fit, Fitter
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """cut_short: the selections whose flashes ran out because the station had stopped early.
+    """The reanalysed figures of one run.
 
+    cut_short: the selections whose flashes ran out because the station had stopped early.
     fit: None for a plain oddball, which leaves no model.
     """
 
@@ -42,7 +43,10 @@ class Outcome:
 
 
 def part_reanalyse(*, part_id: int) -> None:
-    """Store all of a part's results or none. Harmless to repeat, and even at the same time."""
+    """Reanalyse a part, and store all its results or none.
+
+    Harmless to repeat, even concurrently.
+    """
     waiting = Part.objects.filter(pk=part_id, state=Part.State.WAITING)
     part = waiting.select_related("reanalysis", "session__protocol", "session__subject").first()
     if part is None:
@@ -81,7 +85,7 @@ def part_reanalyse(*, part_id: int) -> None:
 
 
 def _oddball_outcomes(runs: dict[StoredRun, Run], recipe: Recipe) -> list[Outcome]:
-    """Plain oddballs have no calibration, so they are cross-validated, as the originals were."""
+    """Cross-validate plain oddball runs, as the originals were, since they have no calibration."""
     rows = score_oddball(list(runs.values()), recipe.method).figures.rows
     return [
         Outcome(

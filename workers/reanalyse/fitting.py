@@ -26,8 +26,9 @@ from workers.borrowing import MAX_EARLIER_RUNS, Lender
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """origin: what it learned from, for the result's settings.
+    """A model made for a reanalysis.
 
+    origin: what it learned from, for the result's settings.
     held_out: each run that it was trained on, decoded by fits that left the selection out.
     """
 
@@ -45,7 +46,7 @@ class Fit:
 
 
 class Fitter:
-    """Trains once on each set of runs. Ask it about the session's runs in their order."""
+    """Supplies each run's model, and trains once on each set of runs. Ask for the runs in order."""
 
     def __init__(self, session: Session, paradigm: str, recipe: Recipe) -> None:
         self._session, self._paradigm, self._recipe = session, paradigm, recipe
@@ -61,11 +62,11 @@ class Fitter:
         return Fit(dump_model(model))
 
     def deciding(self, run: StoredRun, recorded: StationRun) -> Fit:
-        """A model for a run that is no calibration."""
+        """The model that decodes a run other than a calibration."""
         method = self._recipe.method
         calibration = calibration_runs(session=self._session, paradigm=self._paradigm)
         if self._recipe.same_method and method.calibration == "optional":
-            if recorded.models:  # What the station had learned by then is nowhere else.
+            if recorded.models:  # Only the run holds what the station had learned by then.
                 return Fit(recorded.models[0].model_file, {"learned_at_station": True})
             if not calibration:
                 return self.untrained(recorded)
@@ -80,7 +81,7 @@ class Fitter:
         )
 
     def keep_learning(self, fit: Fit, decoded: Decoded) -> None:
-        """A method that starts from nothing takes what it learned into the next run, as if live."""
+        """Carry what an untrained method has learned into the next run, as a station would."""
         if not (fit.origin or self._recipe.same_method):
             self._self_taught = decoded.learned
 
@@ -124,8 +125,9 @@ class Fitter:
 
 
 def _original_training_runs(run: StoredRun) -> list[StoredRun]:
-    """Those behind the run's own offline result, so that the two differ in their settings alone.
+    """The runs that trained the model of this run's original offline result.
 
+    Training on them again makes the two results differ in their settings alone.
     They are an earlier visit's if its model was pinned, or beat the one of this visit.
     """
     original = run.results.filter(mode=RunResult.Mode.OFFLINE).exclude(model=None).first()

@@ -4,7 +4,11 @@ from studyserver.access.studies.models import Study
 
 
 class AuditEntry(models.Model):
-    """Never changed or deleted. It names subjects by code, so it can outlive an erasure."""
+    """One line of a study's audit trail.
+
+    It is never changed or deleted, and it names subjects by code, so that it can outlive an
+    erasure.
+    """
 
     class Kind(models.TextChoices):
         CHANGE = "change", "Changed"

@@ -23,7 +23,7 @@ def invitations_open() -> QuerySet[Invitation]:
 
 @transaction.atomic
 def setup_invite() -> str | None:
-    """The secret of a link that makes the first administrator, while there is no account."""
+    """Make a link for the first administrator and return its secret, or None if accounts exist."""
     tokens_revoke(Invitation.objects.filter(study=None))
     return None if User.objects.exists() else _issue(Invitation())
 
@@ -38,7 +38,10 @@ def member_invite(
     by: User,
     may_reanalyse: bool = False,
 ) -> str:
-    """Return the link's secret. It replaces any earlier link for that name in this study."""
+    """Invite a new member, and return the link's secret.
+
+    It replaces any earlier link for that name in this study.
+    """
     tokens_revoke(study.invitations.filter(username__iexact=username))
     return _issue(
         Invitation(

@@ -58,5 +58,5 @@ def _keep_a_coordinator(leaving: Membership) -> None:
 
 
 def _end_invitations(membership: Membership) -> None:
-    """An unused link would let its sender back in with the rights that they have just lost."""
+    """Revoke the member's unused invitations, which could give them back the rights they lose."""
     tokens_revoke(membership.study.invitations.filter(invited_by=membership.user))

@@ -19,7 +19,10 @@ def server_time_zone() -> str:
 
 
 class TimeZoneField(models.CharField[str, str]):
-    """A plain column to migrations, since its choices and default depend on the machine."""
+    """A time zone's name.
+
+    Migrations see a plain `CharField`, since its choices and default depend on the machine.
+    """
 
     def deconstruct(self) -> Any:
         name, _, args, options = super().deconstruct()
@@ -59,7 +62,7 @@ class Study(models.Model):
 
 
 class AnalystToken(Token):
-    """Reads the results of one study, and nothing else."""
+    """A bearer token that reads the results of one study, and nothing else."""
 
     study = models.ForeignKey(Study, models.CASCADE, related_name="analyst_tokens")
     label = models.CharField(max_length=100, help_text="Who or what will use this token.")

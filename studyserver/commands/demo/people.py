@@ -1,4 +1,4 @@
-"""The demo's staff and its subjects' paperwork. Every name here is made up."""
+"""The demo's staff, and its subjects' contacts, screening and consent. Every name is made up."""
 
 from django.contrib.auth.models import User
 
@@ -37,7 +37,7 @@ REPLAY_CONSENT = (
 
 
 def staff_appoint(*, study: Study) -> None:
-    """One member in each role. They have no password until an administrator sets one."""
+    """Add one member in each role. They have no password until an administrator sets one."""
     for role in Role:
         name = f"demo-{role}"
         if not User.objects.filter(username=name).exists():

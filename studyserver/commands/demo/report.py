@@ -20,7 +20,10 @@ from studyserver.pipeline.trained_models.models import Training
 
 
 class Progress:
-    """Reads what has happened from the database, so it reports only what the server has."""
+    """Reports uploads, models and problems.
+
+    It reads the database, so it tells only what the server has.
+    """
 
     def __init__(self, visits: Sequence[Visit]) -> None:
         self._sessions = [visit.session for visit in visits]
@@ -69,7 +72,7 @@ def _outcome(training: Training) -> str:
 
 
 def results_table(visits: Sequence[Visit]) -> Table:
-    """Runs that a model could be judged on: those spelled online, and the offline tests."""
+    """Tabulate the runs that did not calibrate: those spelled online, and the offline tests."""
     simulated = any(visit.subject.simulated for visit in visits)
     table = Table(
         title="Results of simulated subjects" if simulated else "Results of replayed recordings",
@@ -109,7 +112,7 @@ def _figure(value: float | None, form: str) -> str:
 
 
 def write_access(access: Access, path: Path) -> None:
-    """Scripts wait for this file, so it appears whole. mkstemp makes it private from the start."""
+    """Write demo.json atomically, since scripts wait for it. mkstemp makes it private at once."""
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     draft = Path(name)
     try:

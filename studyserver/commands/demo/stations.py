@@ -53,7 +53,7 @@ class DemoStation:
         )
 
     def advance(self) -> bool:
-        """Return whether the station has nothing more to do."""
+        """Start the next visit if the last has ended. Return whether all visits are over."""
         if self._child is None:
             return True
         status = self._child.poll()
@@ -66,7 +66,10 @@ class DemoStation:
         return self._child is None
 
     def stop(self) -> None:
-        """Unsent runs stay in the station's folder, and the next demo sends them."""
+        """Stop the agent and abort its unfinished sessions.
+
+        Unsent runs stay in the station's folder, and the next demo sends them.
+        """
         if self._child is not None:
             self._child.stop()
         for visit in self._plan.visits:

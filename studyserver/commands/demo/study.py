@@ -1,4 +1,4 @@
-"""The demo's rows. Running it again adds visits to them, and removes nothing."""
+"""Creates the demo's study, stations and visits. A second demo adds visits and removes nothing."""
 
 import secrets
 import zlib
@@ -86,7 +86,7 @@ def demo_schedule(*, subjects: Sequence[DemoSubject]) -> tuple[Study, list[Stati
 
 @transaction.atomic
 def demo_grant_access(*, study: Study, url: str) -> Access:
-    """Only hashes of the last demo's secrets are kept, so each demo makes new ones."""
+    """Make a new admin password and analyst token, since only the old ones' hashes are stored."""
     password = secrets.token_urlsafe(15)
     admin, _ = User.objects.get_or_create(username=ADMIN_USER)
     admin.is_active = admin.is_staff = admin.is_superuser = True
@@ -144,7 +144,7 @@ def _session(
 
 
 def _schedule_return(first: Session, now: datetime) -> None:
-    """A visit still to come. The demo's stations run only the sessions that they are given."""
+    """Schedule a visit for next week. The demo's stations run only the sessions they are given."""
     next_week = now + timedelta(weeks=1)
     others = first.subject.sessions.filter(state="scheduled").exclude(pk=first.pk)
     if first.station and not others.exists():

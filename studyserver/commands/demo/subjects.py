@@ -20,7 +20,7 @@ LAYOUT = "Each subject is a subfolder that holds NAME_eeg.EXT and NAME_events.ts
 
 @dataclass(frozen=True)
 class DemoSubject:
-    """`recordings` is the folder to replay, or None for a simulated subject."""
+    """A subject of the demo. `recordings` is the folder to replay, or None to simulate them."""
 
     code: str
     protocol: Protocol
@@ -52,7 +52,10 @@ def _shortened_water_lucas() -> Protocol:
 
 
 def recorded_subjects(root: Path) -> list[DemoSubject]:
-    """Read every run now, so that a bad file is named before anything has started."""
+    """Make a subject of each subfolder.
+
+    Every run is read now, so that a bad file is named before anything has started.
+    """
     root = root.expanduser().absolute()
     try:
         entries = sorted(root.iterdir())

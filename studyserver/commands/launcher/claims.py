@@ -1,4 +1,4 @@
-"""What a server must have to itself, claimed before anything starts: its folder and its port."""
+"""Claims the data folder and the port before a server starts, since it can share neither."""
 
 import errno
 import socket
@@ -19,7 +19,7 @@ def check_count(option: str, n_processes: int) -> None:
 
 @contextmanager
 def claim_folder(data_dir: Path) -> Iterator[None]:
-    """The kernel holds the lock, so a server that was killed leaves nothing stale."""
+    """Lock the data folder. The kernel holds the lock, so a killed server leaves none behind."""
     lock = FileLock(data_dir / "server.lock", timeout=0)
     try:
         lock.acquire()

@@ -1,4 +1,4 @@
-"""Ctrl-C, `kill` and a closed terminal all mean the same: stop in good order."""
+"""Turns Ctrl-C, `kill` and a closed terminal into an orderly stop."""
 
 import os
 import signal

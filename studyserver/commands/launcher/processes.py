@@ -96,7 +96,10 @@ def _output(log: Path | None) -> contextlib.AbstractContextManager[IO[bytes] | N
 
 
 def python_module(name: str, *arguments: str) -> list[str]:
-    """Run a module of this install. -P keeps the current folder from shadowing our packages."""
+    """The command that runs a module of this install.
+
+    -P keeps the current folder from shadowing our packages.
+    """
     return [sys.executable, "-P", "-m", name, *arguments]
 
 
@@ -107,7 +110,7 @@ def describe_exit(status: int) -> str:
 
 
 def describe_log(program: Program, n_lines: int = 12) -> str:
-    """Say where a failed program's own account is, with the end of it if that is a file."""
+    """Say where a failed program's output is, and quote its end if it is in a log file."""
     if program.log is None:
         return "Its messages are above."
     lines = program.log.read_text(encoding="utf-8", errors="replace").splitlines()

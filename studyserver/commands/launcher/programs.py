@@ -58,7 +58,10 @@ def broker(log_dir: Path | None) -> Program:
 
 
 def _drop_messages(folder: Path, status: int) -> None:
-    """Valkey gives up on a damaged file. The jobs are rows, and the sweeper sends them again."""
+    """Delete the broker's append-only file after a failure, since Valkey won't load a damaged one.
+
+    Jobs are rows, so the sweeper sends them again.
+    """
     if status > 0:
         shutil.rmtree(folder / "appendonlydir", ignore_errors=True)
 
@@ -76,7 +79,7 @@ def web(host: str, *options: str) -> Program:
             "studyserver.asgi:application",
             *options,
             "--log-level=warning",
-            "--no-proxy-headers",  # ODDBALL_TRUSTED_PROXIES says whose to believe.
+            "--no-proxy-headers",  # The server applies ODDBALL_TRUSTED_PROXIES itself.
             "--timeout-graceful-shutdown=2",  # Stations hold requests open, and will ask again.
             "--timeout-keep-alive=75",  # Longer than clients and proxies keep theirs.
         ),
@@ -85,7 +88,7 @@ def web(host: str, *options: str) -> Program:
 
 
 def worker(queues: str, n_processes: int, log_dir: Path | None) -> Program:
-    """queues: one queue's name, or "both"."""
+    """The command of a Celery worker. `queues` is one queue's name, or "both"."""
     argv = python_module(
         "celery",
         "--app=workers.app",
@@ -107,7 +110,7 @@ def worker(queues: str, n_processes: int, log_dir: Path | None) -> Program:
 
 
 def become(program: Program) -> NoReturn:
-    """Replace this process, so that a supervisor's signals reach the program itself."""
+    """Replace this process with the program, so that a supervisor's signals reach it directly."""
     os.execvpe(program.argv[0], list(program.argv), {**os.environ, **program.env})
 
 
@@ -126,7 +129,7 @@ def _shared_env() -> dict[str, str]:
     return {
         **_unless_set(ONE_THREAD_EACH),
         "ODDBALL_DATA_DIR": str(settings.DATA_DIR),
-        # Celery lets this variable overrule its app, which would part it from the web server.
+        # This variable overrides the Celery app's broker, so make it match the web server's.
         "CELERY_BROKER_URL": settings.BROKER_URL,
     }
 

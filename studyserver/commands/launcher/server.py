@@ -31,7 +31,10 @@ MAX_FAILED_STARTS = 3
 
 
 class LocalServer:
-    """Holds the data folder and the port. Nothing runs until `start`."""
+    """A whole server on this computer.
+
+    It claims the data folder and the port at once, and runs nothing until `start`.
+    """
 
     def __init__(
         self, exits: ExitStack, *, host: str, port: int, report: Callable[[str], None]
@@ -60,7 +63,10 @@ class LocalServer:
         self._exits.enter_context(sweeping())
 
     def wait_until(self, condition: Callable[[], bool]) -> None:
-        """Keep the children running meanwhile, and give up if one of them cannot run at all."""
+        """Keep the children running until the condition holds.
+
+        Raise if one of them cannot start.
+        """
         while not condition():
             self._tend()
             for service in self._services:
@@ -97,7 +103,7 @@ class LocalServer:
                 f"{self.url}/api/v1/health",
                 headers={"Host": "localhost"},
                 timeout=5,  # On a busy computer, requests that were given up would pile up.
-                trust_env=False,  # A proxy could not reach this computer's loopback.
+                trust_env=False,  # Ignore proxies, which could not reach this computer's loopback.
             ).is_success
         except httpx.TransportError:
             return False
@@ -105,13 +111,16 @@ class LocalServer:
 
 @contextmanager
 def local_server(*, host: str, port: int, report: Callable[[str], None]) -> Iterator[LocalServer]:
-    """Stops whatever the server has started when the block ends, however it ends."""
+    """Yield a server, and stop whatever it has started when the block ends, however it ends."""
     with ExitStack() as exits:
         yield LocalServer(exits, host=host, port=port, report=report)
 
 
 def _take_back(queue: str, status: int) -> None:
-    """On the embedded broker the dead worker was its queue's only one, so nobody need wait."""
+    """End the leases of a dead worker's jobs, so that they are retried at once.
+
+    Only on the embedded broker is it sure to have been its queue's only worker.
+    """
     if programs.broker_is_embedded():
         with suppress(DatabaseError):  # The leases then run out by themselves.
             leases_end(queue=queue)

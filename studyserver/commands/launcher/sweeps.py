@@ -23,7 +23,7 @@ STOP_GRACE_S = 5
 
 
 def sweep_once() -> bool:
-    """Return whether every part got through. One that fails does not hold up the others."""
+    """Run each sweep, and return whether all succeeded. One that fails does not stop the others."""
     passed = [
         _passes(part) for part in (jobs_sweep, erasures_sweep, uploads_sweep, throttles_sweep)
     ]
@@ -31,7 +31,10 @@ def sweep_once() -> bool:
 
 
 def sweep_until(stop: threading.Event) -> None:
-    """The heartbeat goes on through an outage, which a restart of this process would not mend."""
+    """Sweep every few seconds until stopped.
+
+    The heartbeat goes on through an outage, which a restart of this process would not mend.
+    """
     while not stop.is_set():
         heartbeat_touch()
         if sweep_once():
@@ -42,7 +45,7 @@ def sweep_until(stop: threading.Event) -> None:
 
 @contextmanager
 def sweeping() -> Iterator[None]:
-    """Be the scheduler in a thread, which spares one computer another process."""
+    """Run the scheduler in a thread during the block, which spares one computer another process."""
     stop = threading.Event()
     thread = threading.Thread(target=sweep_until, args=[stop], name="scheduler", daemon=True)
     thread.start()

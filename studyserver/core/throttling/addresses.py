@@ -1,4 +1,7 @@
-"""Whose request it is. Anyone can write a forwarding header, so only a proxy's word counts."""
+"""Finds the client's address.
+
+Anyone can forge a forwarding header, so only trusted proxies' count.
+"""
 
 from ipaddress import IPv4Address, IPv6Address, IPv6Network, ip_address
 
@@ -9,7 +12,10 @@ UNKNOWN = "unknown"
 
 
 def client_address(request: HttpRequest) -> str:
-    """Each proxy appends whom it heard from, so the nearest address that is no proxy's is true."""
+    """The client's address: the last one in X-Forwarded-For that is not a trusted proxy's.
+
+    Each proxy appends the address that it heard from, so earlier ones may be forged.
+    """
     client = _parsed(request.META.get("REMOTE_ADDR", ""))
     hops = request.headers.get("X-Forwarded-For", "").split(",")
     while client and hops and any(client in proxies for proxies in settings.TRUSTED_PROXIES):
@@ -20,7 +26,10 @@ def client_address(request: HttpRequest) -> str:
 
 
 def network_of(text: str) -> str:
-    """One connection to the internet has a whole /64 of IPv6 addresses. Empty if it is neither."""
+    """The address to count failures against, or "" if the text is no IP address.
+
+    For IPv6 it is the /64, since one connection to the internet has all of that.
+    """
     address = _parsed(text)
     if isinstance(address, IPv6Address):
         return str(IPv6Network((int(address), 64), strict=False))

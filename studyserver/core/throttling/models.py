@@ -24,7 +24,7 @@ class Tally(models.Model):
 
 
 class KnownAddress(models.Model):
-    """Where an account has logged in from. Failures elsewhere do not shut it out there."""
+    """An address from which an account has logged in. Failures elsewhere do not block it there."""
 
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
     address = models.CharField(max_length=64)

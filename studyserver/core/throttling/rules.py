@@ -1,4 +1,4 @@
-"""What is counted, and against whom."""
+"""The limits on failed attempts, and whether each counts by account, by address or by both."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -12,7 +12,7 @@ ADDRESS_KNOWN_FOR = timedelta(days=90)
 
 @dataclass(frozen=True)
 class Rule:
-    """what: goes on from "There have been too many"."""
+    """A limit on failures in one period. `what` completes "There have been too many"."""
 
     name: str
     failures: int
@@ -44,8 +44,9 @@ class Counter:
 
 
 def account_key(user: User | None, typed: str = "") -> str:
-    """An unknown name is counted too, or a block would show which accounts exist.
+    """The key to count an account's failures under.
 
+    An unknown name is counted too, or a block would show which accounts exist.
     It may be a password in the wrong field, so only 16 bits of a keyed hash are kept of it.
     """
     if user is not None:

@@ -1,4 +1,4 @@
-"""Failures are counted in the database, which all web processes share and which outlives Redis."""
+"""Counts failed attempts in the database, which web processes share and which outlives Redis."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from studyserver.core.throttling.rules import Counter
 
 @contextmanager
 def attempt(*counters: Counter, wrong: type[Exception]) -> Iterator[None]:
-    """Go around the check of a secret, which must change nothing and raises `wrong` if it fails.
+    """Throttle the check of a secret. The block must change nothing, and raise `wrong` on failure.
 
     Guesses that are sent together all pass the first look. So each verdict is given under a lock
     afterwards, and withheld, right or wrong, if the limit has been reached by then. Nothing is
@@ -55,7 +55,7 @@ def address_note(*, user: User, address: str) -> None:
 
 
 def blocks(tallies: QuerySet[Tally]) -> list[Tally]:
-    """Those that refuse attempts now."""
+    """The tallies that have reached their limit and not yet expired."""
     now = timezone.now()
     return [
         tally
@@ -72,14 +72,17 @@ def throttles_sweep() -> None:
 
 
 def _tallies(counters: Sequence[Counter]) -> QuerySet[Tally]:
-    """Always locked in the order of their rules, so that no two requests wait for each other."""
+    """The counters' rows, ordered by rule so that two requests that lock them cannot deadlock."""
     wanted = Q(*(Q(**counter.key) for counter in counters), _connector=Q.OR)
     return Tally.objects.filter(wanted).order_by("rule")
 
 
 @transaction.atomic
 def _count_failure(counters: Sequence[Counter]) -> None:
-    """A refused attempt is rolled back, so that knocking on does not lengthen a block."""
+    """Add a failure to each counter, or raise if one is full.
+
+    That rolls the others back, so attempts during a block count against nobody.
+    """
     now = timezone.now()
     for counter in sorted(counters, key=lambda counter: counter.rule.name):
         tally, _ = Tally.objects.select_for_update().get_or_create(

@@ -41,7 +41,10 @@ def model_pin(*, model: StoredModel) -> None:
 
 @transaction.atomic
 def model_unpin(*, model: StoredModel) -> None:
-    """The model stays in use until a training beats it, unless it learned from an excluded run."""
+    """Unpin a model.
+
+    It stays in use until a training beats it, unless it learned from an excluded run.
+    """
     if not Lineage.objects.filter(current=model, pinned=True).update(pinned=False):
         raise ConflictError("not-pinned", f"Version {model.version} is not pinned.")
     _withdraw(models_with_excluded_runs().filter(pk=model.pk))
@@ -120,7 +123,10 @@ def _redo(session: Session, paradigm: str) -> None:
 
 
 def _withdraw(models: QuerySet[StoredModel]) -> None:
-    """Where one of these is in use and not pinned, go back to the last sound model, if any."""
+    """Take these models out of use unless pinned, and fall back to the last promoted one.
+
+    A model that learned from an excluded run is passed over.
+    """
     lineages = Lineage.objects.filter(current__in=models, pinned=False).order_by("pk")
     for lineage in lineages.select_for_update(no_key=True):
         sound = lineage.versions.filter(promoted=True).exclude(pk__in=models_with_excluded_runs())
@@ -131,7 +137,10 @@ def _withdraw(models: QuerySet[StoredModel]) -> None:
 
 
 def _analyse_without(models: QuerySet[StoredModel], excluded: StoredRun) -> None:
-    """Online figures stay, because they tell what happened. Offline ones are made again."""
+    """Delete these models' offline results, and queue new analyses.
+
+    Online results stay, because they tell what happened.
+    """
     stale = RunResult.objects.filter(
         model__in=models, mode=RunResult.Mode.OFFLINE, run__excluded_reason=""
     )
@@ -142,7 +151,10 @@ def _analyse_without(models: QuerySet[StoredModel], excluded: StoredRun) -> None
 
 
 def _pool_again(models: QuerySet[StoredModel]) -> None:
-    """The job that made a study model knows a session of the kind that it is for."""
+    """Queue a replacement for each study model among these.
+
+    The job that made one gives a session with the right settings.
+    """
     for key in set(models.filter(lineage__subject=None).values_list("lineage__key", flat=True)):
         if job := Job.objects.filter(kind=Job.Kind.POOL, key=key).first():
             workflow.study_model_outdated(session=job.own_session, paradigm=job.paradigm)

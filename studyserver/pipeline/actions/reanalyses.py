@@ -1,4 +1,7 @@
-"""Start, cancel and retry. A reanalysis writes to nothing but its own parts, jobs and results."""
+"""Start, cancel and retry a reanalysis.
+
+It writes to nothing but its own parts, jobs and results.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -61,7 +64,10 @@ def reanalysis_start(
 
 @transaction.atomic
 def reanalysis_cancel(*, reanalysis: Reanalysis) -> None:
-    """Results so far stay. A job that is running finds its part cancelled, and stores nothing."""
+    """Cancel the parts that wait.
+
+    Results so far stay, and a job that is running finds its part cancelled and stores nothing.
+    """
     parts = reanalysis.parts.all()
     if not parts.filter(state=Part.State.WAITING).update(state=Part.State.CANCELLED):
         raise ConflictError("finished", "This reanalysis has ended, so there is nothing to cancel.")
@@ -77,7 +83,10 @@ def reanalysis_retry(*, reanalysis: Reanalysis) -> None:
 
 
 def reanalyses_forget(*, subject: Subject) -> None:
-    """A job stores results only while it holds its part, so none can arrive after this."""
+    """Delete the subject's parts and their jobs.
+
+    A job stores results only while its part exists, so none can arrive after this.
+    """
     parts = Part.objects.filter(session__subject=subject)
     jobs_of(parts).delete()
     parts.delete()

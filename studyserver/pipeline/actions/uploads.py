@@ -1,4 +1,7 @@
-"""Uploads. Every step is harmless to repeat, since a station asks again when a reply is lost."""
+"""Receives runs in chunks.
+
+Every step is harmless to repeat, since a station asks again when a reply is lost.
+"""
 
 import hashlib
 from uuid import UUID
@@ -75,7 +78,7 @@ def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
     A run that was sealed before, and whose file the store has since lost, is put back.
     """
     with partial_of(run.pk) as partial:
-        run.refresh_from_db()  # A seal that died after its commit has left the file behind.
+        run.refresh_from_db()  # An earlier seal may have committed and died before cleaning up.
         if run.size is not None and (run.size, run.sha256) != (size, sha256):
             partial.remove()
             raise ConflictError(
@@ -105,7 +108,10 @@ def _note_sealed(run: StoredRun, size: int, sha256: str) -> None:
 
 
 def _confirmed(run: StoredRun, partial: Partial) -> UploadState | None:
-    """A station deletes its copy on this word, so the row alone is not enough."""
+    """The state of a finished upload, or None unless the store holds the run intact.
+
+    The file is hashed because the station deletes its copy on this reply.
+    """
     if partial.size == 0:  # Another request may have just sealed the run, and removed the file.
         run.refresh_from_db(fields=["size", "sha256"])
     if run.size is None or stored_hash(run.file_name) != run.sha256:

@@ -39,7 +39,10 @@ class Recipe:
 
 
 def recipe_for(*, reanalysis: Reanalysis, protocol: Protocol, paradigm: str) -> Recipe:
-    """Raise `InputError` if none of the stages that the paradigm is judged by would be left."""
+    """Apply a reanalysis's changes to one paradigm of a protocol.
+
+    Raise `InputError` if they suit none of the stages that the paradigm is judged by.
+    """
     try:
         method = _method(protocol.method, reanalysis.method)
         new_rule = parse_stopping(reanalysis.stopping) if reanalysis.stopping else None
@@ -62,7 +65,7 @@ def recipe_for(*, reanalysis: Reanalysis, protocol: Protocol, paradigm: str) -> 
 
 
 def session_recipe(*, reanalysis: Reanalysis, session: Session, paradigm: str) -> Recipe:
-    """The recipe, if it also suits the channels and the rate that the station really used."""
+    """Make the recipe, and check that it suits the channels and rate that were really recorded."""
     protocol = protocol_parsed(session.protocol)
     recipe = recipe_for(reanalysis=reanalysis, protocol=protocol, paradigm=paradigm)
     processing = recipe.method.preprocessing
@@ -78,7 +81,10 @@ def sentence(cause: object) -> str:
 
 
 def _method(own: MethodSpec, changes: dict[str, Any]) -> MethodSpec:
-    """A method that is named brings its own filters and window, which suit it better."""
+    """Apply the changes to the protocol's method.
+
+    A method that is named starts from its own filters and window, which suit it better.
+    """
     if "name" not in changes:
         return MethodSpec.model_validate(own.model_dump() | changes)
     calibration = own.calibration if METHODS[changes["name"]].learns_alone else "required"

@@ -7,7 +7,7 @@ MAX_NAME = 100
 
 
 class Reanalysis(models.Model):
-    """What was asked for. Its figures are the results that name it.
+    """A request to analyse a study again with other settings. Its results refer to it.
 
     method, stopping: changes to the protocol's own settings, written as a protocol writes them.
     protocol, paradigm: names that narrow it; blank means all.
@@ -32,7 +32,7 @@ class Reanalysis(models.Model):
 
 
 class Part(models.Model):
-    """One paradigm of one session: what one job does. Jobs write to no row that they share.
+    """One paradigm of one session, reanalysed by one job. So no two jobs write to the same row.
 
     problem: why all of it was left out.
     notes: what was left out of it, or what its figures should be read with.

@@ -53,7 +53,10 @@ def jobs_of(parts: QuerySet[Part]) -> QuerySet[Job]:
 
 
 def study_reanalyses(study: Study) -> QuerySet[Any]:
-    """Each with the counts that `Progress.of` reads, so that jobs have no counter to queue at."""
+    """The study's reanalyses, with the counts that `Progress.of` reads.
+
+    Parts are counted on reading, so that jobs do not contend for a counter.
+    """
     states = {state.name.lower(): Q(parts__state=state) for state in Part.State}
     failed = Q(parts__pk__in=_failed_jobs().values("item"))
     states |= {"failed": states["waiting"] & failed, "waiting": states["waiting"] & ~failed}
@@ -66,7 +69,7 @@ def progress_of(reanalysis: Reanalysis) -> Progress:
 
 
 def parts_with_remarks(reanalysis: Reanalysis) -> QuerySet[Part]:
-    """Those that failed, were left out or have notes. `error` is that of a failed job."""
+    """The parts that failed, were left out or have notes. `error` is that of a failed job."""
     error = _failed_jobs().filter(item=OuterRef("pk")).values("error")[:1]
     return (
         reanalysis.parts.filter(

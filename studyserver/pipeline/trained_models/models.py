@@ -46,8 +46,9 @@ class Lineage(models.Model):
 
 
 class StoredModel(models.Model):
-    """ancestry: a hash that stays the same as the model adapts at a station.
+    """One version of a subject's model or of a study model, with its held-out figures.
 
+    ancestry: a hash that stays the same as the model adapts at a station.
     borrowed_runs, subjects: what it learned from besides its training's runs, even by way of
     `study_model`. For a study model, that is everything.
     evidence: held-out AUCs with and without what is borrowed.
@@ -121,7 +122,7 @@ class Training(models.Model):
 
 
 class Delivery(models.Model):
-    """A station has fetched a model."""
+    """The record that a station has fetched a model."""
 
     model = models.ForeignKey(StoredModel, models.CASCADE, related_name="deliveries")
     station = models.ForeignKey(Station, models.CASCADE, related_name="deliveries")

@@ -42,7 +42,10 @@ def current_model(*, session: Session, paradigm: str) -> StoredModel | None:
 
 
 def offered_model(*, session: Session, paradigm: str) -> StoredModel | None:
-    """The subject's own, or where calibration is optional, a study model that was shown to help."""
+    """The model to offer a station: the subject's own, if there is one.
+
+    Otherwise, where calibration is optional, it is a study model that was shown to help.
+    """
     own = current_model(session=session, paradigm=paradigm)
     if own or not calibration_is_optional(session=session, paradigm=paradigm):
         return own
@@ -56,7 +59,7 @@ def calibration_being_checked(*, session: Session, paradigm: str) -> bool:
 
 
 def training_owed(*, session: Session, paradigm: str) -> bool:
-    """Whether some calibration run has not been trained on, and nobody has given up on it."""
+    """Whether there are calibration runs to train on, and no job has failed for good on them."""
     if not session_first_planned(session=session, paradigm=paradigm).needs_training:
         return False
     runs = training_runs(session=session, paradigm=paradigm)
@@ -66,7 +69,7 @@ def training_owed(*, session: Session, paradigm: str) -> bool:
 
 
 def training_settled(*, session: Session, paradigm: str) -> bool:
-    # In the order that a run moves through, so that one which moves on meanwhile is still seen.
+    # Ask about checks first, so that a run whose check ends in between is not missed.
     return not (
         calibration_being_checked(session=session, paradigm=paradigm)
         or training_owed(session=session, paradigm=paradigm)
@@ -75,7 +78,7 @@ def training_settled(*, session: Session, paradigm: str) -> bool:
 
 def model_news(*, session: Session, paradigm: str) -> ModelNews:
     if not session.runs.filter(paradigm=paradigm).exclude(sha256="").exists():
-        # As during a first calibration. Every station that records asks twice a minute.
+        # A shortcut while no run is stored, since every recording station asks twice a minute.
         model = offered_model(session=session, paradigm=paradigm)
         problem = None if model else _other_montage(session, paradigm)
         return ModelNews(model=_info(model) if model else None, settled=True, problem=problem)
@@ -119,7 +122,7 @@ def _other_montage(session: Session, paradigm: str) -> str | None:
 
 
 def station_model(*, station: Station, model_id: int) -> StoredModel:
-    """A model that one of the station's own sessions can use."""
+    """Find a model by id, and refuse unless one of the station's own sessions can use it."""
     model = StoredModel.objects.select_related("lineage").filter(pk=model_id).first()
     if model and model.lineage.study_id and _is_offered_at(station, model):
         return model
@@ -138,7 +141,10 @@ def station_model(*, station: Station, model_id: int) -> StoredModel:
 
 
 def _info(model: StoredModel) -> ModelInfo:
-    """A study model's warnings name other subjects, so they stay on the server."""
+    """Describe a model to a station.
+
+    A study model's warnings name other subjects, so are left out.
+    """
     warnings = model.warnings if model.lineage.subject_id else []
     return ModelInfo(id=model.pk, version=model.version, sha256=model.sha256, warnings=warnings)
 

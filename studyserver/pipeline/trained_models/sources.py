@@ -26,7 +26,11 @@ def calibration_is_optional(*, session: Session, paradigm: str) -> bool:
 
 
 def training_attempts(*, session: Session, paradigm: str) -> QuerySet[StoredRun]:
-    """Calibration, and once a session that may do without it has ended, its cued spelling too."""
+    """Every attempt that the session may train on.
+
+    That is its calibration, and also its cued spelling if calibration is optional and the session
+    has ended.
+    """
     runs = session.runs.filter(paradigm=paradigm)
     ended = Session.objects.filter(pk=session.pk, ended_at__isnull=False)
     if calibration_is_optional(session=session, paradigm=paradigm) and ended.exists():
@@ -66,7 +70,10 @@ def pool_runs(*, session: Session, limit: int) -> list[list[StoredRun]]:
 
 
 def study_key(*, session: Session, paradigm: str) -> str:
-    """Sessions with one key share a study model, whatever their paradigm and order of channels."""
+    """The key of the study model that suits this session.
+
+    It ignores the paradigm and the order of channels.
+    """
     method = session_first_planned(session=session, paradigm=paradigm).method
     settings = method.model_dump(mode="json", exclude={"calibration"})
     return digest([session.subject.study_id, settings, *_set_up(session)])

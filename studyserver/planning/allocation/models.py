@@ -10,7 +10,10 @@ class Scheme(models.TextChoices):
 
 
 class Allocation(models.Model):
-    """The versions of a protocol share one, for as long as they have the same blocks."""
+    """The scheme and seed that order a protocol's blocks.
+
+    Its versions share one for as long as they have the same blocks.
+    """
 
     study = models.ForeignKey(Study, models.CASCADE, related_name="allocations")
     protocol_name = models.CharField(max_length=200)

@@ -17,7 +17,10 @@ def williams_rows(n_blocks: int) -> list[list[int]]:
 
 
 def latin_order(blocks: Sequence[str], seed: int, number: int) -> list[str]:
-    """Slots count from 1. Each round of slots uses every row once, in an order of its own."""
+    """The order of blocks in slot `number`, counted from 1, of a balanced Latin square.
+
+    Each round of slots uses every row once, in an order of its own.
+    """
     names = shuffled(blocks, seed, "names")
     rows = williams_rows(len(blocks))
     turn, index = divmod(number - 1, len(rows))

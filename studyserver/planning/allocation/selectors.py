@@ -11,8 +11,9 @@ from studyserver.planning.subjects.models import Subject
 
 @dataclass(frozen=True)
 class Balance:
-    """places: for each block, how many subjects do it first, second and so on.
+    """How evenly the orders of blocks are spread over the subjects so far.
 
+    places: for each block, how many subjects do it first, second and so on.
     round_size: how many slots complete a Latin square, or None for a random order.
     """
 
@@ -30,7 +31,7 @@ class Balance:
 
 
 def blocks_to_allocate(protocol: ProtocolVersion) -> list[str]:
-    """Empty if the protocol leaves no choice of order."""
+    """The names of the blocks to put in order, or none if the protocol leaves no choice."""
     parsed = protocol_parsed(protocol)
     return sorted(parsed.blocks) if parsed.block_order != "fixed" and len(parsed.blocks) > 1 else []
 

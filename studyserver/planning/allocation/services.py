@@ -18,7 +18,7 @@ from studyserver.planning.subjects.models import Subject
 
 
 def study_lock(*, study_id: int) -> None:
-    """Make others wait until this transaction ends. Slots and times are given out one by one."""
+    """Lock the study until the transaction ends, so slots and times are given out one by one."""
     Study.objects.select_for_update(no_key=True).get(pk=study_id)
 
 
@@ -26,7 +26,7 @@ def study_lock(*, study_id: int) -> None:
 def allocation_choose(
     *, protocol: ProtocolVersion, scheme: str, seed: int | None = None
 ) -> Allocation:
-    """Set how a protocol's blocks are ordered. That is settled once a slot is taken."""
+    """Set how a protocol's blocks are ordered. That cannot change once a slot is taken."""
     blocks = blocks_to_allocate(protocol)
     if not blocks:
         raise RefusalError("no-blocks", f"{protocol} always runs its stages in the same order.")
@@ -57,7 +57,7 @@ def slot_take(
     scheme: str = Scheme.RANDOM,
     seed: int | None = None,
 ) -> Slot | None:
-    """The subject's slot: the one they have, else the first free one. None if they need none.
+    """Return the subject's slot, giving them the first free one if need be. None if they need none.
 
     scheme, seed: used only if no allocation has been chosen yet.
     """

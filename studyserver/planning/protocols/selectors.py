@@ -29,7 +29,7 @@ def protocol_newest(protocol: ProtocolVersion) -> ProtocolVersion:
 
 
 def protocol_stamp(protocol: ProtocolVersion) -> str:
-    """Changes when this version is edited, and when an edit makes or changes a newer one."""
+    """A hash by which to detect a concurrent edit. It covers this version and the newest one."""
     newest = protocol_newest(protocol)
     state = f"{protocol.definition}{newest.version}{newest.definition}"
     return hashlib.sha256(state.encode()).hexdigest()

@@ -18,7 +18,7 @@ Definition = Protocol | dict[str, Any] | str
 def protocol_create(*, study: Study, definition: Definition) -> ProtocolVersion:
     """Check a definition and store it as the next version under its name."""
     parsed = _checked(definition)
-    Study.objects.select_for_update(no_key=True).get(pk=study.pk)  # One version number each.
+    Study.objects.select_for_update(no_key=True).get(pk=study.pk)  # Keeps versions distinct.
     latest = study.protocols.filter(name=parsed.name).aggregate(latest=Max("version"))["latest"]
     return ProtocolVersion.objects.create(
         study=study,
@@ -48,7 +48,10 @@ def protocol_revise(*, protocol: ProtocolVersion, definition: Definition) -> Pro
 def protocol_edit(
     *, protocol: ProtocolVersion, definition: Protocol, seen: str
 ) -> ProtocolVersion | None:
-    """Revise it, unless someone else has since `seen` was its stamp. None: nothing differs."""
+    """Revise a protocol, and refuse if its stamp is no longer `seen`.
+
+    Return None if nothing differs.
+    """
     Study.objects.select_for_update(no_key=True).get(pk=protocol.study_id)  # One editor at a time.
     protocol.refresh_from_db()
     protocol_check_stamp(protocol, seen)
@@ -64,7 +67,7 @@ def protocol_freeze(*, protocol: ProtocolVersion) -> None:
 
 
 def _written(protocol: Protocol) -> str:
-    """What is stored must be small enough to be read back."""
+    """The protocol as JSON. One that is too large to be read back is refused."""
     text = protocol.model_dump_json(indent=2)
     if len(text.encode()) > MAX_PROTOCOL_BYTES:
         raise InputError(

@@ -8,7 +8,10 @@ from studyserver.planning.sessions.models import Session
 
 
 class QuestionnaireVersion(models.Model):
-    """`definition` follows `p300.questionnaires.schema.Questionnaire`, and `key` is its hash."""
+    """One version of a questionnaire.
+
+    `definition` follows `p300.questionnaires.schema.Questionnaire`, and `key` is its hash.
+    """
 
     study = models.ForeignKey(Study, models.PROTECT, related_name="questionnaires")
     name = models.CharField(max_length=60)
@@ -69,7 +72,7 @@ class Response(models.Model):
 
 
 class AnswerLink(Token):
-    """Lets whoever holds it answer one occasion of one session, once."""
+    """A link that lets whoever holds it answer one occasion of one session, once."""
 
     session = models.ForeignKey(Session, models.CASCADE, related_name="answer_links")
     occasion = models.CharField(max_length=100)

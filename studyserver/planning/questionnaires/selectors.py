@@ -30,7 +30,7 @@ class Asked:
 
 @dataclass(frozen=True)
 class Missing:
-    """What a finished session still lacks."""
+    """The questionnaires that a finished session still lacks."""
 
     session: Session
     occasions: list[Occasion]
@@ -41,7 +41,7 @@ def questionnaire_parsed(questionnaire: QuestionnaireVersion) -> Questionnaire:
 
 
 def questionnaires_on_offer(study: Study) -> list[Questionnaire]:
-    """What a protocol may take: the newest version of each, and the built-in ones."""
+    """What a protocol may ask: each questionnaire's newest version, and the built-in ones."""
     newest = {each.name: each for each in study.questionnaires.order_by("name", "version")}
     own = {name: questionnaire_parsed(each) for name, each in newest.items()}
     return list((BUILT_IN | own).values())
@@ -109,7 +109,7 @@ def session_questionnaires(session: Session) -> list[Asked]:
 
 
 def questionnaires_missing(study: Study) -> list[Missing]:
-    """The latest session first. Nobody is chased after they have withdrawn."""
+    """Finished sessions that lack answers, latest first, except those of withdrawn subjects."""
     protocols = study.protocols.in_bulk()
     answered = set(
         Response.objects.filter(questionnaire__study=study).values_list("session_id", "occasion")
@@ -139,7 +139,10 @@ def answers_in_words(questionnaire: Questionnaire, answers: Answers) -> list[tup
 
 @lru_cache(maxsize=512)
 def _occasions(definition: str, block_order: tuple[str, ...]) -> tuple[Occasion, ...]:
-    """A seed shuffles runs only within a stage, so any seed gives the same occasions."""
+    """A protocol's occasions in one order of blocks.
+
+    Any seed will do, since a seed shuffles runs only within a stage.
+    """
     protocol = definition_parsed(definition)
     if not protocol.questionnaires:
         return ()

@@ -100,7 +100,7 @@ def links_revoke(*, session: Session, key: str) -> int:
 
 
 def link_check(*, secret: str) -> AnswerLink:
-    """The link, if it can still be answered. Looking does not use it up."""
+    """Return the link, or refuse if it can no longer be answered. This does not use it up."""
     links = AnswerLink.objects.select_related("session__subject__study", "session__protocol")
     link = links.filter(digest=digest_of(secret)).first()
     if link is None:
@@ -132,7 +132,10 @@ def link_answer(*, secret: str, given: dict[str, object]) -> Response:
 
 
 def _store(session: Session, occasion: Occasion, **fields: Any) -> Response:
-    """A questionnaire that came inside a preset or a pasted protocol joins the study's here."""
+    """Store a response.
+
+    Its questionnaire is added to the study's if it came inside a preset or a pasted protocol.
+    """
     study, asked = session.subject.study, occasion.questionnaire
     version = study.questionnaires.filter(key=asked.key).first()
     return session.responses.create(
@@ -153,11 +156,11 @@ def _columns(parsed: Questionnaire) -> dict[str, str]:
 
 
 def _lock(study: Study) -> None:
-    """One version number each, and no edit in place while a first answer arrives."""
+    """Lock the study, so versions get distinct numbers and no edit races with a first answer."""
     Study.objects.select_for_update(no_key=True).get(pk=study.pk)
 
 
 def _lock_for_answers(session: Session) -> None:
-    """The subject is read afresh under its lock, so that no answer slips in behind an erasure."""
+    """Lock the study, and lock and reload the subject, so that no answer follows an erasure."""
     _lock(session.subject.study)
     session.subject = Subject.objects.select_for_update(no_key=True).get(pk=session.subject_id)

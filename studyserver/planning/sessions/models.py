@@ -41,7 +41,7 @@ class Session(models.Model):
     source = models.CharField(max_length=16, choices=Source, blank=True)
     differences = models.JSONField("differences from the protocol", default=list)
     simulated = models.BooleanField(default=False)
-    # What would have stopped it, had its station been able to ask.
+    # Why the server would have refused its start, if it was recorded offline.
     irregularity = models.TextField(blank=True)
 
     created_at = models.DateTimeField("created", auto_now_add=True)
@@ -80,7 +80,7 @@ OPEN = (Session.State.SCHEDULED, Session.State.RUNNING)
 
 
 class OperatorNote(models.Model):
-    """Words typed at the station, which chooses the id. `position` names a run in the plan."""
+    """A note typed at the station, which chooses the id. `position` names a run in the plan."""
 
     id = models.UUIDField(primary_key=True, editable=False)
     session = models.ForeignKey(Session, models.CASCADE, related_name="notes")

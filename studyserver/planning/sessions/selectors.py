@@ -35,7 +35,7 @@ def station_session(*, station: Station, session_id: UUID) -> Session:
 
 
 def station_open_sessions(*, station: Station) -> QuerySet[Session]:
-    """What the station may run: nothing of a subject who may not take part."""
+    """The sessions that the station may run, without those of subjects who may not take part."""
     subjects = subjects_with_readiness(station.study_id)
     ready = subjects.filter(status=Status.READY)  # type: ignore[misc]  # The query adds this field.
     return (
@@ -52,7 +52,7 @@ def session_obstacle(session: Session) -> str | None:
 
 
 def study_visits(study: Study) -> QuerySet[Session]:
-    """All but the cancelled, the earliest first, each with its subject's `subject_status`."""
+    """The study's visits but the cancelled, earliest first, each with its `subject_status`."""
     subject = subjects_with_readiness(study).filter(pk=OuterRef("subject"))
     status = subject.values_list("status")  # type: ignore[misc]  # The query adds this field.
     return (

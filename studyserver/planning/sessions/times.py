@@ -16,7 +16,7 @@ SET_UP_MIN = 20  # Fitting the cap, checking the signal and clearing up.
 
 
 def visit_length(protocol: ProtocolVersion) -> timedelta:
-    """The protocol at its longest and the set-up, rounded up to five minutes."""
+    """The time to book: the protocol at its longest plus set-up, rounded up to five minutes."""
     return _visit_length(protocol.definition)
 
 

@@ -36,7 +36,10 @@ def station_issue_code(*, station: Station) -> str:
 
 @transaction.atomic
 def station_with_code(*, code: str) -> Station:
-    """It stays locked if the caller has a transaction. Looking does not use the code up."""
+    """Find the station with this enrolment code, without using the code up.
+
+    Its row stays locked if the caller has a transaction.
+    """
     station = Station.objects.select_for_update().filter(code_digest=_code_digest(code)).first()
     if station is None:
         raise UnauthorisedError(
@@ -66,7 +69,7 @@ def station_revoke(*, station: Station) -> None:
 
 
 def station_report(*, station: Station, status: StationStatus) -> None:
-    """One UPDATE, since every station does this every few seconds."""
+    """Store a station's status in one UPDATE, since every station reports every few seconds."""
     report = status.model_dump(mode="json") | {
         "stage": storable(status.stage),
         "warning": storable(status.warning),

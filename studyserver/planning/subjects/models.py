@@ -5,7 +5,10 @@ from studyserver.access.studies.models import Study
 
 
 class Subject(models.Model):
-    """After an erasure this row remains as a tombstone, with the consent history alone."""
+    """A participant, known by a code.
+
+    After an erasure only this row and the consent history remain.
+    """
 
     study = models.ForeignKey(Study, models.PROTECT, related_name="subjects")
     code = models.CharField(
@@ -53,7 +56,7 @@ class Contact(models.Model):
 
 
 class Screening(models.Model):
-    """One asking. A correction is a new row, and the newest yes or no counts."""
+    """One set of screening answers. A correction is a new row, and the newest yes or no counts."""
 
     class Answer(models.TextChoices):
         YES = "yes"

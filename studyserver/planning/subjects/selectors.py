@@ -75,7 +75,7 @@ def subjects_with_readiness(study: Study | int) -> QuerySet[Subject]:
 
 
 def subject_status(subject: Subject) -> Status:
-    """Read afresh, however old the instance is."""
+    """The subject's status, read afresh from the database."""
     found = subjects_with_readiness(subject.study_id).get(pk=subject.pk)
     return Status(vars(found)["status"])
 
@@ -97,7 +97,10 @@ def consent_documents_in_force(study: Study) -> list[ConsentDocument]:
 
 
 def contacts_matching(*, study: Study, words: str) -> list[Contact]:
-    """Those with every word, whatever the case or accents. SQLite folds neither beyond ASCII."""
+    """The contacts that hold every word, whatever the case or accents.
+
+    They are matched in Python, since SQLite folds neither beyond ASCII.
+    """
     wanted = _folded(words).replace(",", " ").split()
     contacts = Contact.objects.filter(subject__study=study).select_related("subject")
     found = []

@@ -34,7 +34,10 @@ def subject_create(
 
 @transaction.atomic
 def subject_set_pilot(*, subject: Subject, pilot: bool) -> None:
-    """Calling someone a pilot after seeing their results would be a way to pick results."""
+    """Make a subject a pilot, or a regular subject, until they are scheduled.
+
+    Any later, it would be a way to pick results.
+    """
     locked = _locked(subject)
     if locked.pilot != pilot and (locked.sessions.exists() or locked.slots.exists()):
         raise ConflictError(
@@ -68,7 +71,7 @@ def screening_record(
     used_bci: str | bool | None = None,
     notes: str = "",
 ) -> Screening:
-    """Each answer is a `Screening.Answer`, or true, false or None for "not asked"."""
+    """Record a screening. Each answer is a `Screening.Answer`, a bool, or None for "not asked"."""
     _locked(subject)
     return Screening.objects.create(
         subject=subject,
@@ -84,7 +87,7 @@ def screening_record(
 def consent_document_create(
     *, study: Study, title: str, text: str, requires_reconsent: bool = False
 ) -> ConsentDocument:
-    Study.objects.select_for_update(no_key=True).get(pk=study.pk)  # One version number each.
+    Study.objects.select_for_update(no_key=True).get(pk=study.pk)  # Keeps versions distinct.
     return ConsentDocument.objects.create(
         study=study,
         version=(study.consent_documents.aggregate(last=Max("version"))["last"] or 0) + 1,
@@ -98,7 +101,7 @@ def consent_document_create(
 def consent_document_edit(
     *, document: ConsentDocument, title: str, text: str, requires_reconsent: bool
 ) -> ConsentDocument:
-    """Return the document that holds the new wording: a new version, if this one is frozen."""
+    """Edit a consent document and return it. If it is frozen, return a new version instead."""
     document = ConsentDocument.objects.select_for_update().get(pk=document.pk)
     if document.consents.exists():
         return consent_document_create(
@@ -118,7 +121,10 @@ def consent_record(
     actor: object,
     date: datetime.date | None = None,
 ) -> Consent:
-    """date: when the subject signed; today if not given. Saying the same twice adds nothing."""
+    """Record consent, unless the same is on record.
+
+    `date` is the day of signing, by default today.
+    """
     if _locked(subject).withdrawn_at:
         raise ConflictError("withdrawn", f"{subject} has withdrawn from the study.")
     ConsentDocument.objects.select_for_update().get(pk=document.pk)  # Waits for an edit.
@@ -163,7 +169,7 @@ def _add_consent(
 
 
 def _locked(subject: Subject) -> Subject:
-    """The lock orders a write against an erasure, so that nothing is stored after it."""
+    """Lock and reload the subject, and refuse an erased one, so no write follows an erasure."""
     subject = Subject.objects.select_for_update(no_key=True).get(pk=subject.pk)
     if subject.erased_at:
         raise ConflictError("erased", f"{subject} is erased, and nothing more can be stored.")
@@ -177,7 +183,10 @@ def _answer(value: str | bool | None) -> Screening.Answer:
 
 
 def _new_code(study: Study) -> str:
-    """Random, so that it tells neither who someone is nor when they joined."""
+    """Draw an unused code.
+
+    It is random, so it tells neither who someone is nor when they joined.
+    """
     while True:
         letters = "".join(secrets.choice(CODE_LETTERS) for _ in range(3))
         digits = "".join(secrets.choice(CODE_DIGITS) for _ in range(3))

@@ -1,4 +1,4 @@
-"""Text from before Unicode, which does not say what its bytes mean."""
+"""Decodes text in legacy code pages, which a file does not name."""
 
 import codecs
 import re
@@ -41,7 +41,10 @@ _SAMPLE_BYTES = 2**16
 
 @dataclass(frozen=True)
 class Decoded:
-    """code_page: empty for Unicode. Any other may be wrong, so a person has to see it."""
+    """Decoded text.
+
+    `code_page` is empty for Unicode; any other is a guess for the user to check.
+    """
 
     content: str
     code_page: str = ""
@@ -60,14 +63,17 @@ def decode(data: bytes, code_page: str = "") -> Decoded:
         if b"\x00" in data:
             raise InputError(f"The file {error}. Choose a CSV or Excel file.") from error
         mixed = data.decode("utf-8", "surrogateescape")
-        # Two-byte alphabets often pass for UTF-8 by chance, but their misfits come in clusters.
+        # Two-byte encodings are often partly valid UTF-8, but their invalid bytes come in clusters.
         likely = _likeliest(data) if _CLUSTER.search(mixed) else _MIXED
     chosen = code_page or likely
     return Decoded(decode_text(_read_as(data, chosen).encode()).content, chosen)
 
 
 def readings(data: bytes) -> dict[str, str]:
-    """Each code page's label, with a cell as it reads it. A few names are too little to go by."""
+    """Label each code page with a sample cell as it decodes it, for the user to choose from.
+
+    A few names are too little for a sure guess.
+    """
     cell = next((cell for cell in re.split(rb'[\x00-\x1f,;"]', data) if not cell.isascii()), b"")
     return {name: f"{label}: {_read_as(cell, name)[:24]}" for name, label in CODE_PAGES.items()}
 

@@ -1,4 +1,4 @@
-"""Dates of birth in any spelling. What a column leaves open is asked, never guessed."""
+"""Reads dates of birth in any spelling. Where a column is ambiguous the user is asked."""
 
 import re
 from collections.abc import Iterable
@@ -35,14 +35,14 @@ _SERIAL_ZERO = date(1899, 12, 30)
 
 @dataclass(frozen=True)
 class _Meaning:
-    """order: empty if the spelling leaves no doubt."""
+    """One way to read a date. `order` is empty if the spelling leaves no doubt."""
 
     day: date
     order: str = ""
 
 
 class DateColumn:
-    """Reads each cell in the light of the others.
+    """Reads a column of dates, using all its cells to settle the order of day, month and year.
 
     order: one of ORDERS, for when no cell shows it. century: "1900" or "2000", for two-digit years
     that could be in either.
@@ -72,7 +72,7 @@ class DateColumn:
         )
 
     def read(self, cell: str) -> date:
-        """Raises ValueError with the cause."""
+        """The cell's date. Raises ValueError if it is no date, or could be several."""
         days = {meaning.day for meaning in self._left(cell, self._orders, self._century)}
         if not days:
             raise ValueError(

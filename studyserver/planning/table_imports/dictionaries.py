@@ -57,7 +57,7 @@ class Form:
 
     @property
     def questionnaire(self) -> Questionnaire:
-        """Only for a form with items."""
+        """The form as a questionnaire. It must have items."""
         return Questionnaire(
             name=self.name,
             title=self.title,
@@ -115,7 +115,7 @@ def _form(forms: dict[str, Form], found: Field) -> Form:
 
 
 def _misfit(form: Form, found: Field, names: set[str], *, first: bool) -> str:
-    """What is wrong with a field only in the light of the others."""
+    """Why a field cannot join its form, given the other fields, or "" if it can."""
     if not found["form"] or not found["name"]:
         return "Its field name or form name is empty."
     if first and found["type"] == "text" and _RECORD_ID.search(f"{found['name']} {found['label']}"):

@@ -30,7 +30,10 @@ _BEHAVIOUR = re.compile(r"@(HIDDEN(-SURVEY)?|CALCTEXT|CALCDATE|READONLY(-SURVEY)
 
 
 def question(field: Field, *, heading: str = "") -> Item:
-    """heading: the section header to show with it. Raises InputError with the reason."""
+    """Turn a field into a question, or raise InputError with the reason why it cannot be one.
+
+    heading: the section header to show with it.
+    """
     kind = field["type"]
     _check_askable(field, kind)
     shared = {

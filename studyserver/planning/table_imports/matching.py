@@ -1,4 +1,7 @@
-"""Which subject a roster's row is. A doubt becomes a problem: a wrong match overwrites a person."""
+"""Matches a roster's rows to subjects.
+
+An unsure match is refused: a wrong one overwrites a person.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -18,7 +21,7 @@ class DoubtError(ValueError):
 
 @dataclass(eq=False)
 class Known:
-    """A subject, or someone whom an earlier row adds. row: the one that has claimed them."""
+    """A subject, or someone whom an earlier row adds. `row` is the row that has matched them."""
 
     marks: dict[str, str]
     subject: Subject | None = None
@@ -94,7 +97,10 @@ def _compare(ours: dict[str, str], theirs: dict[str, str]) -> tuple[set[str], se
 
 
 def _is_same(ours: dict[str, str], theirs: dict[str, str]) -> bool | None:
-    """For two who share a name or an e-mail, but no code or ID. None: it cannot be told."""
+    """Whether two who share a name or an e-mail, but no code or ID, are one person.
+
+    None if unsure.
+    """
     agree, differ = _compare(ours, theirs)
     confirmed = "name" in agree and bool(agree & _DETAILS)
     if "code" in ours or "external_id" in differ:

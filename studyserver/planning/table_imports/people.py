@@ -24,7 +24,10 @@ _SPOILT = re.compile(r"#[A-Z/0]+[!?]|#{3,}|\d[.,]\d+E\+\d+")
 
 @dataclass
 class Person:
-    """contact: the fields of `Contact` that the row fills. An empty cell says nothing."""
+    """One row of a roster.
+
+    contact: the fields of `Contact` that the row fills. An empty cell changes nothing.
+    """
 
     row: int
     code: str = ""

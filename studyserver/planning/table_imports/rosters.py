@@ -1,4 +1,4 @@
-"""What a roster would do to a study, and doing it."""
+"""Plans what a roster would change in a study, and applies that plan."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -53,7 +53,11 @@ def roster_plan(*, study: Study, people: list[Person]) -> list[Step]:
 
 @transaction.atomic
 def roster_apply(*, study: Study, steps: list[Step], actor: object) -> None:
-    """Plan and apply under one lock on the study, or two clicks would both add everyone."""
+    """Add and update subjects as planned.
+
+    The caller must plan and apply under one lock on the study, or two clicks would both add
+    everyone.
+    """
     _add_all(study, [step.person for step in steps if step.action == "add"], actor)
     for step in steps:
         if step.action == "update" and step.subject:
@@ -109,7 +113,7 @@ def _obstacle(subject: Subject, changes: list[str]) -> str:
 
 
 def _add_all(study: Study, people: list[Person], actor: object) -> None:
-    """In bulk, because stations wait to write while an import holds the database."""
+    """Add subjects in bulk, because stations wait to write while an import holds the database."""
     taken = {code.upper() for code in study.subjects.values_list("code", flat=True)}
     taken |= {person.code.upper() for person in people}
     subjects = Subject.objects.bulk_create(

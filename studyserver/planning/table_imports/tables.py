@@ -28,7 +28,10 @@ Recogniser = Callable[[str], str]
 
 @dataclass(frozen=True)
 class Row:
-    """number: as a spreadsheet shows it, so a line break in a cell does not count."""
+    """A row's cells.
+
+    `number` is as a spreadsheet shows it, so line breaks in cells do not count.
+    """
 
     number: int
     cells: list[str]
@@ -36,7 +39,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """Each row has a cell for each heading. It has more only if it overflows the header."""
+    """A header and its rows.
+
+    Each row has a cell for each heading, and more only if it overflows.
+    """
 
     header: Row
     rows: list[Row]
@@ -67,7 +73,10 @@ def plain(heading: str) -> str:
 def read_table(
     data: bytes, recognise: Recogniser, *, code_page: str = "", sheet: str = ""
 ) -> Table:
-    """The header is the row with most known headings, on any sheet and with any separator."""
+    """Read a table.
+
+    Its header is the row with most known headings, on any sheet and with any separator.
+    """
     if len(data) > MAX_BYTES:
         raise InputError(f"The file is larger than the limit of {MAX_BYTES // 2**20} MiB.")
     workbook = is_workbook(data)

@@ -1,4 +1,4 @@
-"""A process with no port shows that it is well by the age of a file."""
+"""Touches a file whose age tells a health check that a process with no port is alive."""
 
 import logging
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The two forms of a log line. The settings load this, so it imports nothing of Django's."""
+"""Plain and JSON log formatters. The settings load this, so it imports nothing of Django's."""
 
 import json
 import logging

@@ -61,7 +61,10 @@ _lock = threading.Lock()
 
 
 def readiness() -> dict[str, bool]:
-    """Callers share a check that is under way, so one that hangs ties up one thread at most."""
+    """Run every check, and return which passed in time.
+
+    Callers share a check that is under way, so one that hangs ties up one thread at most.
+    """
     with _lock:
         for name in CHECKS:
             if name not in _latest or _latest[name].done():

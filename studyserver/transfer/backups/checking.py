@@ -31,14 +31,17 @@ class Damage:
 
 
 class Inspection:
-    """strays: files that nothing names. Both fields are complete once `damage` is exhausted."""
+    """Checks the hash of every stored file.
+
+    strays: files that no row names. Both fields are complete once `damage` is exhausted.
+    """
 
     def __init__(self) -> None:
         self.n_checked = 0
         self.strays: list[str] = []
 
     def damage(self) -> Iterator[Damage]:
-        # A sixteenth at a time, so that no query stays open while files are read.
+        # One hash prefix at a time, so that no query stays open while files are read.
         for prefix in "0123456789abcdef":
             for claim in list(store.claims(apps, prefix)):
                 if (fault := self._fault(claim)) and store.is_claimed(apps, claim):

@@ -29,8 +29,9 @@ FILES = "files/"
 
 
 class Manifest(BaseModel):
-    """migrations: the applied ones, by app. rows: how many each table has, if it has any.
+    """The contents of backup.json.
 
+    migrations: the applied ones, by app. rows: how many each table has, if it has any.
     damage: what was wrong with the server's own files when they were copied.
     """
 
@@ -136,7 +137,10 @@ def private_file(path: Path) -> Iterator[IO[bytes]]:
 
 
 def lines_write(path: Path, values: Iterable[object]) -> int:
-    """Python's JSON keeps every digit of a float, and `str` every microsecond of a time."""
+    """Write values as gzipped JSON lines, and return their number.
+
+    Python's JSON keeps every digit of a float, and `str` every microsecond of a time.
+    """
     count = 0
     with private_file(path) as stream, gzip.GzipFile("", "wb", 3, stream, mtime=0) as packed:
         for value in values:

@@ -1,4 +1,7 @@
-"""Rows first, from one moment, then files. A file is always stored before the row that names it."""
+"""Makes a backup: the rows from one snapshot, then the files.
+
+A file is always stored before the row that names it, so none is missed.
+"""
 
 import hashlib
 import os
@@ -127,7 +130,10 @@ class _Writer:
 
 
 def _is_ownerless(name: str, imports: set[str]) -> bool:
-    """A recording that came after the rows did. Once restored, no erasure could find it."""
+    """Whether this is a recording that arrived after the snapshot of the rows.
+
+    It is left out, because once restored no erasure could find it.
+    """
     if name.startswith(f"{store.IMPORTS}/"):
         return name.rpartition("/")[0] not in imports
     return name.startswith(f"{store.RUNS}/")

@@ -1,4 +1,4 @@
-"""Files first, then the whole database in one transaction, so that a failure leaves no rows."""
+"""Restores a backup: files, then the database in one transaction, so a failure leaves no rows."""
 
 from contextlib import suppress
 
@@ -19,7 +19,7 @@ from studyserver.transfer.backups import schema, store
 from studyserver.transfer.backups.folder import FILES, Backup, table_path
 from studyserver.transfer.backups.rows import rows_load
 
-# Whatever people enter hangs on one of these. Other rows are a running server's own notes.
+# All users' data belongs to one of these. A new server writes other rows by itself.
 ROOTS = (Study, User, Group)
 
 
@@ -71,7 +71,7 @@ def _require_empty() -> None:
 
 
 def _restore_files(backup: Backup, added: list[str]) -> None:
-    """The store may have outlived its database, so what is there and right is left alone."""
+    """Copy the backup's files into the store, except those that are there already and intact."""
     for item in backup.items():
         if not item.path.startswith(FILES):
             continue
@@ -85,7 +85,11 @@ def _restore_files(backup: Backup, added: list[str]) -> None:
 
 
 def _take_back(added: list[str]) -> None:
-    """Unless rows may need them, as when another restore has won. Stray files do no harm."""
+    """Delete the files that a failed restore added.
+
+    They stay if the database has data, as when another restore has finished first. Stray files do
+    no harm.
+    """
     with suppress(Exception):  # The first failure is the one to report.
         if not _holds_data():
             for name in added:
@@ -113,6 +117,6 @@ def _restore_database(backup: Backup, migrations: Migrations) -> None:
     schema.migrate_to(migrations_known())
     ContentType.objects.clear_cache()
     emit_post_migrate_signal(verbosity=0, interactive=False, db=connection.alias)
-    # Their messages and their workers stayed behind. The next sweep sends them.
+    # Pending jobs have no message or worker on this server, so have the next sweep send them.
     pending = Job.objects.filter(state__in=PENDING)
     pending.update(state=Job.State.QUEUED, lease=None, sent_at=None, due_at=timezone.now())

@@ -28,7 +28,7 @@ def rows_dump(model: type[models.Model], path: Path) -> int:
 
 
 def rows_load(model: type[models.Model], path: Path) -> None:
-    """Plain INSERTs, since saving through the ORM would set `auto_now` fields afresh."""
+    """Load a table's rows with plain INSERTs, since the ORM would set `auto_now` fields afresh."""
     lines = lines_read(path)
     by_name = {field.attname: field for field in model._meta.fields}
     fields = [by_name[name] for name in next(lines)]

@@ -16,7 +16,7 @@ from studyserver.core.migration_state import Migrations, migrations_applied
 
 @cache
 def apps_after(migrations: Migrations) -> Apps:
-    """These models have no managers, methods or signal receivers of ours."""
+    """The models as these migrations leave them, with no managers, methods or receivers of ours."""
     return MigrationLoader(None).project_state(sorted(migrations)).apps
 
 
@@ -29,7 +29,7 @@ def tables_of(apps: Apps) -> dict[str, type[Model]]:
 
 
 def migrate_to(migrations: Migrations) -> None:
-    """Apply those that the database lacks."""
+    """Apply those of these migrations that the database lacks."""
 
     def settle(action: str, *_: object) -> None:
         # PostgreSQL will not alter a table while checks on its changed rows are deferred.
@@ -50,7 +50,7 @@ def migrate_to(migrations: Migrations) -> None:
 
 
 def tables_drop(apps: Apps) -> None:
-    """Going back by dropping everything asks no migration to be reversible."""
+    """Drop every table, so that going back to an older schema needs no reversible migrations."""
     with connection.schema_editor() as editor:
         for model in tables_of(apps).values():
             table = editor.quote_name(model._meta.db_table)
@@ -60,7 +60,7 @@ def tables_drop(apps: Apps) -> None:
 
 @contextmanager
 def snapshot() -> Iterator[None]:
-    """Every query inside sees the same moment, and no writer waits for it."""
+    """Give every query in the block the same view of the database, without blocking writers."""
     if connection.vendor == "sqlite":
         # `atomic` would take the write lock, as the settings have every transaction do.
         with connection.cursor() as cursor:

@@ -14,7 +14,7 @@ RUNS, MODELS, IMPORTS = "runs", "models", "imports"
 
 
 class Claim(NamedTuple):
-    """A row's word that a file exists. about: whose it is, in words."""
+    """A file that a database row refers to. `about` says whose it is, in words."""
 
     name: str
     sha256: str
@@ -22,7 +22,7 @@ class Claim(NamedTuple):
 
 
 def claims(apps: Apps, prefix: str = "") -> Iterator[Claim]:
-    """Runs and registered models whose hashes begin with `prefix`."""
+    """The files of the runs and registered models whose hashes begin with `prefix`."""
 
     def rows(label: str, *columns: str) -> Iterator[tuple[Any, ...]]:
         named = apps.get_model(label)._base_manager.exclude(sha256="").order_by()
@@ -41,7 +41,7 @@ def claims(apps: Apps, prefix: str = "") -> Iterator[Claim]:
 
 
 def is_claimed(apps: Apps, claim: Claim) -> bool:
-    """Ask again, since an erasure may have taken the row and its file meanwhile."""
+    """Whether a row still refers to the file. An erasure may have deleted both meanwhile."""
     return any(other.name == claim.name for other in claims(apps, claim.sha256))
 
 
@@ -55,7 +55,10 @@ def imports_open(apps: Apps) -> set[str]:
 
 
 def stored_names(folder: str = "") -> Iterator[str]:
-    """In order, and one folder's listing at a time. Hidden files are drafts, or not ours."""
+    """Every stored file's name, in order, listing one folder at a time.
+
+    Hidden files are skipped: they are drafts, or not ours.
+    """
     try:
         folders, files = default_storage.listdir(folder)
     except FileNotFoundError:

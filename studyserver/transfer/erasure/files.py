@@ -1,4 +1,7 @@
-"""The part of an erasure that no transaction can hold. Each step is harmless to repeat."""
+"""Deletes an erased subject's files, which no transaction can do.
+
+Each step is harmless to repeat.
+"""
 
 import logging
 from collections.abc import Iterator
@@ -24,7 +27,7 @@ UNCLAIMED_AFTER = timedelta(minutes=10)  # A model's row follows its file within
 
 
 def erasures_sweep() -> None:
-    """Finish what a crash cut short, and look once more when running jobs have long ended."""
+    """Finish erasures that a crash cut short, and repeat each once running jobs have ended."""
     now = timezone.now()
     owed = Erasure.objects.filter(rechecked_at=None)
     for erasure in owed.filter(finished_at=None, subject__erased_at__lte=now - GRACE):
@@ -38,7 +41,10 @@ def erasures_sweep() -> None:
 
 
 def erasure_try(*, erasure: Erasure) -> None:
-    """A failure leaves `finished_at` empty, for the subject's page and the sweeper to see."""
+    """Delete the files and scrub the database.
+
+    A failure leaves `finished_at` empty, for the subject's page and the sweeper to see.
+    """
     try:
         _remove_files(erasure)
         _scrub_database()
@@ -68,7 +74,7 @@ def _remove_run(sha256: str) -> None:
 
 
 def _remove_unclaimed_models() -> None:
-    """A training that was running at the erasure stored its file, and then could not finish."""
+    """Delete model files that no row names, as a training leaves if an erasure cuts it short."""
     claimed = set(StoredModel.objects.values_list("sha256", flat=True))
     for hashes in RunResult.objects.values_list("model_hashes", flat=True).iterator():
         claimed.update(hashes)
@@ -90,7 +96,7 @@ def _model_files() -> Iterator[tuple[str, str]]:
 
 
 def _scrub_database() -> None:
-    """SQLite keeps deleted rows in free pages and in its log until both are rewritten."""
+    """Rewrite SQLite's file and empty its log, since both keep deleted rows until then."""
     if connection.vendor != "sqlite":
         return
     with connection.cursor() as cursor:

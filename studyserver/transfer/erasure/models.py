@@ -4,8 +4,9 @@ from studyserver.planning.subjects.models import Subject
 
 
 class Erasure(models.Model):
-    """The files that an erasure owes. It commits with the deletion of the rows that named them.
+    """The files that an erasure must delete.
 
+    It commits with the deletion of the rows that named them.
     finished_at: the files are gone. rechecked_at: so is whatever a busy worker wrote meanwhile.
     """
 

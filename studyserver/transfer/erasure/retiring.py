@@ -11,7 +11,10 @@ from studyserver.pipeline.trained_models.sources import models_with_excluded_run
 
 
 def models_retire(*, models: list[StoredModel]) -> None:
-    """Results keep their figures and their models' hashes. The caller holds the lineages' locks."""
+    """Delete these models, fall back to earlier ones, and queue new trainings.
+
+    Results keep their figures and their models' hashes. The caller holds the lineages' locks.
+    """
     trainings = Training.objects.filter(model__in=models)
     owed = [(one.session, one.paradigm) for one in trainings.filter(outdated=False).order_by("id")]
     in_use = list(Lineage.objects.filter(current__in=models))

@@ -63,7 +63,7 @@ def _delete_rows(subject: Subject) -> Erasure:
         n_runs=len(files),
         n_retired=len(retired),
     )
-    # Subjects share a study model's job, and it may hang on one of this one's sessions.
+    # A study model's job serves all subjects, but may belong to one of this subject's sessions.
     pooling = Job.objects.filter(session__subject=subject, kind=Job.Kind.POOL)
     keys = set(pooling.values_list("key", flat=True))
     keys |= {model.lineage.key for model in retired if model.lineage.study_id}
@@ -82,7 +82,10 @@ def _delete_rows(subject: Subject) -> Erasure:
 
 
 def _model_hashes(subject: Subject, models: list[StoredModel]) -> list[str]:
-    """Their files, and the copies that adapted at a station, which only results name."""
+    """The hashes of these models, and of their copies that adapted at a station.
+
+    Only results name those copies.
+    """
     affected = Q(run__session__subject=subject) | Q(model__in=models)
     copies = _named_by(affected) - _named_by(~affected)
     return sorted(copies | {model.sha256 for model in models})

@@ -1,4 +1,4 @@
-"""What an import is told, and what it reports. Pages use these, so they load no reader."""
+"""An import's settings and its report. They stand apart so that pages need not load the readers."""
 
 from uuid import UUID
 
@@ -6,8 +6,9 @@ from pydantic import BaseModel, JsonValue
 
 
 class Choices(BaseModel):
-    """hints: the fields of `p300.recordings.formats.Hints`. mapping: the text of a marker mapping.
+    """The user's settings for an import.
 
+    hints: the fields of `p300.recordings.formats.Hints`. mapping: the text of a marker mapping.
     calibration: how many runs of each visit calibrate; by default the first half.
     """
 
@@ -50,7 +51,10 @@ class Finding(BaseModel):
 
 
 class Outcome(BaseModel):
-    """problem: one that belongs to no single file. lines: what was done, or would be."""
+    """The report of an import.
+
+    problem: one that belongs to no single file. lines: what was done, or would be.
+    """
 
     files: list[Finding] = []
     problem: str = ""

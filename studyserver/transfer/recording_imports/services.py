@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 RECHECK_FOR = timedelta(hours=1)
 
 
-# Consent that is merely not on record is the importer's to confirm.
+# A missing consent record does not bar an import: the importer confirms that there was consent.
 _REFUSED = (Status.ERASED, Status.WITHDRAWN, Status.REVOKED)
 
 
@@ -47,7 +47,10 @@ def upload_create(
     choices: Choices,
     actor: object,
 ) -> Upload:
-    """The row comes before the files, so that whatever a crash leaves behind will expire."""
+    """Stage the files and queue their reading.
+
+    The row comes before the files, so that whatever a crash leaves behind will expire.
+    """
     upload = Upload.objects.create(
         study=study,
         subject_code=subject_code,
@@ -106,7 +109,7 @@ def upload_end(*, upload: Upload, state: str) -> None:
 
 
 def uploads_erase(*, subject: Subject) -> None:
-    """End every upload that may hold this subject, which those of several subjects all may."""
+    """Discard every upload that may hold this subject, which includes any of several subjects."""
     uploads = Upload.objects.filter(study=subject.study_id)
     uploads.filter(subject_code=subject.code).update(outcome=None)
     _end(uploads.filter(subject_code__in=[subject.code, ""]), Upload.State.DISCARDED)

@@ -25,7 +25,10 @@ def originals_stage(upload: Upload, files: Sequence["File[Any]"]) -> None:
 
 
 def originals_fetch(upload: Upload, folder: Path) -> list[Path]:
-    """Copy them under their own names, by which headers and tables find each other."""
+    """Copy the staged files into `folder` under their original names.
+
+    Headers and tables find each other by those.
+    """
     folder.mkdir(parents=True)
     with blob_open(_name(upload, _NAMES)) as listed:
         names = json.load(listed)
@@ -49,7 +52,10 @@ def note_read(upload: Upload, note: str) -> bytes | None:
 
 
 def workbench(upload: Upload) -> Path:
-    """Where a worker unpacks. The place is fixed, so that what a killed one left is found."""
+    """The folder in which a worker unpacks.
+
+    It is fixed, so that a killed worker's files are found.
+    """
     return Path(settings.UPLOAD_DIR, f"import-{upload.token}")
 
 

@@ -1,4 +1,4 @@
-"""The one gate in front of every page of a study."""
+"""The access check in front of every page of a study."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Member:
 
 
 def member_of(*, user: User, slug: str) -> Member | None:
-    """The server's administrators coordinate every study."""
+    """The user's membership of the study, or None. Server administrators coordinate every study."""
     if user.is_superuser:
         study = Study.objects.filter(slug=slug).first()
         return Member(user, study, Role.COORDINATOR, sees_names=True) if study else None

@@ -25,7 +25,10 @@ def page(
 def shown_once(
     request: HttpRequest, member: Member, what: str, *, tab: str, secret: str, advice: str
 ) -> TemplateResponse:
-    """End a change that made a secret. A flash message would leave the secret in a cookie."""
+    """Audit a change, and show the secret that it made.
+
+    A flash message would leave the secret in a cookie.
+    """
     audit_record(study=member.study, actor=member.user, what=what)
     details = {"what": what, "secret": secret, "advice": advice, "back": member.url(tab)}
     return page(request, member, "study/shown_once.html", title="Copy this now", tab=tab, **details)
@@ -42,12 +45,12 @@ def confirmation(
 def done(
     request: HttpRequest, member: Member, what: str, then: str, *arguments: object
 ) -> HttpResponseRedirect:
-    """End a change: put it in the audit trail, tell the user, and go to the page `then`."""
+    """Put a change in the audit trail, tell the user, and redirect to the page `then`."""
     audit_record(study=member.study, actor=member.user, what=what)
     messages.success(request, what)
     return HttpResponseRedirect(member.url(then, *arguments))
 
 
 def paged(request: HttpRequest, rows: Any) -> Page[Any]:
-    """For study/pager.html."""
+    """The page of rows that the request asks for, as study/pager.html takes it."""
     return Paginator(rows, PAGE_SIZE).get_page(request.GET.get("page"))

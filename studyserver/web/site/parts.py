@@ -13,7 +13,10 @@ NOTHING = "–"
 
 
 class ReadOnly:
-    """Rows change through a study's pages, which apply its rules and keep its audit trail."""
+    """Makes an admin class read-only.
+
+    Rows change through a study's pages, which apply its rules and keep its audit trail.
+    """
 
     def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
@@ -37,7 +40,7 @@ def link(row: Model | None, text: object = None) -> str:
 
 
 def badge(text: str, tone: str) -> str:
-    """`tone` is a state's name. oddball/admin.css gives each its colour."""
+    """A coloured label. `tone` is a state's name, to which oddball/admin.css gives a colour."""
     return format_html('<span class="badge badge-{}">{}</span>', tone, text)
 
 

@@ -48,7 +48,7 @@ class Console(admin.AdminSite):
             return wait_page(request, refusal)
 
     def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Any:
-        """The tables hold every study's rows, so no permission short of superuser opens them."""
+        """Restrict the admin's tables to superusers, since they hold every study's rows."""
 
         @wraps(view)
         def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:

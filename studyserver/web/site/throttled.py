@@ -26,7 +26,7 @@ class LoginForm(AdminAuthenticationForm):
 
 
 class PasswordForm(AdminPasswordChangeForm):
-    """Whoever finds a browser left logged in must not be able to guess its password here."""
+    """Throttles the password change, so that a browser left logged in can't be used to guess it."""
 
     def clean_old_password(self) -> str:
         with attempt(Counter(PASSWORD_CHANGE, account_key(self.user)), wrong=ValidationError):

@@ -74,7 +74,7 @@ class Command(BaseCommand):
     def _demonstrate(self, subjects: Sequence[DemoSubject], port: int) -> None:
         access_path = settings.DATA_DIR / "demo.json"
         with local_server(host=DEFAULT_HOST, port=port, report=self._say) as server:
-            access_path.unlink(missing_ok=True)  # Not sooner: it may be a running demo's.
+            access_path.unlink(missing_ok=True)  # Safe now that the folder is locked.
             study = self._run_study(server, subjects)
             access = demo_grant_access(study=study, url=server.url)
             self._say(invitation(access, access_path))
@@ -111,7 +111,7 @@ class Command(BaseCommand):
     def _run_stations(
         self, server: LocalServer, study: Study, plans: Sequence[StationPlan]
     ) -> list[str]:
-        """Return once the stations and the workers have finished, with what went wrong."""
+        """Run the stations, wait for them and for the workers, and return what went wrong."""
         progress = Progress([visit for plan in plans for visit in plan.visits])
 
         def follow(is_over: Callable[[], bool]) -> None:
@@ -136,7 +136,7 @@ class Command(BaseCommand):
                 exits.callback(stations[-1].stop)
 
             follow(lambda: sum(station.advance() for station in stations) == len(stations))
-        # Not sooner: stopping a station ends its failed sessions, which queues their analyses.
+        # Wait after the stations have stopped, which ends failed sessions and queues analyses.
         follow(lambda: not jobs_pending(study=study))
         return [*(text for station in stations for text in station.problems), *progress.problems()]
 

@@ -77,7 +77,7 @@ def _welcome(url: str, host: str) -> list[str]:
 
 
 def _own_command() -> str:
-    """What to type elsewhere: after `make`, the command is in .venv/ and not on the path."""
+    """The path to `oddball-server` for the user to type. After `make` it is only in .venv/."""
     if shutil.which("oddball-server"):
         return "oddball-server"
     return shlex.quote(str(Path(sys.executable).with_name("oddball-server")))

@@ -22,6 +22,6 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, host: str, port: int, processes: int, **options: Any) -> None:
         check_count("--processes", processes)
-        claim_port(host, port).close()  # For its plain words about a port that cannot be had.
+        claim_port(host, port).close()  # Gives a clear error if the port cannot be used.
         where = f"--host={host}", f"--port={port}"
         programs.become(programs.web(host, *where, f"--workers={processes}"))

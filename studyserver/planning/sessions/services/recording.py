@@ -96,7 +96,7 @@ def _note_first_start(session: Session) -> None:
 
 
 def not_ahead(at: datetime | None) -> datetime:
-    """A station's word for when something happened, unless its clock runs ahead of ours."""
+    """The time that a station gave, or now if it gave none or its clock runs ahead of ours."""
     now = timezone.now()
     return now if at is None or at > now else at
 

@@ -22,7 +22,7 @@ from studyserver.planning.subjects.models import Subject
 
 
 class ClashError(ConflictError):
-    """free_at: when the visit that is in the way should end."""
+    """A visit overlaps another. `free_at` is when that other one should end."""
 
     def __init__(self, detail: str, free_at: datetime) -> None:
         super().__init__("clash", detail)
@@ -75,7 +75,7 @@ def visits_schedule(
     days_apart: int = 7,
     scheme: str = Scheme.RANDOM,
 ) -> list[Session]:
-    """Plan subjects one after another, on each of `n_visits` days. One clash and none is kept."""
+    """Schedule subjects one after another, on each of `n_visits` days. A clash undoes them all."""
     length = length or visit_length(protocol)
     zone = station.study.zone
     sessions = []
@@ -139,7 +139,7 @@ def session_move(
     scheduled_at: datetime | None,
     length: timedelta | None = None,
 ) -> Session:
-    """Return the visit in its new place.
+    """Move a visit that has not started, and return it in its new place.
 
     On another station it is a new session. The old one is cancelled and stays with its station,
     which may have run it without the server and must still be able to upload.

@@ -8,7 +8,7 @@ from p300.errors import InputError
 
 
 class BackupCommand(BaseCommand):
-    """Exits with 1 for damage that it found, and with 2 if it could not do its work."""
+    """A command that exits with 1 if it finds damage, and with 2 if it cannot do its work."""
 
     requires_system_checks: list[str] = []
 

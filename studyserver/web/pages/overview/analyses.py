@@ -14,7 +14,7 @@ from studyserver.web.site.parts import lines
 
 
 def report_link(session: Session) -> str:
-    """The link, if there is anything to show, and the state of what is missing."""
+    """The link to the session's report, if any, with notes on what is pending or has failed."""
     notes = []
     if session.analyses.exclude(content="").exists():
         address = reverse("admin:study_sessions_session_report", args=[session.pk])
@@ -40,7 +40,7 @@ def report_response(session: Session) -> HttpResponse:
 
 
 def plot_response(session: Session, paradigm: str | None, analysis: str) -> HttpResponse:
-    """One analysis as a picture. With no paradigm named, it is of the first."""
+    """Draw one analysis as SVG, for the named paradigm or else the first."""
     from p300.report.page import draw_svg  # As in `_page`.
 
     stored = session_analyses(session=session)
@@ -66,7 +66,7 @@ def _left_out(session: Session) -> list[tuple[str, str]]:
 def _page(
     session: Session, title: str, facts: tuple[tuple[str, str], ...], computed: tuple[datetime, ...]
 ) -> str:
-    """Drawing takes seconds, so recent pages are kept. `computed` tells when one is stale."""
+    """Render the report. That takes seconds, so it is cached; `computed` renews a stale entry."""
     # Matplotlib is slow to import, and no other page or command of the server needs it.
     from p300.report.page import render_report
 

@@ -24,7 +24,7 @@ _FETCHED = SHOWN_OF_A_KIND + 1  # The extra one tells that there are more.
 
 @dataclass(frozen=True)
 class Item:
-    """address: empty if the remedy is on a page that this member may not open."""
+    """One thing to attend to. `address` is empty if this member may not open the remedy's page."""
 
     text: str
     remedy: str
@@ -40,7 +40,7 @@ class Concern:
 
 
 def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) -> list[Concern]:
-    """The most pressing kinds first, with the newest few of each."""
+    """What needs attention, the most pressing kinds first, with the newest few of each."""
     kinds: list[tuple[str, bool, Iterable[Item]]] = [
         ("Silent station", True, _silent(member, stations)),
         ("Poor signal", True, _poor_signal(member, stations)),

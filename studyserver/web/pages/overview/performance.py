@@ -72,7 +72,10 @@ class Series:
 
 
 def study_performance(study: Study) -> list[Series]:
-    """Each subject counts once, however much they spelled."""
+    """Accuracy and ITR by protocol and paradigm.
+
+    Each subject counts once, however much they spelled.
+    """
     query = TableQuery.model_validate({"calibration": True})
     results = study_scope(study=study, query=query).counted()
     groups = results_pooled(results.filter(best_figure="accuracy"), _FACTORS)
@@ -80,7 +83,7 @@ def study_performance(study: Study) -> list[Series]:
 
 
 def visits_performance(**sessions: object) -> list[Series]:
-    """By visit, for the sessions that these look-ups find, even those of a pilot.
+    """Accuracy and ITR by visit, for the sessions that these look-ups find, even a pilot's.
 
     A pilot's results all say "pilot", so here the attempts that count are found afresh.
     """

@@ -96,7 +96,10 @@ def study_steps(study: Study) -> list[Step]:
 
 
 def study_enrolment(study: Study) -> dict[str, int]:
-    """Pilots are counted on their own, and their visits not at all."""
+    """Count the study's subjects and visits.
+
+    Pilots are counted apart, and their visits not at all.
+    """
     annotated: QuerySet[Any] = subjects_with_readiness(study)
     subjects = list(annotated.values_list("pilot", "status"))
     status = Counter(status for pilot, status in subjects if not pilot)
@@ -136,7 +139,7 @@ def jobs_under_way(**lookups: object) -> QuerySet[Job]:
 
 
 def subject_progress(subject: Subject) -> dict[str, Any]:
-    """For study/overview/subject_progress.html, which takes it as `progress`."""
+    """A subject's results, models and jobs: `progress` in study/overview/subject_progress.html."""
     models = (
         study_models(subject.study)
         .filter(lineage__subject=subject)

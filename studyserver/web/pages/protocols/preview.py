@@ -17,7 +17,7 @@ _CAPTIONS = {"cue": "Cue", "fixation": "Cross", "dark": "Dark", "result": "Pause
 
 
 def layout_of(paradigm: Paradigm) -> dict[str, Any]:
-    """The first step's screen. Words that share one place would hide each other, so one shows."""
+    """Lay out the first step's screen. Of words that share one place, only the first is shown."""
     keys = paradigm.keys(1, paradigm.symbols)
     alone = paradigm.look == "one-at-a-time"
     return _drawn(keys, paradigm.look, lit=keys[0].symbols if alone else ())

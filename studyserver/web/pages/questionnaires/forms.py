@@ -1,4 +1,7 @@
-"""The editor. It needs no script: each button posts the draft, which comes back rearranged."""
+"""The questionnaire editor.
+
+It needs no script: each button posts the draft and gets it back changed.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -44,7 +47,10 @@ class ItemForm(forms.Form):
     required = forms.BooleanField(label="Must be answered", required=False, initial=True)
 
     def item(self, spare_name: str) -> Item | None:
-        """None if the form has errors, to which the schema's own are added."""
+        """The question, or None if the form has errors.
+
+        The schema's errors are added to the form's.
+        """
         if not self.is_valid():
             return None
         name = self.cleaned_data["name"] or spare_name
@@ -121,7 +127,10 @@ class Editor:
         return cls(HeadForm(data), items)
 
     def rearranged(self, action: str) -> "Editor":
-        """action: "add KIND", or "up", "down" or "remove" and a question's place from 0."""
+        """The editor after one button's action.
+
+        action: "add KIND", or "up", "down" or "remove" and a question's place from 0.
+        """
         drafts = [(form.kind, _typed(form)) for form in self.items]
         verb, _, what = action.partition(" ")
         place = {str(place): place for place in range(len(drafts))}.get(what)
@@ -138,7 +147,10 @@ class Editor:
         return self._drafted(_typed(self.head), drafts, focus)
 
     def questionnaire(self, name: str) -> Questionnaire | None:
-        """None if anything needs mending, which `problem` and the forms then say."""
+        """The questionnaire, or None if anything needs mending.
+
+        `problem` and the forms then say what.
+        """
         typed = {form["name"].value() for form in self.items}
         spare = (each for number in itertools.count(1) if (each := f"q{number}") not in typed)
         items: dict[str, Item] = {}

@@ -15,7 +15,7 @@ from studyserver.web.site.throttled import link_attempt
 TEMPLATE = "study/questionnaires/public.html"
 
 
-# The address is the only credential, so there is no cookie for another site to ride on. A CSRF
+# The address is the only credential, so there is no cookie for another site to misuse. A CSRF
 # check would merely lose the answers of a phone that refuses cookies.
 @csrf_exempt
 @never_cache

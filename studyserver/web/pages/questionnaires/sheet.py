@@ -11,7 +11,10 @@ from p300.questionnaires.schema import Questionnaire
 
 @dataclass(frozen=True)
 class Question:
-    """field: its name in the page, with a prefix that keeps it from hiding a form's own members."""
+    """A question with what was typed.
+
+    field: its name in the page, with a prefix that keeps it from hiding a form's own members.
+    """
 
     item: Item
     field: str

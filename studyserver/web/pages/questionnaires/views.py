@@ -69,7 +69,7 @@ def questionnaire(request: HttpRequest, member: Member, questionnaire_id: int) -
 def preview(
     request: HttpRequest, member: Member, questionnaire_id: int | None = None
 ) -> HttpResponse:
-    """A stored version, or else the built-in questionnaire that the query names."""
+    """Preview a stored version, or else the built-in questionnaire that the query names."""
     if questionnaire_id is None:
         parsed = BUILT_IN.get(request.GET.get("name", next(iter(BUILT_IN))))
         if parsed is None:

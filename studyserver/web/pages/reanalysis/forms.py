@@ -21,14 +21,17 @@ from studyserver.web.pages.reanalysis.wording import OWN
 
 
 class _Named(Spec):
-    """What can be checked before it is known which protocol the settings go into."""
+    """The settings that can be validated before it is known which protocol they go into."""
 
     method: MethodSpec | None
     stopping: Stopping | None
 
 
 class ReanalysisForm(SettingsForm):
-    """Once it is valid, `asked` holds the arguments of `reanalysis_start`."""
+    """The form that starts a reanalysis.
+
+    Once valid, `asked` holds `reanalysis_start`'s arguments.
+    """
 
     asked: Fields
 

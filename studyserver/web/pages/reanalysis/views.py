@@ -1,4 +1,4 @@
-"""Everyone on the staff may follow a reanalysis. Starting and stopping one takes a right."""
+"""The pages of reanalyses. All staff may follow one, but starting or stopping it takes a right."""
 
 from collections.abc import Callable
 

@@ -93,7 +93,7 @@ class VisitsForm(TimeAndPlaceForm):
     field_order = ["subjects", "protocol", "scheme", "station", "start", "minutes"]
 
     def __init__(self, data: Any, *, study: Study, initial: dict[str, Any], chooses: bool) -> None:
-        """chooses: whether this member may choose the order of blocks."""
+        """Offer subjects and protocols, and the order of blocks if the member `chooses` that."""
         super().__init__(data, study=study, initial=initial)
         fields: dict[str, Any] = self.fields
         fields["subjects"].queryset = subjects_with_readiness(study).filter(

@@ -164,7 +164,7 @@ def _change_page(
 
 
 def _show(request: HttpRequest, member: Member, what: str, session: Session) -> HttpResponse:
-    """End a change on the part of the agenda that it touched."""
+    """Audit a change, and redirect to the part of the agenda that holds the session."""
     response = done(request, member, what, "schedule")
     if session.scheduled_at is None:
         response["Location"] += "?view=untimed"

@@ -1,4 +1,7 @@
-"""The page behind an invitation or the set-up link. The link is all the proof that it asks for."""
+"""The page behind an invitation or the set-up link.
+
+It needs no login: the link is the credential.
+"""
 
 from django.contrib import admin
 from django.contrib.auth import login

@@ -74,7 +74,7 @@ def record(request: HttpRequest, member: Member, subject_id: int) -> HttpRespons
 
 @study_page(LAB)
 def record_selected(request: HttpRequest, member: Member) -> HttpResponse:
-    """For the subjects who were ticked in the list."""
+    """Record consent for the subjects who were ticked in the list."""
     ticked = [one for one in request.GET.getlist("subject") if one.isdecimal() and len(one) < 19]
     if subjects := list(member.study.subjects.filter(pk__in=ticked)):
         return _record(request, member, subjects, "subjects")

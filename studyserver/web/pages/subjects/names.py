@@ -46,7 +46,7 @@ def contact_edit(request: HttpRequest, member: Member, subject_id: int) -> HttpR
 @study_page(EVERYONE, names=True)
 @sensitive_post_parameters()
 def name_search(request: HttpRequest, member: Member) -> HttpResponse:
-    """A POST, so that the name reaches neither the browser's history nor an access log."""
+    """Find subjects by name. It is a POST, so the name reaches no browser history or access log."""
     form, found = NameSearchForm(request.POST or None), []
     if form.is_valid():
         found = contacts_matching(study=member.study, words=form.cleaned_data["words"])

@@ -18,7 +18,10 @@ TITLE = "Import from REDCap"
 
 @dataclass(frozen=True)
 class _Offer:
-    """version: the one that importing would make. stored: the one that already equals the form."""
+    """A form that can be imported.
+
+    version: the one that importing would make. stored: the one that already equals the form.
+    """
 
     form: Form
     version: int
@@ -82,7 +85,10 @@ def _confirm(request: HttpRequest, member: Member, forms: list[Form]) -> HttpRes
 
 
 def _offers(study: Study, forms: list[Form]) -> list[_Offer]:
-    """A form that equals any version is left, so an old file cannot undo later edits."""
+    """Find the version that each form would become, or that already equals it.
+
+    One that equals any version is not imported, so an old file cannot undo later edits.
+    """
     versions = list(study.questionnaires.order_by("version").values_list("name", "key", "version"))
     newest = {name: version for name, _, version in versions}
     by_key = {key: version for _, key, version in versions}

@@ -27,7 +27,7 @@ ROWS_SHOWN = 200
 
 @dataclass(frozen=True)
 class _Reading:
-    """The file, as the choices in the preview have it read."""
+    """The file as read with the choices made in the preview."""
 
     upload: Upload
     columns: list[str]
@@ -76,7 +76,7 @@ def _read(request: HttpRequest) -> _Reading:
 
 
 def _columns(request: HttpRequest, table: Table) -> list[str]:
-    """The choices stand only for the header that they were made for."""
+    """What each column holds: the user's choices if made for this header, or else a guess."""
     chosen = request.POST.getlist("column")
     if request.POST.get("header") != fingerprint(table.header) or len(chosen) != len(
         table.header.cells
@@ -86,7 +86,7 @@ def _columns(request: HttpRequest, table: Table) -> list[str]:
 
 
 def _confirm(request: HttpRequest, member: Member, reading: _Reading) -> HttpResponse | None:
-    """None if the coordinator has to look at the preview again."""
+    """Import the roster, or return None if the coordinator has to look at the preview again."""
     with transaction.atomic():
         Study.objects.select_for_update(no_key=True).get(pk=member.study.pk)
         steps = roster_plan(study=member.study, people=reading.people)
@@ -128,7 +128,10 @@ def _repeated(columns: list[str]) -> str:
 
 
 def _may_restore(member: Member, steps: list[Step]) -> bool:
-    """An erasure leaves nothing to know a name by, not even a hash, so a person has to check."""
+    """Whether the roster might add an erased person again.
+
+    An erasure leaves nothing to know a name by, not even a hash, so a person has to check.
+    """
     adds = any(step.action == "add" for step in steps)
     return adds and member.study.subjects.filter(erased_at__isnull=False).exists()
 

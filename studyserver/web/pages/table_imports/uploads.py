@@ -74,5 +74,5 @@ def receive(request: HttpRequest, recognise: Recogniser) -> Upload:
 
 
 def fingerprint(shown: object) -> str:
-    """Sent with a preview, so that a confirmation stores only what that preview showed."""
+    """Hash what a preview shows, so that its confirmation stores that and nothing else."""
     return hashlib.sha256(repr(shown).encode()).hexdigest()

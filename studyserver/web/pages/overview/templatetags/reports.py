@@ -22,7 +22,7 @@ def figure(value: float | None, places: int = 1) -> str:
 
 @register.inclusion_tag("study/overview/visits_chart.html")
 def visits_chart(series: Series) -> dict[str, Any]:
-    """Accuracy from 0 to 100%, with the visits evenly spaced."""
+    """Chart a subject's accuracy from 0 to 100%, with the visits evenly spaced."""
     step = (CHART_RIGHT - CHART_LEFT) / len(series.units)
     points = [
         {

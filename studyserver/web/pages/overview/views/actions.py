@@ -24,7 +24,10 @@ from studyserver.web.site.pages import done, page
 
 @dataclass(frozen=True)
 class Question:
-    """verb: the button's words. then, row: the page to return to, and its argument."""
+    """A page that asks the user to confirm an action.
+
+    verb: the button's words. then, row: the page to return to, and its argument.
+    """
 
     verb: str
     about: object
@@ -36,7 +39,10 @@ class Question:
     danger: bool = False
 
     def ask(self, request: HttpRequest, member: Member, act: Callable[..., str]) -> HttpResponse:
-        """act: takes the form's fields, makes the change, and returns a sentence on it."""
+        """Show the question, and carry out the action once it is confirmed.
+
+        act: takes the form's fields, makes the change, and returns a sentence on it.
+        """
         form = self.form(request.POST if request.method == "POST" else None, initial=self.initial)
         if form.is_valid():
             try:

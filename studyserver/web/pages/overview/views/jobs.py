@@ -1,4 +1,4 @@
-"""The work that goes on behind the pages, and how far it has come."""
+"""Pages that list a study's jobs, show their progress and retry them."""
 
 from uuid import UUID
 
@@ -18,7 +18,7 @@ from studyserver.web.site.pages import done, page, paged
 
 @study_page(COORDINATORS)
 def jobs(request: HttpRequest, member: Member) -> HttpResponse:
-    # Joined, these would be read for every job of the study before one page is cut from them.
+    # Prefetch, since a join would read these for all the study's jobs and not just this page's.
     found = study_jobs(member.study).prefetch_related("session__subject", "run")
     unfinished_first = Case(
         When(state=Job.State.FAILED, then=0), When(state__in=PENDING, then=1), default=2

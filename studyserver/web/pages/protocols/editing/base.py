@@ -18,8 +18,9 @@ Fields = dict[str, Any]
 
 @dataclass(frozen=True)
 class Setting:
-    """place: where its value goes, or None if it only says which groups apply.
+    """One field of the form.
 
+    place: where its value goes, or None if it only says which groups apply.
     value: what it held when the form opened. A field left alone keeps this very value, so that
     nothing is rounded or respaced by having been shown.
     """
@@ -31,7 +32,10 @@ class Setting:
 
 @dataclass
 class Group:
-    """when: it applies only while each of these fields holds one of its values."""
+    """A titled group of fields.
+
+    It applies only while each field in `when` holds one of its values.
+    """
 
     form: "SettingsForm"
     title: str
@@ -91,13 +95,13 @@ class SettingsForm(forms.Form):
         return self.groups[-1]
 
     def clear(self, definition: Fields, values: Fields) -> None:
-        """Before the values go in, take out what the choices made have done away with."""
+        """Before the values go in, remove the settings that the user's choices make obsolete."""
 
     def finish(self, definition: Fields, values: Fields) -> None:
         """After the values are in, make any change that no single field stands for."""
 
     def parse(self, definition: Fields) -> None:
-        """Check the changed definition with pydantic, and keep what comes of it."""
+        """Validate the changed definition with pydantic, and keep the result."""
 
     def clean(self) -> None:
         settings = {
@@ -134,7 +138,7 @@ class SettingsForm(forms.Form):
             return None
 
     def _as_sent(self, name: str, text: str) -> str:
-        """A browser rewrites line ends, and drops them from a field of one line."""
+        """Normalise line ends, which a browser rewrites, and drops from a field of one line."""
         keeps_lines = isinstance(self.fields[name].widget, forms.Textarea)
         return ("\n" if keeps_lines else "").join(text.splitlines()).strip()
 
@@ -156,7 +160,7 @@ class SettingsForm(forms.Form):
 
 
 class PartForm(SettingsForm):
-    """Once it is valid, `parsed` is the whole protocol with this part changed."""
+    """Edits one part of a protocol. Once it is valid, `parsed` is the whole changed protocol."""
 
     parsed: Protocol
 
@@ -169,7 +173,7 @@ class PartForm(SettingsForm):
 
 
 def _limit(context: Mapping[str, Any], setting: Setting) -> str | None:
-    """A broken bound in the field's own unit, where p300 would give it in seconds."""
+    """Word an exceeded bound in the field's own unit, where p300 would give it in seconds."""
     bounds = {"ge": "at least", "gt": "more than", "le": "at most", "lt": "less than"}
     scale = 1000 if setting.place and str(setting.place[-1]).endswith("_s") else 1
     broken = (

@@ -87,7 +87,10 @@ class MethodForm(PartForm):
         definition["method"]["options"] = dict(self._options(values["name"]))
 
     def finish(self, definition: Fields, values: Fields) -> None:
-        """Writing a default out would change the method's key, and orphan the subjects' models."""
+        """Drop options left at their defaults.
+
+        Writing one out would change the method's key, and orphan the subjects' models.
+        """
         method = definition["method"]
         if method["name"] in METHODS.names:
             kind: type = METHODS[method["name"]]
@@ -100,7 +103,7 @@ class MethodForm(PartForm):
 
 
 class ParadigmForm(PartForm):
-    """name: of the paradigm to change, or None to add one."""
+    """Edits the paradigm called `name`, or adds one if that is None."""
 
     def __init__(
         self, protocol: Protocol, data: Any = None, files: Any = None, *, name: str | None
@@ -130,7 +133,7 @@ class ParadigmForm(PartForm):
             )
 
     def _own_layout(self) -> Fields:
-        """Rows and labels that somebody typed are worth taking along to another kind."""
+        """The rows and labels that the user typed, to carry over to another kind of paradigm."""
         if "rows" not in self.current:
             return {}
         usual = settings_of(PARADIGMS[self.current["kind"]])["rows"].get("default")

@@ -17,7 +17,10 @@ _BETWEEN = re.compile(r"\s*(?:to|–|(?<=\d)\s*-)\s*|\s+")
 
 @dataclass(frozen=True)
 class Notation:
-    """`show` is never given None, and an empty field that is no list means `blank`."""
+    """How one kind of value is shown in a form field, and read back.
+
+    `show` is never given None. An empty field reads as `blank`, unless it is a drop-down list.
+    """
 
     show: Callable[[Any], str] = str
     read: Callable[[str], Any] = str
@@ -45,7 +48,7 @@ def _read_number(text: str, scale: int) -> float:
 
 
 def number(scale: int = 1) -> Notation:
-    """scale: 1000 shows seconds as milliseconds."""
+    """The notation of a number. A `scale` of 1000 shows seconds as milliseconds."""
     return Notation(
         lambda value: f"{value * scale:.12g}",
         partial(_read_number, scale=scale),

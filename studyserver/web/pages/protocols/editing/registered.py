@@ -75,7 +75,7 @@ def _notation(key: str, schema: Fields) -> notations.Notation:
 
 
 def _help(kind: type, key: str) -> str:
-    """The docstrings explain settings in lines of the form "name: meaning"."""
+    """A setting's help text, from the line "name: meaning" in its class's docstring."""
     for base in kind.__mro__:
         text = inspect.cleandoc(base.__doc__ or "")
         if found := re.search(rf"^{key}: (.+?\.)$", text, re.MULTILINE | re.DOTALL):

@@ -26,7 +26,7 @@ _OWN_WORDS = "file"
 
 
 class StageForm(PartForm):
-    """index: of the stage to change, or None to add one at the end."""
+    """Edits the stage at `index`, or adds one at the end if that is None."""
 
     def __init__(
         self, protocol: Protocol, data: Any = None, files: Any = None, *, index: int | None

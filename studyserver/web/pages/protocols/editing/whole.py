@@ -24,7 +24,10 @@ def _tried(source: str) -> Protocol:
 
 
 class StartForm(forms.Form):
-    """A name that is taken gets a number, so that no protocol becomes another's version."""
+    """Starts a protocol from a preset or a file.
+
+    A name that is taken gets a number, so that no protocol becomes another's version.
+    """
 
     preset = forms.ChoiceField(required=False, choices=lambda: [(p, p) for p in preset_names()])
     file = forms.FileField(
@@ -74,7 +77,7 @@ class JsonForm(PartForm):
 
 
 class RemovalForm(PartForm):
-    """It has no fields: sending it is the confirmation."""
+    """Removes a stage or a paradigm. It has no fields: sending it is the confirmation."""
 
     def __init__(
         self, protocol: Protocol, data: Any = None, files: Any = None, *, part: str, key: int | str
