@@ -42,11 +42,11 @@ class Ended(Stored):
     message: SessionEnd
 
 
-LetterT = TypeVar("LetterT", Started, Noted, Answered, Ended)
+ContentT = TypeVar("ContentT", Started, Noted, Answered, Ended)
 
 
 @dataclass(frozen=True)
-class Letter:
+class JournalEntry:
     """One message for the server about a session, kept as a file."""
 
     session_id: UUID
@@ -60,7 +60,7 @@ class Letter:
     def sent(self) -> bool:
         return self.path.with_suffix(".sent").exists()
 
-    def read(self, kind: type[LetterT]) -> LetterT:
+    def read(self, kind: type[ContentT]) -> ContentT:
         return load(self.path, kind)
 
     def write(self, content: Started | Noted | Answered | Ended, *, sent: bool = False) -> None:
@@ -85,33 +85,37 @@ class Journal:
         self._folder = folder
         folder.mkdir(parents=True, exist_ok=True)
 
-    def start(self, session_id: UUID) -> Letter:
-        return Letter(session_id, self._folder / str(session_id) / "start.json")
+    def start(self, session_id: UUID) -> JournalEntry:
+        return JournalEntry(session_id, self._folder / str(session_id) / "start.json")
 
-    def end(self, session_id: UUID) -> Letter:
-        return Letter(session_id, self._folder / str(session_id) / "end.json")
+    def end(self, session_id: UUID) -> JournalEntry:
+        return JournalEntry(session_id, self._folder / str(session_id) / "end.json")
 
-    def note(self, session_id: UUID, note_id: UUID) -> Letter:
-        return Letter(session_id, self._folder / str(session_id) / "notes" / f"{note_id}.json")
+    def note(self, session_id: UUID, note_id: UUID) -> JournalEntry:
+        return JournalEntry(
+            session_id, self._folder / str(session_id) / "notes" / f"{note_id}.json"
+        )
 
-    def answers(self, session_id: UUID, occasion: str) -> Letter:
-        return Letter(session_id, self._folder / str(session_id) / "answers" / f"{occasion}.json")
+    def answers(self, session_id: UUID, occasion: str) -> JournalEntry:
+        return JournalEntry(
+            session_id, self._folder / str(session_id) / "answers" / f"{occasion}.json"
+        )
 
-    def unsent_answers(self) -> list[Letter]:
-        return [letter for letter in self._letters("answers/*.json") if not letter.sent]
+    def unsent_answers(self) -> list[JournalEntry]:
+        return [entry for entry in self._entries("answers/*.json") if not entry.sent]
 
-    def unsent_starts(self) -> list[Letter]:
-        return [letter for letter in self._letters("start.json") if not letter.sent]
+    def unsent_starts(self) -> list[JournalEntry]:
+        return [entry for entry in self._entries("start.json") if not entry.sent]
 
-    def unsent_notes(self) -> list[Letter]:
-        return [letter for letter in self._letters("notes/*.json") if not letter.sent]
+    def unsent_notes(self) -> list[JournalEntry]:
+        return [entry for entry in self._entries("notes/*.json") if not entry.sent]
 
-    def unsent_ends(self) -> list[Letter]:
-        return [letter for letter in self._letters("end.json") if not letter.sent]
+    def unsent_ends(self) -> list[JournalEntry]:
+        return [entry for entry in self._entries("end.json") if not entry.sent]
 
     def closed(self) -> set[UUID]:
         """Sessions whose end the server has."""
-        return {letter.session_id for letter in self._letters("end.json") if letter.sent}
+        return {entry.session_id for entry in self._entries("end.json") if entry.sent}
 
     def is_unfinished(self, session_id: UUID) -> bool:
         """Whether the session may yet go on here, or its end is still to be delivered."""
@@ -124,16 +128,16 @@ class Journal:
             path.parent.mkdir(exist_ok=True)
             save(path, Fetched(place=place, session=session))
         listed = {session.id for session in sessions}
-        for letter in self._letters("info.json"):
-            if letter.session_id not in listed:
-                letter.path.unlink()
+        for entry in self._entries("info.json"):
+            if entry.session_id not in listed:
+                entry.path.unlink()
 
     def listing(self) -> tuple[list[SessionInfo], list[str]]:
         """The sessions last fetched, and what is wrong with any that cannot be read."""
         fetched, problems = [], []
-        for letter in self._letters("info.json"):
+        for entry in self._entries("info.json"):
             try:
-                fetched.append(load(letter.path, Fetched))
+                fetched.append(load(entry.path, Fetched))
             except InputError as error:
                 problems.append(str(error))
         return [each.session for each in sorted(fetched, key=lambda each: each.place)], problems
@@ -141,10 +145,10 @@ class Journal:
     def _info_path(self, session_id: UUID) -> Path:
         return self._folder / str(session_id) / "info.json"
 
-    def _letters(self, pattern: str) -> list[Letter]:
+    def _entries(self, pattern: str) -> list[JournalEntry]:
         hexes = "-".join("[0-9a-f]" * length for length in (8, 4, 4, 4, 12))
         return [
-            Letter(UUID(folder.name), path)
+            JournalEntry(UUID(folder.name), path)
             for folder in self._folder.glob(hexes)
             for path in folder.glob(pattern)
             if not path.name.startswith(".")

@@ -130,7 +130,7 @@ DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_CHUNK_BYTES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000  # The editor of a questionnaire with 500 questions.
 
 INSTALLED_APPS = [
-    "studyserver.web.site.apps.ConsoleConfig",
+    "studyserver.web.site.apps.SiteConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.messages",

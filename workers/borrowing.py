@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 MAX_EARLIER_RUNS = 24
 
 
-class Lender:
+class BorrowingSource:
     """Reads the study model and the earlier runs that a training may borrow from.
 
     A file that is lost or damaged is skipped, since the training can do without it.
@@ -49,7 +49,7 @@ class Lender:
             self._read[run.fingerprint] = stored
             yield run
 
-    def behind(self, loans: Sequence[Loan]) -> tuple[StoredModel | None, list[StoredRun]]:
+    def provenance(self, loans: Sequence[Loan]) -> tuple[StoredModel | None, list[StoredRun]]:
         """The study model among these loans, and every run that any of them learned from."""
         study = self._study if any(loan.name == STUDY_MODEL for loan in loans) else None
         own = (seen for loan in loans if loan.name != STUDY_MODEL for seen in loan.fingerprints)

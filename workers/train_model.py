@@ -33,7 +33,7 @@ from studyserver.pipeline.trained_models.sources import training_runs
 from studyserver.planning.protocols.selectors import protocol_parsed
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import session_first_planned, session_planned_run
-from workers.borrowing import Lender
+from workers.borrowing import BorrowingSource
 from workers.model_files import model_ancestry, model_read, model_write
 
 
@@ -60,16 +60,16 @@ def session_train(
         inputs=training_inputs(runs),
         last_position=runs[-1].position,
     )
-    lender = Lender(session, paradigm)
+    source = BorrowingSource(session, paradigm)
     try:
-        verdict, figures = _judge(session, lineage, runs, lender, at_hand or {})
+        verdict, figures = _judge(session, lineage, runs, source, at_hand or {})
     except InputError as error:
         training.problem = str(error)
         _conclude(training, lineage, runs, None, [], [])
     else:
         model = _unsaved_model(lineage, verdict)
-        _overrule(model, session, verdict)
-        model.study_model, borrowed = lender.behind(taken(verdict.loans))
+        _correct_verdict(model, session, verdict)
+        model.study_model, borrowed = source.provenance(taken(verdict.loans))
         _conclude(training, lineage, runs, model, figures, borrowed)
 
 
@@ -88,7 +88,7 @@ def _lineage(session: Session, paradigm: str) -> Lineage:
     return lineage
 
 
-def _is_history(session: Session, lineage: Lineage) -> bool:
+def _repeats_earlier_visit(session: Session, lineage: Lineage) -> bool:
     """Whether this repeats the training of a visit before the one that gave the model in use."""
     later = Training.objects.filter(model=lineage.current_id, session__visit__gt=session.visit)
     again = session.trainings.filter(paradigm=lineage.paradigm, outdated=True)
@@ -101,10 +101,12 @@ def _rival(session: Session, lineage: Lineage) -> StoredModel | None:
     None if the new one was asked for to replace it, or belongs to an earlier visit.
     """
     replaced = session.trainings.filter(model=lineage.current_id, outdated=True)
-    return None if replaced.exists() or _is_history(session, lineage) else lineage.current
+    return (
+        None if replaced.exists() or _repeats_earlier_visit(session, lineage) else lineage.current
+    )
 
 
-def _overrule(model: StoredModel, session: Session, verdict: Verdict) -> None:
+def _correct_verdict(model: StoredModel, session: Session, verdict: Verdict) -> None:
     """Correct the reason, and perhaps the promotion, of a model that was judged with no rival.
 
     Its verdict calls it the subject's first, though they have had others.
@@ -112,7 +114,7 @@ def _overrule(model: StoredModel, session: Session, verdict: Verdict) -> None:
     lineage = model.lineage
     if _rival(session, lineage) or not lineage.versions.exists():
         return
-    if _is_history(session, lineage):
+    if _repeats_earlier_visit(session, lineage):
         model.promoted, reason = False, "The model of a later visit stays in use."
     elif lineage.current:
         reason = f"It was trained to replace version {lineage.current.version}."
@@ -125,7 +127,7 @@ def _judge(
     session: Session,
     lineage: Lineage,
     runs: list[StoredRun],
-    lender: Lender,
+    source: BorrowingSource,
     at_hand: Mapping[str, Run],
 ) -> tuple[Verdict, list[RunFigures]]:
     recordings = [at_hand.get(run.sha256) or run_read(run).run for run in runs]
@@ -137,8 +139,8 @@ def _judge(
         model_read(rival) if rival else None,
         stoppings=protocol_parsed(session.protocol).stoppings_for(lineage.paradigm),
         run_stoppings=[planned.stopping for planned in plans],
-        study=lender.study_model(),
-        earlier=lender.earlier_runs(),
+        study=source.study_model(),
+        earlier=source.earlier_runs(),
     )
     figures = [
         offline_figures(recording, held_out, planned)
@@ -200,7 +202,9 @@ def _conclude(
                     run=run, basis=RunResult.Basis.CROSS_VALIDATED, figures=held_out, model=model
                 )
     training.model = model
-    training.model_in_use = model if _is_history(training.session, lineage) else lineage.current
+    training.model_in_use = (
+        model if _repeats_earlier_visit(training.session, lineage) else lineage.current
+    )
     training.save()
     training.runs.set(runs)
     hint_after_commit(subject_id=training.session.subject_id)

@@ -17,10 +17,10 @@ from studyserver.reporting.monitoring.heartbeat import heartbeat_touch
 
 logger = logging.getLogger(__name__)
 
-DEAF_AFTER_S = 60  # Longer than Celery's longest pause between attempts to reconnect.
+STALLED_AFTER_S = 60  # Longer than Celery's longest pause between attempts to reconnect.
 
 
-class Deafness:
+class StallDetector:
     """Detects a worker that is alive and idle while messages wait for it.
 
     The broker hands a message to an idle listener at once, so a healthy worker never waits.
@@ -30,19 +30,19 @@ class Deafness:
         self._since: float | None = None
         self._n_taken = 0
 
-    def look(self, *, now: float, n_waiting: int, n_running: int, n_taken: int) -> bool:
+    def is_stalled(self, *, now: float, n_waiting: int, n_running: int, n_taken: int) -> bool:
         if not n_waiting or n_running or n_taken != self._n_taken:
             self._since = None
         elif self._since is None:
             self._since = now
         self._n_taken = n_taken
-        return self._since is not None and now - self._since >= DEAF_AFTER_S
+        return self._since is not None and now - self._since >= STALLED_AFTER_S
 
 
 def watch(queues: Sequence[str], stop: threading.Event) -> None:
-    deafness = Deafness()
+    detector = StallDetector()
     while not stop.is_set():
-        if deafness.look(
+        if detector.is_stalled(
             now=time.monotonic(),
             n_waiting=sum(broker.queue_length(queue) or 0 for queue in queues),
             n_running=len(state.active_requests),

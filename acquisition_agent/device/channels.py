@@ -40,18 +40,18 @@ class Finding:
 
 def judge_channels(recording: Recording) -> dict[str, Finding]:
     """Judge a few seconds of unfiltered signal. Flat and railed mean what they do in training."""
-    bridged = _bridged(recording)
+    bridged = _with_gaps_bridged(recording)
     survey = Survey.of(bridged)
     windows_uv = survey.windows_in(bridged)
     hum_uv, rest_uv = _split_off_mains(windows_uv, recording.rate_hz)
     return {
-        name: _dead(survey, row, windows_uv[row])
-        or _alive({hz: uv[row] for hz, uv in hum_uv.items()}, rest_uv[row])
+        name: _flat_or_railed(survey, row, windows_uv[row])
+        or _by_noise_level({hz: uv[row] for hz, uv in hum_uv.items()}, rest_uv[row])
         for row, name in enumerate(recording.channels)
     }
 
 
-def _bridged(recording: Recording) -> Recording:
+def _with_gaps_bridged(recording: Recording) -> Recording:
     """Interpolate across short gaps, or a poor radio link would leave no window to judge."""
     arrived = np.flatnonzero(np.isfinite(recording.samples_uv).any(axis=0))
     short = (np.diff(arrived) > 1) & (np.diff(arrived) <= BRIDGED_S * recording.rate_hz + 1)
@@ -64,7 +64,7 @@ def _bridged(recording: Recording) -> Recording:
     return replace(recording, samples_uv=samples_uv)
 
 
-def _dead(survey: Survey, row: int, windows_uv: Floats) -> Finding | None:
+def _flat_or_railed(survey: Survey, row: int, windows_uv: Floats) -> Finding | None:
     railed, missing = survey.faults["railed"][row], survey.faults["missing"][row]
     spans_uv = survey.spans_uv[row]
     if railed.mean() > DEAD_SHARE:
@@ -79,7 +79,7 @@ def _dead(survey: Survey, row: int, windows_uv: Floats) -> Finding | None:
     return None
 
 
-def _alive(hum_uv: dict[int, Floats], rest_uv: Floats) -> Finding:
+def _by_noise_level(hum_uv: dict[int, Floats], rest_uv: Floats) -> Finding:
     calm_uv = float(np.quantile(rest_uv, CALM_QUANTILE))
     mains_uv, hz = max(((float(np.median(uv)), hz) for hz, uv in hum_uv.items()), default=(0, 0))
     if mains_uv > max(MAINS_UV, calm_uv if calm_uv > NOISY_UV else 0):
@@ -94,12 +94,12 @@ def _split_off_mains(windows_uv: Floats, rate_hz: float) -> tuple[dict[int, Floa
     Unlike a filter, the fit needs no time to settle on an offset of many millivolts.
     """
     times_s = np.arange(windows_uv.shape[2]) / rate_hz
-    audible = [hz for hz in MAINS_HZ if hz < rate_hz / 2]
-    waves = [wave(2 * np.pi * hz * times_s) for hz in audible for wave in (np.sin, np.cos)]
+    below_nyquist = [hz for hz in MAINS_HZ if hz < rate_hz / 2]
+    waves = [wave(2 * np.pi * hz * times_s) for hz in below_nyquist for wave in (np.sin, np.cos)]
     design = np.array([*waves, np.ones_like(times_s), times_s])
     weights = windows_uv @ np.linalg.pinv(design)
     hum_uv = {
         hz: np.linalg.norm(weights[..., 2 * place : 2 * place + 2], axis=2) / np.sqrt(2)
-        for place, hz in enumerate(audible)
+        for place, hz in enumerate(below_nyquist)
     }
     return hum_uv, (windows_uv - weights @ design).std(axis=2)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from acquisition_agent.errors import RefusedError, StationError, UnreachableError
-from acquisition_agent.journal import Answered, Ended, Letter, Noted, Started
+from acquisition_agent.journal import Answered, Ended, JournalEntry, Noted, Started
 from acquisition_agent.link.client import Client
 from acquisition_agent.spool import Spool, SpooledRun
 from p300.errors import InputError
@@ -45,18 +45,18 @@ class Delivery:
         ends, notes = journal.unsent_ends(), journal.unsent_notes()
         answers = journal.unsent_answers()
         runs, starts = self._spool.undelivered(), journal.unsent_starts()
-        for letter in starts:
-            self._attempt(letter.path, self._send_start, letter)
+        for entry in starts:
+            self._attempt(entry.path, self._send_start, entry)
         for run in runs:
             self._attempt(run.folder, self._send_run, run)
-        for letter in notes:
-            self._attempt(letter.path, self._send_note, letter)
-        for letter in answers:
-            self._attempt(letter.path, self._send_answers, letter)
+        for entry in notes:
+            self._attempt(entry.path, self._send_note, entry)
+        for entry in answers:
+            self._attempt(entry.path, self._send_answers, entry)
         held_back = {run.ticket.session_id for run in self._spool.undelivered()}
-        for letter in ends:
-            if letter.session_id not in held_back:
-                self._attempt(letter.path, self._send_end, letter)
+        for entry in ends:
+            if entry.session_id not in held_back:
+                self._attempt(entry.path, self._send_end, entry)
 
     def _attempt(self, path: Path, send: Callable[[ItemT], None], item: ItemT) -> None:
         if path in self.refused:
@@ -68,22 +68,22 @@ class Delivery:
                 raise UnreachableError(f"{path}: {error}") from error
             self.refused[path] = f"{path}: {error}"  # The others still go.
 
-    def _send_start(self, letter: Letter) -> None:
-        start = letter.read(Started).message.model_copy(update={"recorded_offline": True})
-        self._client.start_session(letter.session_id, start)
-        letter.mark_sent()
+    def _send_start(self, entry: JournalEntry) -> None:
+        start = entry.read(Started).message.model_copy(update={"recorded_offline": True})
+        self._client.start_session(entry.session_id, start)
+        entry.mark_sent()
 
-    def _send_note(self, letter: Letter) -> None:
-        self._client.add_note(letter.session_id, letter.read(Noted).message)
-        letter.mark_sent()
+    def _send_note(self, entry: JournalEntry) -> None:
+        self._client.add_note(entry.session_id, entry.read(Noted).message)
+        entry.mark_sent()
 
-    def _send_answers(self, letter: Letter) -> None:
-        self._client.add_answers(letter.session_id, letter.read(Answered).message)
-        letter.mark_sent()
+    def _send_answers(self, entry: JournalEntry) -> None:
+        self._client.add_answers(entry.session_id, entry.read(Answered).message)
+        entry.mark_sent()
 
-    def _send_end(self, letter: Letter) -> None:
-        self._client.end_session(letter.session_id, letter.read(Ended).message)
-        letter.mark_sent()
+    def _send_end(self, entry: JournalEntry) -> None:
+        self._client.end_session(entry.session_id, entry.read(Ended).message)
+        entry.mark_sent()
 
     def _send_run(self, run: SpooledRun) -> None:
         growing_size = self._spool.growing_size(run)

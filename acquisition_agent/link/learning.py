@@ -56,7 +56,7 @@ class ModelKeeper:
         offered = self._offered()
         if offered is None or offered.sha256 == self._began_as:
             return None
-        knows_subject = self._has_learned or self._has_moved(in_use) or in_use.trained_on
+        knows_subject = self._has_learned or self._has_adapted(in_use) or in_use.trained_on
         if knows_subject and not offered.model.trained_on:
             return None  # A study model has never seen this subject.
         self._current, self._began_as, self._has_learned = offered, offered.sha256, False
@@ -64,12 +64,12 @@ class ModelKeeper:
 
     def keep(self, in_use: Model) -> None:
         """Save the model if it has adapted. Call it at the end of each run."""
-        if not self._has_moved(in_use):
+        if not self._has_adapted(in_use):
             return
         self._current, self._has_learned = as_file(in_use, "the adapted model"), True
         save_kept(self._path, self._current, began_as=self._began_as)
 
-    def _has_moved(self, in_use: Model) -> bool:
+    def _has_adapted(self, in_use: Model) -> bool:
         return in_use.estimator is not self._current.model.estimator
 
 

@@ -82,9 +82,9 @@ class Sessions:
         start = SessionStart(
             channels=list(channels), rate_hz=rate_hz, source=source, at=datetime.now(UTC)
         )
-        letter = self._journal.start(session.id)
-        if letter.written and self._spool.runs_of(session.id):
-            start = _same_set_up(letter.read(Started).message, start)
+        entry = self._journal.start(session.id)
+        if entry.written and self._spool.runs_of(session.id):
+            start = _same_set_up(entry.read(Started).message, start)
         if warning := self._spool.room_warning(len(channels), rate_hz):
             self._say(warning)
         answer = None
@@ -93,7 +93,7 @@ class Sessions:
                 answer = with_second_chance(lambda: self._client.start_session(session.id, start))
             except UnreachableError as error:
                 self._go_offline(error)
-        letter.write(Started(message=start), sent=answer is not None)
+        entry.write(Started(message=start), sent=answer is not None)
         if answer is not None:
             session.occasions_answered = answer.occasions_answered
         return {*session.positions_done, *(answer.positions_done if answer else ())}
@@ -109,8 +109,8 @@ class Sessions:
 
     def answered(self, session: SessionInfo, occasion: str) -> bool:
         """Here, or by a link as far as the server has told."""
-        letter = self._journal.answers(session.id, occasion)
-        return letter.written or occasion in session.occasions_answered
+        entry = self._journal.answers(session.id, occasion)
+        return entry.written or occasion in session.occasions_answered
 
     def add_answers(
         self, session: SessionInfo, occasion: str, answers: Answers, *, simulated: bool

@@ -81,7 +81,7 @@ def retrain(
             return verdict(False, "The current model was trained on the same runs.")
         return verdict(True, "It leaves out runs that the current model was trained on.")
     try:
-        rival = _as_seen_by(current, training)
+        rival = _dataset_for(current, training)
     except InputError as error:
         return verdict(True, f"The current model can't read the new runs: {error}.")
     try:
@@ -104,7 +104,7 @@ def _newest_unseen(dataset: Dataset, current: Model) -> Ints:
     return unseen[len(unseen) - int(np.ceil(len(unseen) * HELD_OUT_SHARE)) :]
 
 
-def _as_seen_by(current: Model, training: Training) -> Dataset:
+def _dataset_for(current: Model, training: Training) -> Dataset:
     if (current.method, current.montage) == (training.model.method, training.model.montage):
         return training.dataset
     return build_dataset(training.dataset.runs, current.method.preprocessing, current.montage)

@@ -136,7 +136,7 @@ def build_dataset(
         epochs = join_epochs(map(Epochs.without_features, chain(*parts)), (len(cues), 0, 0))
     if epochs.features_uv.nbytes > LARGE_FEATURES_BYTES:
         for run in runs:
-            run.recording.set_aside()  # A fit needs the room for its copies of the features.
+            run.recording.release_samples()  # A fit needs the room for its copies of the features.
     return Dataset(
         runs, epochs, cues, run_indices, rows, np.concatenate(onsets), labels, group_numbers
     )

@@ -30,8 +30,8 @@ class Recording:
     def duration_s(self) -> float:
         return self.n_samples / self.rate_hz
 
-    def set_aside(self) -> None:
-        """Say that the samples will not be needed for a while. Only shelved ones can go."""
+    def release_samples(self) -> None:
+        """Free the samples if a `SampleCache` can read them again. Otherwise do nothing."""
 
 
 @dataclass(frozen=True)

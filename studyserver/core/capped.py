@@ -90,7 +90,7 @@ class Cap:
 
 class _Child:
     def __init__(self) -> None:
-        self._line, theirs = Pipe()
+        self._pipe, theirs = Pipe()
         code = f"from {__name__} import serve; serve({theirs.fileno()})"
         # Each thread of a numerical library would reserve address space of its own.
         threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
@@ -111,7 +111,7 @@ class _Child:
 
     def ask(self, request: bytes, seconds: int) -> tuple[str, Any]:
         try:
-            self._line.send_bytes(request)
+            self._pipe.send_bytes(request)
             reply = self._reply(_START_S)
             if reply[0] == "began":
                 reply = self._reply(seconds)
@@ -124,12 +124,12 @@ class _Child:
         return reply
 
     def end(self) -> None:
-        self._line.close()
+        self._pipe.close()
         self._process.kill()
         self._process.wait()
 
     def _reply(self, seconds: int) -> tuple[str, Any]:
-        return self._line.recv() if self._line.poll(seconds) else ("time", None)
+        return self._pipe.recv() if self._pipe.poll(seconds) else ("time", None)
 
 
 _idle: deque[_Child] = deque()  # Its `pop` and `append` are atomic, so threads need no lock.
@@ -162,17 +162,17 @@ def serve(descriptor: int) -> None:
     """Answer calls in the child, until the parent closes the pipe or sends none for a minute."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends the child.
     _limit(resource.RLIMIT_CORE, 0)  # A dump would hold people's data.
-    with Connection(descriptor) as line, suppress(EOFError, OSError):
-        while line.poll(_KEPT_S):
-            line.send_bytes(_answer(line, line.recv_bytes()))
+    with Connection(descriptor) as pipe, suppress(EOFError, OSError):
+        while pipe.poll(_KEPT_S):
+            pipe.send_bytes(_answer(pipe, pipe.recv_bytes()))
 
 
-def _answer(line: Connection, request: bytes) -> bytes:
+def _answer(pipe: Connection, request: bytes) -> bytes:
     address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
     try:
         cap, folder, work, args, kwargs = pickle.loads(request)
         os.chdir(folder)
-        line.send(("began", None))
+        pipe.send(("began", None))
         try:
             signal.alarm(cap.seconds + 1)  # In case the parent is killed meanwhile.
             _limit(resource.RLIMIT_CPU, int(time.process_time()) + cap.seconds + 1)

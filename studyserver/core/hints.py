@@ -35,7 +35,7 @@ class Hints:
     subscription: "Subscription"
     hinted: asyncio.Event = field(default_factory=asyncio.Event)
 
-    async def worth_a_look(self, *, within_s: float) -> bool:
+    async def should_recheck(self, *, within_s: float) -> bool:
         """Wait for a hint, and return whether to read the database again.
 
         False means that the subscription is up and no hint came in time.
@@ -45,7 +45,7 @@ class Hints:
                 await self.hinted.wait()
         hinted = self.hinted.is_set()
         self.hinted.clear()
-        return hinted or not self.subscription.stands
+        return hinted or not self.subscription.is_active
 
 
 class Subscription:
@@ -55,7 +55,7 @@ class Subscription:
     """
 
     def __init__(self) -> None:
-        self.stands = False
+        self.is_active = False
         self.waits: dict[str, set[Hints]] = {}
         self._ended = False
         self._listener = asyncio.create_task(self._keep_listening())
@@ -71,7 +71,7 @@ class Subscription:
                 with contextlib.suppress(*BROKER_ERRORS):
                     await self._listen()
             finally:
-                self.stands = False
+                self.is_active = False
             if not self._ended:
                 await asyncio.sleep(RESUBSCRIBE_AFTER_S)
 
@@ -83,17 +83,17 @@ class Subscription:
             pinged = False
             while not self._ended:
                 if message := await channels.get_message(timeout=settings.MODEL_POLL_S):
-                    self._hear(message)
+                    self._dispatch(message)
                 elif pinged:
                     return
                 else:
                     await channels.ping()
                 pinged = not message
 
-    def _hear(self, message: dict[str, Any]) -> None:
+    def _dispatch(self, message: dict[str, Any]) -> None:
         woken: set[Hints] = set()
         if message["type"] == "psubscribe":  # Hints may have been missed, so wake every wait.
-            self.stands = True
+            self.is_active = True
             woken = woken.union(*self.waits.values())
         elif message["type"] == "pmessage":
             woken = self.waits.get(message["channel"].decode(errors="replace"), woken)

@@ -42,7 +42,7 @@ class Gateway:
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] == "lifespan":
-            await _live(receive, send)
+            await _handle_lifespan(receive, send)
             return
         limit = await self._limit(scope)
         try:
@@ -74,7 +74,7 @@ class Gateway:
             await self.django(scope, receive, send)
 
 
-async def _live(receive: Any, send: Any) -> None:
+async def _handle_lifespan(receive: Any, send: Any) -> None:
     await receive()
     _tune_interpreter()
     with lanes_opened():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from p300.recordings.shelf import Shelf
+from p300.recordings.sample_cache import SampleCache
 from studyserver.pipeline.jobs.models import Job
 from studyserver.pipeline.jobs.services import jobs_sweep
 from studyserver.pipeline.runs import files
@@ -59,7 +59,7 @@ def test_runs_over_the_memory_budget_are_read_again_with_the_same_samples(
     lab.start()
     stored = lab.calibrate()
     expected = [files.run_read(run).run.fingerprint for run in stored]
-    monkeypatch.setattr(files, "_shelf", Shelf(1))
+    monkeypatch.setattr(files, "_cache", SampleCache(1))
     reads.clear()
 
     held = [files.run_read(run).run for run in stored]

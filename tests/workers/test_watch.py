@@ -8,23 +8,23 @@ from workers.app import UrgentFirst
 
 
 @pytest.mark.parametrize(
-    ("later", "deaf"),
+    ("later", "stalled"),
     [({}, True), ({"n_waiting": 0}, False), ({"n_running": 1}, False), ({"n_taken": 1}, False)],
     ids=["idle", "nothing waits", "busy", "took one"],
 )
-def test_a_worker_is_deaf_only_if_it_idles_while_messages_wait(later, deaf):
-    deafness = watch.Deafness()
+def test_a_worker_is_stalled_only_if_it_idles_while_messages_wait(later, stalled):
+    detector = watch.StallDetector()
     idle = {"n_waiting": 3, "n_running": 0, "n_taken": 0}
 
-    assert not deafness.look(now=0, **idle)
-    assert deafness.look(now=watch.DEAF_AFTER_S, **idle | later) is deaf
+    assert not detector.is_stalled(now=0, **idle)
+    assert detector.is_stalled(now=watch.STALLED_AFTER_S, **idle | later) is stalled
 
 
-def test_a_deaf_worker_ends_so_that_it_is_restarted(monkeypatch):
+def test_a_stalled_worker_ends_so_that_it_is_restarted(monkeypatch):
     def end(status):
         raise SystemExit(status)
 
-    monkeypatch.setattr(watch, "DEAF_AFTER_S", 0)
+    monkeypatch.setattr(watch, "STALLED_AFTER_S", 0)
     monkeypatch.setattr(watch.os, "_exit", end)
     monkeypatch.setattr(broker, "queue_length", lambda queue: 1)
 

@@ -160,14 +160,14 @@ class _Importer:
                 intended_text=run.intended_text,
             )
             if run.position in visit.retrained_after:
-                _settle(session)
+                _process_now(session)
         outcome = Session.State.FINISHED if visit.finished else Session.State.ABORTED
         session_end(session=session, outcome=outcome, at=visit.ended_at or visit.started_at)
         if self._last[visit.subject] != visit.id:
-            _settle(session)
+            _process_now(session)
 
 
-def _settle(session: Session) -> None:
+def _process_now(session: Session) -> None:
     """Check, train on and analyse the session's runs now, instead of leaving that to queued jobs.
 
     A later training builds on this one, and must not overtake it.

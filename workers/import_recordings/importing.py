@@ -21,7 +21,7 @@ from studyserver.transfer.recording_imports.findings import Choices, Outcome
 from studyserver.transfer.recording_imports.limits import FINDING_CAP, MAPPING_CAP
 from studyserver.transfer.recording_imports.models import Upload
 from studyserver.transfer.recording_imports.services import upload_choices, upload_conclude
-from studyserver.transfer.recording_imports.staging import originals_fetch, workbench
+from studyserver.transfer.recording_imports.staging import originals_fetch, scratch_folder
 from workers.import_recordings.bids import bids_import
 from workers.import_recordings.bids_reading import is_own_export
 from workers.import_recordings.owners import check_one_owner
@@ -47,7 +47,7 @@ def recordings_import(
     *,
     study: Study,
     paths: Sequence[Path],
-    bench: Path,
+    scratch: Path,
     reading_for: Callable[[Found], list[Reading]],
     subject_code: str,
     n_calibration: int | None,
@@ -57,23 +57,26 @@ def recordings_import(
 ) -> Outcome:
     """Read everything, and store it only if all of it reads well.
 
-    bench: an empty folder to work in, which the caller deletes.
+    scratch: an empty folder to work in, which the caller deletes.
     reading_for: says how to read each of the recordings that were found.
     """
     outcome = Outcome()
     try:
-        found = _find(paths, bench)
+        found = _find(paths, scratch)
         if found.exports:
-            outcome.lines = _own_export(study, found, subject_code, check_only, actor)
+            outcome.lines = _import_export_folder(study, found, subject_code, check_only, actor)
             return outcome
         _check_owners(study, found, subject_code)
-        outcome.files, readied = read_recordings(
-            found.places, reading_for(found), bench, on_progress
+        outcome.files, converted = read_recordings(
+            found.places, reading_for(found), scratch, on_progress
         )
         if outcome.problems:
             return outcome
         visits = visits_plan(
-            study=study, recordings=readied, subject_code=subject_code, n_calibration=n_calibration
+            study=study,
+            recordings=converted,
+            subject_code=subject_code,
+            n_calibration=n_calibration,
         )
         if check_only:
             outcome.lines = [f"A new visit of {visit.code}: {visit}." for visit in visits]
@@ -89,7 +92,7 @@ def recordings_import(
         if not visits:
             outcome.lines = ["Nothing is new: the study has all these recordings already."]
     except InputError as error:
-        outcome.problem = re.sub(rf"{re.escape(str(bench))}/[^/]+/", "", str(error))
+        outcome.problem = re.sub(rf"{re.escape(str(scratch))}/[^/]+/", "", str(error))
     return outcome
 
 
@@ -98,11 +101,11 @@ def upload_import(*, upload_id: int) -> None:
     upload = Upload.objects.select_related("study").get(pk=upload_id)
     if upload.state != Upload.State.READING:
         return
-    bench = workbench(upload)
-    shutil.rmtree(bench, ignore_errors=True)
+    scratch = scratch_folder(upload)
+    shutil.rmtree(scratch, ignore_errors=True)
     try:
-        bench.mkdir(mode=0o700, parents=True)
-        _attempt(upload, Path(tempfile.mkdtemp(dir=bench)))
+        scratch.mkdir(mode=0o700, parents=True)
+        _attempt(upload, Path(tempfile.mkdtemp(dir=scratch)))
     except Exception as error:
         if not Upload.objects.filter(pk=upload.pk, state=Upload.State.READING).exists():
             return  # It was discarded meanwhile, and its files were deleted.
@@ -110,17 +113,17 @@ def upload_import(*, upload_id: int) -> None:
         cause = error.strerror if isinstance(error, OSError) else type(error).__name__
         raise ImportFailedError(cause) from None
     finally:
-        shutil.rmtree(bench, ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _find(paths: Sequence[Path], bench: Path) -> Found:
+def _find(paths: Sequence[Path], scratch: Path) -> Found:
     try:
-        return FINDING_CAP.call(find_recordings, paths, bench, is_own_export)
+        return FINDING_CAP.call(find_recordings, paths, scratch, is_own_export)
     except CapError as error:
         raise InputError(f"What was sent cannot be opened: {error}.") from error
 
 
-def _attempt(upload: Upload, bench: Path) -> None:
+def _attempt(upload: Upload, scratch: Path) -> None:
     choices = upload_choices(upload)
     reading = Upload.objects.filter(pk=upload.pk, state=Upload.State.READING)
 
@@ -130,8 +133,8 @@ def _attempt(upload: Upload, bench: Path) -> None:
 
     outcome = recordings_import(
         study=upload.study,
-        paths=by_name(originals_fetch(upload, bench / "sent")),
-        bench=bench,
+        paths=by_name(originals_fetch(upload, scratch / "sent")),
+        scratch=scratch,
         reading_for=lambda found: _reading_for(found, choices),
         subject_code=upload.subject_code,
         n_calibration=choices.calibration,
@@ -175,7 +178,7 @@ def _check_owners(study: Study, found: Found, subject_code: str) -> None:
         check_one_owner({one.folders for one in found.places}, subject_code, known_codes(study))
 
 
-def _own_export(
+def _import_export_folder(
     study: Study, found: Found, subject_code: str, check_only: bool, actor: object
 ) -> list[str]:
     if len(found.exports) > 1 or found.places:

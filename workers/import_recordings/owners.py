@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from p300.errors import InputError
 
-_NOBODY = re.compile(
+_NOT_A_SUBJECT = re.compile(
     r"(ses|task)-\w+|\d{4}-?\d\d-?\d\d|p300|p3[ab]?|n[124]00|bci2000|"
     r"(eeg|raw|data|recordings?|ses|sess|session|visit|day|week|run|block|task|cond|"
     r"exp|experiment|study|lab|site|grp|group|oddball|speller|baseline|follow[-_ ]?up|"
@@ -44,10 +44,12 @@ def code_from_folders(folders: Sequence[str], known: Collection[str]) -> str:
     raise InputError("it is in no subject's folder, so say whose recording it is with --subject")
 
 
-def check_one_owner(trails: Iterable[Sequence[str]], code: str, known: Collection[str]) -> None:
+def check_one_owner(
+    folder_paths: Iterable[Sequence[str]], code: str, known: Collection[str]
+) -> None:
     """Refuse to give `code` to recordings whose folders may stand for several people."""
     owners: dict[tuple[str, ...], list[str]] = {}
-    for folders in trails:
+    for folders in folder_paths:
         names = _codes(folders, known) or _names(folders)
         plain = tuple(name.lower().removeprefix("sub-") for name in names)
         owners[plain[: plain.index(code.lower()) + 1] if code.lower() in plain else plain] = names
@@ -61,7 +63,7 @@ def check_one_owner(trails: Iterable[Sequence[str]], code: str, known: Collectio
 
 
 def _names(folders: Sequence[str]) -> list[str]:
-    return [name for name in dict.fromkeys(folders) if not _NOBODY.fullmatch(name)]
+    return [name for name in dict.fromkeys(folders) if not _NOT_A_SUBJECT.fullmatch(name)]
 
 
 def _codes(folders: Sequence[str], known: Collection[str]) -> list[str]:

@@ -56,7 +56,9 @@ class Found:
         return self.tables[0] if alone and not find_table(self.places[0].path) else None
 
 
-def find_recordings(paths: Sequence[Path], bench: Path, is_export: Callable[[Path], bool]) -> Found:
+def find_recordings(
+    paths: Sequence[Path], scratch: Path, is_export: Callable[[Path], bool]
+) -> Found:
     """Search files, folders and ZIPs for recordings.
 
     ZIPs are unpacked in `scratch`. Single files may include tables and companions.
@@ -69,12 +71,12 @@ def find_recordings(paths: Sequence[Path], bench: Path, is_export: Callable[[Pat
             name = Path(os.path.abspath(path)).name  # noqa: PTH100  # `resolve` would follow links.
             _walk(found, path, (name,), is_export)
         elif path.suffix.lower() == ".zip":
-            (folder := bench / f"zip-{number}").mkdir()
+            (folder := scratch / f"zip-{number}").mkdir()
             room -= unpack(path, folder, room)
             _walk(found, folder, (), is_export)
         elif not is_clutter(path.name) and not _NOTES.fullmatch(path.name):
             single.append(path)
-    _sort_out(found, single)
+    _classify(found, single)
     return found
 
 
@@ -85,7 +87,7 @@ def by_name(paths: Iterable[Path]) -> list[Path]:
     )
 
 
-def _sort_out(found: Found, files: list[Path]) -> None:
+def _classify(found: Found, files: list[Path]) -> None:
     accompanying = _companions_of(files)
     for path in files:
         if _MAPPING.fullmatch(path.name):

@@ -39,7 +39,7 @@ _WORD = re.compile(r"[^\W\d]{2}")
 
 
 @dataclass(frozen=True, eq=False)
-class Readied:
+class Converted:
     """A recording that has been read and converted.
 
     file: a run file without its header. outline: the run without its samples.
@@ -55,35 +55,35 @@ class Readied:
 def read_recordings(
     places: Sequence[Place],
     readings: Sequence[Reading],
-    bench: Path,
+    scratch: Path,
     on_progress: Callable[[int], object],
-) -> tuple[list[Finding], list[Readied]]:
-    """Write a file in `bench` for each recording that reads well. All get a finding."""
-    findings, readied = [], []
+) -> tuple[list[Finding], list[Converted]]:
+    """Write a file in `scratch` for each recording that reads well. All get a finding."""
+    findings, converted = [], []
     for number, (place, reading) in enumerate(zip(places, readings, strict=True), 1):
-        file = bench / f"{number}{runfile.SUFFIX}"
+        file = scratch / f"{number}{runfile.SUFFIX}"
         try:
             finding, ready = RECORDING_CAP.call(_examine, place, reading, file)
         except CapError as error:
             finding, ready = Finding(name=place.shown, problem=f"{place.shown}: {error}"), None
         findings.append(finding)
         if ready is not None:
-            readied.append(ready)
+            converted.append(ready)
         on_progress(number)
-    return findings, readied
+    return findings, converted
 
 
-def _examine(place: Place, reading: Reading, file: Path) -> tuple[Finding, Readied | None]:
+def _examine(place: Place, reading: Reading, file: Path) -> tuple[Finding, Converted | None]:
     finding = Finding(name=place.shown)
     try:
-        return finding, _ready(place, reading, finding, file)
+        return finding, _convert(place, reading, finding, file)
     except InputError as error:
         prefix = place.shown.removesuffix(place.path.name)
         finding.problem = str(error).replace(f"{place.folder}/", prefix)
         return finding, None
 
 
-def _ready(place: Place, reading: Reading, finding: Finding, file: Path) -> Readied:
+def _convert(place: Place, reading: Reading, finding: Finding, file: Path) -> Converted:
     run = _read(place.path, reading, finding)
     with about(place.path):
         _check(run)
@@ -101,7 +101,7 @@ def _ready(place: Place, reading: Reading, finding: Finding, file: Path) -> Read
         stream.write(runfile.MAGIC)
         stream.writelines(map(runfile.encode, _records(run, finding.warnings)))
     empty = replace(run.recording, samples_uv=np.empty((len(finding.channels), 0)))
-    return Readied(place, finding, file, run.fingerprint, Run(place.shown, empty, run.flashes))
+    return Converted(place, finding, file, run.fingerprint, Run(place.shown, empty, run.flashes))
 
 
 def _read(path: Path, reading: Reading, finding: Finding) -> Run:
@@ -115,10 +115,12 @@ def _read(path: Path, reading: Reading, finding: Finding) -> Run:
     _describe(finding, source.format, source.recording)
     finding.markers = Counter(marker.code for marker in source.markers).most_common(MAX_CODES_SHOWN)
     run = run_from(source, path, events=reading["events"], mapping=reading["mapping"])
-    return replace(run, warnings=tuple(_unworded(one, source.markers) for one in run.warnings))
+    return replace(
+        run, warnings=tuple(_without_marker_texts(one, source.markers) for one in run.warnings)
+    )
 
 
-def _unworded(warning: str, markers: Sequence[Marker]) -> str:
+def _without_marker_texts(warning: str, markers: Sequence[Marker]) -> str:
     """Remove markers' texts and streams' titles from a warning.
 
     Warnings are stored, and someone may have typed a name into either.

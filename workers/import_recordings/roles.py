@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from workers.import_recordings.reading import Readied
+from workers.import_recordings.reading import Converted
 
 _CALIBRATES = re.compile(r"(?<![a-z])(train(ing)?|calib(ration)?)(?![a-z])")
 _IS_JUDGED = re.compile(r"(?<![a-z])(test(ing)?|eval(uation)?|online)(?![a-z])")
@@ -13,11 +13,11 @@ _TASK = re.compile(r"(?<![a-z])task-([a-z\d]+)")
 _USE = re.compile(r"train(ing)?|calib(ration)?|test(ing)?|online|(copy|free)(spell(ing)?)?")
 
 
-def in_order(recordings: Sequence[Readied]) -> list[Readied]:
+def in_order(recordings: Sequence[Converted]) -> list[Converted]:
     """Sort recordings: training before testing, `pre` before `post`, and otherwise as they came."""
     first_seen: dict[tuple[str, ...], int] = {}
 
-    def key(one: Readied) -> list[tuple[int, int, int]]:
+    def key(one: Converted) -> list[tuple[int, int, int]]:
         steps = []
         names = [*one.place.folders, one.place.path.name]
         for depth, name in enumerate(names):
@@ -30,7 +30,7 @@ def in_order(recordings: Sequence[Readied]) -> list[Readied]:
     return sorted(recordings, key=key)
 
 
-def n_named_to_calibrate(recordings: Sequence[Readied]) -> int | None:
+def n_named_to_calibrate(recordings: Sequence[Converted]) -> int | None:
     """How many runs with known targets the names set apart for calibration, if they do."""
     uses = [_use(one.place.path.name) for one in recordings]
     labelled = [
@@ -39,7 +39,7 @@ def n_named_to_calibrate(recordings: Sequence[Readied]) -> int | None:
     return (labelled.count(min(uses)) or None) if len(set(uses)) > 1 else None
 
 
-def task_of(recording: Readied) -> str:
+def task_of(recording: Converted) -> str:
     """The recording's BIDS task. `task-train` and `task-test` count as one task."""
     task = _TASK.search(recording.place.path.name.lower())
     return _USE.sub("", task[1]) if task else ""

@@ -23,7 +23,7 @@ from studyserver.planning.subjects.services import subject_create
 from studyserver.transfer.recording_imports.services import subject_check_importable
 from workers.import_recordings.layouts import Layout, layout_of
 from workers.import_recordings.owners import code_from_folders
-from workers.import_recordings.reading import Readied
+from workers.import_recordings.reading import Converted
 from workers.import_recordings.roles import in_order, n_named_to_calibrate, task_of
 from workers.import_recordings.storing import (
     imported_protocol,
@@ -39,7 +39,7 @@ class Visit:
 
     code: str
     key: str
-    runs: list[Readied]
+    runs: list[Converted]
     protocol: Protocol
 
     @property
@@ -68,13 +68,13 @@ class Visit:
 
 
 def visits_plan(
-    *, study: Study, recordings: list[Readied], subject_code: str, n_calibration: int | None
+    *, study: Study, recordings: list[Converted], subject_code: str, n_calibration: int | None
 ) -> list[Visit]:
     """Group the recordings into visits, and note in each finding what will become of it.
 
     It checks all that storing would refuse, and stores nothing.
     """
-    groups: dict[tuple[object, ...], list[Readied]] = {}
+    groups: dict[tuple[object, ...], list[Converted]] = {}
     seen = set()
     for one in in_order(recordings):
         if one.fingerprint in seen:
@@ -89,10 +89,10 @@ def visits_plan(
     return [visit for visit in visits if visit]
 
 
-def _by_layout(group: list[Readied]) -> list[list[Readied]]:
+def _by_layout(group: list[Converted]) -> list[list[Converted]]:
     if is_plain_oddball(group[0].outline):
         return [group]
-    parts: dict[Layout, list[Readied]] = {}
+    parts: dict[Layout, list[Converted]] = {}
     for one in group:
         own = layout_of(one.outline)
         parts.setdefault(next(filter(own.matches, parts), own), []).append(one)
@@ -142,7 +142,9 @@ def _session(study: Study, visit: Visit, actor: object, *, is_person: bool) -> S
     return session
 
 
-def _plan(study: Study, group: list[Readied], code: str, n_calibration: int | None) -> Visit | None:
+def _plan(
+    study: Study, group: list[Converted], code: str, n_calibration: int | None
+) -> Visit | None:
     first = group[0]
     contents = [(one.fingerprint, one.outline.flashes) for one in group]
     key = hashlib.sha256(repr([contents, n_calibration]).encode()).hexdigest()
@@ -164,8 +166,8 @@ def _plan(study: Study, group: list[Readied], code: str, n_calibration: int | No
 
 
 def _not_yet_stored(
-    study: Study, subject: Subject | None, key: str, group: list[Readied]
-) -> list[Readied]:
+    study: Study, subject: Subject | None, key: str, group: list[Converted]
+) -> list[Converted]:
     """The recordings that the study lacks.
 
     An excluded run counts as lacking, so that it can be imported in another way, such as with a

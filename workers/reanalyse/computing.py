@@ -105,11 +105,11 @@ def _outcome(run: StoredRun, recorded: StationRun, recipe: Recipe, fitter: Fitte
     if not recipe.method.needs_training:
         fit, basis = fitter.untrained(recorded), RunResult.Basis.UNTRAINED
     elif run.trains:
-        fit = fitter.cross_validating()
+        fit = fitter.for_calibration()
         figures = offline_figures(recorded.run, fit.held_out[run], planned)
         return Outcome(run, planned, RunResult.Basis.CROSS_VALIDATED, fit, figures)
     else:
-        fit, basis = fitter.deciding(run, recorded), RunResult.Basis.HELD_OUT
+        fit, basis = fitter.for_decoding(run, recorded), RunResult.Basis.HELD_OUT
     model = fit.model
     if model.has_seen(recorded.run):
         raise InputError("the model was trained on this very recording")

@@ -21,7 +21,7 @@ from studyserver.pipeline.runs.selectors import calibration_runs
 from studyserver.pipeline.trained_models.models import Training
 from studyserver.pipeline.trained_models.sources import earlier_runs, training_runs
 from studyserver.planning.sessions.models import Session
-from workers.borrowing import MAX_EARLIER_RUNS, Lender
+from workers.borrowing import MAX_EARLIER_RUNS, BorrowingSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Fitter:
         self._fits: dict[tuple[StoredRun, ...], Fit | InputError] = {}
         self._self_taught: Model | None = None
 
-    def cross_validating(self) -> Fit:
+    def for_calibration(self) -> Fit:
         return self._trained(training_runs(session=self._session, paradigm=self._paradigm))
 
     def untrained(self, recorded: StationRun) -> Fit:
@@ -61,7 +61,7 @@ class Fitter:
         model = self._self_taught or untrained_model(method, header.channels, header.rate_hz)
         return Fit(dump_model(model))
 
-    def deciding(self, run: StoredRun, recorded: StationRun) -> Fit:
+    def for_decoding(self, run: StoredRun, recorded: StationRun) -> Fit:
         """The model that decodes a run other than a calibration."""
         method = self._recipe.method
         calibration = calibration_runs(session=self._session, paradigm=self._paradigm)
@@ -102,17 +102,17 @@ class Fitter:
         return fit
 
     def _train(self, runs: list[StoredRun]) -> Fit:
-        recipe, lender = self._recipe, Lender(runs[-1].session, self._paradigm)
+        recipe, source = self._recipe, BorrowingSource(runs[-1].session, self._paradigm)
         verdict = retrain(
             [run_read(run).run for run in runs],
             recipe.method,
             None,
             stoppings=recipe.rules_to_tune,
             run_stoppings=[recipe.rules.get(run.stage, Fixed()) for run in runs],
-            study=lender.study_model(),
-            earlier=lender.earlier_runs(),
+            study=source.study_model(),
+            earlier=source.earlier_runs(),
         )
-        study_model, borrowed = lender.behind(taken(verdict.loans))
+        study_model, borrowed = source.provenance(taken(verdict.loans))
         # Other subjects' runs go unnamed, so that their erasure leaves nothing here.
         own = [run for run in borrowed if run.session.subject_id == self._session.subject_id]
         origin = {

@@ -123,7 +123,7 @@ def write_access(access: Access, path: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
-def invitation(access: Access, path: Path) -> str:
+def login_instructions(access: Access, path: Path) -> str:
     return (
         f"Log in at {access.url}/admin/\n"
         f"  user      {access.admin_user}\n"

@@ -118,7 +118,7 @@ def describe_log(program: Program, n_lines: int = 12) -> str:
 
 
 class Service:
-    """Keeps one program running, for as long as `tend` is called now and then.
+    """Keeps one program running, for as long as `supervise` is called now and then.
 
     The wait before a restart doubles with each early death, so a program that cannot start
     does not take a core for itself.
@@ -140,7 +140,7 @@ class Service:
         self._start_at = clock()
         self.child: Child | None = Child(program)
 
-    def tend(self) -> None:
+    def supervise(self) -> None:
         if self.child is None:
             if self._clock() >= self._start_at:
                 self._restart()

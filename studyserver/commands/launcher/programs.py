@@ -109,7 +109,7 @@ def worker(queues: str, n_processes: int, log_dir: Path | None) -> Program:
     )
 
 
-def become(program: Program) -> NoReturn:
+def exec_program(program: Program) -> NoReturn:
     """Replace this process with the program, so that a supervisor's signals reach it directly."""
     os.execvpe(program.argv[0], list(program.argv), {**os.environ, **program.env})
 

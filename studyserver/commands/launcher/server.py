@@ -57,7 +57,7 @@ class LocalServer:
         # They stop in reverse order, so the workers can finish their jobs while the broker is up.
         for queue in QUEUES:
             worker = programs.worker(queue, n_workers, log_dir)
-            self._add(replace(worker, after_death=partial(_take_back, queue)))
+            self._add(replace(worker, after_death=partial(_end_leases, queue)))
         self._add(programs.web_server(self._listener, self._host, log_dir))
         self._wait_for("web server", self._web_server_answers)
         self._exits.enter_context(sweeping())
@@ -68,7 +68,7 @@ class LocalServer:
         Raise if one of them cannot start.
         """
         while not condition():
-            self._tend()
+            self._supervise()
             for service in self._services:
                 if service.failed_starts >= MAX_FAILED_STARTS:
                     raise CommandError(
@@ -79,16 +79,16 @@ class LocalServer:
     def serve_forever(self) -> NoReturn:
         connections.close_all()
         while True:
-            self._tend()
+            self._supervise()
 
     def _add(self, program: Program) -> None:
         service = Service(program, self._report)
         self._exits.callback(service.stop)
         self._services.append(service)
 
-    def _tend(self) -> None:
+    def _supervise(self) -> None:
         for service in self._services:
-            service.tend()
+            service.supervise()
         time.sleep(POLL_S)
 
     def _wait_for(self, name: str, answers: Callable[[], bool]) -> None:
@@ -116,7 +116,7 @@ def local_server(*, host: str, port: int, report: Callable[[str], None]) -> Iter
         yield LocalServer(exits, host=host, port=port, report=report)
 
 
-def _take_back(queue: str, status: int) -> None:
+def _end_leases(queue: str, status: int) -> None:
     """End the leases of a dead worker's jobs, so that they are retried at once.
 
     Only on the embedded broker is it sure to have been its queue's only worker.

@@ -57,7 +57,7 @@ def session_retrain(*, session: Session, paradigm: str) -> None:
         raise RefusalError(
             "nothing-to-train-on", f"{session} has no calibration of {paradigm} to train on."
         )
-    _redo(session, paradigm)
+    _outdate_training(session, paradigm)
 
 
 @transaction.atomic
@@ -75,9 +75,9 @@ def run_exclude(*, run: StoredRun, reason: str) -> None:
     )
     standing = trainings.filter(outdated=False).select_related("session").order_by("session__visit")
     for session, paradigm in dict.fromkeys((one.session, one.paradigm) for one in standing):
-        _redo(session, paradigm)
-    _analyse_without(models, run)
-    _pool_again(models)
+        _outdate_training(session, paradigm)
+    _replace_offline_results(models, run)
+    _replace_study_models(models)
     run_recount(run=run)
     workflow.run_excluded(run=run)
 
@@ -89,7 +89,7 @@ def run_include(*, run: StoredRun) -> None:
         raise ConflictError("not-excluded", f"{run} is not excluded.")
     session, paradigm = run.session, run.paradigm
     if training_attempts(session=session, paradigm=paradigm).filter(pk=run.pk).exists():
-        _redo(session, paradigm)
+        _outdate_training(session, paradigm)
     run_recount(run=run)
     workflow.figures_outdated(run=run)
 
@@ -117,7 +117,7 @@ def run_check_intended_text(*, run: StoredRun, text: str) -> None:
         session_planned_run(session=run.session, position=run.position).paradigm.parse_text(text)
 
 
-def _redo(session: Session, paradigm: str) -> None:
+def _outdate_training(session: Session, paradigm: str) -> None:
     session.trainings.filter(paradigm=paradigm).update(outdated=True)
     workflow.training_outdated(session=session, paradigm=paradigm)
 
@@ -136,7 +136,7 @@ def _withdraw(models: QuerySet[StoredModel]) -> None:
             hint_after_commit(subject_id=lineage.subject_id)
 
 
-def _analyse_without(models: QuerySet[StoredModel], excluded: StoredRun) -> None:
+def _replace_offline_results(models: QuerySet[StoredModel], excluded: StoredRun) -> None:
     """Delete these models' offline results, and queue new analyses.
 
     Online results stay, because they tell what happened.
@@ -150,7 +150,7 @@ def _analyse_without(models: QuerySet[StoredModel], excluded: StoredRun) -> None
         workflow.figures_outdated(run=run)
 
 
-def _pool_again(models: QuerySet[StoredModel]) -> None:
+def _replace_study_models(models: QuerySet[StoredModel]) -> None:
     """Queue a replacement for each study model among these.
 
     The job that made one gives a session with the right settings.

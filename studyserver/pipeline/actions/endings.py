@@ -7,7 +7,7 @@ from django.db import transaction
 from studyserver.core.text import storable
 from studyserver.pipeline import workflow
 from studyserver.planning.sessions.models import Session
-from studyserver.planning.sessions.services.recording import not_ahead
+from studyserver.planning.sessions.services.recording import no_later_than_now
 
 
 @transaction.atomic
@@ -18,7 +18,9 @@ def session_end(
     unended = Session.objects.filter(pk=session.pk).exclude(
         state__in=[Session.State.FINISHED, Session.State.CANCELLED, outcome]
     )
-    ends_now = unended.update(state=outcome, ended_at=not_ahead(at), end_reason=storable(reason))
+    ends_now = unended.update(
+        state=outcome, ended_at=no_later_than_now(at), end_reason=storable(reason)
+    )
     session.refresh_from_db(fields=["state", "ended_at", "end_reason"])
     if ends_now:
         workflow.session_ended(session=session)

@@ -82,7 +82,7 @@ def reanalysis_retry(*, reanalysis: Reanalysis) -> None:
         raise ConflictError("not-failed", "Nothing has failed, so there is nothing to retry.")
 
 
-def reanalyses_forget(*, subject: Subject) -> None:
+def reanalyses_erase(*, subject: Subject) -> None:
     """Delete the subject's parts and their jobs.
 
     A job stores results only while its part exists, so none can arrive after this.

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from p300.errors import InputError
 from p300.recordings.runfile import StationRun, read_run_file
-from p300.recordings.shelf import Shelf
+from p300.recordings.sample_cache import SampleCache
 from studyserver.core.storage import blob_open, sha256_of
 from studyserver.pipeline.runs.models import StoredRun
 
 SAMPLES_BUDGET_BYTES = 512 * 2**20  # Of each process: about an hour of 32 channels at 1 kHz.
 
-_shelf = Shelf(SAMPLES_BUDGET_BYTES)
+_cache = SampleCache(SAMPLES_BUDGET_BYTES)
 
 
 class StoredCopyError(InputError):
@@ -22,9 +22,9 @@ class StoredCopyError(InputError):
 
 def run_read(run: StoredRun) -> StationRun:
     """Any number of runs may be held: samples over the budget are read again when needed."""
-    _shelf.make_room(run.size or 0)
+    _cache.make_room(run.size or 0)
     recorded = _read(run)
-    recording = _shelf.keep(recorded.run.recording, lambda: _read(run).run.recording)
+    recording = _cache.keep(recorded.run.recording, lambda: _read(run).run.recording)
     return replace(recorded, run=replace(recorded.run, recording=recording))
 
 

@@ -25,7 +25,7 @@ def protocol_create(*, study: Study, definition: Definition) -> ProtocolVersion:
         name=parsed.name,
         version=(latest or 0) + 1,
         title=storable(parsed.title),
-        definition=_written(parsed),
+        definition=_as_json(parsed),
     )
 
 
@@ -33,7 +33,7 @@ def protocol_create(*, study: Study, definition: Definition) -> ProtocolVersion:
 def protocol_revise(*, protocol: ProtocolVersion, definition: Definition) -> ProtocolVersion:
     """Change a version that no session has used. Otherwise, or if renamed, make a new one."""
     parsed = _checked(definition)
-    text = _written(parsed)
+    text = _as_json(parsed)
     protocol = ProtocolVersion.objects.select_for_update().get(pk=protocol.pk)
     if text == protocol.definition:
         return protocol
@@ -66,7 +66,7 @@ def protocol_freeze(*, protocol: ProtocolVersion) -> None:
     protocol.refresh_from_db()
 
 
-def _written(protocol: Protocol) -> str:
+def _as_json(protocol: Protocol) -> str:
     """The protocol as JSON. One that is too large to be read back is refused."""
     text = protocol.model_dump_json(indent=2)
     if len(text.encode()) > MAX_PROTOCOL_BYTES:

@@ -59,21 +59,21 @@ class DateColumn:
         self.orders = [
             name for name in ORDERS if name in shown and any(name in p for p in possible)
         ]
-        self.order_example = self._first_open(self.orders, by_order=True)
+        self.order_example = self._first_ambiguous(self.orders, by_order=True)
         if self.order_example and order in self.orders:
             self._orders = [order]
         else:
             self._orders = self.orders
-        self.century_example = self._first_open(self._orders, by_order=False)
+        self.century_example = self._first_ambiguous(self._orders, by_order=False)
         self._century = century
         self.undecided = any(
-            len({meaning.day for meaning in self._left(cell, self._orders, century)}) > 1
+            len({meaning.day for meaning in self._candidates(cell, self._orders, century)}) > 1
             for cell in self._meanings
         )
 
     def read(self, cell: str) -> date:
         """The cell's date. Raises ValueError if it is no date, or could be several."""
-        days = {meaning.day for meaning in self._left(cell, self._orders, self._century)}
+        days = {meaning.day for meaning in self._candidates(cell, self._orders, self._century)}
         if not days:
             raise ValueError(
                 f"“{cell[:40]}” is not a date between {EARLIEST_YEAR} and today. "
@@ -84,19 +84,19 @@ class DateColumn:
             raise ValueError(f"“{cell}” could be {options}. Answer the question about dates.")
         return days.pop()
 
-    def _left(self, cell: str, orders: list[str], century: str) -> list[_Meaning]:
+    def _candidates(self, cell: str, orders: list[str], century: str) -> list[_Meaning]:
         found = self._meanings[cell]
         found = [meaning for meaning in found if meaning.order in orders] or found
         return [m for m in found if str(m.day.year // 100 * 100) == century] or found
 
-    def _first_open(self, orders: list[str], *, by_order: bool) -> str:
+    def _first_ambiguous(self, orders: list[str], *, by_order: bool) -> str:
         for cell in self._meanings:
-            found = self._left(cell, orders, "")
+            found = self._candidates(cell, orders, "")
             if by_order:
-                is_open = len({(m.day.year % 100, m.day.month, m.day.day) for m in found}) > 1
+                is_ambiguous = len({(m.day.year % 100, m.day.month, m.day.day) for m in found}) > 1
             else:
-                is_open = len({m.day.year // 100 for m in found}) > 1
-            if is_open:
+                is_ambiguous = len({m.day.year // 100 for m in found}) > 1
+            if is_ambiguous:
                 return cell
         return ""
 

@@ -84,11 +84,11 @@ def read_dictionary(table: Table) -> list[Form]:
     for row, found in zip(table.rows, fields, strict=True):
         form = _form(forms, found)
         try:
-            if cause := table.overflow(row) or _misfit(
+            if cause := table.overflow(row) or _conflict(
                 form, found, names, first=found is fields[0]
             ):
                 raise InputError(cause)
-            _take(form, found)
+            _add_field(form, found)
         except InputError as error:
             form.omissions.append(Omission(row.number, found["name"], str(error)))
     return list(forms.values())
@@ -114,7 +114,7 @@ def _form(forms: dict[str, Form], found: Field) -> Form:
     return forms[key]
 
 
-def _misfit(form: Form, found: Field, names: set[str], *, first: bool) -> str:
+def _conflict(form: Form, found: Field, names: set[str], *, first: bool) -> str:
     """Why a field cannot join its form, given the other fields, or "" if it can."""
     if not found["form"] or not found["name"]:
         return "Its field name or form name is empty."
@@ -129,7 +129,7 @@ def _misfit(form: Form, found: Field, names: set[str], *, first: bool) -> str:
     return ""
 
 
-def _take(form: Form, found: Field) -> None:
+def _add_field(form: Form, found: Field) -> None:
     heading = plain_text(found["section"])
     opening = [heading]
     is_instruction = found["type"] == "descriptive" and not found["branching"]

@@ -18,7 +18,12 @@ from studyserver.planning.subjects.services import (
     screening_record,
     subject_set_pilot,
 )
-from studyserver.planning.table_imports.matching import Directory, DoubtError, Known, marks_of
+from studyserver.planning.table_imports.matching import (
+    AmbiguousMatchError,
+    KnownPerson,
+    PersonIndex,
+    identifiers_of,
+)
 from studyserver.planning.table_imports.people import COLUMNS, Person
 
 _ANSWERS = {True: Screening.Answer.YES, False: Screening.Answer.NO}
@@ -40,15 +45,15 @@ class Step:
 
 
 def roster_plan(*, study: Study, people: list[Person]) -> list[Step]:
-    directory = Directory()
+    index = PersonIndex()
     subjects = (
         subjects_with_readiness(study)
         .annotate(scheduled=Exists(Session.objects.filter(subject=OuterRef("pk"))))
         .select_related("contact")
     )
     for subject in subjects:
-        directory.add(Known(marks_of(subject.code, _contact(subject)), subject))
-    return [_step(person, directory) for person in people]
+        index.add(KnownPerson(identifiers_of(subject.code, _contact(subject)), subject))
+    return [_step(person, index) for person in people]
 
 
 @transaction.atomic
@@ -68,15 +73,15 @@ def _contact(subject: Subject) -> dict[str, Any]:
     return vars(subject.contact) if hasattr(subject, "contact") else {}
 
 
-def _step(person: Person, directory: Directory) -> Step:
+def _step(person: Person, index: PersonIndex) -> Step:
     if person.problems:
         return Step(person, "skip", causes=person.problems)
     try:
-        known = directory.find(person)
-    except DoubtError as doubt:
+        known = index.find(person)
+    except AmbiguousMatchError as doubt:
         return Step(person, "skip", causes=[str(doubt)])
     if known is None:
-        directory.add(Known(marks_of(person.code, person.contact), row=person.row))
+        index.add(KnownPerson(identifiers_of(person.code, person.contact), row=person.row))
         return Step(person, "add")
     if known.row or known.subject is None:
         return Step(person, "skip", causes=[f"It is the same person as row {known.row}."])

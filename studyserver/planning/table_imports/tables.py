@@ -90,7 +90,7 @@ def read_table(
     if not readings:
         raise InputError("The file is empty.")
     if not workbook or sheet not in readings:
-        sheet = max(readings, key=lambda name: readings[name].merit)
+        sheet = max(readings, key=lambda name: readings[name].score)
     header, rows = readings[sheet].read(pad_header=workbook)
     if workbook:
         return Table(header, rows, sheet, tuple(readings))
@@ -111,20 +111,24 @@ class _Reading:
             self._failure = error
             self.top = self.top or [Row(1, [])]
 
-    def _merit(self, row: Row) -> tuple[int, int]:
+    def _header_score(self, row: Row) -> tuple[int, int]:
         known = {self._recognise(cell) for cell in row.cells if cell} - {""}
         # Where nothing is known, the widest row is the best guess.
         return len(known), sum(map(bool, row.cells)) if len(known) != 1 else 0
 
     @property
-    def merit(self) -> tuple[int, bool, int]:
-        header = max(self.top, key=self._merit)
-        return self._merit(header)[0], header is not self.top[-1], sum(map(bool, header.cells))
+    def score(self) -> tuple[int, bool, int]:
+        header = max(self.top, key=self._header_score)
+        return (
+            self._header_score(header)[0],
+            header is not self.top[-1],
+            sum(map(bool, header.cells)),
+        )
 
     def read(self, *, pad_header: bool) -> tuple[Row, list[Row]]:
         if self._failure:
             raise self._failure
-        header = max(self.top, key=self._merit)
+        header = max(self.top, key=self._header_score)
         below = (row for row in chain(self.top, self._rest) if row.number > header.number)
         rows = list(islice(below, MAX_ROWS + 1))
         if len(rows) > MAX_ROWS:

@@ -11,23 +11,23 @@ from studyserver.core.storage import blob_name, stored_hash
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.transfer.backups import store
 from studyserver.transfer.backups.folder import FILES, Backup, fault_of
-from studyserver.transfer.backups.store import Claim
+from studyserver.transfer.backups.store import Reference
 
 
 @dataclass(frozen=True)
 class Damage:
     fault: str
-    claim: Claim
+    reference: Reference
 
     def __str__(self) -> str:
-        return f"{self.fault}: {self.claim.name} ({self.claim.about})"
+        return f"{self.fault}: {self.reference.name} ({self.reference.about})"
 
     def mend(self, backup: Backup) -> bool:
-        source = backup.folder / FILES / self.claim.name
-        if fault_of(source, self.claim.sha256):
+        source = backup.folder / FILES / self.reference.name
+        if fault_of(source, self.reference.sha256):
             return False
-        store.store_replace(self.claim.name, source)
-        return stored_hash(self.claim.name) == self.claim.sha256
+        store.store_replace(self.reference.name, source)
+        return stored_hash(self.reference.name) == self.reference.sha256
 
 
 class Inspection:
@@ -43,46 +43,46 @@ class Inspection:
     def damage(self) -> Iterator[Damage]:
         # One hash prefix at a time, so that no query stays open while files are read.
         for prefix in "0123456789abcdef":
-            for claim in list(store.claims(apps, prefix)):
-                if (fault := self._fault(claim)) and store.is_claimed(apps, claim):
-                    yield Damage(fault, claim)
-        unclaimed = set(_unclaimed())
-        for claim in _named_by_results(unclaimed):
-            if (fault := self._fault(claim)) and fault != "Missing":
-                yield Damage(fault, claim)
-        self.strays = sorted(unclaimed)
+            for reference in list(store.references(apps, prefix)):
+                if (fault := self._fault(reference)) and store.is_referenced(apps, reference):
+                    yield Damage(fault, reference)
+        unreferenced = set(_unreferenced())
+        for reference in _named_by_results(unreferenced):
+            if (fault := self._fault(reference)) and fault != "Missing":
+                yield Damage(fault, reference)
+        self.strays = sorted(unreferenced)
 
-    def _fault(self, claim: Claim) -> str:
+    def _fault(self, reference: Reference) -> str:
         self.n_checked += 1
         try:
-            found = stored_hash(claim.name)
+            found = stored_hash(reference.name)
         except OSError as error:
             return f"Unreadable ({error.strerror or error})"
-        return {claim.sha256: "", None: "Missing"}.get(found, "Altered")
+        return {reference.sha256: "", None: "Missing"}.get(found, "Altered")
 
 
-def _unclaimed() -> Iterator[str]:
+def _unreferenced() -> Iterator[str]:
     imports = store.imports_open(apps)
     for folder, names in groupby(store.stored_names(), lambda name: PurePosixPath(name).parent):
         if str(folder.parent) in (store.RUNS, store.MODELS):
-            claimed = {claim.name for claim in store.claims(apps, folder.name)}
-            yield from (name for name in names if name not in claimed)
+            referenced = {reference.name for reference in store.references(apps, folder.name)}
+            yield from (name for name in names if name not in referenced)
         elif str(folder) not in imports:
             yield from names
 
 
-def _named_by_results(unclaimed: set[str]) -> list[Claim]:
-    """Take out of `unclaimed` the models that are in no registry, and that results name.
+def _named_by_results(unreferenced: set[str]) -> list[Reference]:
+    """Take out of `unreferenced` the models that are in no registry, and that results name.
 
     Such a model may also live inside its run alone, so the lack of a file is no fault.
     """
     found = []
     owner = ("study__slug", "run__session__subject__code", "run__session__visit", "run__position")
     results = RunResult.everything.values_list("model_hashes", *owner)
-    for hashes, study, code, visit, position in results.iterator() if unclaimed else ():
+    for hashes, study, code, visit, position in results.iterator() if unreferenced else ():
         for sha256 in hashes:
-            if (name := blob_name(store.MODELS, sha256)) in unclaimed:
-                unclaimed.remove(name)
+            if (name := blob_name(store.MODELS, sha256)) in unreferenced:
+                unreferenced.remove(name)
                 about = f"study {study}, subject {code}, visit {visit}, model of run {position}"
-                found.append(Claim(name, sha256, about))
+                found.append(Reference(name, sha256, about))
     return found

@@ -27,7 +27,7 @@ ATTEMPTS = 3
 LEFT_OUT = {"sessions.session"}
 
 
-class _OvertakenError(Exception):
+class _ErasedMeanwhileError(Exception):
     """An erasure has deleted a file that the rows already written still name."""
 
 
@@ -45,7 +45,7 @@ def backup_make(out: Path) -> Manifest:
             draft.rename(out)
             sync_folder(out.parent)
             return manifest
-        except _OvertakenError:
+        except _ErasedMeanwhileError:
             continue
         finally:
             shutil.rmtree(draft, ignore_errors=True)
@@ -55,7 +55,7 @@ def backup_make(out: Path) -> Manifest:
 class _Writer:
     def __init__(self, draft: Path) -> None:
         self._draft = draft
-        self._claims = draft / "claims"
+        self._references = draft / "references"
         self._rows: dict[str, int] = {}
         self._damage: list[str] = []
 
@@ -64,7 +64,7 @@ class _Writer:
             applied, created_at = migrations_applied(), timezone.now()
             apps = _apps_of(applied)
             try:
-                folder.lines_write(self._claims, store.claims(apps))
+                folder.lines_write(self._references, store.references(apps))
                 imports = store.imports_open(apps)
             except (LookupError, FieldError) as error:
                 raise InputError(
@@ -75,7 +75,7 @@ class _Writer:
                     self._rows[label] = rows_dump(model, self._draft / folder.table_path(label))
 
         n_items = folder.lines_write(self._draft / folder.CONTENTS, self._items(apps, imports))
-        self._claims.unlink()
+        self._references.unlink()
         migrations: dict[str, list[str]] = {}
         for app, name in sorted(applied):
             migrations.setdefault(app, []).append(name)
@@ -95,20 +95,20 @@ class _Writer:
         for label in self._rows:
             path = folder.table_path(label)
             yield Item(path, folder.hash_of(self._draft / path), "a table of the database")
-        for line in folder.lines_read(self._claims):
-            claim = store.Claim(*line)
-            if self._has(claim.name):
+        for line in folder.lines_read(self._references):
+            reference = store.Reference(*line)
+            if self._has(reference.name):
                 continue
-            item = self._copy(claim.name, claim.about)
-            if item is None and not store.is_claimed(apps, claim):
-                raise _OvertakenError
-            if item is None or item.sha256 != claim.sha256:
+            item = self._copy(reference.name, reference.about)
+            if item is None and not store.is_referenced(apps, reference):
+                raise _ErasedMeanwhileError
+            if item is None or item.sha256 != reference.sha256:
                 fault = "Altered" if item else "Missing"
-                self._damage.append(f"{fault}: {claim.name} ({claim.about})")
+                self._damage.append(f"{fault}: {reference.name} ({reference.about})")
             if item:
                 yield item
         for name in store.stored_names():
-            if _is_ownerless(name, imports) or self._has(name):
+            if _came_after_snapshot(name, imports) or self._has(name):
                 continue
             if item := self._copy(name, "a file of the store"):
                 yield item
@@ -129,7 +129,7 @@ class _Writer:
         return Item(folder.FILES + name, digest.hexdigest(), about)
 
 
-def _is_ownerless(name: str, imports: set[str]) -> bool:
+def _came_after_snapshot(name: str, imports: set[str]) -> bool:
     """Whether this is a recording that arrived after the snapshot of the rows.
 
     It is left out, because once restored no erasure could find it.

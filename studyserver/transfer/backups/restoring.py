@@ -38,7 +38,7 @@ def backup_restore(backup: Backup) -> None:
             _require_empty()  # Again, since the files may have taken hours.
             _restore_database(backup, migrations)
     except Exception:
-        _take_back(added)
+        _remove_added(added)
         raise
     finally:
         ContentType.objects.clear_cache()
@@ -84,7 +84,7 @@ def _restore_files(backup: Backup, added: list[str]) -> None:
         store.store_replace(name, backup.folder / item.path)
 
 
-def _take_back(added: list[str]) -> None:
+def _remove_added(added: list[str]) -> None:
     """Delete the files that a failed restore added.
 
     They stay if the database has data, as when another restore has finished first. Stray files do

@@ -13,7 +13,7 @@ from studyserver.core.storage import blob_name
 RUNS, MODELS, IMPORTS = "runs", "models", "imports"
 
 
-class Claim(NamedTuple):
+class Reference(NamedTuple):
     """A file that a database row refers to. `about` says whose it is, in words."""
 
     name: str
@@ -21,7 +21,7 @@ class Claim(NamedTuple):
     about: str
 
 
-def claims(apps: Apps, prefix: str = "") -> Iterator[Claim]:
+def references(apps: Apps, prefix: str = "") -> Iterator[Reference]:
     """The files of the runs and registered models whose hashes begin with `prefix`."""
 
     def rows(label: str, *columns: str) -> Iterator[tuple[Any, ...]]:
@@ -31,18 +31,20 @@ def claims(apps: Apps, prefix: str = "") -> Iterator[Claim]:
     owner = ("session__subject__study__slug", "session__subject__code", "session__visit")
     for sha256, *place in rows("runs.StoredRun", *owner, "position", "pk"):
         about = "study {}, subject {}, visit {}, run {}, id {}".format(*place)
-        yield Claim(blob_name(RUNS, sha256), sha256, about)
+        yield Reference(blob_name(RUNS, sha256), sha256, about)
 
     owner = ("lineage__study__slug", "lineage__subject__study__slug", "lineage__subject__code")
     models = rows("registry.StoredModel", *owner, "lineage__method", "version")
     for sha256, shared_in, study, code, method, version in models:
         whose = f"{shared_in}, study" if shared_in else f"{study}, subject {code},"
-        yield Claim(blob_name(MODELS, sha256), sha256, f"study {whose} model {method} v{version}")
+        yield Reference(
+            blob_name(MODELS, sha256), sha256, f"study {whose} model {method} v{version}"
+        )
 
 
-def is_claimed(apps: Apps, claim: Claim) -> bool:
+def is_referenced(apps: Apps, reference: Reference) -> bool:
     """Whether a row still refers to the file. An erasure may have deleted both meanwhile."""
-    return any(other.name == claim.name for other in claims(apps, claim.sha256))
+    return any(other.name == reference.name for other in references(apps, reference.sha256))
 
 
 def imports_open(apps: Apps) -> set[str]:

@@ -34,7 +34,7 @@ def erasures_sweep() -> None:
         erasure_try(erasure=erasure)
     for erasure in owed.filter(finished_at__lte=now - RECHECK_AFTER):
         _remove_files(erasure)
-        _remove_unclaimed_models()
+        _remove_unreferenced_models()
         owed.filter(pk=erasure.pk).update(
             rechecked_at=now, run_ids=[], run_hashes=[], model_hashes=[]
         )
@@ -73,13 +73,13 @@ def _remove_run(sha256: str) -> None:
         default_storage.delete(name)
 
 
-def _remove_unclaimed_models() -> None:
+def _remove_unreferenced_models() -> None:
     """Delete model files that no row names, as a training leaves if an erasure cuts it short."""
-    claimed = set(StoredModel.objects.values_list("sha256", flat=True))
+    referenced = set(StoredModel.objects.values_list("sha256", flat=True))
     for hashes in RunResult.objects.values_list("model_hashes", flat=True).iterator():
-        claimed.update(hashes)
+        referenced.update(hashes)
     for sha256, name in _model_files():
-        if sha256 in claimed:
+        if sha256 in referenced:
             continue
         if default_storage.get_modified_time(name) < timezone.now() - UNCLAIMED_AFTER:
             default_storage.delete(name)

@@ -2,7 +2,7 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from studyserver.pipeline.actions.reanalyses import reanalyses_forget
+from studyserver.pipeline.actions.reanalyses import reanalyses_erase
 from studyserver.pipeline.jobs.models import Job
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
@@ -46,7 +46,7 @@ def subject_erase(*, subject: Subject, actor: object) -> Erasure:
 
 
 def _delete_rows(subject: Subject) -> Erasure:
-    reanalyses_forget(subject=subject)  # Their results go with the runs.
+    reanalyses_erase(subject=subject)  # Their results go with the runs.
     # A training takes its lineage's lock to finish, so none can slip in a model unseen.
     in_study = Q(study=subject.study_id) | Q(subject__in=subject.study.subjects.all())
     list(Lineage.objects.select_for_update(no_key=True).filter(in_study).order_by("pk"))

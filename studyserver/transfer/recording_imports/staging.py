@@ -51,7 +51,7 @@ def note_read(upload: Upload, note: str) -> bytes | None:
         return None
 
 
-def workbench(upload: Upload) -> Path:
+def scratch_folder(upload: Upload) -> Path:
     """The folder in which a worker unpacks.
 
     It is fixed, so that a killed worker's files are found.
@@ -60,7 +60,7 @@ def workbench(upload: Upload) -> Path:
 
 
 def staged_delete(upload: Upload) -> None:
-    shutil.rmtree(workbench(upload), ignore_errors=True)
+    shutil.rmtree(scratch_folder(upload), ignore_errors=True)
     with suppress(FileNotFoundError):
         for file in default_storage.listdir(_folder(upload))[1]:
             default_storage.delete(_name(upload, file))

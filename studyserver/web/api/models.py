@@ -67,7 +67,7 @@ async def wait_for_model(request: StationRequest, session_id: UUID, wait: Query[
             while (left_s := deadline - time.monotonic()) > 0:
                 if looks and (news := await off_the_loop(look)):
                     return news
-                looks = await hints.worth_a_look(within_s=min(left_s, settings.MODEL_POLL_S))
+                looks = await hints.should_recheck(within_s=min(left_s, settings.MODEL_POLL_S))
                 # A worker may die between its commit and its hint. Somebody is in the chair.
                 looks = looks or wait.until_settled
     return await off_the_loop(lambda: wait.news(session_now()))

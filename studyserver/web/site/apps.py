@@ -1,5 +1,5 @@
 from django.contrib.admin import apps
 
 
-class ConsoleConfig(apps.AdminConfig):
-    default_site = "studyserver.web.site.site.Console"
+class SiteConfig(apps.AdminConfig):
+    default_site = "studyserver.web.site.site.OddballSite"

@@ -21,7 +21,7 @@ SECTIONS = {
 }
 
 
-class Console(admin.AdminSite):
+class OddballSite(admin.AdminSite):
     site_header = site_title = "Oddball"
     index_title = "Your studies"
     site_url = None

@@ -33,7 +33,7 @@ def family(pid, size):
 
 def tend_to_death(service):
     wait_for(lambda: service.child.poll() is not None, "the child's exit")
-    service.tend()
+    service.supervise()
 
 
 def test_stopping_a_child_ends_what_it_started():
@@ -77,7 +77,7 @@ def test_a_killed_child_is_replaced_without_its_pool():
     psutil.Process(first).kill()
     tend_to_death(service)
     clock.now += 1
-    service.tend()
+    service.supervise()
 
     second = service.child.pid
     service.stop()
@@ -95,7 +95,7 @@ def test_restarts_slow_down_while_a_child_keeps_dying():
         died_at = clock.now
         while service.child is None:
             clock.now += 0.5
-            service.tend()
+            service.supervise()
         delays_s.append(clock.now - died_at)
 
     service.stop()
@@ -107,7 +107,7 @@ def test_a_child_that_ran_for_a_while_is_restarted_promptly():
     service = Service(FAILING, reports.append, clock)
     tend_to_death(service)
     clock.now += 1
-    service.tend()
+    service.supervise()
 
     clock.now += HEALTHY_AFTER_S
     tend_to_death(service)
@@ -125,10 +125,10 @@ def test_a_restart_that_fails_is_tried_again(tmp_path):
 
     folder.rmdir()
     clock.now += 1
-    service.tend()
+    service.supervise()
     folder.mkdir()
     clock.now += 2
-    service.tend()
+    service.supervise()
 
     assert "could not be started" in reports[-1]
     assert service.child is not None

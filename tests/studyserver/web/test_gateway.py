@@ -52,7 +52,7 @@ def wait_while(lab, meanwhile, n_waits=1, **query):
 
 
 def n_waits_subscribed():
-    standing = [each for each in list(hints._subscriptions.values()) if each.stands]
+    standing = [each for each in list(hints._subscriptions.values()) if each.is_active]
     return sum(len(waits) for each in standing for waits in list(each.waits.values()))
 
 

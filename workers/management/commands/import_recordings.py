@@ -55,11 +55,11 @@ class Command(BaseCommand):
         level = broker.logger.level
         broker.logger.setLevel(logging.ERROR)
         try:
-            with tempfile.TemporaryDirectory(prefix="oddball-import-") as bench:
+            with tempfile.TemporaryDirectory(prefix="oddball-import-") as scratch:
                 outcome = recordings_import(
                     study=study,
                     paths=[Path(path) for path in given.paths],
-                    bench=Path(bench),
+                    scratch=Path(scratch),
                     reading_for=lambda found: options_for_each(given, len(found.places)),
                     subject_code=given.subject.strip(),
                     n_calibration=given.calibration,

@@ -11,7 +11,12 @@ from rich.console import Console
 
 from p300.errors import InputError
 from studyserver.access.studies.models import Study
-from studyserver.commands.demo.report import Progress, invitation, results_table, write_access
+from studyserver.commands.demo.report import (
+    Progress,
+    login_instructions,
+    results_table,
+    write_access,
+)
 from studyserver.commands.demo.stations import DemoStation, require_agent
 from studyserver.commands.demo.study import StationPlan, demo_grant_access, demo_schedule
 from studyserver.commands.demo.subjects import (
@@ -77,7 +82,7 @@ class Command(BaseCommand):
             access_path.unlink(missing_ok=True)  # Safe now that the folder is locked.
             study = self._run_study(server, subjects)
             access = demo_grant_access(study=study, url=server.url)
-            self._say(invitation(access, access_path))
+            self._say(login_instructions(access, access_path))
             write_access(access, access_path)
             server.serve_forever()
 

@@ -24,4 +24,4 @@ class Command(BaseCommand):
         check_count("--processes", processes)
         claim_port(host, port).close()  # Gives a clear error if the port cannot be used.
         where = f"--host={host}", f"--port={port}"
-        programs.become(programs.web(host, *where, f"--workers={processes}"))
+        programs.exec_program(programs.web(host, *where, f"--workers={processes}"))

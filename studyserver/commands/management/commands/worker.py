@@ -28,4 +28,4 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, queues: str, processes: int, **options: Any) -> None:
         check_count("--processes", processes)
-        programs.become(programs.worker(queues, processes, None))
+        programs.exec_program(programs.worker(queues, processes, None))

@@ -59,7 +59,7 @@ def session_start(
         session.irregularity = f"It ran without the server. When it arrived: {obstacle}"
     if session.started_at is None:
         _note_first_start(session)
-        session.started_at = not_ahead(at)
+        session.started_at = no_later_than_now(at)
     session.save()
     return session
 
@@ -95,7 +95,7 @@ def _note_first_start(session: Session) -> None:
         Slot.objects.filter(pk=session.slot.pk).update(started=True)
 
 
-def not_ahead(at: datetime | None) -> datetime:
+def no_later_than_now(at: datetime | None) -> datetime:
     """The time that a station gave, or now if it gave none or its clock runs ahead of ours."""
     now = timezone.now()
     return now if at is None or at > now else at

@@ -55,11 +55,13 @@ def audit_export(request: HttpRequest, member: Member) -> HttpResponse:
     writer.writerow(["when", "who", "kind", "what"])
     for entry in form.entries(member.study).iterator():
         when = timezone.localtime(entry.created_at).isoformat(timespec="seconds")
-        writer.writerow([when, _inert(entry.actor), entry.kind, _inert(entry.what)])
+        writer.writerow(
+            [when, _guard_formulas(entry.actor), entry.kind, _guard_formulas(entry.what)]
+        )
     return response
 
 
-def _inert(text: str) -> str:
+def _guard_formulas(text: str) -> str:
     return FORMULA_START.sub("'", text)
 
 

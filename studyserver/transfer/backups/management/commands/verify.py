@@ -50,7 +50,7 @@ class Command(BackupCommand):
     def _unmended(self, inspection: Inspection, backup: Backup | None) -> Iterator[Damage]:
         for damage in inspection.damage():
             if backup and damage.mend(backup):
-                self.stdout.write(f"Mended: {damage.claim.name} ({damage.claim.about})")
+                self.stdout.write(f"Mended: {damage.reference.name} ({damage.reference.about})")
             else:
                 yield damage
         for name in inspection.strays:

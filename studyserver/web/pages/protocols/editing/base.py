@@ -65,7 +65,7 @@ class Group:
         self, key: str, label: str, notation: Notation, within: Place, help_text: str = ""
     ) -> None:
         """Add a field for a value that the definition already has."""
-        value = holder(self.form.definition, within)[key]
+        value = part_at(self.form.definition, within)[key]
         self.add(key, label, notation, value, (*within, key), help_text)
 
     @property
@@ -117,7 +117,7 @@ class SettingsForm(forms.Form):
         self.clear(definition, values)
         for name, setting in settings.items():
             if setting.place is not None:
-                holder(definition, setting.place[:-1])[setting.place[-1]] = deepcopy(values[name])
+                part_at(definition, setting.place[:-1])[setting.place[-1]] = deepcopy(values[name])
         self.finish(definition, values)
         try:
             self.parse(definition)
@@ -182,7 +182,7 @@ def _limit(context: Mapping[str, Any], setting: Setting) -> str | None:
     return next((f"it must be {bound}" for bound in broken), None)
 
 
-def holder(definition: Fields, place: Place) -> Any:
+def part_at(definition: Fields, place: Place) -> Any:
     """The part of a definition at this place, made empty if it is not there yet."""
     part: Any = definition
     for key in place:

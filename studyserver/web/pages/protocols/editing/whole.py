@@ -18,7 +18,7 @@ from studyserver.web.pages.protocols.editing.base import Fields, PartForm
 PROTOCOL_CAP = Cap(memory_mib=1024, seconds=20)
 
 
-def _tried(source: str) -> Protocol:
+def _parse_checked(source: str) -> Protocol:
     PROTOCOL_CAP.call(try_planning, source)
     return parse_protocol(source)
 
@@ -48,7 +48,7 @@ class StartForm(forms.Form):
             try:
                 if file.size > MAX_PROTOCOL_BYTES:
                     raise InputError("is larger than the limit of 1 MiB")
-                parsed = _tried(decode_text(file.read()).content)
+                parsed = _parse_checked(decode_text(file.read()).content)
             except InputError as error:
                 raise forms.ValidationError({"file": f"{file.name}: {error}."}) from error
         else:
@@ -71,7 +71,7 @@ class JsonForm(PartForm):
 
     def clean(self) -> None:
         try:
-            self.parsed = _tried(self.cleaned_data.get("json", ""))
+            self.parsed = _parse_checked(self.cleaned_data.get("json", ""))
         except InputError as error:
             self.add_error("json", str(error))
 

@@ -8,7 +8,7 @@ from p300.arrays import Floats
 from p300.recordings.run import Recording
 
 
-class Shelf:
+class SampleCache:
     """Holds recordings' samples within a budget, and drops those that were read longest ago.
 
     One run is held however large it is.
@@ -34,9 +34,9 @@ class Shelf:
 
     def keep(self, recording: Recording, read_again: Callable[[], Recording]) -> Recording:
         """Return a recording whose samples may be dropped, and are then read again when needed."""
-        shelved = _Shelved(self, recording, read_again)
-        self._hold(shelved, recording.samples_uv)
-        return shelved
+        cached = _CachedRecording(self, recording, read_again)
+        self._hold(cached, recording.samples_uv)
+        return cached
 
     def _hold(self, recording: Recording, samples_uv: Floats) -> Floats:
         with self._lock:
@@ -47,27 +47,29 @@ class Shelf:
         with self._lock:
             self._held.pop(recording, None)
 
-    def _samples_of(self, shelved: "_Shelved") -> Floats:
-        if (samples_uv := self._held.get(shelved)) is not None:
+    def _samples_of(self, cached: "_CachedRecording") -> Floats:
+        if (samples_uv := self._held.get(cached)) is not None:
             return samples_uv
-        self.make_room(shelved.n_bytes)
-        return self._hold(shelved, shelved.read_again().samples_uv)
+        self.make_room(cached.n_bytes)
+        return self._hold(cached, cached.read_again().samples_uv)
 
 
-class _Shelved(Recording):
-    def __init__(self, shelf: Shelf, like: Recording, read_again: Callable[[], Recording]) -> None:
+class _CachedRecording(Recording):
+    def __init__(
+        self, cache: SampleCache, like: Recording, read_again: Callable[[], Recording]
+    ) -> None:
         object.__setattr__(self, "rate_hz", like.rate_hz)  # A recording's fields are frozen.
         object.__setattr__(self, "channels", like.channels)
-        self._shelf, self._n_samples = shelf, like.n_samples
+        self._cache, self._n_samples = cache, like.n_samples
         self.read_again, self.n_bytes = read_again, like.samples_uv.nbytes
 
     @property
     def samples_uv(self) -> Floats:
-        return self._shelf._samples_of(self)
+        return self._cache._samples_of(self)
 
     @property
     def n_samples(self) -> int:
         return self._n_samples
 
-    def set_aside(self) -> None:
-        self._shelf._drop(self)
+    def release_samples(self) -> None:
+        self._cache._drop(self)

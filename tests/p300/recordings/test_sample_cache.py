@@ -4,7 +4,7 @@ import weakref
 import numpy as np
 
 from p300.recordings.run import Recording
-from p300.recordings.shelf import Shelf
+from p300.recordings.sample_cache import SampleCache
 
 RUN_BYTES = 800
 
@@ -13,28 +13,28 @@ def recording(level):
     return Recording(np.full((2, 100), level, np.float32), 100.0, ("Cz", "Pz"))
 
 
-def shelve(shelf, level, reads):
+def add_run(cache, level, reads):
     def read_again():
         reads.append(level)
         return recording(level)
 
-    shelf.make_room(RUN_BYTES)
-    return shelf.keep(recording(level), read_again)
+    cache.make_room(RUN_BYTES)
+    return cache.keep(recording(level), read_again)
 
 
 def test_runs_within_the_budget_are_never_read_again():
-    shelf, reads = Shelf(2 * RUN_BYTES), []
-    runs = [shelve(shelf, level, reads) for level in (1, 2)]
+    cache, reads = SampleCache(2 * RUN_BYTES), []
+    runs = [add_run(cache, level, reads) for level in (1, 2)]
 
     assert [run.samples_uv[0, 0] for run in runs * 2] == [1, 2, 1, 2]
     assert reads == []
 
 
 def test_the_oldest_samples_make_room_and_come_back_when_asked_for():
-    shelf, reads = Shelf(2 * RUN_BYTES), []
-    first = shelve(shelf, 1, reads)
+    cache, reads = SampleCache(2 * RUN_BYTES), []
+    first = add_run(cache, 1, reads)
     samples = weakref.ref(first.samples_uv)
-    second, third = (shelve(shelf, level, reads) for level in (2, 3))
+    second, third = (add_run(cache, level, reads) for level in (2, 3))
 
     assert samples() is None
     assert (first.duration_s, first.channels, reads) == (1.0, ("Cz", "Pz"), [])
@@ -44,25 +44,25 @@ def test_the_oldest_samples_make_room_and_come_back_when_asked_for():
 
 def test_a_run_over_the_budget_is_read_only_once():
     reads = []
-    run = shelve(Shelf(10), 1, reads)
+    run = add_run(SampleCache(10), 1, reads)
 
     assert (run.samples_uv.sum(), run.samples_uv.shape, reads) == (200, (2, 100), [])
 
 
 def test_samples_that_were_set_aside_are_freed_and_can_come_back():
     reads = []
-    run = shelve(Shelf(10 * RUN_BYTES), 1, reads)
+    run = add_run(SampleCache(10 * RUN_BYTES), 1, reads)
     samples = weakref.ref(run.samples_uv)
 
-    run.set_aside()
+    run.release_samples()
 
     assert samples() is None
     assert (run.samples_uv.sum(), reads) == (200, [1])
 
 
 def test_samples_go_with_their_run():
-    shelf = Shelf(10 * RUN_BYTES)
-    samples = weakref.ref(shelve(shelf, 1, []).samples_uv)
+    cache = SampleCache(10 * RUN_BYTES)
+    samples = weakref.ref(add_run(cache, 1, []).samples_uv)
     gc.collect()
 
     assert samples() is None
