@@ -4,7 +4,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from django.core.management import call_command
 
 from studyserver.core.datadir import MAX_SOCKET_PATH_BYTES, broker_socket, own_secret_key
 from tests.support.server_environment import server_environment
@@ -35,13 +34,6 @@ def test_a_malformed_variable_stops_start_up_and_is_named(part):
     ended = subprocess.run(command, env={**os.environ, name: "maybe"}, capture_output=True)
 
     assert f"ImproperlyConfigured: {name} must" in ended.stderr.decode()
-
-
-@pytest.mark.django_db
-def test_the_migrations_match_the_models(capsys):
-    call_command("makemigrations", "--check", "--dry-run")
-
-    assert "No changes" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

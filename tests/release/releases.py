@@ -1,0 +1,24 @@
+"""The releases whose data and programs must keep working, and what was corrected since."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Release:
+    """A released commit.
+
+    study_maker: the file in programs/ that makes a study with this release's own code.
+    corrected: figures of its API that the present code deliberately gives otherwise, each with
+        the reason. A name is the route under `results/` and the keys down to the figure, and may
+        hold `*`: {"erps.items.target_uv": "Flashes at a gap are left out of the average."}
+        Such a figure may have any value, but its key must stay.
+    """
+
+    commit: str
+    study_maker: str
+    corrected: dict[str, str] = field(default_factory=dict)
+
+
+RELEASES = [
+    Release("192d8ad5a41071c5653ec589297646764e9eafc6", "study_192d8ad.py", corrected={}),
+]
