@@ -57,3 +57,21 @@ def test_source_paths_that_a_page_names_exist(page):
     named = re.findall(rf"[`\s]((?:{packages})/[\w/.-]*[\w/])", page.read_text(encoding="utf-8"))
 
     assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_every_p300_import_that_the_docs_show_is_listed_as_stable():
+    stable = prose_of(ROOT / "docs/reference/architecture.md").partition("## What stays stable")[2]
+    listed = {
+        (module, name)
+        for module, names in re.findall(r"(?m)^\| `(p300[\w.]*)` \| (.+?) \|", stable)
+        for name in re.findall(r"\w+", names)
+    }
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    shown = {
+        (module, name)
+        for module, names in re.findall(r"(?m)^from (p300[\w.]*) import (.+)$", text)
+        for name in names.split(", ")
+    }
+
+    assert shown
+    assert shown <= listed
