@@ -12,7 +12,8 @@ from tests.support.waiting import DEADLINE_S
 
 ADDRESSES = (
     *("runs", "selections", "sessions", "subjects", "models", "answers", "erps", "curves"),
-    *("runs?left_out=true", "selections?left_out=true", "runs?subject=SIM-02&mode=online"),
+    *("runs?left_out=true", "selections?left_out=true", "subjects?left_out=true"),
+    "runs?subject=SIM-02&mode=online",
     *("runs?format=csv", "selections?format=csv", "answers?format=csv"),
     *("reanalyses", "runs?reanalysis=1", "aggregates?by=paradigm&reanalysis=1"),
     *("aggregates?by=paradigm", "aggregates?by=subject,paradigm,word", "ratings?by=paradigm"),

@@ -8,6 +8,8 @@ SIM-01, SIM-02   one visit each, delivered; a run of SIM-02's is excluded
 SIM-03           imported from recordings
 SIM-04           recorded with no server, and waiting in `station`
 SIM-05           scheduled at a second station, which has not enrolled
+SIM-06           allocated an order of a preset's blocks, and scheduled at a third station
+SIM-07           erased
 """
 
 # ruff: noqa: E402, I001
@@ -35,6 +37,7 @@ from p300.protocols.schema import parse_protocol
 from p300.recordings.files import write_run
 from p300.simulation.session import simulate_run
 from p300.simulation.subject import SimulatedSubject
+from studyserver.erasure.services import subject_erase
 from studyserver.jobs.selectors import jobs_failed, jobs_pending
 from studyserver.protocols.services import protocol_create
 from studyserver.registry.curation import run_exclude
@@ -91,7 +94,7 @@ def two_spellers():
     )
 
 
-def schedule(code, station):
+def schedule(code, station, protocol):
     subject = subject_create(study=study, code=code, simulated=True)
     screening_record(subject=subject, photosensitive_epilepsy=False, actor="tests")
     consent_record(subject=subject, document=consent, actor="tests")
@@ -136,7 +139,7 @@ consent = consent_document_create(study=study, title=TEXTS["consent"], text="Nob
 definition = two_spellers()
 protocol = protocol_create(study=study, definition=definition)
 booth, code = station_create(study=study, name="Booth")
-first, second = schedule("SIM-01", booth), schedule("SIM-02", booth)
+first, second = schedule("SIM-01", booth, protocol), schedule("SIM-02", booth, protocol)
 contact_save(subject=first.subject, name=TEXTS["name"], email="zoe@example.org")
 
 agent("enroll", f"--server={sys.argv[1]}", f"--code={code}")
@@ -149,11 +152,14 @@ wait_for_workers()
 three_cycles = '--stopping={"rule": "fixed", "max_cycles": 3}'
 call_command("reanalyse", "--study=demo", f"--name={TEXTS['reanalysis']}", three_cycles)
 
-schedule("SIM-04", booth)
+schedule("SIM-04", booth, protocol)
 agent("sync")
 record_with_no_server()
 annexe, spare_code = station_create(study=study, name="Annexe")
-schedule("SIM-05", annexe)
+schedule("SIM-05", annexe, protocol)
+preset = protocol_create(study=study, definition=load_preset("water-lucas"))
+schedule("SIM-06", station_create(study=study, name="Attic")[0], preset)
+subject_erase(subject=subject_create(study=study, code="SIM-07", simulated=True), actor="tests")
 tokens = {each.slug: analyst_token_create(study=each, label="Tests")[1] for each in (study, empty)}
 wait_for_workers()
 call_command("export_bids", "export", study=study.slug)
