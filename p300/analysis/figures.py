@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
@@ -18,6 +19,7 @@ from p300.recordings.records import Decision
 from p300.recordings.run import Run, join_symbols
 from p300.recordings.runfile import StationRun
 from p300.statistics.auc import flash_auc
+from p300.statistics.measures import measure_fields
 from p300.statistics.rates import bits_per_minute
 
 
@@ -37,26 +39,26 @@ class SelectionFigures(BaseModel):
     total_s: float
 
 
-class RunFigures(BaseModel):
-    """Accuracy and bit rates count the selections whose target is known, or are None.
-
-    typed_text: what backspace and completions made of `spelled_text`, in a run that has them.
-    step_accuracy: the share of steps that kept the target; for one step it equals `accuracy`.
-    Theoretical rates count flashing time alone, and experimental rates add the pauses.
-    """
-
+class _Spelling(BaseModel):
     target_text: str
     spelled_text: str
     typed_text: str | None = None
     n_selections: int
     n_symbols: int
-    accuracy: float | None = None
-    step_accuracy: float | None = None
-    itr_theoretical: float | None = None
-    itr_experimental: float | None = None
-    symbols_per_minute_theoretical: float | None = None
-    symbols_per_minute_experimental: float | None = None
-    auc: float | None = None
+
+
+_Measures: Any = measure_fields(lambda measure: (float | None, None))
+
+
+class RunFigures(_Measures, _Spelling):
+    """A run's texts, its selections, and a value or None for each of `MEASURES`.
+
+    Accuracy and bit rates count the selections whose target is known.
+    typed_text: what backspace and completions made of `spelled_text`, in a run that has them.
+    step_accuracy: the share of steps that kept the target; for one step it equals `accuracy`.
+    Theoretical rates count flashing time alone, and experimental rates add the pauses.
+    """
+
     selections: list[SelectionFigures]
 
 

@@ -1,48 +1,41 @@
 """From sums over selections to one subject's figures, and to the rate of a group's means."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, make_dataclass
 from functools import cached_property, lru_cache
 from math import isnan
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 import scipy  # It loads `stats` at first use, which spares every command a second.
 from numpy.typing import NDArray
 
+from p300.statistics.measures import MEASURES, BitRate, Mean, Measure
 from p300.statistics.rates import bits_per_selection
 
-Measure = Literal[
-    "accuracy",
-    "step_accuracy",
-    "itr_theoretical",
-    "itr_experimental",
-    "symbols_per_minute_theoretical",
-    "symbols_per_minute_experimental",
-    "auc",
-]
-MEASURES: tuple[Measure, ...] = get_args(Measure)
 Column = NDArray[np.float64]
 
 
-@dataclass
-class Tally:
-    """Sums over runs with one number of symbols. n: the selections whose target is known.
+def _sum_types() -> dict[str, type]:
+    types: dict[str, type] = {"runs": int}
+    for measure in MEASURES.values():
+        if not isinstance(rule := measure.pooling, BitRate):
+            types |= {rule.total: float, rule.weight: int}
+    return types
 
-    Each `_n` is the weight behind the sum before it, since a run may lack that figure.
+
+SUMS = _sum_types()
+"""The name and type of each sum that the measures' pooling rules need."""
+
+_Sums: Any = make_dataclass("_Sums", [(name, kind, kind()) for name, kind in SUMS.items()])
+
+
+class Tally(_Sums):
+    """The `SUMS` of runs with one number of symbols.
+
+    n: the selections whose target is known. right: those of them that were right.
+    Each total has a weight of its own, since a run may lack that measure.
     """
-
-    runs: int = 0
-    n: int = 0
-    right: float = 0.0
-    steps: float = 0.0
-    steps_n: int = 0
-    flashing_min: float = 0.0
-    flashing_n: int = 0
-    total_min: float = 0.0
-    total_n: int = 0
-    auc: float = 0.0
-    auc_n: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(getattr(self, name) + getattr(other, name) for name in SUMS))
@@ -50,12 +43,8 @@ class Tally:
     def part(self, share: float) -> "Tally":
         """The same runs and figures, with the weight of only this share of their selections."""
         scaled = {name: getattr(self, name) * share for name in SUMS}
-        counts = {name: round(scaled[name]) for name in SUMS if name.endswith("_n") or name == "n"}
+        counts = {name: round(scaled[name]) for name, kind in SUMS.items() if kind is int}
         return Tally(**scaled | counts | {"runs": self.runs})
-
-
-SUMS = tuple(one.name for one in fields(Tally))
-_KINDS = tuple(type(one.default) for one in fields(Tally))
 
 
 @dataclass
@@ -119,25 +108,11 @@ class Pools(Mapping[Any, Pool]):
         return sorted(set(self._sizes[self._sums["n"] > 0].tolist()))
 
     @cached_property
-    def figures(self) -> dict[Measure, Column]:
-        """NaN where a subject has none. Bits are worked out for each number of symbols apart."""
-        total, n = self.total, self._sums["n"]
-        shares = np.nan_to_num(np.minimum(_ratio(self._sums["right"], n), 1.0))
-        each = np.array(list(map(bits_per_selection, self._sizes.tolist(), shares.tolist())))
-        bits = _ratio(self._by_subject(n * each), total("n"))
-        theoretical = _ratio(total("flashing_n"), total("flashing_min"))
-        experimental = _ratio(total("total_n"), total("total_min"))
-        return {
-            "accuracy": np.minimum(_ratio(total("right"), total("n")), 1.0),
-            "step_accuracy": _ratio(total("steps"), total("steps_n")),
-            "itr_theoretical": np.where(theoretical == 0, 0.0, theoretical * bits),
-            "itr_experimental": np.where(experimental == 0, 0.0, experimental * bits),
-            "symbols_per_minute_theoretical": theoretical,
-            "symbols_per_minute_experimental": experimental,
-            "auc": _ratio(total("auc"), total("auc_n")),
-        }
+    def figures(self) -> dict[str, Column]:
+        """Each measure's value for each subject, or NaN where a subject has none."""
+        return {name: self._pooled(measure) for name, measure in MEASURES.items()}
 
-    def measured(self, measure: Measure) -> dict[Any, float]:
+    def measured(self, measure: str) -> dict[Any, float]:
         """The figure of each subject who has it."""
         values = zip(self, self.figures[measure].tolist(), strict=True)
         return {subject: value for subject, value in values if not isnan(value)}
@@ -145,14 +120,29 @@ class Pools(Mapping[Any, Pool]):
     @cached_property
     def _pools(self) -> list[Pool]:
         pools = [Pool() for _ in self]
-        columns = [
-            one.astype(kind).tolist() for one, kind in zip(self._sums.values(), _KINDS, strict=True)
-        ]
+        columns = [self._sums[name].astype(kind).tolist() for name, kind in SUMS.items()]
         for owner, size, *sums in zip(
             self._owners.tolist(), self._sizes.tolist(), *columns, strict=True
         ):
             pools[owner].add(size, Tally(*sums))
         return pools
+
+    def _pooled(self, measure: Measure) -> Column:
+        rule = measure.pooling
+        if isinstance(rule, BitRate):
+            speed = self._pooled(MEASURES[rule.speed])
+            return np.where(speed == 0, 0.0, speed * self._bits_per_selection)
+        total, weight = self.total(rule.total), self.total(rule.weight)
+        values = _ratio(total, weight) if isinstance(rule, Mean) else _ratio(weight, total)
+        return np.clip(values, measure.low, measure.high)  # Rounding can pass an end.
+
+    @cached_property
+    def _bits_per_selection(self) -> Column:
+        """Each subject's mean bits, computed separately for each number of symbols."""
+        n = self._sums["n"]
+        shares = np.nan_to_num(np.minimum(_ratio(self._sums["right"], n), 1.0))
+        each = np.array(list(map(bits_per_selection, self._sizes.tolist(), shares.tolist())))
+        return _ratio(self._by_subject(n * each), self.total("n"))
 
     def _by_subject(self, values: NDArray[Any]) -> Column:
         return np.bincount(self._owners, values).astype(float)

@@ -13,7 +13,7 @@ from p300.statistics.pooling import SUMS
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.run_results.filters import ResultFilter, VisitFilter
 from studyserver.pipeline.run_results.models import RunResult, SessionCount, SessionTally
-from studyserver.pipeline.run_results.sums import Row, unconverted
+from studyserver.pipeline.run_results.sums import Row
 from studyserver.pipeline.run_results.tallies import KEPT_APART, tallied, tallies_answer
 from studyserver.planning.sessions.models import Session
 
@@ -41,7 +41,7 @@ def counts_renew(sessions: QuerySet[Session]) -> None:
     found = results.values(*_KINDS).annotate(
         n=Count("pk", distinct=True), n_rows=Count("selection_rows")
     )
-    counts = set(unconverted(found.values_list(*_KINDS, "n", "n_rows")))
+    counts = set(found.values_list(*_KINDS, "n", "n_rows"))
     _make_true(SessionCount.objects.filter(session__in=sessions), _COLUMNS, counts)
     tallies = SessionTally.objects.filter(session__in=sessions)
     _make_true(tallies, (*KEPT_APART, *SUMS), tallied(results))
@@ -66,7 +66,7 @@ def stored_count(
 
 
 def _make_true(rows: QuerySet[Any], columns: Sequence[str], true: set[Row]) -> None:
-    stored = {row[1:]: row[0] for row in unconverted(rows.values_list("pk", *columns))}
+    stored = {row[1:]: row[0] for row in rows.values_list("pk", *columns)}
     stale = [pk for row, pk in stored.items() if row not in true]
     table = rows.model._default_manager
     for start in range(0, len(stale), BATCH_ROWS):

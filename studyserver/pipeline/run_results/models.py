@@ -1,11 +1,35 @@
+from typing import Any
+
 from django.db import models
 
 from p300.language.spec import ITR_NOTE
+from p300.statistics.measures import MEASURES
+from p300.statistics.pooling import SUMS
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.reanalysis.models import Reanalysis
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import StoredModel
 from studyserver.planning.sessions.models import Session
+
+
+def _abstract_model(name: str, fields: dict[str, Any]) -> type:
+    meta = type("Meta", (), {"abstract": True})
+    return type(name, (models.Model,), {"__module__": __name__, "Meta": meta, **fields})
+
+
+_MeasureColumns: Any = _abstract_model(
+    "MeasureColumns",
+    {name: models.FloatField(one.full_label, null=True) for name, one in MEASURES.items()},
+)
+_SumColumns: Any = _abstract_model(
+    "SumColumns",
+    {
+        name: models.PositiveIntegerField(default=0)
+        if kind is int
+        else models.FloatField(default=0.0)
+        for name, kind in SUMS.items()
+    },
+)
 
 
 class LeftOut(models.TextChoices):
@@ -24,9 +48,10 @@ class OriginalResults(models.Manager["RunResult"]):
         return super().get_queryset().filter(reanalysis=None)
 
 
-class RunResult(models.Model):
+class RunResult(_MeasureColumns, models.Model):
     """The figures of one run in one mode, and everything that is needed to rebuild them.
 
+    It has a column for each of `MEASURES`.
     model_hashes: the model files behind the figures, in the order of use. A station may have
     trained one itself, so `model` is set only if the registry has the last of them.
     language_prior: the name of the language that helped to decide, if any did.
@@ -71,13 +96,6 @@ class RunResult(models.Model):
     typed_text = models.TextField(null=True)
     n_selections = models.PositiveIntegerField("selections")
     n_symbols = models.PositiveIntegerField("symbols to choose from")
-    accuracy = models.FloatField(null=True)
-    step_accuracy = models.FloatField(null=True)
-    itr_theoretical = models.FloatField("theoretical ITR (bits/min)", null=True)
-    itr_experimental = models.FloatField("experimental ITR (bits/min)", null=True)
-    symbols_per_minute_theoretical = models.FloatField("theoretical symbols/min", null=True)
-    symbols_per_minute_experimental = models.FloatField("experimental symbols/min", null=True)
-    auc = models.FloatField("single-flash AUC", null=True)
     selections = models.JSONField(default=list)
     computed_at = models.DateTimeField("computed", auto_now=True)
 
@@ -167,7 +185,7 @@ class SessionCount(models.Model):
         return f"{self.session}: {self.results} {self.mode}"
 
 
-class SessionTally(models.Model):
+class SessionTally(_SumColumns, models.Model):
     """The sums of a session's results in one condition, as `p300.statistics.pooling.Tally`.
 
     Fields are named as in a result, so that one filter or grouping serves both. See `tallies`.
@@ -188,18 +206,6 @@ class SessionTally(models.Model):
     language_prior = models.CharField(max_length=60, blank=True)
     n_symbols = models.PositiveIntegerField()
     best_figure = models.CharField(max_length=16, blank=True)
-
-    runs = models.PositiveIntegerField()
-    n = models.PositiveIntegerField()
-    right = models.FloatField()
-    steps = models.FloatField()
-    steps_n = models.PositiveIntegerField()
-    flashing_min = models.FloatField()
-    flashing_n = models.PositiveIntegerField()
-    total_min = models.FloatField()
-    total_n = models.PositiveIntegerField()
-    auc = models.FloatField()
-    auc_n = models.PositiveIntegerField()
 
     class Meta:
         indexes = [

@@ -5,6 +5,7 @@ from django.db import transaction
 from p300 import __version__
 from p300.analysis.figures import RunFigures
 from p300.language.spec import BRIEF
+from p300.statistics.measures import MEASURES
 from studyserver.pipeline.reanalysis.models import Reanalysis
 from studyserver.pipeline.run_results.counting import result_count, session_lock
 from studyserver.pipeline.run_results.models import RunResult
@@ -18,13 +19,7 @@ FIGURES = {
     "typed_text",
     "n_selections",
     "n_symbols",
-    "accuracy",
-    "step_accuracy",
-    "itr_theoretical",
-    "itr_experimental",
-    "symbols_per_minute_theoretical",
-    "symbols_per_minute_experimental",
-    "auc",
+    *MEASURES,
     "selections",
 }
 

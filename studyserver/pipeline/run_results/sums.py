@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple
-from itertools import chain
 from typing import Any
 
-from django.db.models import Case, Count, F, Q, QuerySet, Sum, Value, When
+from django.db.models import Case, Count, ExpressionWrapper, F, Field, Q, QuerySet, Sum, Value, When
 from django.db.models.functions import Greatest
 
+from p300.statistics.measures import MEASURES, Mean, Speed
 from p300.statistics.pooling import SUMS, Tally
 
 Row = tuple[Any, ...]
@@ -37,34 +37,27 @@ def results_summed(results: QuerySet[Any], columns: Sequence[Any]) -> list[Row]:
 
 
 def grouped(rows: QuerySet[Any], columns: Sequence[Any], sums: dict[str, Any]) -> list[Row]:
+    """Group the rows by the columns. Return each group's columns and then its `SUMS`."""
     by = {f"by_{number}": column for number, column in enumerate(columns)}
-    totals = {f"sum_{name}": sums[name] for name in SUMS}
-    return unconverted(rows.order_by().values(**by).annotate(**totals).values_list(*by, *totals))
-
-
-def unconverted(rows: QuerySet[Any, Any]) -> list[Row]:
-    """As the driver gives them. Django's conversion of each value takes longer than the query."""
-    chunks: Any = rows.query.get_compiler(rows.db).execute_sql()
-    return list(chain.from_iterable(chunks))
+    # With no type of field, Django skips converting each sum, which the driver has done already.
+    totals = {f"sum_{name}": ExpressionWrapper(sums[name], Field()) for name in SUMS}
+    return list(rows.order_by().values(**by).annotate(**totals).values_list(*by, *totals))
 
 
 def _sums() -> dict[str, Any]:
+    """The SQL for each of `SUMS`, from the measures' pooling rules."""
     n = F("n_selections")
-    sums = {
-        "runs": Count("pk"),
-        "n": Sum(n, filter=_SCORED, default=0),
-        "right": Sum(n * F("accuracy"), default=0.0),
-        "steps": Sum(n * F("step_accuracy"), default=0.0),
-        "steps_n": Sum(n, filter=Q(step_accuracy__isnull=False), default=0),
-        # A plain oddball has an AUC, and may have no selections.
-        "auc": Sum(Greatest(n, 1) * F("auc"), default=0.0),
-        "auc_n": Sum(Greatest(n, 1), filter=Q(auc__isnull=False), default=0),
-    }
-    for time, rate in (("flashing", "theoretical"), ("total", "experimental")):
-        speed = f"symbols_per_minute_{rate}"
-        timed = _SCORED & Q(**{f"{speed}__gt": 0})
-        sums[f"{time}_min"] = Sum(n / F(speed), filter=timed, default=0.0)
-        sums[f"{time}_n"] = Sum(n, filter=timed, default=0)
+    sums: dict[str, Any] = {"runs": Count("pk")}
+    for name, measure in MEASURES.items():
+        rule = measure.pooling
+        if isinstance(rule, Mean):
+            weight = Greatest(n, rule.min_weight) if rule.min_weight else n
+            sums[rule.total] = Sum(weight * F(name), default=0.0)
+            sums[rule.weight] = Sum(weight, filter=Q((f"{name}__isnull", False)), default=0)
+        elif isinstance(rule, Speed):
+            timed = _SCORED & Q((f"{name}__gt", 0))
+            sums[rule.total] = Sum(n / F(name), filter=timed, default=0.0)
+            sums[rule.weight] = Sum(n, filter=timed, default=0)
     return sums
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 from pydantic import BaseModel, Field
 
-from p300.statistics.pooling import Measure, Pool, p_of_guessing
+from p300.statistics.pooling import Pool, p_of_guessing
 from p300.statistics.ranks import Alternative, Friedman, Wilcoxon, friedman, holm, wilcoxon
 from p300.statistics.summary import Summary, describe
 from studyserver.reporting.group_statistics.factors import Key, Level, in_order, level_name
@@ -62,7 +62,7 @@ class Chance(BaseModel):
     subjects: list[SubjectChance]
 
 
-def measured(groups: Groups, measure: Measure) -> Values:
+def measured(groups: Groups, measure: str) -> Values:
     found = {key: pools.measured(measure) for key, pools in groups.items()}
     return {key: values for key, values in found.items() if values}
 

@@ -1,16 +1,17 @@
 """What may be asked, through the API and on the study's page alike."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from ninja import Field
 from pydantic import BeforeValidator, field_validator
 
-from p300.statistics.pooling import Measure
+from p300.statistics.measures import MEASURES
 from p300.statistics.ranks import Alternative
 from studyserver.pipeline.run_results.filters import ResultFilter, Text
 from studyserver.reporting.group_statistics.factors import Between, Factor
 
 MAX_LEVELS = 12
+_Compared: Any = Literal[(*MEASURES, "rating")]
 RatingFactor = Literal["protocol", "protocol_version", "paradigm", "visit", "station", "subject"]
 
 
@@ -38,7 +39,7 @@ class ComparisonQuery(AggregateQuery):
         max_length=MAX_LEVELS,
         description="Repeat it for each level to compare, in order. By default, all are.",
     )
-    measure: Literal[Measure, "rating"] = "accuracy"
+    measure: _Compared = "accuracy"
     question: Text | None = Field(None, description="With `measure=rating`: such as fatigue.")
     alternative: Alternative = Field(
         "two-sided", description="`greater` asks whether the first of a pair is the higher."

@@ -1,35 +1,46 @@
 """Each group's mean over its subjects."""
 
-from pydantic import BaseModel, Field
+from typing import Any
+
+from pydantic import BaseModel, Field, create_model
 
 from p300.language.spec import ITR_NOTE
-from p300.statistics.pooling import Measure, Pools, rate_of_means
+from p300.statistics.measures import MEASURES, BitRate, Measure, measure_fields
+from p300.statistics.pooling import Pools, rate_of_means
 from p300.statistics.summary import Summary, describe
 from studyserver.reporting.group_statistics.factors import Key, Level
 
-_OWN = "Bits/min, {}: the mean of the subjects' own rates."
-_OF_MEANS = "Bits/min from the group's mean accuracy and mean {} symbols/min."
+_OF_MEANS = "Bits/min from the group's mean accuracy and mean {}."
 MIXED_SYMBOLS = (
     "The runs differ in their number of symbols, so there is no rate of the group's means. "
     "Group by n_symbols to get one."
 )
 
 
-class Aggregate(BaseModel):
+class _Group(BaseModel):
     group: dict[str, Level] = Field(description="The level of each factor that sets it apart.")
     n: int = Field(description="Subjects. Each measure has its own n, of those who have it.")
     n_results: int
     n_selections: int = Field(description="With a known target.")
     n_symbols: list[int] = Field(description="Each number of symbols that was on offer.")
-    accuracy: Summary = Field(description="From 0 to 1.")
-    step_accuracy: Summary
-    itr_theoretical: Summary = Field(description=_OWN.format("counting flashing time alone"))
-    itr_experimental: Summary = Field(description=_OWN.format("counting the pauses too"))
-    symbols_per_minute_theoretical: Summary
-    symbols_per_minute_experimental: Summary
-    auc: Summary
-    itr_theoretical_of_means: float | None = Field(description=_OF_MEANS.format("theoretical"))
-    itr_experimental_of_means: float | None = Field(description=_OF_MEANS.format("experimental"))
+
+
+_SPEEDS = {
+    f"{name}_of_means": MEASURES[measure.pooling.speed]
+    for name, measure in MEASURES.items()
+    if isinstance(measure.pooling, BitRate)
+}
+"""For each rate of a group's means, the speed that it is computed from."""
+
+_Summaries: Any = measure_fields(lambda measure: (Summary, Field(description=measure.about_group)))
+_RATE_FIELDS: dict[str, Any] = {
+    name: (float | None, Field(description=_OF_MEANS.format(speed.full_label or speed.label)))
+    for name, speed in _SPEEDS.items()
+}
+_RatesOfMeans: Any = create_model("RatesOfMeans", **_RATE_FIELDS)
+
+
+class Aggregate(_RatesOfMeans, _Summaries, _Group):
     note: str
 
 
@@ -41,7 +52,7 @@ def aggregate(key: Key, pools: Pools) -> Aggregate:
     def of_means(speed: Measure) -> float | None:
         if len(sizes) != 1:
             return None
-        return rate_of_means(sizes[0], columns["accuracy"], columns[speed])
+        return rate_of_means(sizes[0], columns["accuracy"], columns[speed.name])
 
     return Aggregate(
         group=group,
@@ -49,8 +60,7 @@ def aggregate(key: Key, pools: Pools) -> Aggregate:
         n_results=int(pools.total("runs").sum()),
         n_selections=int(pools.total("n").sum()),
         n_symbols=sizes,
-        itr_theoretical_of_means=of_means("symbols_per_minute_theoretical"),
-        itr_experimental_of_means=of_means("symbols_per_minute_experimental"),
         note=" ".join(notes),
-        **{str(measure): describe(values) for measure, values in columns.items()},
+        **{name: describe(values) for name, values in columns.items()},
+        **{name: of_means(speed) for name, speed in _SPEEDS.items()},
     )

@@ -6,7 +6,9 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html
+from django.utils.text import capfirst
 
+from p300.statistics.measures import MEASURES
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.web.site.parts import (
     ReadOnly,
@@ -19,6 +21,18 @@ from studyserver.web.site.parts import (
 )
 
 FIGURES = ["target", "spelled", "correct", "theoretical", "experimental", "speed"]
+
+
+def _measure_column(name: str, style: str, *, brief: bool = False) -> Any:
+    """Make the admin's column for one of `MEASURES`. brief: head it with the short label."""
+    measure = MEASURES[name]
+    heading = measure.label if brief else measure.full_label or measure.label
+
+    @admin.display(description=capfirst(heading), ordering=name)
+    def column(self: object, result: RunResult) -> str:
+        return number(getattr(result, name), style)
+
+    return column
 
 
 class ResultColumns:
@@ -35,21 +49,10 @@ class ResultColumns:
     def spelled(self, result: RunResult) -> str:
         return spelling(result.spelled_text)
 
-    @admin.display(description="Accuracy", ordering="accuracy")
-    def correct(self, result: RunResult) -> str:
-        return number(result.accuracy, ".0%")
-
-    @admin.display(description="Theoretical ITR (bits/min)", ordering="itr_theoretical")
-    def theoretical(self, result: RunResult) -> str:
-        return number(result.itr_theoretical, ".1f")
-
-    @admin.display(description="Experimental ITR (bits/min)", ordering="itr_experimental")
-    def experimental(self, result: RunResult) -> str:
-        return number(result.itr_experimental, ".1f")
-
-    @admin.display(description="Symbols/min", ordering="symbols_per_minute_experimental")
-    def speed(self, result: RunResult) -> str:
-        return number(result.symbols_per_minute_experimental, ".1f")
+    correct = _measure_column("accuracy", ".0%")
+    theoretical = _measure_column("itr_theoretical", ".1f")
+    experimental = _measure_column("itr_experimental", ".1f")
+    speed = _measure_column("symbols_per_minute_experimental", ".1f", brief=True)
 
 
 class ResultInline(ResultColumns, ReadOnlyInline):
@@ -114,9 +117,7 @@ class ResultAdmin(ResultColumns, ReadOnly, admin.ModelAdmin[RunResult]):
     def typed(self, result: RunResult) -> str:
         return spelling(result.typed_text or "")
 
-    @admin.display(description="Single-flash AUC")
-    def flash_auc(self, result: RunResult) -> str:
-        return number(result.auc, ".3f")
+    flash_auc = _measure_column("auc", ".3f")
 
     def model_files(self, result: RunResult) -> str:
         return lines(result.model_hashes)

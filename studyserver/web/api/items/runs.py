@@ -5,6 +5,7 @@ from uuid import UUID
 from pydantic import BaseModel, Field
 
 from p300.language.spec import ITR_NOTE
+from p300.statistics.measures import measure_fields
 from studyserver.pipeline.run_results.filters import ResultFilter, through
 from studyserver.web.api.items.base import OfSession, Row
 
@@ -40,7 +41,21 @@ class ModelSummary(BaseModel):
     sha256: str
 
 
-class RunFigures(OfResult):
+class _Spelling(OfResult):
+    source: str | None = Field(description="device, replayed, imported or simulated.")
+    target_text: str = Field(description="Empty while the targets are unknown.")
+    spelled_text: str
+    typed_text: str | None = Field(description="After backspaces and completions, if it has any.")
+    n_selections: int
+    n_symbols: int
+
+
+_Measures: Any = measure_fields(
+    lambda measure: (float | None, Field(description=measure.about_run))
+)
+
+
+class RunFigures(_Measures, _Spelling):
     """One run in one mode. Accuracy and rates are null while the targets are unknown."""
 
     LOOKUPS = {
@@ -55,19 +70,6 @@ class RunFigures(OfResult):
         "itr_note": None,
     }
 
-    source: str | None = Field(description="device, replayed, imported or simulated.")
-    target_text: str = Field(description="Empty while the targets are unknown.")
-    spelled_text: str
-    typed_text: str | None = Field(description="After backspaces and completions, if it has any.")
-    n_selections: int
-    n_symbols: int
-    accuracy: float | None = Field(description="From 0 to 1.")
-    step_accuracy: float | None = Field(description="The share of steps that kept the target.")
-    itr_theoretical: float | None = Field(description="Bits/min, counting flashing time alone.")
-    itr_experimental: float | None = Field(description="Bits/min, counting the pauses too.")
-    symbols_per_minute_theoretical: float | None
-    symbols_per_minute_experimental: float | None
-    auc: float | None = Field(description="Of single flashes.")
     itr_note: str | None = Field(description="Why a language prior inflates the ITR.")
     badly_timed: bool = Field(description="Whether the run's timing check found a problem.")
     settings: dict[str, Any]

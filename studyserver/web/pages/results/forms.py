@@ -2,6 +2,7 @@ from typing import Any
 
 from django import forms
 
+from p300.statistics.measures import MEASURES
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.reporting.group_statistics.factors import COLUMNS, level_name
@@ -21,13 +22,7 @@ FACTOR_NAMES = {
     "subject": "Subject",
 }
 MEASURE_NAMES = {
-    "accuracy": "Accuracy",
-    "step_accuracy": "Step accuracy",
-    "itr_experimental": "ITR, bits/min",
-    "itr_theoretical": "ITR without pauses",
-    "symbols_per_minute_experimental": "Symbols/min",
-    "symbols_per_minute_theoretical": "Symbols/min without pauses",
-    "auc": "Single-flash AUC",
+    one.name: one.label for one in sorted(MEASURES.values(), key=lambda one: one.menu_place)
 }
 TAILS = {"two-sided": "Any difference", "greater": "First is higher", "less": "First is lower"}
 LISTED = ("protocol", "paradigm", "mode", "method", "stopping_rule", "visit", "station")

@@ -6,6 +6,7 @@ from typing import Any, get_args
 from django.http import Http404, HttpRequest, HttpResponseBase
 
 from p300.errors import InputError
+from p300.statistics.measures import MEASURES, BitRate
 from studyserver.access.audit.models import AuditEntry
 from studyserver.access.audit.services import audit_record
 from studyserver.access.studies.models import Study
@@ -27,7 +28,6 @@ from studyserver.web.site.access import EVERYONE, Member, study_page
 from studyserver.web.site.pages import page, paged
 
 COMPARISONS_SHOWN = 20
-SHARES = ("accuracy", "step_accuracy", "auc")
 
 
 @study_page(EVERYONE)
@@ -54,13 +54,15 @@ def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, 
     query, measure = AggregateQuery(by=form.factors, **form.filters), form.chosen_measure
     groups, left_out = selectors.study_groups(study=study, query=query, by=query.by)
     values = measured(groups, measure)
-    top = 1.0 if measure in SHARES else scale_top(max(one.values()) for one in values.values())
+    top = MEASURES[measure].high
+    if top == inf:
+        top = scale_top(max(one.values()) for one in values.values())
     listed = paged(request, list(values))
     figures = []
     for key in listed:
         means = aggregate(key, groups[key])
-        summary = getattr(means, measure)
-        figures.append((means, summary, strip(values[key].values(), summary, top)))
+        summary, of_means = getattr(means, measure), getattr(means, f"{measure}_of_means", None)
+        figures.append((means, summary, of_means, strip(values[key].values(), summary, top)))
     between, obstacle = form.factors[0], _obstacle(form)
     comparisons = [] if obstacle else compare(values, between, alternative=form.chosen_tails)
     ratings = _ratings(study, form)
@@ -69,10 +71,11 @@ def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, 
         "factor_names": " and ".join(FACTOR_NAMES[name].lower() for name in form.factors),
         "measure": measure,
         "measure_name": MEASURE_NAMES[measure],
+        "is_bit_rate": isinstance(MEASURES[measure].pooling, BitRate),
         "rows": listed,
         "figures": figures,
         "top": top,
-        "notes": sorted({means.note for means, _, _ in figures} - {""}),
+        "notes": sorted({means.note for means, *_ in figures} - {""}),
         "simulated": any(dict(key)["simulated"] for key in [*groups, *ratings["rated"]]),
         "obstacle": obstacle,
         "tails": form.chosen_tails,

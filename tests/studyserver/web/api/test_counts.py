@@ -13,7 +13,6 @@ from studyserver.pipeline.actions.curation import run_exclude, run_include
 from studyserver.pipeline.reanalysis.models import Reanalysis
 from studyserver.pipeline.run_results.counting import results_delete, study_recount
 from studyserver.pipeline.run_results.models import RunResult, SessionCount, SessionTally
-from studyserver.pipeline.run_results.sums import unconverted
 from studyserver.pipeline.run_results.tallies import KEPT_APART, tallied
 from studyserver.transfer.erasure.services import subject_erase
 from tests.studyserver.web.api.test_left_out import reanalysed
@@ -32,7 +31,7 @@ def count(lab, name="runs", **query):
 
 def counts(lab, **query):
     """Of results and of selections, once the stored tallies are seen to be true."""
-    stored = unconverted(SessionTally.objects.values_list(*KEPT_APART, *SUMS))
+    stored = SessionTally.objects.values_list(*KEPT_APART, *SUMS)
     fresh = tallied(RunResult.everything.all())
     assert len(stored) == len(fresh)
     assert all(any(row == pytest.approx(one) for one in fresh) for row in stored)

@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from django import template
 
+from p300.statistics.measures import MEASURES
 from studyserver.reporting.group_statistics.comparisons import Chance
 from studyserver.reporting.group_statistics.factors import ALWAYS_APART, Level, heading, level_name
 from studyserver.web.site.parts import number
@@ -9,12 +10,10 @@ from studyserver.web.site.parts import number
 register = template.Library()
 register.filter(heading)
 
-_PER_CENT = ("accuracy", "step_accuracy")
-
 
 @register.filter
 def measured(value: float | None, measure: str) -> str:
-    return number(value, ".1%" if measure in _PER_CENT else ".3f" if measure == "auc" else ".2f")
+    return number(value, MEASURES[measure].style if measure in MEASURES else ".2f")
 
 
 @register.filter

@@ -1,0 +1,152 @@
+"""The table of measures: the figures that a run has, and that a study pools and compares.
+
+To add one, compute it in `p300.analysis.figures.summarise`, give it a row in `MEASURES`, and run
+`makemigrations`. Its database columns, API fields, CSV columns and its place on the Results page
+follow from the row.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+from pydantic import create_model
+
+
+@dataclass(frozen=True)
+class Mean:
+    """Pool runs by their mean, weighted by their selections.
+
+    total, weight: the names under which the weighted values and the weights are summed.
+    min_weight: the weight of a run that has no selections.
+    """
+
+    total: str
+    weight: str
+    min_weight: int = 0
+
+
+@dataclass(frozen=True)
+class Speed:
+    """Pool runs as all their selections over all their minutes.
+
+    total, weight: the names under which the minutes and the selections are summed.
+    """
+
+    total: str
+    weight: str
+
+
+@dataclass(frozen=True)
+class BitRate:
+    """Pool runs as the bits per selection of the pooled accuracy, times the measure `speed`."""
+
+    speed: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    """One row of the table.
+
+    name: of its field, column and query value.
+    label: what the Results page calls it. full_label: the admin's name, if not `name` in words.
+    low, high: the ends of its possible range.
+    style: how pages format its numbers.
+    menu_place: its rank in the Results page's menu. Without one, it comes last.
+    about_run, about_group: the API's descriptions of a run's value and of a group's.
+    """
+
+    name: str
+    label: str
+    unit: str
+    pooling: Mean | Speed | BitRate
+    low: float = 0.0
+    high: float = inf
+    style: str = ".2f"
+    menu_place: float = inf
+    full_label: str | None = None
+    about_run: str | None = None
+    about_group: str | None = None
+
+
+_ROWS = (
+    Measure(
+        name="accuracy",
+        label="Accuracy",
+        unit="proportion",
+        pooling=Mean("right", "n"),
+        high=1.0,
+        style=".1%",
+        menu_place=1,
+        about_run="From 0 to 1.",
+        about_group="From 0 to 1.",
+    ),
+    Measure(
+        name="step_accuracy",
+        label="Step accuracy",
+        unit="proportion",
+        pooling=Mean("steps", "steps_n"),
+        high=1.0,
+        style=".1%",
+        menu_place=2,
+        about_run="The share of steps that kept the target.",
+    ),
+    Measure(
+        name="itr_theoretical",
+        label="ITR without pauses",
+        unit="bits/min",
+        pooling=BitRate("symbols_per_minute_theoretical"),
+        menu_place=4,
+        full_label="theoretical ITR (bits/min)",
+        about_run="Bits/min, counting flashing time alone.",
+        about_group="Bits/min, counting flashing time alone: the mean of the subjects' own rates.",
+    ),
+    Measure(
+        name="itr_experimental",
+        label="ITR, bits/min",
+        unit="bits/min",
+        pooling=BitRate("symbols_per_minute_experimental"),
+        menu_place=3,
+        full_label="experimental ITR (bits/min)",
+        about_run="Bits/min, counting the pauses too.",
+        about_group="Bits/min, counting the pauses too: the mean of the subjects' own rates.",
+    ),
+    Measure(
+        name="symbols_per_minute_theoretical",
+        label="Symbols/min without pauses",
+        unit="symbols/min",
+        pooling=Speed("flashing_min", "flashing_n"),
+        menu_place=6,
+        full_label="theoretical symbols/min",
+    ),
+    Measure(
+        name="symbols_per_minute_experimental",
+        label="Symbols/min",
+        unit="symbols/min",
+        pooling=Speed("total_min", "total_n"),
+        menu_place=5,
+        full_label="experimental symbols/min",
+    ),
+    Measure(
+        name="auc",
+        label="Single-flash AUC",
+        unit="probability",
+        pooling=Mean("auc", "auc_n", min_weight=1),  # A plain oddball may have no selections.
+        high=1.0,
+        style=".3f",
+        menu_place=7,
+        full_label="single-flash AUC",
+        about_run="Of single flashes.",
+    ),
+)
+MEASURES = {measure.name: measure for measure in _ROWS}
+
+
+def measure_fields(field: Callable[[Measure], tuple[Any, Any]]) -> Any:
+    """Make a pydantic base class with a field for each measure.
+
+    field: gives a measure's type, and its default or `Field`.
+    Pydantic puts the fields of a class's last base first, and the class's own fields last.
+    """
+    fields: dict[str, Any] = {name: field(measure) for name, measure in MEASURES.items()}
+    return create_model("MeasureFields", **fields)
