@@ -7,6 +7,7 @@ from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from ninja import NinjaAPI, Swagger
 from ninja.errors import AuthenticationError, HttpError, ValidationError
+from ninja.operation import Operation
 
 from p300 import __version__
 from p300.errors import InputError
@@ -40,7 +41,15 @@ To try a route, choose **Authorize** and paste an analyst's token under `Analyst
 - Subjects appear by code alone. Whatever is `simulated` says nothing about people.
 """
 
-api = NinjaAPI(
+
+class _Api(NinjaAPI):
+    def get_openapi_operation_id(self, operation: Operation) -> str:
+        """Name an operation without its package's path. Generated clients use these names."""
+        view = operation.view_func
+        return f"studyserver_api_{view.__module__.rpartition('.')[2]}_{view.__name__}"
+
+
+api = _Api(
     title="Oddball",
     version=__version__,
     urls_namespace="api",
