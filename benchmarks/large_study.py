@@ -43,7 +43,7 @@ Row = dict[str, Any]
 
 @transaction.atomic
 def study_fill(slug: str, n_runs: int) -> Study:
-    """The database must hold no results yet, because their ids are given here."""
+    """Make the study. The database must hold no results yet, because their ids are given here."""
     study = study_create(slug=slug, title="A large simulated study", simulated=True)
     definition = load_preset("brain").model_dump(mode="json")
     shared = {
@@ -174,7 +174,7 @@ class _Maker:
 
 
 def _insert(usual: Model, rows: list[Row]) -> None:
-    """Each row has its own columns, and the rest of `usual`. `bulk_create` would take minutes."""
+    """Insert rows quickly, taking the columns that they lack from `usual`."""
     shared = {
         str(field.column): field.get_db_prep_save(field.pre_save(usual, add=True), connection)
         for field in usual._meta.concrete_fields

@@ -72,6 +72,6 @@ def record(seconds: float, model_file: bytes, url: str) -> tuple[float, float, s
 
 
 def _peak_mib() -> float:
-    """`getrusage` would report the parent's peak, which a new process inherits."""
+    """This process's peak memory. `getrusage` would report the peak of its parent."""
     (kib,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text(encoding="utf-8"))
     return int(kib) / 1024

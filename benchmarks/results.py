@@ -121,5 +121,5 @@ def _enter(folder: Path, settings: dict[str, str]) -> None:
 
 
 def _call(name: str, *arguments: object) -> Any:
-    """By name, because models can be imported only in a process that has entered a server."""
+    """Call a function of `results_client`, which only a process with Django set up can import."""
     return resolve_name(f"benchmarks.results_client:{name}")(*arguments)

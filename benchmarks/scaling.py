@@ -75,7 +75,7 @@ def _reanalysis_s(cluster: Cluster, n_workers: int) -> float:
 
 
 def _bare_s(pool: ProcessPoolExecutor, length: float) -> float:
-    """A pool's first call starts its processes, and does not count."""
+    """Time the pool. Its first call starts its processes, and does not count."""
     started = time.perf_counter()
     list(pool.map(_fit, [length] * N_BARE_FITS))
     return time.perf_counter() - started

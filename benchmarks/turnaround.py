@@ -103,7 +103,7 @@ def measure() -> list[Table]:
 
 
 def _idle_pair(cluster: Cluster, calibration: Calibration) -> tuple[float, float]:
-    """Each is timed next to the other, so that a slow spell of the machine falls on both."""
+    """Time the bare calls and the server back to back, so that both meet the same load."""
     bare_s, expected = calibration.bare()
     served_s, model = calibration.served(cluster, busy=False)
     if (

@@ -68,7 +68,7 @@ def speller(
 
 
 def simulated_runs(protocol: Protocol, seed: int) -> Iterator[tuple[PlannedRun, Run]]:
-    """With 32-bit samples, as a run file holds them."""
+    """Simulate a session's runs, with 32-bit samples as a run file holds them."""
     for planned, run in simulate_session(protocol, seed):
         samples_uv = run.recording.samples_uv.astype(np.float32)
         yield planned, replace(run, recording=replace(run.recording, samples_uv=samples_uv))
@@ -185,7 +185,7 @@ def _records(run: Run) -> Iterator[Record]:
 
 
 def _decisions(planned: PlannedRun, run: Run, model: ModelFile) -> Iterator[Record]:
-    """Every cycle was shown, so the run keeps its length however soon the rule decides."""
+    """Yield the records of a live decoding. The run keeps every cycle, whenever it decides."""
     recording = run.recording
     live = Speller(
         model.model,

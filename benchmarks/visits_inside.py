@@ -38,7 +38,7 @@ def schedule(slug: str, definition: dict[str, Any], seed: int) -> tuple[UUID, st
 
 
 def all_done() -> bool:
-    """Work that went wrong would have been quick and small, so it ends the benchmark."""
+    """Whether all jobs are done. A failure ends the benchmark, since it would flatter it."""
     if jobs_pending():
         return False
     problems = [
@@ -64,7 +64,7 @@ def work_done(session_id: UUID) -> dict[str, bool]:
 
 
 def reanalyse(slug: str) -> int:
-    """Each has another rule than those just before it, or it would be refused as their twin."""
+    """Start a reanalysis, varying its stopping rule so that it is not refused as a duplicate."""
     study = Study.objects.get(slug=slug)
     stopping = {"rule": "fixed", "max_cycles": CYCLES - study.reanalyses.count() % CYCLES}
     return reanalysis_start(study=study, name="Benchmark", stopping=stopping).pk

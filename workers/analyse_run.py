@@ -1,4 +1,4 @@
-"""Turn a checked run into its online and offline results. Only workers import this."""
+"""Turn a checked run into its online and offline results."""
 
 import hashlib
 import math
@@ -80,6 +80,7 @@ def _registered(run: StoredRun, model_file: bytes) -> StoredModel | None:
 
 
 def _replay(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
+    """Replay the station's decisions, and note with the run how closely they agree."""
     if not recorded.decisions:
         return
     check = check_replay(recorded, planned.stopping)
@@ -129,7 +130,10 @@ def _is_optional(planned: PlannedRun) -> bool:
 def _held_out_model(
     run: StoredRun, recorded: StationRun, planned: PlannedRun
 ) -> tuple[StoredModel | None, Model]:
-    """Where calibration is optional, the run itself holds the model that it began with."""
+    """Find the model to decode a run with offline, and its registry entry if it has one.
+
+    Where calibration is optional, the run itself holds the model that it began with.
+    """
     optional = _is_optional(planned)
     if optional and recorded.models:
         model_file = recorded.models[0].model_file

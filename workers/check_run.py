@@ -1,4 +1,4 @@
-"""The first look at a sealed run: is it readable, and is it the run that it was sent as?"""
+"""Check a sealed run: that it is readable, and that it is the run that it was sent as."""
 
 from dataclasses import dataclass
 from uuid import UUID
@@ -28,17 +28,21 @@ HAND_OVER_BYTES = 2**20  # A smaller run is read again in next to no time.
 
 @dataclass(frozen=True)
 class Handover:
-    """A training job that no worker was told of, and the run that it need not read again."""
+    """A queued training that this worker does itself, with the run that it has just read.
+
+    Sent through the broker, the job may reach another process, which reads the run again. That
+    would add a sixth of the bare training's time to the `turnaround` benchmark.
+    already_read: runs by the SHA-256 of their files.
+    """
 
     job_id: int
-    at_hand: dict[str, Run]
+    already_read: dict[str, Run]
 
 
 def run_ingest(*, run_id: UUID, can_train: bool = False) -> Handover | None:
     """Mark a run as checked or damaged. A damaged file is kept, and nothing is made from it.
 
-    can_train: the caller will do a training that is handed over. Where a long run ends a
-    calibration, the subject waits least that way.
+    can_train: the caller will do the training that a long calibration run makes due.
     """
     run = StoredRun.objects.select_related("session__protocol").get(pk=run_id)
     if run.state != StoredRun.State.STORED:
@@ -52,15 +56,20 @@ def run_ingest(*, run_id: UUID, can_train: bool = False) -> Handover | None:
     except InputError as error:
         _conclude(run, {"state": StoredRun.State.DAMAGED, "problem": str(error)})
         return None
-    in_the_chair = run.session.source != Session.Source.IMPORTED
-    keep = can_train and in_the_chair and (run.size or 0) >= HAND_OVER_BYTES
-    job = _conclude(run, {"state": StoredRun.State.CHECKED, **_facts(recorded)}, send=not keep)
-    return Handover(job.pk, {run.sha256: recorded.run}) if job and keep else None
+    subject_waits = run.session.source != Session.Source.IMPORTED
+    train_here = can_train and subject_waits and (run.size or 0) >= HAND_OVER_BYTES
+    job = _conclude(
+        run, {"state": StoredRun.State.CHECKED, **_facts(recorded)}, send=not train_here
+    )
+    return Handover(job.pk, {run.sha256: recorded.run}) if job and train_here else None
 
 
 @transaction.atomic
 def _conclude(run: StoredRun, fields: dict[str, object], *, send: bool = True) -> Job | None:
-    """Return the training that is due, if one is. send: whether to tell the workers of it."""
+    """Save the check's outcome and queue what follows. Return the training that is due, if any.
+
+    send: whether to send that training to the broker.
+    """
     unchecked = StoredRun.objects.filter(pk=run.pk, state=StoredRun.State.STORED)
     if not unchecked.update(checked_at=timezone.now(), **fields):
         return None
@@ -88,8 +97,8 @@ def _check_header(run: StoredRun, header: Header) -> None:
             f"The file holds {montage_text(header.channels, header.rate_hz)}, but its session "
             f"records {montage_text(session.channels, session.rate_hz)}."
         )
-    made_up = session.source == Session.Source.IMPORTED and session.simulated
-    if header.source != (Session.Source.SIMULATED if made_up else session.source):
+    simulated_import = session.source == Session.Source.IMPORTED and session.simulated
+    if header.source != (Session.Source.SIMULATED if simulated_import else session.source):
         raise InputError(
             f"The file's source is {header.source!r}, but its session's is {session.source!r}."
         )
@@ -105,6 +114,7 @@ def _check_symbols(recorded: StationRun, planned: PlannedRun) -> None:
 
 
 def _facts(recorded: StationRun) -> dict[str, object]:
+    """The fields of a checked run that come from its file."""
     end, timing = recorded.end, run_timing(recorded)
     remarks = [note.text for note in recorded.notes] + ([end.reason] if end else [])
     return {

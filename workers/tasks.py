@@ -1,4 +1,4 @@
-"""Each task hands a job's id to one service. Attempts and leases live in the job's row."""
+"""The Celery tasks. Each takes a job's id; attempts and leases live in the job's row."""
 
 import gc
 from typing import cast
@@ -23,6 +23,7 @@ from workers.train_study_model import study_train
 
 @app.task(name=task_name(Job.Kind.INGEST))
 def ingest(job_id: int) -> None:
+    """Check a run, and then do the training that the check hands over, if any."""
     handed: list[Handover | None] = []
 
     def check(job: Job) -> None:
@@ -42,7 +43,7 @@ def _train(given: Handover) -> None:
     job_perform(
         job_id=given.job_id,
         work=lambda job: session_train(
-            session=job.own_session, paradigm=job.paradigm, at_hand=given.at_hand
+            session=job.own_session, paradigm=job.paradigm, already_read=given.already_read
         ),
     )
 
@@ -84,4 +85,4 @@ def load_methods(**_: object) -> None:
     """Import the classifiers before the pool forks, so that no subject waits for that."""
     for name in METHODS.names:
         METHODS[name]
-    gc.freeze()  # Or each long run that is read has the collector go through all that is imported.
+    gc.freeze()  # So that the garbage collector skips the imported modules from here on.

@@ -42,11 +42,11 @@ class RivalChangedError(Exception):
 
 
 def session_train(
-    *, session: Session, paradigm: str, at_hand: Mapping[str, Run] | None = None
+    *, session: Session, paradigm: str, already_read: Mapping[str, Run] | None = None
 ) -> None:
     """Train once on each set of runs, however often this is called, and even at the same time.
 
-    at_hand: runs that have just been read, by the SHA-256 of their files.
+    already_read: runs that have just been read, by the SHA-256 of their files.
     """
     if calibration_being_checked(session=session, paradigm=paradigm):
         return  # The last of those checks requests the training again.
@@ -62,7 +62,7 @@ def session_train(
     )
     source = BorrowingSource(session, paradigm)
     try:
-        verdict, figures = _judge(session, lineage, runs, source, at_hand or {})
+        verdict, figures = _judge(session, lineage, runs, source, already_read or {})
     except InputError as error:
         training.problem = str(error)
         _conclude(training, lineage, runs, None, [], [])
@@ -128,9 +128,9 @@ def _judge(
     lineage: Lineage,
     runs: list[StoredRun],
     source: BorrowingSource,
-    at_hand: Mapping[str, Run],
+    already_read: Mapping[str, Run],
 ) -> tuple[Verdict, list[RunFigures]]:
-    recordings = [at_hand.get(run.sha256) or run_read(run).run for run in runs]
+    recordings = [already_read.get(run.sha256) or run_read(run).run for run in runs]
     plans = [session_planned_run(session=session, position=run.position) for run in runs]
     rival = _rival(session, lineage)
     verdict = retrain(

@@ -1,4 +1,4 @@
-"""The two set-ups behind one face, each on a fresh folder and on loopback."""
+"""Start either set-up of the server, on a fresh folder and on loopback."""
 
 import multiprocessing
 import os
@@ -41,7 +41,7 @@ class Server:
         return self.inside(_call, name, *arguments)
 
     def cpu_s(self) -> Counter[str]:
-        """Includes children that have ended, such as PostgreSQL's for a closed connection."""
+        """Each service's CPU seconds, with those of its children that have ended."""
         used: Any = Counter()
         for name, mains in self.services.items():
             for process in (each for main in mains for each in [main, *main.children(True)]):

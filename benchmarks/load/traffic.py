@@ -31,7 +31,7 @@ class Tally:
 
 
 class Station:
-    """It begins `phase` of the way through the run at `position`, so that seals are spread out."""
+    """One station's traffic. It starts `phase` of the way through a run, to spread out seals."""
 
     def __init__(
         self, http: aiohttp.ClientSession, seat: Seat, tally: Tally, position: int, phase: float

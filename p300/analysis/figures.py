@@ -65,7 +65,7 @@ class RunFigures(_Measures, _Spelling):
 def online_figures(
     station_run: StationRun, planned: PlannedRun, intended: Sequence[str] | None = None
 ) -> RunFigures:
-    """What the station decided, timed on the sample clock."""
+    """The figures of the station's live decisions, timed on the sample clock."""
     run, abandoned = station_run.run, station_run.abandoned
     logged = {score.flash: score for score in station_run.scores}
     kept = [
@@ -91,7 +91,7 @@ def offline_figures(
     intended: Sequence[str] | None = None,
     live: Sequence[Decision] = (),
 ) -> RunFigures:
-    """What a replay decided. The pauses are the protocol's, or else the run's typical ones.
+    """The figures of a replay. The pauses are the protocol's, or else the run's typical ones.
 
     live: the station's decisions, which are the ones that the subject saw and answered.
     """
@@ -111,7 +111,7 @@ def intended_targets(
 
 
 def with_intended(run: Run, intended: Sequence[str] | None) -> Run:
-    """Give a freely spelled run its targets. A text that is too long was not finished."""
+    """Give a freely spelled run its targets. Text beyond its last selection is ignored."""
     if intended is None:
         return run
     targets = dict(zip(run.targets, intended, strict=False))
@@ -122,7 +122,7 @@ def with_intended(run: Run, intended: Sequence[str] | None) -> Run:
 def summarise(
     selections: list[SelectionFigures], n_symbols: int, auc: float | None = None
 ) -> RunFigures:
-    """The figures of any set of selections from one paradigm."""
+    """Compute each of `MEASURES` for any set of selections from one paradigm."""
     # Both texts are written alike, so that they line up.
     symbols = [symbol for one in selections for symbol in (one.target, one.symbol) if symbol]
     spaced = any(len(symbol) > 1 for symbol in symbols)
@@ -193,7 +193,7 @@ def _figures(
 def _flashing_s(
     decision: Decision, onsets_s: dict[tuple[int, int], list[float]], timing: Timing
 ) -> float:
-    """From each step's first onset to its last one used, and one more interval for that flash."""
+    """The seconds of flashing that a decision used, with a whole interval for each last flash."""
     total_s = 0.0
     for step in decision.steps:
         onsets = onsets_s.get((decision.selection, step.step), [])

@@ -1,4 +1,4 @@
-"""From sums over selections to one subject's figures, and to the rate of a group's means."""
+"""Pool each subject's runs into one value for each measure, and test against guessing."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, make_dataclass
@@ -41,7 +41,7 @@ class Tally(_Sums):
         return Tally(*(getattr(self, name) + getattr(other, name) for name in SUMS))
 
     def part(self, share: float) -> "Tally":
-        """The same runs and figures, with the weight of only this share of their selections."""
+        """Scale the sums to this share of the selections. The count of runs and the means stay."""
         scaled = {name: getattr(self, name) * share for name in SUMS}
         counts = {name: round(scaled[name]) for name, kind in SUMS.items() if kind is int}
         return Tally(**scaled | counts | {"runs": self.runs})
@@ -96,6 +96,7 @@ class Pools(Mapping[Any, Pool]):
         return self._pools[self._places[subject]]
 
     def among(self, subjects: Container[Any]) -> "Pools":
+        """The pools of these subjects alone."""
         return Pools([row for row in self._rows if row[0] in subjects])
 
     def total(self, name: str) -> Column:
@@ -171,6 +172,7 @@ def rate_of_means(n_symbols: int, accuracies: Column, speeds: Column) -> float |
 
 @lru_cache(maxsize=4096)  # Subjects who follow one protocol share a few dozen cases.
 def _p_of_hits(hits: int, *sizes_and_counts: tuple[int, int]) -> float:
+    """The chance of at least `hits` right guesses, over counts of selections by size."""
     *others, (last_size, last_n) = sizes_and_counts
     chances = np.ones(1)  # Of each count of hits among the other numbers of symbols.
     for size, n in others:

@@ -52,13 +52,14 @@ class Friedman(BaseModel):
 def wilcoxon(
     first: Sequence[float], second: Sequence[float], alternative: Alternative = "two-sided"
 ) -> Wilcoxon:
+    """Wilcoxon's signed-rank test of paired values, exact up to `MAX_EXACT_PAIRS`."""
     pairs = np.array([first, second], dtype=float)
     test = Wilcoxon(n=len(first), alternative=alternative)
     if test.n < 2:
         test.note = _too_few(test.n)
         return test
     raw = pairs[0] - pairs[1]
-    sizes = _settled(np.append(np.abs(raw), 0.0), NOISE * np.abs(pairs).max())[:-1]
+    sizes = _merge_near_ties(np.append(np.abs(raw), 0.0), NOISE * np.abs(pairs).max())[:-1]
     differences = np.sign(raw) * sizes
     test.mean_difference = float(differences.mean())
     if np.ptp(differences):
@@ -91,13 +92,13 @@ def wilcoxon(
 
 
 def friedman(conditions: Sequence[Sequence[float]]) -> Friedman:
-    """conditions: three or more, each with the same subjects in the same order."""
+    """Friedman's test of three or more conditions, each with the same subjects in order."""
     table = np.array(conditions, dtype=float).T  # (n_subjects, n_conditions)
     test = Friedman(n=len(table), df=len(conditions) - 1)
     if test.n < 2:
         test.note = _too_few(test.n)
         return test
-    table = _settled(table.ravel(), NOISE * np.abs(table).max()).reshape(table.shape)
+    table = _merge_near_ties(table.ravel(), NOISE * np.abs(table).max()).reshape(table.shape)
     if not np.ptp(table, axis=1).any():
         test.note = "No subject's values differ, so there is nothing to test."
         return test
@@ -121,7 +122,7 @@ def holm(p_values: Sequence[float | None]) -> list[float | None]:
 
 
 def _exact_p(ranks: NDArray[np.float64], w_plus: float, alternative: Alternative) -> float:
-    """Over every way to sign these very ranks. SciPy's exact method assumes that none tie."""
+    """The exact p over all signs of these ranks. SciPy's exact method assumes that none tie."""
     doubled = np.rint(2 * ranks).astype(int)  # A shared rank may end in a half.
     chances = np.zeros(doubled.sum() + 1)
     chances[0] = 1.0
@@ -133,7 +134,7 @@ def _exact_p(ranks: NDArray[np.float64], w_plus: float, alternative: Alternative
     return min(1.0, tails.get(alternative, 2 * min(tails.values())))
 
 
-def _settled(values: NDArray[np.float64], noise: float) -> NDArray[np.float64]:
+def _merge_near_ties(values: NDArray[np.float64], noise: float) -> NDArray[np.float64]:
     """Values within `noise` of each other all become the lowest of them.
 
     Rounding would not do: it parts two values that lie on either side of a half.

@@ -1,4 +1,4 @@
-"""The mean of a group, and how sure it is."""
+"""The mean of a group, with its SD and confidence interval."""
 
 from collections.abc import Iterable
 from math import sqrt
@@ -24,7 +24,7 @@ class Summary(BaseModel):
 
 
 def describe(values: Iterable[float | None]) -> Summary:
-    """A subject who has no value, None or NaN, does not count."""
+    """Summarise one value for each subject. None and NaN are left out."""
     given = np.array(values if isinstance(values, np.ndarray) else list(values), dtype=float)
     known = given[~np.isnan(given)]
     n = len(known)

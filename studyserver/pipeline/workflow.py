@@ -30,7 +30,10 @@ def run_stored(*, run: StoredRun) -> None:
 
 
 def run_checked(*, run: StoredRun, send: bool = True) -> Job | None:
-    """Return the training that is due, if one is. send: whether to tell the workers of it."""
+    """Queue what follows a check, and return the training that is due, if any.
+
+    send: whether to send that training to the broker.
+    """
     training = None
     if run.trains and (_calibration_is_over(run) or _training_was_put_off(run)):
         training = _train(run.session, run.paradigm, send=send)
@@ -42,7 +45,7 @@ def run_checked(*, run: StoredRun, send: bool = True) -> Job | None:
 
 
 def training_finished(*, training: Training, pools: bool) -> None:
-    """pools: it gave a model of a method that has study models."""
+    """Queue the analyses that waited for a model. pools: queue a study model too."""
     _request_waiting_analyses(training)
     if pools:
         study_model_outdated(session=training.session, paradigm=training.paradigm)
@@ -58,7 +61,7 @@ def model_needed(*, session: Session, paradigm: str) -> None:
 
 
 def model_awaited(*, session: Session, paradigm: str) -> None:
-    """Train for a station, which asks again and again until that is done."""
+    """Queue a training for a station that polls for its model, unless one is pending."""
     under_way = session.jobs.filter(kind=Job.Kind.TRAIN, paradigm=paradigm, state__in=PENDING)
     if not under_way.exists():
         _train(session, paradigm)
@@ -87,7 +90,7 @@ def figures_outdated(*, run: StoredRun) -> None:
 
 
 def analysis_asked_for(*, run: StoredRun) -> bool:
-    """Return whether there is anything to analyse."""
+    """Queue a run's analysis, and return whether there is anything to analyse."""
     return _analyse_run(run)
 
 
@@ -115,7 +118,7 @@ def _train_after_end(session: Session) -> None:
 
 
 def _analyse_run(run: StoredRun) -> bool:
-    """Return whether there is anything to analyse. Practice gets no figures."""
+    """Queue a run's analysis and return True, unless it is unchecked or practice."""
     wanted = run.state == StoredRun.State.CHECKED and run.stage_kind != "practice"
     if wanted:
         job_request(kind=Job.Kind.ANALYSE, session=run.session, run=run)
@@ -132,12 +135,12 @@ def _analyse_session(session: Session, paradigm: str | None = None) -> None:
 
 
 def _has_ended(session: Session) -> bool:
-    """Lock the session and ask, so that a late run can't race with the session's end."""
+    """Whether the session has ended. It is locked, so a late run can't race with its end."""
     return Session.objects.select_for_update(no_key=True).get(pk=session.pk).ended_at is not None
 
 
 def _calibration_is_over(run: StoredRun) -> bool:
-    """Whether the run that ends this one's calibration has come. They may come in any order."""
+    """Whether the last run of this calibration is stored. Runs may arrive in any order."""
     ends = (
         planned.position
         for planned in session_plan(run.session)[run.position - 1 :]
@@ -148,7 +151,7 @@ def _calibration_is_over(run: StoredRun) -> bool:
 
 
 def _training_was_put_off(run: StoredRun) -> bool:
-    """A training job gives way while calibration runs are being checked, and leaves no trace."""
+    """Whether the latest training job has made no training, as when runs were being checked."""
     job = run.session.jobs.filter(kind=Job.Kind.TRAIN, paradigm=run.paradigm).first()
     trainings = run.session.trainings.filter(paradigm=run.paradigm)
     return job is not None and not trainings.filter(created_at__gte=job.created_at).exists()
@@ -159,12 +162,12 @@ def _planned(run: StoredRun) -> PlannedRun:
 
 
 def _has_offline_result() -> Exists:
-    """A join would also see the results of reanalyses."""
+    """Whether a run has an offline result. A join would also see those of reanalyses."""
     return Exists(RunResult.objects.filter(run=OuterRef("pk"), mode=RunResult.Mode.OFFLINE))
 
 
 def _request_waiting_analyses(training: Training) -> None:
-    """Runs that follow this calibration, or that had no model so far, now have theirs."""
+    """Queue the analyses of runs that follow this calibration, or that had no model so far."""
     waiting = training.session.runs.filter(
         Q(position__gt=training.last_position) | ~_has_offline_result(),
         paradigm=training.paradigm,
@@ -177,7 +180,7 @@ def _request_waiting_analyses(training: Training) -> None:
 
 
 def _request_analyses_of_other_visits(training: Training) -> None:
-    """A visit with no calibration of its own lost its figures along with the model it used."""
+    """Queue the analyses of the subject's other visits, whose figures went with an old model."""
     bare = StoredRun.objects.filter(
         session__subject=training.session.subject_id, paradigm=training.paradigm, trains=False
     ).exclude(_has_offline_result())

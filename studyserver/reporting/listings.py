@@ -1,4 +1,4 @@
-"""A study's other rows, each with the `left_out` that results have stored."""
+"""A study's subjects, sessions, models, responses and analyses, each with `left_out`."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from studyserver.planning.sessions.models import Session
 
 def study_subjects(study: Study) -> QuerySet[Any]:
     return study.subjects.annotate(
-        left_out=_why(
+        left_out=_left_out(
             study, pilot=Q(pilot=True), simulated=Q(simulated=True), erased=~Q(erased_at=None)
         ),
         withdrawn=Q(withdrawn_at__isnull=False),
@@ -24,10 +24,10 @@ def study_subjects(study: Study) -> QuerySet[Any]:
 
 
 def study_sessions(study: Study) -> QuerySet[Any]:
-    """A session's own `simulated` is set only when it starts."""
+    """The study's sessions. Until one starts, only its subject says whether it is simulated."""
     simulated = Q(simulated=True) | Q(subject__simulated=True)
     return Session.objects.filter(subject__study=study).annotate(
-        left_out=_why(study, pilot=Q(subject__pilot=True), simulated=simulated),
+        left_out=_left_out(study, pilot=Q(subject__pilot=True), simulated=simulated),
         any_simulated=simulated,
         irregular=~Q(irregularity=""),
     )
@@ -36,7 +36,7 @@ def study_sessions(study: Study) -> QuerySet[Any]:
 def study_models(study: Study) -> QuerySet[Any]:
     own = Q(lineage__study=study) | Q(lineage__subject__study=study)
     return StoredModel.objects.filter(own).annotate(
-        left_out=_why(
+        left_out=_left_out(
             study,
             pilot=Q(lineage__subject__pilot=True),
             simulated=Q(lineage__simulated=True),
@@ -49,7 +49,7 @@ def study_models(study: Study) -> QuerySet[Any]:
 def study_responses(study: Study) -> QuerySet[Any]:
     simulated = Q(simulated=True) | Q(session__simulated=True)
     return Response.objects.filter(questionnaire__study=study).annotate(
-        left_out=_why(
+        left_out=_left_out(
             study,
             pilot=Q(session__subject__pilot=True),
             simulated=simulated,
@@ -60,16 +60,17 @@ def study_responses(study: Study) -> QuerySet[Any]:
 
 
 def study_analyses(study: Study) -> QuerySet[Any]:
-    """Excluded and repeated runs never went into these."""
+    """The study's session analyses. Excluded and repeated runs never went into these."""
     rows = SessionAnalysis.objects.filter(session__subject__study=study, format=FORMAT, problem="")
     return rows.annotate(
-        left_out=_why(
+        left_out=_left_out(
             study, pilot=Q(session__subject__pilot=True), simulated=Q(session__simulated=True)
         )
     )
 
 
-def _why(study: Study, **reasons: Q) -> Case:
+def _left_out(study: Study, **reasons: Q) -> Case:
+    """The name of the first reason that holds for a row, or blank if none does."""
     if study.simulated:
         del reasons["simulated"]
     return Case(

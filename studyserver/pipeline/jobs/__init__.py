@@ -1,1 +1,1 @@
-"""Background work, kept as rows so that the broker can lose nothing."""
+"""Background jobs. They are database rows, so a lost broker message loses no work."""

@@ -20,7 +20,7 @@ def task_name(kind: str) -> str:
 
 
 def task_send(name: str, *args: int, queue: str, expires_s: float | None = None) -> bool:
-    """Return whether the broker took the message. A dead or stalled broker fails quickly."""
+    """Send a task, and return whether the broker took it. A dead broker fails quickly."""
     try:
         _client(settings.BROKER_URL).send_task(
             name, args=args, queue=queue, retry=False, ignore_result=True, expires=expires_s
@@ -40,7 +40,7 @@ def queue_length(queue: str) -> int | None:
 
 
 def sweep_turn_take(*, for_s: int, if_free: bool) -> bool:
-    """Tell the workers that the sweeps are seen to for a while. Return whether that was done."""
+    """Claim the sweeping for `for_s` seconds, so that workers skip it. Return whether it worked."""
     try:
         return bool(_redis(settings.BROKER_URL).set(SWEEP_TURN, b"", ex=for_s, nx=if_free))
     except (RedisError, OSError):
@@ -49,7 +49,7 @@ def sweep_turn_take(*, for_s: int, if_free: bool) -> bool:
 
 @cache
 def _redis(url: str) -> Redis:
-    """Celery and redis-py spell a Unix socket differently."""
+    """Connect to the broker, translating Celery's form of a Unix socket's URL to redis-py's."""
     return Redis.from_url(
         url.replace("redis+socket://", "unix://").replace("virtual_host=", "db="),
         socket_timeout=settings.BROKER_TIMEOUT_S,

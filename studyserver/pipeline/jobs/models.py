@@ -83,7 +83,7 @@ class Job(models.Model):
 
     @property
     def own_session(self) -> Session:
-        """For the kinds of job that always have one."""
+        """The job's session, for the kinds of job that always have one."""
         if self.session is None:
             raise ValueError(f"{self} is about no session.")
         return self.session

@@ -47,7 +47,7 @@ def job_request(
 
 
 def jobs_request_many(*, kind: str, study: Study, items: Iterable[int]) -> None:
-    """Queue a job of a kind in `sending.FED` for each of these new rows."""
+    """Queue a job of a kind in `sending.BATCHED_KINDS` for each of these new rows."""
     Job.objects.bulk_create(
         Job(kind=kind, study=study, item=item, key=_key(kind, study, None, "", item))
         for item in items

@@ -11,7 +11,7 @@ STALLED_AFTER = timedelta(minutes=2)
 
 
 def jobs_pending(*, study: Study | None = None) -> bool:
-    """Whether work is left. A job queues what follows from it before it ends, so none is missed."""
+    """Whether any job is queued or running. A job queues its successors before it ends."""
     return _jobs(study).filter(state__in=PENDING).exists()
 
 

@@ -1,4 +1,4 @@
-"""Which jobs get a message, and when. A second message is harmless, but a backlog gets none."""
+"""Send queued jobs to the broker. A duplicate is harmless, but a waiting job is not resent."""
 
 from collections.abc import Iterable
 from datetime import timedelta
@@ -13,27 +13,28 @@ from studyserver.pipeline.jobs.selectors import session_is_busy
 
 SWEEP_BATCH = 500
 FEED_BATCH = 8
-# These come by the thousand. They are fed to the broker a few at a time, so other work gets by.
-FED = (Job.Kind.REANALYSE,)
+# These come by the thousand. They are sent a few at a time, so other jobs can pass them.
+BATCHED_KINDS = (Job.Kind.REANALYSE,)
 
 
 def job_announce(job: Job) -> None:
-    if job.kind in FED:
+    """Send a new job, or top up the broker if its kind is sent in batches."""
+    if job.kind in BATCHED_KINDS:
         jobs_feed()
     else:
         _send([job])
 
 
 def jobs_feed() -> None:
-    """Top up the messages that wait. Running jobs do not count, so any number of workers fill."""
-    fed = _queued().filter(queue=Job.Queue.BULK, kind__in=FED)
+    """Keep `FEED_BATCH` batched jobs waiting at the broker, however many are running."""
+    fed = _queued().filter(queue=Job.Queue.BULK, kind__in=BATCHED_KINDS)
     room = FEED_BATCH - fed.filter(sent_at__isnull=False).count()
     unsent = fed.filter(sent_at=None, due_at__lte=timezone.now())
     _send(unsent.order_by("due_at")[: max(room, 0)])
 
 
-def followers_send(job: Job) -> None:
-    """Send what had to wait for this job, and has spent its message."""
+def blocked_jobs_send(job: Job) -> None:
+    """Send again the jobs that were delivered while this one blocked them."""
     _send(_queued().filter(key=job.key, attempts=0).exclude(pk=job.pk))
     if job.session_id is None:
         return
@@ -44,7 +45,7 @@ def followers_send(job: Job) -> None:
 
 
 def jobs_resend() -> None:
-    """Send the jobs that have no message: it was never taken, or it has been lost since.
+    """Send the queued jobs whose message the broker never took, or has lost.
 
     A queue keeps its order. So a message is gone if the queue is empty, or if a later one has
     reached a worker. Otherwise it is only waiting its turn, however long that takes.
@@ -59,18 +60,18 @@ def jobs_resend() -> None:
             running = Job.objects.filter(state=Job.State.RUNNING, queue=queue)
             reached = running.aggregate(latest=Max("sent_at"))["latest"]
             sent &= Q(sent_at__lt=reached) if reached else Q(pk=None)
-        unsent = Q(sent_at=None) & ~Q(kind__in=FED)
+        unsent = Q(sent_at=None) & ~Q(kind__in=BATCHED_KINDS)
         _send(due.filter(sent | unsent).order_by("due_at")[:SWEEP_BATCH])
     jobs_feed()
 
 
 def _send(jobs: Iterable[Job]) -> None:
-    """A job whose send fails stays due, so the next sweep sends it."""
+    """Send each job to the broker. One that fails stays due, so the next sweep sends it."""
     for job in jobs:
         now = timezone.now()
         if not broker.task_send(broker.task_name(job.kind), job.pk, queue=job.queue):
             return
-        # A worker may have taken the job up and put it back by now, and then it needs another.
+        # If a worker has claimed and re-queued the job meanwhile, it needs another message.
         untouched = _queued().filter(pk=job.pk, started_at=job.started_at)
         untouched.update(sent_at=now, due_at=now + timedelta(seconds=settings.JOB_SWEEP_S))
 

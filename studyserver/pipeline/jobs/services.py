@@ -29,7 +29,7 @@ class NotYetError(Exception):
 
 
 def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
-    """Do a job unless it is done or in other hands. `work` must be harmless to repeat."""
+    """Do a job unless it is done or another worker has it. `work` must be harmless to repeat."""
     job = job_claim(job_id=job_id)
     if job is None:
         return
@@ -37,24 +37,24 @@ def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
     end, outcome = partial(_finish, job), "done"
     with _heartbeat(job):
         try:
-            if job.kind in sending.FED:
+            if job.kind in sending.BATCHED_KINDS:
                 sending.jobs_feed()
             work(job)
         except NotYetError:
             end, outcome = partial(_postpone, job), "postponed"
         except Exception as error:
-            logger.exception("%s failed on attempt %d.", job, job.attempts, extra=_facts(job))
+            logger.exception("%s failed on attempt %d.", job, job.attempts, extra=_log_fields(job))
             connection.close_if_unusable_or_obsolete()
             setback = setbacks.after_error(job, error)
-            end, outcome = partial(_release, job, _held(job), setback), setback.name
-    _insist(end)
+            end, outcome = partial(_release, job, _leased(job), setback), setback.name
+    _retry_while_database_is_down(end)
     took = {"outcome": outcome, "duration_s": round(time.monotonic() - began, 3)}
-    logger.info("%s ended: %s.", job, outcome, extra=_facts(job) | took)
-    sending.followers_send(job)
+    logger.info("%s ended: %s.", job, outcome, extra=_log_fields(job) | took)
+    sending.blocked_jobs_send(job)
 
 
 def job_claim(*, job_id: int) -> Job | None:
-    """Of all the workers that were sent this job, only the one whose UPDATE lands gets it."""
+    """Lease a queued job, or return None. One conditional UPDATE decides between workers."""
     lease = uuid.uuid4()
     try:
         with transaction.atomic():
@@ -63,7 +63,7 @@ def job_claim(*, job_id: int) -> Job | None:
                 lease=lease,
                 attempts=F("attempts") + 1,
                 started_at=timezone.now(),
-                due_at=_in(settings.JOB_LEASE_S),
+                due_at=_from_now(settings.JOB_LEASE_S),
             )
     except IntegrityError:
         return None  # The same work is running under another job.
@@ -71,7 +71,7 @@ def job_claim(*, job_id: int) -> Job | None:
 
 
 def leases_end(*, queue: str) -> None:
-    """Leave a queue's running jobs to the next sweep, when its workers are known to be dead."""
+    """Expire the leases of a queue whose workers are dead, so the next sweep re-queues its jobs."""
     Job.objects.filter(state=Job.State.RUNNING, queue=queue).update(due_at=timezone.now())
 
 
@@ -79,8 +79,8 @@ def jobs_sweep() -> None:
     """Take jobs back from lost workers, and send again those whose message may be lost."""
     overdue = Job.objects.filter(due_at__lte=timezone.now())
     for job in overdue.filter(state=Job.State.RUNNING):
-        logger.warning("%s is taken back from a lost worker.", job, extra=_facts(job))
-        _release(job, overdue & _held(job), setbacks.after_loss(job))
+        logger.warning("%s is taken back from a lost worker.", job, extra=_log_fields(job))
+        _release(job, overdue & _leased(job), setbacks.after_loss(job))
     sending.jobs_resend()
 
 
@@ -101,12 +101,12 @@ def job_retry(*, job: Job) -> bool:
     return bool(deleted)
 
 
-def _facts(job: Job) -> dict[str, object]:
+def _log_fields(job: Job) -> dict[str, object]:
     return {"job_id": job.pk, "kind": job.kind, "queue": job.queue, "attempt": job.attempts}
 
 
-def _insist(end: Callable[[], None]) -> None:
-    """Outlast a restart of the database. After a longer outage, the sweeper takes the job back."""
+def _retry_while_database_is_down(end: Callable[[], None]) -> None:
+    """Call `end` until it succeeds, for at most one lease. Then the sweep takes the job back."""
     give_up_at = time.monotonic() + settings.JOB_LEASE_S
     while True:
         try:
@@ -119,14 +119,14 @@ def _insist(end: Callable[[], None]) -> None:
 
 
 def _finish(job: Job) -> None:
-    _held(job).update(state=Job.State.DONE, lease=None, error="", finished_at=timezone.now())
+    _leased(job).update(state=Job.State.DONE, lease=None, error="", finished_at=timezone.now())
 
 
 def _postpone(job: Job) -> None:
-    """The job is left due, for the end of the work that it waits for to send."""
+    """Re-queue a job without counting the attempt. It is sent when the blocking work ends."""
     try:
         with transaction.atomic():
-            _held(job).update(
+            _leased(job).update(
                 state=Job.State.QUEUED,
                 lease=None,
                 attempts=job.attempts - 1,
@@ -134,13 +134,14 @@ def _postpone(job: Job) -> None:
                 due_at=timezone.now(),
             )
     except IntegrityError:
-        _held(job).delete()  # The same work was requested again meanwhile.
+        _leased(job).delete()  # The same work was requested again meanwhile.
 
 
 def _release(job: Job, row: QuerySet[Job], setback: setbacks.Setback) -> None:
+    """Note a failed attempt, and re-queue the job or mark it as failed."""
     noted = {"lease": None, "error": setback.error, **setback.counts}
     if setback.pause_s is not None:
-        row.update(state=Job.State.QUEUED, sent_at=None, due_at=_in(setback.pause_s), **noted)
+        row.update(state=Job.State.QUEUED, sent_at=None, due_at=_from_now(setback.pause_s), **noted)
     elif row.update(state=Job.State.FAILED, finished_at=timezone.now(), **noted) and job.session:
         hint_after_commit(subject_id=job.session.subject_id)
 
@@ -153,7 +154,7 @@ def _heartbeat(job: Job) -> Iterator[None]:
     def beat() -> None:
         while not stop.wait(settings.JOB_LEASE_S / 3):
             try:
-                _held(job).update(due_at=_in(settings.JOB_LEASE_S))
+                _leased(job).update(due_at=_from_now(settings.JOB_LEASE_S))
             except Error as error:
                 logger.warning("%s could not renew its lease: %s", job, error)
             finally:
@@ -168,9 +169,9 @@ def _heartbeat(job: Job) -> Iterator[None]:
         thread.join()
 
 
-def _held(job: Job) -> QuerySet[Job]:
+def _leased(job: Job) -> QuerySet[Job]:
     return Job.objects.filter(pk=job.pk, state=Job.State.RUNNING, lease=job.lease)
 
 
-def _in(seconds: float) -> datetime:
+def _from_now(seconds: float) -> datetime:
     return timezone.now() + timedelta(seconds=seconds)

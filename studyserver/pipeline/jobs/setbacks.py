@@ -1,4 +1,4 @@
-"""What an attempt that went wrong costs its job. That depends on whose fault it was."""
+"""The retry policy: when a job is tried again after an error, an outage or a lost worker."""
 
 import errno
 from dataclasses import dataclass, field
@@ -24,8 +24,9 @@ FIRST_LOSS_PAUSE_S = 10
 
 @dataclass(frozen=True)
 class Setback:
-    """pause_s: until the next attempt, or None if there is to be none.
+    """A failed attempt, and what follows from it.
 
+    pause_s: until the next attempt, or None if there is to be none.
     counts: the new values of the job's counters.
     """
 
@@ -36,7 +37,7 @@ class Setback:
 
 
 def after_error(job: Job, error: Exception) -> Setback:
-    """An outage may last any time and says nothing against the job, so it is not counted."""
+    """Decide the retry after an exception. An outage does not count against the job."""
     text = storable(f"{type(error).__name__}: {error}")
     if _is_outage(error):
         return Setback("outage", text, min(2**job.attempts, LONGEST_OUTAGE_PAUSE_S))
@@ -46,10 +47,10 @@ def after_error(job: Job, error: Exception) -> Setback:
 
 
 def after_loss(job: Job) -> Setback:
-    """Nothing shows whether the job killed its worker or something else did, but time tells.
+    """Decide the retry after a worker died, which may or may not be the job's fault.
 
-    The later attempts are spread over more than an hour. A bad spell ends before they do, while a
-    job that kills every worker uses them up, and does little harm on the way.
+    The later attempts are spread over more than an hour. A passing fault ends before they do,
+    while a job that kills every worker uses them up.
     """
     losses = job.losses + 1
     late = losses - PROMPT_LOSSES - 1
@@ -59,7 +60,7 @@ def after_loss(job: Job) -> Setback:
 
 
 def _is_outage(error: BaseException | None) -> bool:
-    """Work may raise an error of its own in place of the one that it met."""
+    """Whether the error, or one that caused it, is a failure of the database, broker or store."""
     while error is not None:
         if isinstance(error, OUTAGES):
             code = error.errno if isinstance(error, OSError) else None

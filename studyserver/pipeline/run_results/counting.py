@@ -1,4 +1,4 @@
-"""Keep the stored `left_out` of results true, and their selections and counts in step."""
+"""Update each result's `left_out`, its selection rows and its session's counts."""
 
 from collections import defaultdict
 
@@ -28,7 +28,7 @@ SELECTION_FIGURES = (
 
 @transaction.atomic
 def run_recount(*, run: StoredRun) -> None:
-    """Call it when a run is excluded or included: other attempts may count instead."""
+    """Update the results at a run's position, after the run is excluded or included."""
     session_lock(run=run)
     _attempts_recount(run)
     counts_renew(_session_of(run))
@@ -36,7 +36,7 @@ def run_recount(*, run: StoredRun) -> None:
 
 @transaction.atomic(savepoint=False)
 def run_recount_after_check(*, run: StoredRun) -> None:
-    """A check changes no count unless an attempt at that position has a result. Most have none."""
+    """Recount after a run is checked, if any attempt at its position has a result."""
     session_lock(run=run)
     if _attempts_results(run).exists():
         run_recount(run=run)
@@ -44,7 +44,7 @@ def run_recount_after_check(*, run: StoredRun) -> None:
 
 @transaction.atomic
 def study_recount(*, study: Study) -> None:
-    """Call it when a study becomes simulated, or real."""
+    """Recount all of a study's results, after the study becomes simulated or real."""
     sessions = Session.objects.filter(subject__study=study)
     _lock(sessions)
     results_recount(RunResult.everything.filter(study=study))
@@ -53,7 +53,10 @@ def study_recount(*, study: Study) -> None:
 
 @transaction.atomic
 def results_delete(results: QuerySet[RunResult], *, because_of: StoredRun) -> None:
-    """That run's session is locked in its turn with theirs, since its recount is to follow."""
+    """Delete results, and update their sessions' counts.
+
+    because_of: a run whose recount follows. Its session is locked in one order with the others.
+    """
     ids = {because_of.session_id, *results.values_list("session", flat=True)}
     sessions = Session.objects.filter(pk__in=ids)
     _lock(sessions)
@@ -67,6 +70,7 @@ def session_lock(*, run: StoredRun) -> None:
 
 
 def results_recount(results: QuerySet[RunResult]) -> None:
+    """Set `left_out` on these results and on their selections."""
     reason = Case(
         When(run__session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
         When(simulated=True, study__simulated=False, then=Value(LeftOut.SIMULATED.value)),
@@ -126,5 +130,5 @@ def _session_of(run: StoredRun) -> QuerySet[Session]:
 
 
 def _lock(sessions: QuerySet[Session]) -> None:
-    """Always in one order, so that two callers cannot each hold what the other needs."""
+    """Lock sessions in the order of their ids, so that two callers cannot deadlock."""
     list(sessions.select_for_update(no_key=True, of=["self"]).order_by("pk").values_list("pk"))

@@ -1,7 +1,7 @@
-"""How many results and selections each session has, so that a list need not count them all.
+"""Store each session's counts and tallies, so that a list need not count all its rows.
 
-A session's counts and tallies are only ever made afresh from its rows, under its own lock. So
-they cannot drift, and workers on different sessions never wait for each other.
+They are always recomputed from the session's results, under its lock. So they cannot drift, and
+workers on different sessions never wait for each other.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from studyserver.access.studies.models import Study
 from studyserver.pipeline.run_results.filters import ResultFilter, VisitFilter
 from studyserver.pipeline.run_results.models import RunResult, SessionCount, SessionTally
 from studyserver.pipeline.run_results.sums import Row
-from studyserver.pipeline.run_results.tallies import KEPT_APART, tallied, tallies_answer
+from studyserver.pipeline.run_results.tallies import TALLY_KEY, tallied, tallies_answer
 from studyserver.planning.sessions.models import Session
 
 BATCH_ROWS = 500
@@ -23,7 +23,7 @@ _COLUMNS = (*_KINDS, "results", "selections")
 
 
 class _CountFilter(ResultFilter):
-    """One subject's or session's rows are few, so those are counted as they are."""
+    """The filters that stored counts can answer. One subject's few rows are counted directly."""
 
     LOOKUPS = {
         **{
@@ -36,21 +36,21 @@ class _CountFilter(ResultFilter):
 
 
 def counts_renew(sessions: QuerySet[Session]) -> None:
-    """The caller holds the sessions' locks. Rows that are still true are not written."""
+    """Recompute these sessions' counts and tallies. The caller holds the sessions' locks."""
     results = RunResult.everything.filter(session__in=sessions)
     found = results.values(*_KINDS).annotate(
         n=Count("pk", distinct=True), n_rows=Count("selection_rows")
     )
     counts = set(found.values_list(*_KINDS, "n", "n_rows"))
-    _make_true(SessionCount.objects.filter(session__in=sessions), _COLUMNS, counts)
+    _update_rows(SessionCount.objects.filter(session__in=sessions), _COLUMNS, counts)
     tallies = SessionTally.objects.filter(session__in=sessions)
-    _make_true(tallies, (*KEPT_APART, *SUMS), tallied(results))
+    _update_rows(tallies, (*TALLY_KEY, *SUMS), tallied(results))
 
 
 def stored_count(
     what: Literal["results", "selections"], study: Study, filters: ResultFilter, left_out: bool
 ) -> int | None:
-    """None if a filter asks for something that neither counts nor tallies keep apart."""
+    """Count results or selections from the stored counts, or None if those lack a filter."""
     asked = filters.model_dump(exclude_none=True)
     rows: QuerySet[Any]
     if asked.keys() <= {"reanalysis", *_CountFilter.LOOKUPS}:
@@ -65,14 +65,15 @@ def stored_count(
     return total
 
 
-def _make_true(rows: QuerySet[Any], columns: Sequence[str], true: set[Row]) -> None:
+def _update_rows(rows: QuerySet[Any], columns: Sequence[str], wanted: set[Row]) -> None:
+    """Delete and insert rows until they equal `wanted`. Unchanged rows are not written."""
     stored = {row[1:]: row[0] for row in rows.values_list("pk", *columns)}
-    stale = [pk for row, pk in stored.items() if row not in true]
+    stale = [pk for row, pk in stored.items() if row not in wanted]
     table = rows.model._default_manager
     for start in range(0, len(stale), BATCH_ROWS):
         table.filter(pk__in=stale[start : start + BATCH_ROWS]).delete()
-    # By session, as they lie when sessions are counted one at a time.
-    missing = sorted(true - stored.keys(), key=lambda row: row[0])
+    # In order of session, so that each session's rows lie together on disk.
+    missing = sorted(wanted - stored.keys(), key=lambda row: row[0])
     table.bulk_create(
         (rows.model(**dict(zip(columns, row, strict=True))) for row in missing),
         batch_size=BATCH_ROWS,

@@ -15,6 +15,7 @@ NO_STATION = "imported"
 
 
 def through(relation: str, lookups: dict[str, str]) -> dict[str, str]:
+    """Prefix each look-up with a relation, to use it from another model."""
     return {name: f"{relation}__{lookup}" for name, lookup in lookups.items()}
 
 

@@ -42,7 +42,7 @@ class LeftOut(models.TextChoices):
 
 
 class OriginalResults(models.Manager["RunResult"]):
-    """A reanalysis repeats runs, so its results are shown only to code that asks for them."""
+    """The study's own results. Those of reanalyses are in `RunResult.everything`."""
 
     def get_queryset(self) -> models.QuerySet["RunResult"]:
         return super().get_queryset().filter(reanalysis=None)
@@ -56,7 +56,7 @@ class RunResult(_MeasureColumns, models.Model):
     trained one itself, so `model` is set only if the registry has the last of them.
     language_prior: the name of the language that helped to decide, if any did.
     typed_text: the text after backspaces and completions; null in a run without such keys.
-    left_out: blank if it counts in its study. `counting.results_recount` keeps it true.
+    left_out: blank if it counts in its study. `counting.results_recount` updates it.
     """
 
     class Mode(models.TextChoices):
@@ -162,7 +162,11 @@ class Selection(models.Model):
 
 
 class SessionCount(models.Model):
-    """How many results of one kind a session has, and their selections. See `counts`."""
+    """How many results of one kind a session has, and how many selections. See `counts`.
+
+    Tallies could hold these numbers, but have about three times the rows. Summing those makes a
+    page of the `results` benchmark up to a quarter slower.
+    """
 
     study = models.ForeignKey(Study, models.PROTECT, related_name="+", db_index=False)
     session = models.ForeignKey(Session, models.CASCADE, related_name="+")

@@ -11,11 +11,11 @@ Which = Reanalysis | int | None
 
 def all_results(*, study: Study, reanalysis: Which = None) -> QuerySet[RunResult]:
     """The study's own results or those of a reanalysis, with the ones that are left out."""
-    return RunResult.everything.filter(study=study, reanalysis=_own(study, reanalysis))
+    return RunResult.everything.filter(study=study, reanalysis=_reanalysis_of(study, reanalysis))
 
 
 def all_selections(*, study: Study, reanalysis: Which = None) -> QuerySet[Selection]:
-    return Selection.objects.filter(study=study, reanalysis=_own(study, reanalysis))
+    return Selection.objects.filter(study=study, reanalysis=_reanalysis_of(study, reanalysis))
 
 
 def run_results(*, study: Study, reanalysis: Which = None) -> QuerySet[RunResult]:
@@ -30,7 +30,7 @@ def run_results(*, study: Study, reanalysis: Which = None) -> QuerySet[RunResult
 
 
 def narrowed_first(rows: Rows, *, study: Study, filters: ResultFilter) -> Rows:
-    """Where one subject, session or run is asked for, have the database start from there.
+    """Make the database look up the one subject, session or run that is asked for first.
 
     Left to itself it may walk through all the study's rows, because they are in the right order.
     """
@@ -46,7 +46,7 @@ def narrowed_first(rows: Rows, *, study: Study, filters: ResultFilter) -> Rows:
     return rows.filter(pk__in=rows.model._base_manager.filter(**few).values("pk"))
 
 
-def _own(study: Study, reanalysis: Which) -> Reanalysis | None:
+def _reanalysis_of(study: Study, reanalysis: Which) -> Reanalysis | None:
     if not isinstance(reanalysis, int):
         return reanalysis
     if found := study.reanalyses.filter(pk=reanalysis).first():

@@ -1,4 +1,4 @@
-"""The database adds up results, and Python sees only a row for each group."""
+"""Sum results in the database, so that Python sees only a row for each group."""
 
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -23,7 +23,10 @@ _MAY_HAVE_GAPS = Q(target_text__contains="·")
 
 
 def results_summed(results: QuerySet[Any], columns: Sequence[Any]) -> list[Row]:
-    """Rows of the columns and then `SUMS`. A result with gaps gets a row of its own."""
+    """Sum results by these columns. Each row has the columns and then `SUMS`.
+
+    A result with unknown targets gets its own row, weighted by its known ones.
+    """
     gapped = Case(When(_MAY_HAVE_GAPS & _SCORED, then="pk"))
     shares: dict[int, float] = {}
     rows, end = [], len(columns)
@@ -62,7 +65,7 @@ def _sums() -> dict[str, Any]:
 
 
 def _shares_known(results: QuerySet[Any]) -> dict[int, float]:
-    """A run's figures are over the selections with a target, so only those may weigh."""
+    """For each result that may have unknown targets, the share of its targets that are known."""
     rows = results.filter(_MAY_HAVE_GAPS, _SCORED).values_list("pk", "selections")
     return {
         pk: sum(one["target"] is not None for one in selections) / len(selections)

@@ -9,7 +9,7 @@ from django.db.models import F, QuerySet
 from studyserver.pipeline.run_results.filters import ResultFilter
 from studyserver.pipeline.run_results.sums import BEST_FIGURE, Row, results_summed
 
-KEPT_APART = (
+TALLY_KEY = (
     *("session_id", "study_id", "reanalysis_id", "left_out", "simulated", "mode", "basis"),
     *("paradigm", "stage_kind", "method", "stopping_rule", "language_prior", "n_symbols"),
     "best_figure",
@@ -18,13 +18,13 @@ _OF_SINGLE_RUNS = {"run_id", "stage", "outcome", "word"}
 
 
 def tallies_answer(filters: ResultFilter, factors: Iterable[str] = ()) -> bool:
-    """Whether they keep apart all that is asked about. If not, the results must be read."""
+    """Whether tallies can answer these filters and factors. If not, results must be read."""
     return _OF_SINGLE_RUNS.isdisjoint([*filters.model_dump(exclude_none=True), *factors])
 
 
-def tallied(results: QuerySet[Any], kept_apart: Sequence[str] = KEPT_APART) -> set[Row]:
-    """One row for each condition: what sets it apart, and then `SUMS`."""
-    columns = [BEST_FIGURE if name == "best_figure" else F(name) for name in kept_apart]
+def tallied(results: QuerySet[Any], key_fields: Sequence[str] = TALLY_KEY) -> set[Row]:
+    """Sum results by condition. Each row has the key's fields and then `SUMS`."""
+    columns = [BEST_FIGURE if name == "best_figure" else F(name) for name in key_fields]
     found: dict[Row, Row] = {}
     for row in results_summed(results, columns):
         key, sums = row[: len(columns)], row[len(columns) :]

@@ -17,11 +17,11 @@ _cache = SampleCache(SAMPLES_BUDGET_BYTES)
 
 
 class StoredCopyError(InputError):
-    """The fault is the store's, and a backup or the station's own copy can mend it."""
+    """A run's stored file is damaged. A backup or the station's own copy can replace it."""
 
 
 def run_read(run: StoredRun) -> StationRun:
-    """Any number of runs may be held: samples over the budget are read again when needed."""
+    """Read a stored run. Samples over the memory budget are dropped, and read again on use."""
     _cache.make_room(run.size or 0)
     recorded = _read(run)
     recording = _cache.keep(recorded.run.recording, lambda: _read(run).run.recording)
@@ -39,7 +39,7 @@ def _read(run: StoredRun) -> StationRun:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Reading makes many objects and no cycles, and looking for those takes a quarter of it."""
+    """Pause garbage collection, which takes a quarter of a run's reading and finds nothing."""
     gc.disable()
     try:
         yield

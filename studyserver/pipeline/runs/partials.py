@@ -29,14 +29,14 @@ class Partial:
 
     @property
     def is_in_store(self) -> bool:
-        """A seal was cut short after `store_as`. Writing here would now change a stored file."""
+        """Whether a seal stopped after `store_as`, so that writing would change a stored file."""
         return os.fstat(self.stream.fileno()).st_nlink > 1
 
     def holds(self, offset: int, chunk: bytes) -> bool:
         return os.pread(self.stream.fileno(), len(chunk), offset) == chunk
 
     def store_as(self, name: str) -> None:
-        """Where the store is a folder on the same disk, a second name spares the copying."""
+        """Put the file in the store: by a hard link where possible, and otherwise as a copy."""
         if isinstance(default_storage, WholeFileStorage):
             self.sync()
             stored = Path(default_storage.path(name))
@@ -79,7 +79,7 @@ def partial_of(run_id: UUID) -> Iterator[Partial]:
 
 
 def _still_named(stream: BinaryIO, path: Path) -> bool:
-    """Whoever held the lock may have sealed the run, and then the open file is the stored one."""
+    """Whether the open file is still at this path. A seal may have removed it meanwhile."""
     try:
         return os.path.samestat(os.fstat(stream.fileno()), path.stat())
     except FileNotFoundError:

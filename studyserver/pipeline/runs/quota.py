@@ -14,7 +14,7 @@ COUNTED_FOR = timedelta(days=7)  # Or a station that had lost its spool could ne
 
 
 def upload_check_room(*, session: Session, run_id: UUID) -> None:
-    """One that is open already may always be resumed."""
+    """Refuse a new upload if the station has too many open. An open one may always resume."""
     unfinished = StoredRun.objects.filter(
         session__station=session.station_id,
         state=StoredRun.State.UPLOADING,

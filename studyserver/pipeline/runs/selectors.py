@@ -22,10 +22,10 @@ def station_run(*, station: Station, run_id: UUID) -> StoredRun:
 
 
 def station_upload(*, station: Station, run_id: UUID) -> StoredRun | None:
-    """What an upload needs of one of the station's runs.
+    """Fetch the fields that an upload needs of one of the station's runs, or None.
 
-    In SQL, since this is asked for every chunk, and the ORM takes longer to write the query than
-    the database takes to answer it.
+    In SQL: through the ORM, each live chunk costs a third more CPU, and the `uploads` benchmark
+    loses a fifth of its throughput.
     """
     with connection.cursor() as cursor:
         cursor.execute(
@@ -54,12 +54,13 @@ def run_place(*, session: Session, position: int) -> dict[str, object]:
 
 
 def uploads_abandoned() -> QuerySet[StoredRun]:
-    """Begun so long ago that no station can still be recording them. Their bytes are kept."""
+    """The unfinished uploads that began over a day ago. Their bytes are kept."""
     begun_by = timezone.now() - ABANDONED_AFTER
     return StoredRun.objects.filter(state=StoredRun.State.UPLOADING, opened_at__lt=begun_by)
 
 
 def positions_done(*, session: Session) -> list[int]:
+    """The positions in the session's plan that have a complete, checked run."""
     complete = session.runs.filter(
         state=StoredRun.State.CHECKED, outcome=StoredRun.Outcome.COMPLETE
     )
@@ -89,15 +90,19 @@ def best_attempts(runs: QuerySet[StoredRun]) -> list[StoredRun]:
 
 
 def runs_counted(runs: QuerySet[StoredRun]) -> QuerySet[StoredRun]:
-    """Each position gives its latest complete attempt, or failing that its fullest interrupted one.
+    """The runs that count: each position's best attempt, unless that is excluded.
 
-    If that one is excluded the position gives nothing, so no rejected attempt takes its place.
+    An excluded run leaves its position empty, so no rejected attempt takes its place.
     """
     return runs.filter(pk=best_attempt(), excluded_reason="")
 
 
 def best_attempt(run: str = "") -> Subquery:
-    """The id of the attempt that a run's position gives. run: the path to it, such as "run__"."""
+    """A subquery for the id of the best attempt at a run's position.
+
+    That is the latest complete one, or failing that the interrupted one with the most flashes.
+    run: the path to the run, such as "run__".
+    """
     attempts = StoredRun.objects.filter(
         session=OuterRef(f"{run}session"),
         position=OuterRef(f"{run}position"),

@@ -63,6 +63,7 @@ class Chance(BaseModel):
 
 
 def measured(groups: Groups, measure: str) -> Values:
+    """Each subject's value of one measure, in each group that has any."""
     found = {key: pools.measured(measure) for key, pools in groups.items()}
     return {key: values for key, values in found.items() if values}
 
@@ -82,6 +83,7 @@ def compare(
 
 
 def against_chance(groups: Groups) -> list[Chance]:
+    """Test accuracy against guessing, in each group with known targets."""
     scored = {
         key: {subject: pool for subject, pool in pools.items() if pool.scored}
         for key, pools in groups.items()

@@ -62,16 +62,17 @@ COLUMNS: dict[str, Any] = {
 
 
 def with_splits(by: Iterable[str]) -> list[str]:
-    """Figures that mean different things are never averaged, whatever was asked for."""
+    """Add the factors in `ALWAYS_APART`, so that unlike figures are never averaged."""
     return list(dict.fromkeys([*ALWAYS_APART, *by]))
 
 
 def level_name(factor: str, level: Level) -> str:
-    """As a request writes it in `levels`."""
+    """A level's name, as a request writes it in `levels`."""
     return _ABSENT.get(factor, "") if level is None else str(level)
 
 
 def in_order(key: Key) -> list[tuple[bool, Any]]:
+    """A sort key for groups."""
     return [
         (level is not None, _ORDERS[name].index(str(level)) if name in _ORDERS else level)
         for name, level in key
@@ -79,7 +80,7 @@ def in_order(key: Key) -> list[tuple[bool, Any]]:
 
 
 def heading(group: dict[str, Level]) -> str:
-    """The factors that are always apart, in words. A comparison lacks the one that it is about."""
+    """Describe a group's levels of `ALWAYS_APART` in words, skipping any that it lacks."""
     prior, reanalysis = group.get("language_prior"), group.get("reanalysis")
     parts = [
         TASKS.get(str(group.get("task"))),

@@ -36,6 +36,7 @@ class Rating(BaseModel):
 def rated(
     *, study: Study, query: TableQuery, by: Sequence[str], question: str | None = None
 ) -> tuple[Values, list[Omission]]:
+    """Each subject's mean answer in each group, and the responses that are left out."""
     responses = _asked(study, query)
     reason = Case(
         When(session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
@@ -75,6 +76,8 @@ def rated(
 
 
 def beside_performance(values: Values, groups: Groups, by: Sequence[str]) -> list[Rating]:
+    """Pair each group's ratings with the performance of the subjects who gave them."""
+
     def shared(key: Key) -> tuple[Level, ...]:
         return tuple(dict(key)[name] for name in ("simulated", *by))
 
@@ -104,7 +107,7 @@ def scale_spans(study: Study) -> dict[tuple[Level, ...], float]:
 
 
 def _asked(study: Study, query: TableQuery) -> QuerySet[Any]:
-    """Simulated answers may come with real EEG, so the session's flag alone does not decide."""
+    """The responses that match a query. One is simulated if it or its session is."""
     responses = Response.objects.filter(questionnaire__study=study).annotate(
         by_simulated=Case(When(_SIMULATED, then=True), default=False)
     )
@@ -125,7 +128,7 @@ def _questions(study: Study) -> dict[int, list[dict[str, Any]]]:
 
 
 def _moments(study: Study) -> dict[tuple[int, str], str]:
-    """An occasion's key begins with the number of its placement in the protocol."""
+    """When each questionnaire is asked, by protocol and by the number of its placement."""
     return {
         (protocol.pk, str(number)): placement.when
         for protocol in study.protocols.all()

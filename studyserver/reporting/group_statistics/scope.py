@@ -1,4 +1,4 @@
-"""Which results a question is about, and an account of all that it leaves out."""
+"""Select the results that a query is about, and count those that it leaves out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -42,7 +42,10 @@ class Omission(BaseModel):
 
 @dataclass(frozen=True)
 class Scope:
-    """analyses: ids of reanalyses, and None for the original. matched: keep runs that all have."""
+    """The results that a query is about.
+
+    analyses: ids of reanalyses, and None for the original. matched: keep only runs that all have.
+    """
 
     study: Study
     query: TableQuery
@@ -57,7 +60,7 @@ class Scope:
         return results
 
     def left_out(self) -> list[Omission]:
-        """Each result is given one reason, the first that holds."""
+        """Count what is left out, by reason. Each result gets the first reason that holds."""
         reason = Case(
             When(~Q(left_out=""), then=F("left_out")),
             *(When(condition, then=Value(name)) for name, condition in self._conditions().items()),
@@ -87,7 +90,7 @@ class Scope:
         return conditions
 
     def _runs_without_results(self) -> list[Omission]:
-        """They have no word, method or mode, so only the filters on sessions narrow them."""
+        """Count the runs that lack results. Only the filters on sessions apply to them."""
         runs = narrowed(self.query).apply(
             StoredRun.objects.filter(session__subject__study=self.study)
         )
@@ -109,10 +112,10 @@ class Scope:
         lacking = StoredRun.objects.filter(pk__in=runs.filter(~Exists(results)).values("pk"))
         found = omissions(lacking, reason, "session__subject", "runs")
         if None in self.analyses:
-            troubled = runs.exclude(analysis_problem="").filter(Exists(results))
+            with_problems = runs.exclude(analysis_problem="").filter(Exists(results))
             partly = When(analysis_problem__contains=" figures: ", then=Value("partly-analysed"))
             found += omissions(
-                troubled, Case(partly, default=Value("")), "session__subject", "runs"
+                with_problems, Case(partly, default=Value("")), "session__subject", "runs"
             )
         return found
 
@@ -139,6 +142,7 @@ def narrowed(query: TableQuery) -> ParadigmFilter:
 
 
 def omissions(rows: QuerySet[Any], reason: Case, subject: str, unit: Unit) -> list[Omission]:
+    """Count the rows, and their subjects, for each reason that is not blank."""
     count = Sum("runs") if rows.model is SessionTally else Count("pk")
     counts = (
         rows.annotate(reason=reason)

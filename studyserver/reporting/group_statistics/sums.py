@@ -15,7 +15,7 @@ Groups = dict[Key, Pools]
 
 
 def results_pooled(rows: QuerySet[Any], factors: Sequence[str], unit: str = "subject") -> Groups:
-    """Each group's pools by `unit`, all in order. rows: results or tallies, with figures."""
+    """Group results or tallies by the factors, and pool each group by `unit`, in order."""
     # The unit is first because it tells most rows apart, which spares a sort most comparisons.
     columns = [COLUMNS[name] for name in (unit, "n_symbols", *factors)]
     if rows.model is SessionTally:

@@ -45,6 +45,7 @@ class Aggregate(_RatesOfMeans, _Summaries, _Group):
 
 
 def aggregate(key: Key, pools: Pools) -> Aggregate:
+    """Summarise each measure over a group's subjects."""
     columns, sizes = pools.figures, pools.sizes
     group = dict(key)
     notes = [MIXED_SYMBOLS] * (len(sizes) > 1) + [ITR_NOTE] * bool(group.get("language_prior"))

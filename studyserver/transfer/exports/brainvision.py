@@ -41,7 +41,7 @@ def lost_stretches(recording: Recording) -> list[tuple[int, int]]:
 def brainvision_files(
     stem: str, recording: Recording, flashes: Sequence[tuple[int, int]], *, comment: str
 ) -> Iterator[File]:
-    """flashes: the sample, from 0, and the marker's value of each."""
+    """Yield a run's header, marker and signal files. flashes: each one's sample and value."""
     name = stem.rpartition("/")[2]
     common = ["[Common Infos]", "Codepage=UTF-8", f"DataFile={name}.eeg"]
     header = [
@@ -82,7 +82,7 @@ def _text(lines: list[str]) -> bytes:
 
 
 def _interval_us(rate_hz: float) -> float:
-    """Of the nearest numbers, one from which a reader's division gives the rate itself."""
+    """The sampling interval, as the float from which a reader gets the rate back most exactly."""
     interval = 1e6 / rate_hz
     near = (interval, math.nextafter(interval, 0), math.nextafter(interval, math.inf))
     return min(near, key=lambda each: abs(1e6 / each - rate_hz))

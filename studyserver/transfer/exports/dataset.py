@@ -33,9 +33,9 @@ from studyserver.transfer.exports.writing import File, Row, labels_for, table_fi
 
 
 class Export:
-    """Read `files` once, and each file's contents before asking for the next.
+    """A study's export. Read `files` once, and each file's contents before asking for the next.
 
-    problems: afterwards, a sentence for each run or model that had to stay behind.
+    problems: afterwards, a sentence for each run or model that could not be exported.
     """
 
     def __init__(self, study: Study, *, codes: Sequence[str] = ()) -> None:
@@ -66,7 +66,7 @@ class Export:
         return len(self._fingerprints)
 
     def files(self) -> Iterator[File]:
-        """The manifest comes last, so an export that was cut short has none."""
+        """Yield every file. The manifest comes last, so an export that was cut short has none."""
         yield from overview.opening_files(self.study)
         for path, pieces in self._data_files():
             if path not in self._hashes:  # Visits share protocols, and runs share models.
@@ -151,7 +151,7 @@ class Export:
         yield from run_files(path, recorded, planned, events, simulated=session.simulated)
         self._fingerprints[run.pk] = recorded.run.fingerprint
         uses = recorded.models
-        if not all(self._may_leave(use.model_file) for use in uses):
+        if not all(self._may_export_model(use.model_file) for use in uses):
             self.problems.append(f"{run}: its model learned from runs that are not exported.")
             uses = ()
         models = []
@@ -170,8 +170,8 @@ class Export:
             records.scan_row(run, stem, run.intended_text or join_symbols(planned.targets))
         )
 
-    def _may_leave(self, model_file: bytes) -> bool:
-        """A run keeps its model for good, even one that learned from someone since erased."""
+    def _may_export_model(self, model_file: bytes) -> bool:
+        """Whether all the runs that a model borrowed are exported too. Some may be erased."""
         try:
             borrowed = load_model(model_file).borrowed
         except InputError:

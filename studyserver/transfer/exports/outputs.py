@@ -55,7 +55,7 @@ def _audit(export: Export, actor: object) -> None:
 
 
 def _write(export: Export, out: Path) -> None:
-    """The draft is inside `out`, which may be a mounted drive or the only place to write."""
+    """Write the export through a draft folder inside `out`, the one place known to be writable."""
     made = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
     draft = Path(tempfile.mkdtemp(dir=out, prefix=".unfinished-"))
@@ -78,7 +78,7 @@ def _write(export: Export, out: Path) -> None:
 
 
 class _Pipe:
-    """Takes what `zipfile` writes. It cannot seek, so sizes are written after each file."""
+    """A buffer for `zipfile` to write to. It cannot seek, so sizes are written after each file."""
 
     def __init__(self) -> None:
         self._held = bytearray()
@@ -88,7 +88,7 @@ class _Pipe:
         return len(piece)
 
     def flush(self) -> None:
-        """`take` empties it."""
+        """Do nothing: `take` empties the buffer."""
 
     def take(self) -> bytes:
         taken = bytes(self._held)
@@ -110,7 +110,7 @@ def _zipped(export: Export, folder: str) -> Generator[bytes, None, None]:
 
 
 async def _asynchronous(pieces: Generator[bytes, None, None]) -> AsyncIterator[bytes]:
-    """Each piece is made on the request's own thread, and only once the last has been sent."""
+    """Yield the pieces asynchronously. Each is made on the request's thread, when it is due."""
     advance = sync_to_async(lambda: next(pieces, None))
     try:
         while (piece := await advance()) is not None:

@@ -78,7 +78,7 @@ def readme(
     left_out: Mapping[str, int],
     problems: Sequence[str],
 ) -> File:
-    """simulated: for each exported session. The study's own flag says nothing of its EEG."""
+    """Write the export's README. simulated: whether each exported session is."""
     paragraphs = [
         *_about_simulation(simulated),
         *(each.format(generator=GENERATOR, version=__version__, folder=FOLDER) for each in _ABOUT),

@@ -28,7 +28,7 @@ _RESERVED = {*COLUMNS, "HED", "MeasurementToolMetadata"}
 
 
 def shared_items(questionnaire: QuestionnaireVersion) -> list[Item]:
-    """People write names into free text, so those questions stay behind."""
+    """The questions that are exported: all but free text, which may hold names."""
     items = questionnaire_parsed(questionnaire).items
     return [item for item in items if not isinstance(item, TextItem)]
 
@@ -39,7 +39,7 @@ def shared_answers(response: Response) -> Answers:
 
 
 class Phenotype:
-    """BIDS allows a subject one row in a table, so each visit and occasion has its own."""
+    """Collects answers into a table for each visit and occasion: BIDS allows a subject one row."""
 
     def __init__(self) -> None:
         self._rows: dict[tuple[QuestionnaireVersion, str], list[Row]] = defaultdict(list)
@@ -68,7 +68,7 @@ class Phenotype:
 
 
 def _column(name: str) -> str:
-    """No question's name has a dot, so this one is free."""
+    """A question's column. A reserved name gets a prefix with a dot, which no question has."""
     return f"answer.{name}" if name in _RESERVED else name
 
 

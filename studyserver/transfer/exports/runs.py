@@ -75,7 +75,7 @@ def run_files(
     *,
     simulated: bool,
 ) -> Iterator[File]:
-    """stem: the path as far as `_eeg.vhdr`."""
+    """Yield a run's signal, events, channels and sidecar. stem: the path before `_eeg.vhdr`."""
     recording = recorded.run.recording
     kinds = {
         name: "EOG" if _EYE_CHANNEL.search(name) else "EEG"

@@ -1,4 +1,4 @@
-"""What an export takes from a study, and what it leaves there."""
+"""Which subjects, sessions, runs and answers an export includes."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from studyserver.planning.subjects.models import Subject
 
 
 def subjects_chosen(study: Study, codes: Sequence[str] = ()) -> QuerySet[Subject]:
-    """Those with these codes, or all. Erased subjects are never among them."""
+    """The subjects with these codes, or all. Erased subjects are never among them."""
     subjects = study.subjects.filter(erased_at=None)
     if not codes:
         return subjects
@@ -29,14 +29,14 @@ def sessions_exported(study: Study, subjects: QuerySet[Subject]) -> QuerySet[Ses
     answers = answers_exported(study).filter(session=OuterRef("pk"))
     sessions = Session.objects.filter(Exists(runs) | Exists(answers), subject__in=subjects)
     return (
-        sessions.filter(_in_its_place(study), subject__pilot=False)
+        sessions.filter(_real_unless_study_is_simulated(study), subject__pilot=False)
         .exclude(state=Session.State.CANCELLED)
         .order_by("started_at", "created_at")
     )
 
 
 def answers_exported(study: Study) -> QuerySet[Response]:
-    return Response.objects.filter(_in_its_place(study), counted=True)
+    return Response.objects.filter(_real_unless_study_is_simulated(study), counted=True)
 
 
 def runs_exported(study: Study, subjects: QuerySet[Subject]) -> QuerySet[StoredRun]:
@@ -44,7 +44,7 @@ def runs_exported(study: Study, subjects: QuerySet[Subject]) -> QuerySet[StoredR
 
 
 def runs_left_out(study: Study, subjects: QuerySet[Subject]) -> dict[str, int]:
-    """How many runs stay behind for each reason. A run counts under the first that fits."""
+    """Count the runs that are not exported, each under the first reason that fits."""
     rest = StoredRun.objects.filter(session__subject__in=subjects).exclude(
         pk__in=runs_exported(study, subjects).values("pk")
     )
@@ -65,5 +65,5 @@ def runs_left_out(study: Study, subjects: QuerySet[Subject]) -> dict[str, int]:
     return {reason: count for reason, count in counts.items() if count}
 
 
-def _in_its_place(study: Study) -> Q:
+def _real_unless_study_is_simulated(study: Study) -> Q:
     return Q() if study.simulated else Q(simulated=False)

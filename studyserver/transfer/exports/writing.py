@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 
 
 class Safe(str):
-    """A cell that has been made harmless already."""
+    """A cell that is already safe for a spreadsheet."""
 
 
 def labels_for(names: Iterable[str], *, otherwise: str) -> dict[str, str]:
@@ -54,7 +54,7 @@ def symbols_cell(symbols: Sequence[str]) -> Safe:
 
 
 def text_cell(text: str) -> str:
-    """BIDS has no way to write a tab or a line end in a cell, or to leave one empty."""
+    """Make text a safe cell. BIDS allows no tab, line end or empty cell."""
     if _NUMBER.fullmatch(text):
         return text
     return safe_cell(re.sub(r"[\t\r\n]", " ", text)) if text.strip() else MISSING

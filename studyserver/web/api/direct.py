@@ -1,4 +1,4 @@
-"""A short way through Django for the requests that every recording station repeats.
+"""A fast path through Django for the requests that every recording station repeats.
 
 Django's asynchronous handler starts a thread and a database connection for each request, and
 changes threads twice for each middleware. This one passes the same middleware and reaches the
@@ -27,13 +27,13 @@ def lane_for(path: str) -> Lane | None:
 
 
 class DirectHandler(BaseHandler):
-    """For views that are synchronous and do not stream. The caller limits the body's size."""
+    """Serves views that are synchronous and do not stream. The caller limits the body's size."""
 
     def __init__(self) -> None:
         self.load_middleware(is_async=False)
 
     async def respond(self, scope: Any, receive: Any, lane: Lane) -> HttpResponse | None:
-        """None if the client left before its request was whole."""
+        """Read a request and answer it on the lane. None if the client left before it was whole."""
         parts = []
         while (message := await receive())["type"] == "http.request":
             parts.append(message.get("body", b""))

@@ -57,7 +57,10 @@ def listing(
     paging: Paging,
     known_count: Callable[[], int | None] = lambda: None,
 ) -> HttpResponseBase:
-    """rows: they must have `left_out`. known_count: a quicker way to `count`, if it gives one."""
+    """Filter rows, and reply with a page of JSON or a stream of CSV.
+
+    rows: they must have `left_out`. known_count: a quicker way to `count`, if it gives one.
+    """
     refuse_unknown_parameters(request, filters, paging)
     rows = rows.exclude(left_out="") if paging.left_out else rows.filter(left_out="")
     rows = filters.apply(rows)
@@ -87,7 +90,7 @@ def listing(
 def _stream(
     kind: type[Item], rows: QuerySet[Any], after: Key | None, paging: Paging
 ) -> Iterator[Item]:
-    """Each stretch is a query of its own, so a slow client keeps no transaction open."""
+    """Yield all items, with a query for each batch, so a slow client holds no transaction."""
     offset = paging.offset
     while keys := _keys(kind, rows, after, offset, paging.limit or MAX_PAGE_ITEMS):
         yield from _items(kind, rows, keys)
@@ -99,7 +102,7 @@ def _stream(
 def _keys(
     kind: type[Item], rows: QuerySet[Any], after: Key | None, offset: int, limit: int
 ) -> list[Key]:
-    """Found before the items' many columns are, so that an offset skips only an index."""
+    """Fetch the sort keys of a page alone, so that an offset skips only index entries."""
     if after:
         first, *rest = zip(kind.ORDER, after, strict=True)
         later = Q((f"{first[0]}__gt", first[1]))
@@ -123,7 +126,7 @@ def _cursor(key: Key) -> str:
 
 
 def _key(cursor: str, kind: type[Item]) -> Key:
-    """A list is sorted by a serial id, or by a time and a UUID."""
+    """Parse a cursor: a serial id, or a time and a UUID."""
     try:
         if len(kind.ORDER) == 1:
             return (int(cursor),)

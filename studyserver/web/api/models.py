@@ -31,7 +31,7 @@ class Wait(Schema):
         return model_news(session=session, paradigm=self.paradigm)
 
     def ending(self, session: Session) -> ModelNews | None:
-        """The news, if it ends the wait. Most looks find no new model, and stop at that."""
+        """The news that ends the wait, or None. Finding no new model costs few queries."""
         if self.until_settled:
             return news if (news := self.news(session)).settled else None
         model = offered_model(session=session, paradigm=self.paradigm)
@@ -68,7 +68,7 @@ async def wait_for_model(request: StationRequest, session_id: UUID, wait: Query[
                 if looks and (news := await off_the_loop(look)):
                     return news
                 looks = await hints.should_recheck(within_s=min(left_s, settings.MODEL_POLL_S))
-                # A worker may die between its commit and its hint. Somebody is in the chair.
+                # Poll while a subject waits: a worker may die between its commit and its hint.
                 looks = looks or wait.until_settled
     return await off_the_loop(lambda: wait.news(session_now()))
 

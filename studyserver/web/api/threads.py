@@ -22,7 +22,7 @@ _thread = threading.local()
 
 
 class Lane:
-    """A few threads for one kind of work, so that slow work of another kind cannot hold it up.
+    """A thread pool for one kind of work, so that slow work of another kind cannot delay it.
 
     While the lane is open, each thread keeps its database connection. Connecting costs more than
     storing a chunk, with SQLite as with PostgreSQL.
@@ -40,7 +40,9 @@ class Lane:
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
         try:
-            with ThreadPoolExecutor(self._n_threads, self._name, self._adopt) as self._threads:
+            with ThreadPoolExecutor(
+                self._n_threads, self._name, self._start_thread
+            ) as self._threads:
                 yield
         finally:
             self._threads = None
@@ -50,11 +52,11 @@ class Lane:
                 kept.close()
 
     async def run(self, work: Callable[[], Result]) -> Result:
-        manner: Any = _keeping_connection if self._threads else _closing_connection
+        wrapper: Any = _keeping_connection if self._threads else _closing_connection
         loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._threads, copy_context().run, manner, work)
+        return await loop.run_in_executor(self._threads, copy_context().run, wrapper, work)
 
-    def _adopt(self) -> None:
+    def _start_thread(self) -> None:
         _thread.durable = self._durable
         self._kept.append(connections[DEFAULT_DB_ALIAS])
 
@@ -63,7 +65,7 @@ class Lane:
 CHUNKS = Lane("chunks", 8)  # They wait for the disk, which syncs several files as fast as one.
 FILES = Lane("files", 3)  # Seals and models: they may wait for a bucket or the broker.
 REPORTS = Lane("reports", 2, durable=False)  # The next report comes in a few seconds.
-LOOKS = Lane("looks", 2)
+LOOKS = Lane("looks", 2)  # Short queries from asynchronous routes.
 
 
 @receiver(connection_created)
@@ -80,7 +82,7 @@ def lanes_opened() -> Iterator[None]:
 
 
 async def off_the_loop(work: Callable[[], Result]) -> Result:
-    """Borrow a thread and a database connection for a moment, and give both back."""
+    """Run a short, blocking database call on a thread, away from the event loop."""
     return await LOOKS.run(work)
 
 
@@ -92,10 +94,10 @@ def _closing_connection(work: Callable[[], Result]) -> Result:
 
 
 def _keeping_connection(work: Callable[[], Result]) -> Result:
-    """A connection is tested after a rest, and replaced after a failure, such as a restart."""
+    """Do work on the thread's own connection, replacing that if it has died or failed."""
     database = connections[DEFAULT_DB_ALIAS]
-    rested = time.monotonic() - getattr(_thread, "worked_at", 0.0) >= TESTED_AFTER_S
-    if rested and database.connection is not None and not database.is_usable():
+    was_idle = time.monotonic() - getattr(_thread, "worked_at", 0.0) >= TESTED_AFTER_S
+    if was_idle and database.connection is not None and not database.is_usable():
         database.close()
     try:
         return work()

@@ -37,7 +37,7 @@ def open_run(request: StationRequest, run_id: UUID, body: RunOpen) -> UploadStat
 def add_chunk(request: StationRequest, run_id: UUID, place: Query[ChunkPlace]) -> UploadState:
     """Store bytes at an offset. They are on the server's disk when the reply is sent."""
     run = station_upload(station=request.auth, run_id=run_id)
-    run = run or station_run(station=request.auth, run_id=run_id)  # Which words the refusal.
+    run = run or station_run(station=request.auth, run_id=run_id)  # This raises the 404.
     return run_add_chunk(run=run, offset=place.offset, sha256=place.sha256, chunk=request.body)
 
 

@@ -78,7 +78,7 @@ _OF_ANALYSIS = {**ParadigmFilter.LOOKUPS, "content": "content", "settings": "set
 
 
 def _part(row: Row, name: str) -> Row:
-    """Empty if this analysis did not apply. Plain JSON spares checking the other analyses."""
+    """One analysis from a session's stored JSON, unvalidated. Empty if it did not apply."""
     return json.loads(row["content"])["results"].get(name) or {}
 
 

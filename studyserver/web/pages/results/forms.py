@@ -29,7 +29,7 @@ LISTED = ("protocol", "paradigm", "mode", "method", "stopping_rule", "visit", "s
 
 
 class ResultsForm(forms.Form):
-    """Every field may be missing from the address, and then has its first choice."""
+    """The Results page's choices. A field that the address lacks has its first choice."""
 
     by = forms.ChoiceField(label="Group by", required=False, choices=FACTOR_NAMES)
     within = forms.ChoiceField(
@@ -57,11 +57,11 @@ class ResultsForm(forms.Form):
             )
 
     @property
-    def choosers(self) -> list[forms.BoundField]:
+    def grouping_fields(self) -> list[forms.BoundField]:
         return [self[name] for name in ("by", "within", "measure", "reanalysis", "alternative")]
 
     @property
-    def narrowers(self) -> list[forms.BoundField]:
+    def filter_fields(self) -> list[forms.BoundField]:
         return [self[name] for name in (*LISTED, "word", "calibration")]
 
     @property
@@ -71,7 +71,7 @@ class ResultsForm(forms.Form):
 
     @property
     def factors(self) -> list[Any]:
-        """The first is the one whose levels are compared."""
+        """The factors to group by. The first is the one whose levels are compared."""
         first, second = self.cleaned_data["by"] or "paradigm", self.cleaned_data["within"]
         return [first, second] if second and second != first else [first]
 

@@ -13,7 +13,7 @@ _ROWS = (2.0, 3.5, 0.5, 2.75, 1.25)  # Subjects with one value stack, up to this
 
 @dataclass(frozen=True)
 class Strip:
-    """Positions are text, so that no locale puts a comma in them."""
+    """One group's dots, mean and interval. Positions are text, so no locale adds a comma."""
 
     dots: list[tuple[str, str]]
     mean: str

@@ -50,7 +50,7 @@ def results(request: HttpRequest, member: Member) -> HttpResponseBase:
 
 
 def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, Any]:
-    """The figures, their tests and the plot all come from one reading of the database."""
+    """Build the page's figures, tests and plot from one reading of the database."""
     query, measure = AggregateQuery(by=form.factors, **form.filters), form.chosen_measure
     groups, left_out = selectors.study_groups(study=study, query=query, by=query.by)
     values = measured(groups, measure)
@@ -63,7 +63,7 @@ def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, 
         means = aggregate(key, groups[key])
         summary, of_means = getattr(means, measure), getattr(means, f"{measure}_of_means", None)
         figures.append((means, summary, of_means, strip(values[key].values(), summary, top)))
-    between, obstacle = form.factors[0], _obstacle(form)
+    between, obstacle = form.factors[0], _why_no_tests(form)
     comparisons = [] if obstacle else compare(values, between, alternative=form.chosen_tails)
     ratings = _ratings(study, form)
     return ratings | {
@@ -105,13 +105,13 @@ def _ratings(study: Study, form: ResultsForm) -> dict[str, Any]:
 
 
 def _rating_query(form: ResultsForm) -> RatingQuery:
-    """Ratings follow the page's grouping if they can, and otherwise go by paradigm."""
+    """The query for ratings: grouped as the page is if possible, and otherwise by paradigm."""
     first = form.factors[0]
     follows = first in get_args(RatingFactor) and first != "subject"
     return RatingQuery(by=[first if follows else "paradigm"], **form.filters)
 
 
-def _obstacle(form: ResultsForm) -> str:
+def _why_no_tests(form: ResultsForm) -> str:
     if "subject" in form.factors:
         return "Tests pair each subject's values, so group by something other than the subject."
     if form.factors[0] == "reanalysis" and "reanalysis" not in form.filters:
@@ -130,7 +130,7 @@ def _download(study: Study, form: ResultsForm, name: str) -> selectors.Table[Any
     if name == "ratings":
         return selectors.study_ratings(study=study, query=_rating_query(form))
     if name == "comparisons":
-        if obstacle := _obstacle(form):
+        if obstacle := _why_no_tests(form):
             raise InputError(obstacle)
         test |= form.filters | {"between": between, "by": by, "measure": form.chosen_measure}
     elif name == "rating-comparisons":

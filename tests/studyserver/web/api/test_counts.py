@@ -13,7 +13,7 @@ from studyserver.pipeline.actions.curation import run_exclude, run_include
 from studyserver.pipeline.reanalysis.models import Reanalysis
 from studyserver.pipeline.run_results.counting import results_delete, study_recount
 from studyserver.pipeline.run_results.models import RunResult, SessionCount, SessionTally
-from studyserver.pipeline.run_results.tallies import KEPT_APART, tallied
+from studyserver.pipeline.run_results.tallies import TALLY_KEY, tallied
 from studyserver.transfer.erasure.services import subject_erase
 from tests.studyserver.web.api.test_left_out import reanalysed
 from tests.support.results import checked_run, new_subject, spell
@@ -23,15 +23,15 @@ MIGRATIONS = "studyserver.pipeline.run_results.migrations"
 
 
 def count(lab, name="runs", **query):
-    """The count, once it is seen to be the number of items."""
+    """Return a list's count, after checking that it equals the number of items."""
     page = lab.analyst.get(f"/api/v1/studies/{lab.study.slug}/results/{name}", query).json()
     assert page["count"] == len(page["items"])
     return page["count"]
 
 
 def counts(lab, **query):
-    """Of results and of selections, once the stored tallies are seen to be true."""
-    stored = SessionTally.objects.values_list(*KEPT_APART, *SUMS)
+    """Count results and selections, after checking the stored tallies against the results."""
+    stored = SessionTally.objects.values_list(*TALLY_KEY, *SUMS)
     fresh = tallied(RunResult.everything.all())
     assert len(stored) == len(fresh)
     assert all(any(row == pytest.approx(one) for one in fresh) for row in stored)

@@ -13,6 +13,7 @@ register.filter(heading)
 
 @register.filter
 def measured(value: float | None, measure: str) -> str:
+    """Format a value in its measure's style. A rating has no measure."""
     return number(value, MEASURES[measure].style if measure in MEASURES else ".2f")
 
 
@@ -28,7 +29,7 @@ def levels(group: dict[str, Level], factors: Sequence[str]) -> str:
 
 @register.filter
 def other_levels(group: dict[str, Level], factors: Sequence[str]) -> str:
-    """Those that the group's heading does not give."""
+    """Name the levels that the group's heading does not give."""
     return levels(group, [name for name in factors if name not in ALWAYS_APART])
 
 
