@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, make_dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from math import isnan
 from typing import Any
 
@@ -59,8 +59,7 @@ class Pool:
 
     @property
     def total(self) -> Tally:
-        first, *others = self.tallies.values()
-        return sum(others, first)
+        return reduce(Tally.__add__, self.tallies.values())
 
     @property
     def scored(self) -> dict[int, Tally]:

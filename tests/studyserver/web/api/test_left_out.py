@@ -4,7 +4,7 @@ from django.apps import apps
 
 from studyserver.pipeline.actions.curation import run_exclude, run_include
 from studyserver.pipeline.reanalysis.models import Reanalysis
-from studyserver.pipeline.run_results.counting import study_recount
+from studyserver.pipeline.run_results.counting import result_count, study_recount
 from studyserver.pipeline.run_results.models import RunResult, Selection
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.selectors import runs_counted
@@ -30,6 +30,7 @@ def reanalysed(result):
     result.pk = None
     result.reanalysis = Reanalysis.objects.create(study=result.study, name="Again")
     result.save()
+    result_count(result)
     return result.reanalysis
 
 
