@@ -26,8 +26,25 @@ MODEL_WAIT_PATH = re.compile(r"/api/v1/station/sessions/[^/]+/model")
 IMPORT_PATH = re.compile(r"/admin/study/(?P<slug>[-\w]+)/recordings/import/")
 
 
-class BodyTooLargeError(Exception):
-    """The request's body is, or says that it will be, over the limit."""
+class LimitedBody:
+    """Wraps `receive` to report a disconnect once the body is over the limit.
+
+    Django would spool all of it to disk before it looked at the size. At a disconnect it closes
+    that file and sends no reply.
+    too_large: the body is, or says that it will be, over the limit.
+    """
+
+    def __init__(self, scope: Any, receive: Any, limit: int) -> None:
+        declared = dict(scope["headers"]).get(b"content-length", b"")
+        self.too_large = declared.isdigit() and int(declared) > limit
+        self._receive = receive
+        self._room = limit
+
+    async def receive(self) -> Any:
+        message = await self._receive()
+        self._room -= len(message.get("body", b""))
+        self.too_large = self._room < 0
+        return {"type": "http.disconnect"} if self.too_large else message
 
 
 class Gateway:
@@ -45,9 +62,10 @@ class Gateway:
             await _handle_lifespan(receive, send)
             return
         limit = await self._limit(scope)
-        try:
-            await self._route(scope, _limited(scope, receive, limit), send)
-        except BodyTooLargeError:
+        body = LimitedBody(scope, receive, limit)
+        if not body.too_large:
+            await self._route(scope, body.receive, send)
+        if body.too_large:
             await _refuse_size(scope, send, limit)
 
     async def _limit(self, scope: Any) -> int:
@@ -97,27 +115,6 @@ def _tune_interpreter() -> None:
 
 def _header(scope: Any, name: bytes) -> str:
     return "; ".join(value.decode("latin-1") for key, value in scope["headers"] if key == name)
-
-
-def _limited(scope: Any, receive: Any, limit: int) -> Any:
-    """Wrap `receive` to raise once the body is over the limit.
-
-    Django would spool all of it to disk before it looked at the size.
-    """
-    declared = dict(scope["headers"]).get(b"content-length", b"")
-    if declared.isdigit() and int(declared) > limit:
-        raise BodyTooLargeError
-    received = 0
-
-    async def receive_within_limit() -> Any:
-        nonlocal received
-        message = await receive()
-        received += len(message.get("body", b""))
-        if received > limit:
-            raise BodyTooLargeError
-        return message
-
-    return receive_within_limit
 
 
 async def _refuse_size(scope: Any, send: Any, limit: int) -> None:
