@@ -162,4 +162,6 @@ def test_the_web_process_loads_no_worker_and_no_heavy_library():
 
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
 
-    assert {"workers", "sklearn", "mne"}.isdisjoint(loaded)
+    # The package `workers` is an installed app, for its one command. Its modules hold the jobs.
+    assert [name for name in loaded if name.startswith("workers.")] == []
+    assert {"sklearn", "mne"}.isdisjoint(loaded)
