@@ -4,17 +4,24 @@ UV_VERSION := 0.13.15
 UV := .tools/bin/uv
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# The tests start many interpreters, and without cached bytecode each would compile the sources.
+# tests/support/scheduling.py says which tests share a process, and which start first.
+PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest
+PYTEST_IN_TWO := $(PYTEST) --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+APART := --ignore tests/deploy --ignore tests/release
 
 PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$python && break; done)
 
-.PHONY: help install demo test test-deploy lint format bench faults
+.PHONY: help install demo test test-long test-deploy test-release lint format bench faults
 
 help:
 	@echo 'make demo     run a study with simulated subjects, then serve its results'
 	@echo 'make test     run the tests'
+	@echo 'make test-long    run the full-length presets and the fuzzing'
 	@echo 'make test-deploy  check docker-compose.yml, and run its services as processes'
+	@echo 'make test-release check that this code opens what the last release stored'
 	@echo 'make lint     check style, types and the direction of imports'
 	@echo 'make format   mend what of the style can be mended automatically'
 	@echo 'make bench    run the benchmarks'
@@ -29,11 +36,18 @@ demo: $(INSTALLED)
 	$(BIN)/oddball-server demo $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/deploy $(ARGS)
+	$(PYTEST_IN_TWO) $(APART) -m "not long" $(ARGS)
+
+test-long: $(INSTALLED)
+	$(PYTEST_IN_TWO) $(APART) -m long $(ARGS)
 
 # Apart from the rest, since it needs PostgreSQL, Redis, nginx and docker-compose.
 test-deploy: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/deploy $(ARGS)
+	$(PYTEST_IN_TWO) tests/deploy $(ARGS)
+
+# Apart from the rest, since it installs the released commit from the git history.
+test-release: $(INSTALLED)
+	$(PYTEST) tests/release $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

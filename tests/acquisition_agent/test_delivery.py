@@ -97,6 +97,7 @@ def test_a_growing_run_is_opened_again_only_if_the_server_lost_it(
         assert list(server.partial.values()) == [writer.run.path.read_bytes()]
         assert len(opened) == n_opened
         server.partial[str(writer.run.ticket.run_id)] = b""
+    writer.close(End(outcome="complete"))
 
 
 def test_run_uploads_while_it_is_recorded_and_is_sealed_after(spool, server, client, monkeypatch):

@@ -7,7 +7,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.support.browser import browser_page
-from tests.support.stack import Stack, Visit
+from tests.support.stack import Visit
 from tests.support.waiting import DEADLINE_S
 
 SLUG = "water-lucas"
@@ -136,15 +136,16 @@ def answer_on_a_phone_by_keyboard(tour):
     tour.open(session_page)
 
 
-def test_a_coordinator_goes_from_an_empty_server_to_a_report(tmp_path):
-    with Stack(tmp_path) as server, browser_page(server.url) as page:
+def test_a_coordinator_goes_from_an_empty_server_to_a_report(stack):
+    """It is the first to use the shared server, and the only one to make an account."""
+    with browser_page(stack.url) as page:
         tour = Tour(page)
-        start_a_study(tour, server)
+        start_a_study(tour, stack)
         shorten_the_preset(tour)
         code = enrol_a_subject(tour)
         visit = schedule_a_visit(tour, code)
 
-        server.run(visit)
+        stack.run(visit)
         tour.open(page.url)
         answer_on_a_phone_by_keyboard(tour)
 
@@ -159,5 +160,5 @@ def test_a_coordinator_goes_from_an_empty_server_to_a_report(tmp_path):
         assert "Viewed a name" in page.inner_text("table") and "Zoë" not in tour.text
         tour.open("/admin/study/none/", status=404)
 
-        assert [url for url in tour.requests if not url.startswith((server.url, "data:"))] == []
+        assert [url for url in tour.requests if not url.startswith((stack.url, "data:"))] == []
         assert sorted(tour.faults) == []

@@ -16,6 +16,15 @@ from tests.support import coordinator
 SEED = 1
 ONLINE = [name for name in preset_names() if any(s.decodes for s in load_preset(name).stages)]
 TUNED = ["rows-then-columns", "yes-no-end", "yes-no-pass-end"]
+SHORTEST = "hamming"
+
+
+def presets(names):
+    """All but the shortest are for `make test-long`."""
+    cases = [
+        name if name == SHORTEST else pytest.param(name, marks=pytest.mark.long) for name in names
+    ]
+    return pytest.mark.parametrize("name", cases)
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,7 @@ def chance_of_guessing_as_well(results):
     return binom.sf(n_right - 1, n_selections, 1 / results[0]["n_symbols"])
 
 
-@pytest.mark.parametrize("name", preset_names())
+@presets(preset_names())
 def test_every_planned_run_arrives_whole_and_is_analysed(visited, name):
     session = visited(name)
 
@@ -63,7 +72,7 @@ def test_every_planned_run_arrives_whole_and_is_analysed(visited, name):
     }
 
 
-@pytest.mark.parametrize("name", preset_names())
+@presets(preset_names())
 def test_runs_after_practice_have_offline_figures_and_live_ones_online_too(visited, name):
     session = visited(name)
 
@@ -75,7 +84,7 @@ def test_runs_after_practice_have_offline_figures_and_live_ones_online_too(visit
     assert None not in {item["accuracy"] for item in session.results}
 
 
-@pytest.mark.parametrize("name", preset_names())
+@presets(preset_names())
 def test_each_paradigm_spells_well_above_chance(visited, name):
     mode = "online" if name in ONLINE else "offline"
     results = [item for item in visited(name).results if item["mode"] == mode]
@@ -85,7 +94,7 @@ def test_each_paradigm_spells_well_above_chance(visited, name):
         assert chance_of_guessing_as_well(own) < 0.01, paradigm
 
 
-@pytest.mark.parametrize("name", ONLINE)
+@presets(ONLINE)
 def test_the_workers_replay_agrees_with_the_station(visited, name):
     session = visited(name)
 
@@ -93,7 +102,7 @@ def test_the_workers_replay_agrees_with_the_station(visited, name):
     assert agreeing == [run.position for run in session.plan if run.decodes]
 
 
-@pytest.mark.parametrize("name", TUNED)
+@presets(TUNED)
 def test_the_subjects_thresholds_reach_the_station_with_the_model(visited, name):
     tunings = [
         load_model(use.model_file).tuning_for(planned.stopping)
@@ -105,7 +114,7 @@ def test_the_subjects_thresholds_reach_the_station_with_the_model(visited, name)
     assert all(tunings)
 
 
-@pytest.mark.parametrize("name", [*TUNED, "hamming"])
+@presets([*TUNED, "hamming"])
 def test_a_dynamic_rule_ends_the_flashing_early(visited, name):
     shares = []
     for planned, recorded in visited(name).live:
@@ -116,6 +125,7 @@ def test_a_dynamic_rule_ends_the_flashing_early(visited, name):
     assert fmean(shares) < 0.9
 
 
+@pytest.mark.long
 def test_serbys_long_blocks_are_cut_into_successive_decisions(visited):
     results = visited("rows-then-columns").results
 

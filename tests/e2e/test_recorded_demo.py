@@ -21,10 +21,10 @@ def online_items(demo):
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
+def demo(tmp_path_factory, migrated_folder):
     """Every test here holds although the workers and the broker were killed on the way."""
     recordings = linked(tmp_path_factory.mktemp("recordings"), PEOPLE)
-    with Demo(tmp_path_factory.mktemp("demo"), "--recordings", recordings) as running:
+    with Demo(migrated_folder(), "--recordings", recordings) as running:
         running.wait_for(lambda: "uploaded" in running.output, "the first upload")
         for name in KILLED:
             running.child(name).kill()
@@ -72,15 +72,16 @@ def test_the_workers_replay_gives_the_stations_scores_and_symbols(demo):
     assert all(run["replay_same_symbols"] for run in spelled)
 
 
-def test_a_second_demo_on_the_same_folder_adds_to_the_first(tmp_path_factory, tmp_path):
-    recordings = linked(tmp_path_factory.mktemp("recordings"), PEOPLE[:1])
-    with Demo(tmp_path, "--recordings", recordings) as first:
-        before, old_access = first.results(), first.finished()
+def test_a_second_demo_on_the_same_folder_adds_to_the_first(demo, tmp_path):
+    """It comes last, because it ends the first demo."""
+    before, old_access = demo.results(), demo.finished()
+    demo.press_ctrl_c()
+    assert demo.exit_status() == 0
 
-    with Demo(tmp_path, "--recordings", recordings) as second:
+    with Demo(demo.folder, "--recordings", linked(tmp_path, PEOPLE[:1])) as second:
         new_access = second.finished()
         after = second.study_results("demo", old_access["analyst_token"])
 
     assert after[: len(before)] == before
-    assert [item["mode"] for item in after].count("online") == 2
+    assert [item["mode"] for item in after].count("online") == len(PEOPLE) + 1
     assert new_access["admin_password"] != old_access["admin_password"]

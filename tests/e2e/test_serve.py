@@ -1,10 +1,12 @@
 """`oddball-server serve` keeps its children running, and takes them with it when it ends."""
 
+import shutil
 import signal
 
 import pytest
 
-from p300.protocols.presets import load_preset
+from p300.protocols.schema import parse_protocol
+from tests.support.run_files import small_protocol
 from tests.support.stack import CHILD_MARKS, ServerProcess, Stack
 from tests.support.waiting import alive, wait_for
 
@@ -49,20 +51,21 @@ def test_a_second_server_on_the_same_folder_is_refused(stack, tmp_path):
     assert stack.get("/api/v1/health").is_success
 
 
-def test_a_broker_that_cannot_start_ends_the_server_with_the_cause(tmp_path):
-    (tmp_path / "data" / "broker").mkdir(parents=True)
-    (tmp_path / "data" / "broker" / "appendonlydir").write_text("in the way of a folder")
+def test_a_broker_that_cannot_start_ends_the_server_with_the_cause(folder):
+    (folder / "data" / "broker").mkdir()
+    (folder / "data" / "broker" / "appendonlydir").write_text("in the way of a folder")
 
-    with ServerProcess(tmp_path, "serve", "--port=0") as server:
+    with ServerProcess(folder, "serve", "--port=0") as server:
         assert server.exit_status() == 1
 
     assert "The broker does not start" in server.output
     assert "appendonlydir" in server.output
 
 
-def test_a_study_runs_after_each_child_was_killed_in_a_folder_too_deep_for_a_socket(tmp_path):
-    with Stack(tmp_path, data_dir=tmp_path / ("a deep földer " * 8) / "data") as server:
-        visit = server.schedule(load_preset("brain"))
+def test_a_study_runs_after_each_child_was_killed_in_a_folder_too_deep_for_a_socket(folder):
+    deep = shutil.copytree(folder / "data", folder / ("a deep földer " * 8) / "data")
+    with Stack(folder, data_dir=deep) as server:
+        visit = server.schedule(parse_protocol(small_protocol()))
         old_pool = worker_pool(server)
 
         (messages,) = (server.data_dir / "broker" / "appendonlydir").glob("*.incr.aof")
@@ -87,8 +90,8 @@ def test_a_study_runs_after_each_child_was_killed_in_a_folder_too_deep_for_a_soc
     [(signal.SIGINT, 0), (signal.SIGTERM, 0), (signal.SIGKILL, -signal.SIGKILL)],
     ids=["Ctrl-C", "SIGTERM", "SIGKILL"],
 )
-def test_no_process_outlives_the_server(tmp_path, sent, status):
-    with Stack(tmp_path) as server:
+def test_no_process_outlives_the_server(folder, sent, status):
+    with Stack(folder) as server:
         server.get("/api/v1/health")
         worker_pool(server)
         descendants = server.descendants()

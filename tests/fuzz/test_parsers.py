@@ -31,6 +31,7 @@ CASES = {
     "redcap": 100,
     "export_manifest": 40,
 }
+QUICK = ("mapping", "flash_table")  # The others are for `make test-long`.
 SEEDED = settings(max_examples=50 * ROUNDS, derandomize=True, database=None, deadline=None)
 PIECES = [*"=,;\t\n\"'*-# 019²", "target", "non-target", "marker", "sep=", "name"]
 TEXT = st.lists(st.sampled_from(PIECES) | st.characters(codec="utf-8"), max_size=20).map("".join)
@@ -41,7 +42,9 @@ JSON = st.recursive(
 )
 
 
-@pytest.mark.parametrize("parser", CASES)
+@pytest.mark.parametrize(
+    "parser", [one if one in QUICK else pytest.param(one, marks=pytest.mark.long) for one in CASES]
+)
 def test_a_spoilt_file_is_read_or_refused_within_a_cap(parser, tmp_path):
     cap = Cap(memory_mib=2048, seconds=300)
 

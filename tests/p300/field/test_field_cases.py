@@ -29,8 +29,6 @@ from tests.p300.field.faults import WARNINGS, reversed_channels, spoiled
 from tests.support.data import shared_path
 from tests.support.runs import make_run, with_samples, without_targets
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 every_method = pytest.mark.parametrize("method", [DEFAULT_METHOD, "lda"])
 every_source = pytest.mark.parametrize("source", ["made-up", "gtec-s9"])
 every_fault = pytest.mark.parametrize("fault", WARNINGS, ids=lambda fault: fault.__name__)

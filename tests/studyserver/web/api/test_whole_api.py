@@ -7,6 +7,7 @@ import re
 from functools import partial
 
 import hypothesis
+import pytest
 import schemathesis
 from django.core.wsgi import get_wsgi_application
 from django.db import transaction
@@ -67,7 +68,7 @@ class Furnished:
         return re.sub(r"{(\w+)}", lambda found: str(self.ids[found[1]]), path)
 
 
-def test_no_route_fails_breaks_its_schema_or_gives_a_name(queue, client, outsider, caplog):
+def test_no_route_fails_or_gives_a_name(queue, client, outsider, caplog):
     """One test, because furnishing the study takes longer than any of its parts."""
     caplog.set_level(logging.ERROR, "django.request")
     lab = Furnished(queue)
@@ -78,6 +79,12 @@ def test_no_route_fails_breaks_its_schema_or_gives_a_name(queue, client, outside
     for path, operation in readable.items():
         _check_analyst_route(lab, outsider, path, operation)
     _check_awkward_bodies(lab)
+
+
+@pytest.mark.long
+def test_no_generated_request_makes_a_route_fail_or_break_its_schema(queue, caplog):
+    caplog.set_level(logging.ERROR, "django.request")
+    lab = Furnished(queue)
     schema = schemathesis.openapi.from_wsgi(SCHEMA, get_wsgi_application())
     schema.config.generation.update(with_security_parameters=False)
     for operation in schema.get_all_operations():
