@@ -2,9 +2,10 @@
 
 import hashlib
 import math
+from functools import partial
 from uuid import UUID
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from p300.analysis.figures import offline_figures, online_figures
 from p300.decoding.replay import check_replay, decode_run
@@ -15,16 +16,16 @@ from p300.models.training import untrained_model
 from p300.protocols.plan import PlannedRun
 from p300.recordings.plain import is_plain_oddball
 from p300.recordings.runfile import StationRun
-from studyserver.pipeline import workflow
+from studyserver.pipeline.derivation.graph import Graph
+from studyserver.pipeline.derivation.products import RunResults
+from studyserver.pipeline.run_results.counting import results_delete
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.run_results.services import result_store
 from studyserver.pipeline.runs.files import run_read
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import StoredModel
 from studyserver.pipeline.trained_models.selectors import (
-    current_model,
     model_problem,
-    training_settled,
 )
 from studyserver.planning.sessions.selectors import session_planned_run
 from workers.model_files import model_ancestry, model_read, model_write
@@ -34,21 +35,31 @@ Intended = tuple[str, ...] | None
 
 def run_analyse(*, run_id: UUID) -> None:
     """Store each result that can be made, and note with the run why any other cannot."""
-    run = StoredRun.objects.select_related("session__protocol", "session__subject").get(pk=run_id)
+    asked = StoredRun.objects.select_related("session").get(pk=run_id)
+    graph = Graph(asked.session.subject_id)
+    for wanted in graph.find(RunResults, asked.session_id, asked.paradigm):
+        if wanted.run == asked:
+            _analyse(wanted)
+
+
+def _analyse(wanted: RunResults) -> None:
+    run = wanted.run
     planned = session_planned_run(session=run.session, position=run.position)
     recorded = run_read(run)
     intended = planned.paradigm.parse_text(run.intended_text) if run.intended_text else None
     problems = []
-    for label, analyse in (
-        ("No online figures", _online),
-        ("No offline figures", _offline),
-        ("No replay", _replay),
+    for label, analyse, mode in (
+        ("No online figures", _online, RunResult.Mode.ONLINE),
+        ("No offline figures", partial(_offline, chosen=wanted.model), RunResult.Mode.OFFLINE),
+        ("No replay", _replay, ""),
     ):
         try:
             analyse(run, recorded, planned, intended)
         except InputError as error:
             problems.append(f"{label}: {error}")
-    StoredRun.objects.filter(pk=run.pk).update(analysis_problem="\n".join(problems))
+            results_delete(run.results.filter(mode=mode))
+    outcome = {"analysis_problem": "\n".join(problems), "analysed_from": wanted.inputs}
+    StoredRun.objects.filter(pk=run.pk).update(**outcome)
 
 
 def _online(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
@@ -70,13 +81,23 @@ def _registered(run: StoredRun, model_file: bytes) -> StoredModel | None:
     known = StoredModel.objects.filter(
         Q(lineage__subject=subject) | Q(lineage__study_id=subject.study_id)
     )
-    if same := known.filter(sha256=hashlib.sha256(model_file).hexdigest()).first():
+    if same := _as_delivered(known.filter(sha256=hashlib.sha256(model_file).hexdigest()), run):
         return same
     try:
         model = load_model(model_file)
     except InputError:
         return None  # The replay reports this, and the online figures do not depend on it.
-    return known.filter(ancestry=model_ancestry(model)).first() if model.estimator.adapts else None
+    if not model.estimator.adapts:
+        return None
+    return _as_delivered(known.filter(ancestry=model_ancestry(model)), run)
+
+
+def _as_delivered(alike: QuerySet[StoredModel], run: StoredRun) -> StoredModel | None:
+    """Of versions that are alike, the last that the run's station had fetched, or the first."""
+    fetched = alike.filter(
+        deliveries__station=run.session.station_id, deliveries__fetched_at__lte=run.opened_at
+    )
+    return fetched.order_by("-deliveries__fetched_at").first() or alike.order_by("pk").first()
 
 
 def _replay(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
@@ -92,7 +113,14 @@ def _replay(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended:
     )
 
 
-def _offline(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended: Intended) -> None:
+def _offline(
+    run: StoredRun,
+    recorded: StationRun,
+    planned: PlannedRun,
+    intended: Intended,
+    *,
+    chosen: StoredModel | None,
+) -> None:
     if not recorded.run.flashes:
         raise InputError("the run ended before its first selection did.")
     if is_plain_oddball(recorded.run):
@@ -101,10 +129,8 @@ def _offline(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended
         header = recorded.header
         stored, basis = None, RunResult.Basis.UNTRAINED
         model = untrained_model(planned.method, header.channels, header.rate_hz)
-    elif planned.trains:
-        return  # Its figures are cross-validated, and come from the training.
     else:
-        stored, model = _held_out_model(run, recorded, planned)
+        stored, model = _held_out_model(run, recorded, planned, chosen)
         basis = RunResult.Basis.HELD_OUT
     if model.has_seen(recorded.run):
         raise InputError(f"the model {stored or 'in the run'} was trained on this very recording.")
@@ -128,7 +154,7 @@ def _is_optional(planned: PlannedRun) -> bool:
 
 
 def _held_out_model(
-    run: StoredRun, recorded: StationRun, planned: PlannedRun
+    run: StoredRun, recorded: StationRun, planned: PlannedRun, chosen: StoredModel | None
 ) -> tuple[StoredModel | None, Model]:
     """Find the model to decode a run with offline, and its registry entry if it has one.
 
@@ -138,32 +164,10 @@ def _held_out_model(
     if optional and recorded.models:
         model_file = recorded.models[0].model_file
         return _registered(run, model_file), load_model(model_file)
-    if optional and not run.session.runs.filter(paradigm=run.paradigm, trains=True).exists():
+    if chosen:
+        return chosen, model_read(chosen)
+    if optional:
         header = recorded.header
         return None, untrained_model(planned.method, header.channels, header.rate_hz)
-    stored = _offline_model(run)
-    return stored, model_read(stored)
-
-
-def _offline_model(run: StoredRun) -> StoredModel:
-    """The model that the calibration before this run left in use.
-
-    That does not depend on when the analysis happens, so the figures can be rebuilt.
-    """
-    session, paradigm = run.session, run.paradigm
-    if not training_settled(session=session, paradigm=paradigm):
-        workflow.model_needed(session=session, paradigm=paradigm)
-        raise InputError("waiting for the model.")  # The training queues this analysis again.
-    trainings = session.trainings.filter(paradigm=paradigm, outdated=False).exclude(
-        model_in_use=None
-    )
-    trainings = trainings.exclude(runs__trains=False)
-    training = trainings.filter(last_position__lt=run.position).first() or trainings.first()
-    # With no calibration of its own, a run keeps its first model: later ones may have seen it.
-    earlier = run.results.filter(mode=RunResult.Mode.OFFLINE).first()
-    model = training.model_in_use if training else earlier.model if earlier else None
-    model = model or current_model(session=session, paradigm=paradigm)
-    if model is None:
-        problem = model_problem(session=session, paradigm=paradigm)
-        raise InputError(problem or "the subject has no model for this paradigm yet.")
-    return model
+    problem = model_problem(session=run.session, paradigm=run.paradigm)
+    raise InputError(problem or "the subject has no model for this paradigm yet.")

@@ -1,22 +1,18 @@
 """Compute and store a session's analyses. Only workers import this."""
 
-import hashlib
-import json
-
 from p300 import __version__
 from p300.analysis.figures import summarise
 from p300.analysis.material import SessionRun
 from p300.analysis.session import FORMAT, PLAIN_ODDBALL, Analyses, analyse
 from p300.errors import InputError
 from p300.models.model import Model
+from studyserver.pipeline.derivation.graph import Graph
+from studyserver.pipeline.derivation.products import SessionAnalyses
 from studyserver.pipeline.jobs.models import Job
-from studyserver.pipeline.jobs.selectors import session_is_busy
-from studyserver.pipeline.jobs.services import NotYetError
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.run_results.services import result_store
 from studyserver.pipeline.runs.files import run_read
 from studyserver.pipeline.runs.models import StoredRun
-from studyserver.pipeline.runs.selectors import best_attempts
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
 from studyserver.pipeline.trained_models.models import StoredModel
 from studyserver.planning.sessions.models import Session
@@ -24,30 +20,22 @@ from studyserver.planning.sessions.selectors import session_planned_run
 from workers.model_files import model_read
 
 
-def session_summarise(*, job: Job) -> None:
-    """Analyse the session, or wait for its other jobs first, since this reads their results."""
-    if session_is_busy(session_id=job.own_session.pk):
-        raise NotYetError
-    analyses_compute(session=job.own_session, paradigm=job.paradigm)
+def session_summarise(job: Job) -> None:
+    """Replace a paradigm's stored analyses, unless they were made from the very same inputs."""
+    session = job.own_session
+    for wanted in Graph(session.subject_id).find(SessionAnalyses, session.pk, job.paradigm):
+        if wanted.is_stale:
+            _replace(wanted)
 
 
-def analyses_compute(*, session: Session, paradigm: str) -> None:
-    """Replace the stored analyses, unless they were made from the very same inputs."""
-    runs = best_attempts(session.runs.filter(paradigm=paradigm).exclude(stage_kind="practice"))
+def _replace(wanted: SessionAnalyses) -> None:
+    session, paradigm, runs = wanted.part.session, wanted.part.paradigm, wanted.runs
     if not runs:
         session.analyses.filter(paradigm=paradigm).delete()  # Its runs may have been excluded.
         return
-    # Each run keeps the model of its offline result, so that the report agrees with the tables.
-    results = RunResult.objects.filter(run__in=runs, basis=RunResult.Basis.HELD_OUT)
-    models = {one.run_id: one.model for one in results.select_related("model") if one.model}
-    sources = [(run, models.get(run.pk)) for run in runs]
-    described = [(run.sha256, run.intended_text, model and model.sha256) for run, model in sources]
-    inputs = hashlib.sha256(json.dumps([__version__, FORMAT, described]).encode()).hexdigest()
-    if session.analyses.filter(paradigm=paradigm, inputs=inputs, problem="").exists():
-        return
     made, problem = None, ""
     try:
-        made = _analyse(session, sources)
+        made = _analyse(session, [(run, wanted.models.get(run)) for run in runs])
     except InputError as error:
         problem = str(error)
     if made and made.paradigm == PLAIN_ODDBALL:
@@ -56,7 +44,7 @@ def analyses_compute(*, session: Session, paradigm: str) -> None:
         session=session,
         paradigm=paradigm,
         defaults={
-            "inputs": inputs,
+            "inputs": wanted.inputs,
             "run_hashes": [run.sha256 for run in runs],
             "model_hashes": made.model_hashes if made else [],
             "settings": made.settings.model_dump(mode="json") if made else {},

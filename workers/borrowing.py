@@ -10,40 +10,31 @@ from p300.recordings.run import Run
 from studyserver.pipeline.runs.files import run_read
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import StoredModel
-from studyserver.pipeline.trained_models.sources import earlier_runs, study_model_for
-from studyserver.planning.sessions.models import Session
 from workers.model_files import model_read
 
 logger = logging.getLogger(__name__)
-
-MAX_EARLIER_RUNS = 24
 
 
 class BorrowingSource:
     """Reads the study model and the earlier runs that a training may borrow from.
 
-    A file that is lost or damaged is skipped, since the training can do without it.
+    A run whose file is lost is skipped, since the training can do without it.
     An outage is not: the job waits it out, and makes the model that it would have made.
     """
 
-    def __init__(self, session: Session, paradigm: str) -> None:
-        self._study = study_model_for(session=session, paradigm=paradigm)
-        self._earlier = earlier_runs(session=session, paradigm=paradigm, limit=MAX_EARLIER_RUNS)
+    def __init__(self, study_model: StoredModel | None, earlier: Sequence[StoredRun]) -> None:
+        self._study, self._earlier = study_model, earlier
         self._read: dict[str, StoredRun] = {}
 
     def study_model(self) -> Model | None:
-        try:
-            return model_read(self._study) if self._study else None
-        except (InputError, FileNotFoundError) as error:
-            logger.warning("%s can't be lent: %s", self._study, error)
-            return None
+        return model_read(self._study) if self._study else None
 
     def earlier_runs(self) -> Iterator[Run]:
         """The subject's runs of earlier visits, newest first, each read only when asked for."""
         for stored in self._earlier:
             try:
                 run = run_read(stored).run
-            except (InputError, FileNotFoundError) as error:
+            except InputError as error:
                 logger.warning("%s can't be lent: %s", stored, error)
                 continue
             self._read[run.fingerprint] = stored

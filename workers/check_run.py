@@ -1,6 +1,5 @@
 """Check a sealed run: that it is readable, and that it is the run that it was sent as."""
 
-from dataclasses import dataclass
 from uuid import UUID
 
 from django.db import transaction
@@ -12,10 +11,7 @@ from p300.recordings.records import Header
 from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.signal.timing import run_timing
-from studyserver.core.hints import hint_after_commit
 from studyserver.core.text import storable
-from studyserver.pipeline import workflow
-from studyserver.pipeline.jobs.models import Job
 from studyserver.pipeline.run_results.counting import run_recount_after_check
 from studyserver.pipeline.runs.files import StoredCopyError, run_read
 from studyserver.pipeline.runs.models import StoredRun
@@ -26,27 +22,14 @@ from studyserver.planning.sessions.services import session_start
 HAND_OVER_BYTES = 2**20  # A smaller run is read again in next to no time.
 
 
-@dataclass(frozen=True)
-class Handover:
-    """A queued training that this worker does itself, with the run that it has just read.
-
-    Sent through the broker, the job may reach another process, which reads the run again. That
-    would add a sixth of the bare training's time to the `turnaround` benchmark.
-    already_read: runs by the SHA-256 of their files.
-    """
-
-    job_id: int
-    already_read: dict[str, Run]
-
-
-def run_ingest(*, run_id: UUID, can_train: bool = False) -> Handover | None:
+def run_ingest(*, run_id: UUID) -> dict[str, Run]:
     """Mark a run as checked or damaged. A damaged file is kept, and nothing is made from it.
 
-    can_train: the caller will do the training that a long calibration run makes due.
+    Return a long calibration run that a subject waits on, by the SHA-256 of its file.
     """
     run = StoredRun.objects.select_related("session__protocol").get(pk=run_id)
     if run.state != StoredRun.State.STORED:
-        return None
+        return {}
     try:
         recorded = run_read(run)
         _check_header(run, recorded.header)
@@ -55,29 +38,18 @@ def run_ingest(*, run_id: UUID, can_train: bool = False) -> Handover | None:
         raise
     except InputError as error:
         _conclude(run, {"state": StoredRun.State.DAMAGED, "problem": str(error)})
-        return None
-    subject_waits = run.session.source != Session.Source.IMPORTED
-    train_here = can_train and subject_waits and (run.size or 0) >= HAND_OVER_BYTES
-    job = _conclude(
-        run, {"state": StoredRun.State.CHECKED, **_facts(recorded)}, send=not train_here
-    )
-    return Handover(job.pk, {run.sha256: recorded.run}) if job and train_here else None
+        return {}
+    _conclude(run, {"state": StoredRun.State.CHECKED, **_facts(recorded)})
+    subject_waits = run.trains and run.session.source != Session.Source.IMPORTED
+    is_long = (run.size or 0) >= HAND_OVER_BYTES
+    return {run.sha256: recorded.run} if subject_waits and is_long else {}
 
 
 @transaction.atomic
-def _conclude(run: StoredRun, fields: dict[str, object], *, send: bool = True) -> Job | None:
-    """Save the check's outcome and queue what follows. Return the training that is due, if any.
-
-    send: whether to send that training to the broker.
-    """
+def _conclude(run: StoredRun, fields: dict[str, object]) -> None:
     unchecked = StoredRun.objects.filter(pk=run.pk, state=StoredRun.State.STORED)
-    if not unchecked.update(checked_at=timezone.now(), **fields):
-        return None
-    run.refresh_from_db()
-    training = workflow.run_checked(run=run, send=send)
-    run_recount_after_check(run=run)
-    hint_after_commit(subject_id=run.session.subject_id)
-    return training
+    if unchecked.update(checked_at=timezone.now(), **fields):
+        run_recount_after_check(run=run)
 
 
 def _check_header(run: StoredRun, header: Header) -> None:

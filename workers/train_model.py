@@ -1,6 +1,7 @@
 """Train on a session's calibration, judge the result, promote it and tell the stations."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import cast
 
 from django.db import transaction
@@ -10,76 +11,80 @@ from p300.analysis.figures import RunFigures, offline_figures
 from p300.decoding.judging import Verdict, retrain
 from p300.errors import InputError
 from p300.models.borrowing import taken
-from p300.models.study import can_pool
 from p300.recordings.run import Run
 from studyserver.core.hints import hint_after_commit
-from studyserver.pipeline import workflow
+from studyserver.pipeline.derivation.graph import Graph
+from studyserver.pipeline.derivation.products import Check, SubjectModel
+from studyserver.pipeline.jobs.models import PENDING, Job
+from studyserver.pipeline.run_results.counting import results_delete
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.run_results.services import result_store
-from studyserver.pipeline.runs.files import run_read
+from studyserver.pipeline.runs.files import StoredCopyError, run_read
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel, Training
-from studyserver.pipeline.trained_models.selectors import (
-    calibration_being_checked,
-    lineage_key,
-    training_inputs,
-    training_on,
-)
 from studyserver.pipeline.trained_models.services import (
     model_note_borrowed,
+    model_put_in_use,
     model_register,
 )
-from studyserver.pipeline.trained_models.sources import training_runs
 from studyserver.planning.protocols.selectors import protocol_parsed
-from studyserver.planning.sessions.models import Session
-from studyserver.planning.sessions.selectors import session_first_planned, session_planned_run
+from studyserver.planning.sessions.models import OPEN
+from studyserver.planning.sessions.selectors import session_planned_run
 from workers.borrowing import BorrowingSource
 from workers.model_files import model_ancestry, model_read, model_write
 
-
-class RivalChangedError(Exception):
-    """The model in use or the runs changed during the judging. The next attempt judges anew."""
+ALWAYS_USED = "The protocol always uses the model of the visit's own calibration."
 
 
-def session_train(
-    *, session: Session, paradigm: str, already_read: Mapping[str, Run] | None = None
-) -> None:
-    """Train once on each set of runs, however often this is called, and even at the same time.
+@dataclass
+class Outcome:
+    """An unsaved model with the runs' cross-validated figures, or the reason why there is none."""
+
+    model: StoredModel | None = None
+    figures: dict[StoredRun, RunFigures] = field(default_factory=dict)
+    borrowed: list[StoredRun] = field(default_factory=list)
+    problem: str = ""
+
+
+def session_train(job: Job, already_read: Mapping[str, Run] | None = None) -> None:
+    """Do the first of a paradigm's trainings that is stale. Harmless to repeat, even at once.
 
     already_read: runs that have just been read, by the SHA-256 of their files.
     """
-    if calibration_being_checked(session=session, paradigm=paradigm):
-        return  # The last of those checks requests the training again.
-    runs = training_runs(session=session, paradigm=paradigm)
-    if not runs or training_on(session=session, runs=runs):
+    session = job.own_session
+    trainings = Graph(session.subject_id).find(SubjectModel, session.pk, job.paradigm)
+    missing = [one for one in trainings if one.made is None]
+    stale = [one for one in trainings if one.is_stale or one in missing]
+    # A subject in the chair waits for a new model, and not for an old one to be made again.
+    chosen = (missing if session.state in OPEN else []) or stale
+    if not chosen or _awaits_a_check(chosen[0]):
         return
-    lineage = _lineage(session, paradigm)
-    training = Training(
-        session=session,
-        paradigm=paradigm,
-        inputs=training_inputs(runs),
-        last_position=runs[-1].position,
-    )
-    source = BorrowingSource(session, paradigm)
+    wanted = chosen[0]
+    lineage = _lineage(wanted)
     try:
-        verdict, figures = _judge(session, lineage, runs, source, already_read or {})
+        outcome = _judge(wanted, lineage, already_read or {})
+    except StoredCopyError:
+        raise  # What was made from the run stays, marked as out of date, until the file is back.
     except InputError as error:
-        training.problem = str(error)
-        _conclude(training, lineage, runs, None, [], [])
-    else:
-        model = _unsaved_model(lineage, verdict)
-        _correct_verdict(model, session, verdict)
-        model.study_model, borrowed = source.provenance(taken(verdict.loans))
-        _conclude(training, lineage, runs, model, figures, borrowed)
+        outcome = Outcome(problem=str(error))
+    _conclude(wanted, lineage, outcome)
 
 
-def _lineage(session: Session, paradigm: str) -> Lineage:
+def _awaits_a_check(wanted: SubjectModel) -> bool:
+    """Whether another of its runs has arrived. The end of that check queues the training again."""
+    own = [need for need in wanted.needs if need.part is wanted.part]
+    runs = [need.run for need in own if isinstance(need, Check)]
+    return bool(runs) and Job.objects.filter(run__in=runs, state__in=PENDING).exists()
+
+
+def _lineage(wanted: SubjectModel) -> Lineage:
+    part, session = wanted.part, wanted.part.session
     lineage, _ = Lineage.objects.get_or_create(
         subject_id=session.subject_id,
-        key=lineage_key(session=session, paradigm=paradigm),
+        key=part.lineage_key,
         defaults={
-            "paradigm": paradigm,
-            "method": session_first_planned(session=session, paradigm=paradigm).method.name,
+            "paradigm": part.paradigm,
+            "method": part.method.name,
             "channels": session.channels,
             "rate_hz": cast(float, session.rate_hz),  # A checked run has set it.
             "simulated": session.simulated,
@@ -88,72 +93,31 @@ def _lineage(session: Session, paradigm: str) -> Lineage:
     return lineage
 
 
-def _repeats_earlier_visit(session: Session, lineage: Lineage) -> bool:
-    """Whether this repeats the training of a visit before the one that gave the model in use."""
-    later = Training.objects.filter(model=lineage.current_id, session__visit__gt=session.visit)
-    again = session.trainings.filter(paradigm=lineage.paradigm, outdated=True)
-    return lineage.current_id is not None and again.exists() and later.exists()
-
-
-def _rival(session: Session, lineage: Lineage) -> StoredModel | None:
-    """The model that a new one must beat.
-
-    None if the new one was asked for to replace it, or belongs to an earlier visit.
-    """
-    replaced = session.trainings.filter(model=lineage.current_id, outdated=True)
-    return (
-        None if replaced.exists() or _repeats_earlier_visit(session, lineage) else lineage.current
-    )
-
-
-def _correct_verdict(model: StoredModel, session: Session, verdict: Verdict) -> None:
-    """Correct the reason, and perhaps the promotion, of a model that was judged with no rival.
-
-    Its verdict calls it the subject's first, though they have had others.
-    """
-    lineage = model.lineage
-    if _rival(session, lineage) or not lineage.versions.exists():
-        return
-    if _repeats_earlier_visit(session, lineage):
-        model.promoted, reason = False, "The model of a later visit stays in use."
-    elif lineage.current:
-        reason = f"It was trained to replace version {lineage.current.version}."
-    else:
-        reason = "No other model was in use."
-    model.reason = " ".join([reason, *(entry.reason for entry in verdict.loans)])
-
-
-def _judge(
-    session: Session,
-    lineage: Lineage,
-    runs: list[StoredRun],
-    source: BorrowingSource,
-    already_read: Mapping[str, Run],
-) -> tuple[Verdict, list[RunFigures]]:
+def _judge(wanted: SubjectModel, lineage: Lineage, already_read: Mapping[str, Run]) -> Outcome:
+    part, runs = wanted.part, wanted.runs
     recordings = [already_read.get(run.sha256) or run_read(run).run for run in runs]
-    plans = [session_planned_run(session=session, position=run.position) for run in runs]
-    rival = _rival(session, lineage)
+    plans = [session_planned_run(session=part.session, position=run.position) for run in runs]
+    source = BorrowingSource(wanted.study_model, part.earlier)
     verdict = retrain(
         recordings,
-        plans[0].method,
-        model_read(rival) if rival else None,
-        stoppings=protocol_parsed(session.protocol).stoppings_for(lineage.paradigm),
+        part.method,
+        model_read(wanted.rival) if wanted.rival else None,
+        stoppings=protocol_parsed(part.session.protocol).stoppings_for(part.paradigm),
         run_stoppings=[planned.stopping for planned in plans],
         study=source.study_model(),
         earlier=source.earlier_runs(),
     )
-    figures = [
-        offline_figures(recording, held_out, planned)
-        for recording, held_out, planned in zip(recordings, verdict.held_out, plans, strict=True)
-    ]
-    return verdict, figures
+    figures = dict(
+        zip(runs, map(offline_figures, recordings, verdict.held_out, plans), strict=True)
+    )
+    model = _unsaved_model(lineage, verdict)
+    model.reason = verdict.reason if part.borrows else ALWAYS_USED
+    model.study_model, borrowed = source.provenance(taken(verdict.loans))
+    return Outcome(model, figures, borrowed)
 
 
 def _unsaved_model(lineage: Lineage, verdict: Verdict) -> StoredModel:
-    """Store the model's file, and return its unsaved row.
-
-    The file goes first, so no row ever points at nothing.
-    """
+    """The file is stored before its row, so no row ever points at nothing."""
     return StoredModel(
         lineage=lineage,
         sha256=model_write(verdict.model),
@@ -161,7 +125,6 @@ def _unsaved_model(lineage: Lineage, verdict: Verdict) -> StoredModel:
         auc=verdict.auc,
         rival_auc=verdict.current_auc,
         promoted=verdict.promote,
-        reason=verdict.reason,
         evidence=[
             {"about": entry.loan.name, "auc": entry.auc, "auc_without": entry.auc_without}
             for entry in verdict.loans
@@ -172,42 +135,52 @@ def _unsaved_model(lineage: Lineage, verdict: Verdict) -> StoredModel:
 
 
 @transaction.atomic
-def _conclude(
-    training: Training,
-    judged: Lineage,
-    runs: list[StoredRun],
-    model: StoredModel | None,
-    figures: list[RunFigures],
-    borrowed: list[StoredRun],
-) -> None:
-    lineage = Lineage.objects.select_for_update(no_key=True).get(pk=judged.pk)
-    if training_on(session=training.session, runs=runs):
+def _conclude(wanted: SubjectModel, lineage: Lineage, outcome: Outcome) -> None:
+    """Store the outcome, unless another worker has, or a run behind it is excluded by now."""
+    lineage = Lineage.objects.select_for_update(no_key=True).get(pk=lineage.pk)
+    session, model = wanted.part.session, outcome.model
+    standing = session.trainings.filter(inputs=wanted.runs_hash, outdated=False).first()
+    if standing not in (None, *wanted.part.trainings):
         return
-    if lineage.current_id != judged.current_id:
-        raise RivalChangedError(f"The current model of {lineage} changed during the judging.")
-    used = StoredRun.objects.filter(pk__in=[run.pk for run in (*runs, *borrowed)])
-    if used.exclude(excluded_reason="").exists():
-        raise RivalChangedError(f"A run was excluded during the judging for {lineage}.")
-    if model is not None:
-        if lineage.pinned and lineage.current and model.promoted:
-            model.promoted = False
-            model.reason += (
-                f" It was held back, because version {lineage.current.version} is pinned."
-            )
-        model_register(model=model, lineage=lineage)
-        model_note_borrowed(model=model, runs=borrowed)
-        for run, held_out in zip(runs, figures, strict=True):
-            if run.trains:  # A spelled run keeps the figures of the model that it began with.
-                result_store(
-                    run=run, basis=RunResult.Basis.CROSS_VALIDATED, figures=held_out, model=model
-                )
-    training.model = model
-    training.model_in_use = (
-        model if _repeats_earlier_visit(training.session, lineage) else lineage.current
-    )
+    used = {run.pk for run in (*wanted.runs, *outcome.borrowed)}
+    if StoredRun.objects.filter(pk__in=used, excluded_reason="").count() < len(used):
+        return
+    scored = [run.pk for run in wanted.cross_validated]
+    StoredRun.objects.filter(pk__in=scored).update(analysed_from=wanted.inputs)
+    training = _training_for(model, standing, wanted)
+    if model is None:
+        results_delete(RunResult.objects.filter(run__in=scored))
+    else:
+        if model.pk is None:
+            model_register(model=model, lineage=lineage)
+        else:
+            model.save()
+        model_note_borrowed(model=model, runs=outcome.borrowed)
+        for run in wanted.cross_validated:
+            basis = RunResult.Basis.CROSS_VALIDATED
+            result_store(run=run, basis=basis, figures=outcome.figures[run], model=model)
+    training.model, training.problem, training.context = model, outcome.problem, wanted.inputs
+    training.model_in_use = model if model and model.promoted else wanted.rival
     training.save()
-    training.runs.set(runs)
-    hint_after_commit(subject_id=training.session.subject_id)
-    workflow.training_finished(
-        training=training, pools=model is not None and can_pool(lineage.method)
+    training.runs.set(wanted.runs)
+    if wanted.is_latest:
+        model_put_in_use(model=training.model_in_use, lineage=lineage)
+    hint_after_commit(subject_id=session.subject_id)
+
+
+def _training_for(
+    model: StoredModel | None, standing: Training | None, wanted: SubjectModel
+) -> Training:
+    """The row to save. A model that comes out as it was keeps its version and its training."""
+    if standing and standing.model and model and standing.model.sha256 == model.sha256:
+        same = standing.model
+        model.pk, model.version, model.created_at = same.pk, same.version, same.created_at
+        return standing
+    if standing:
+        Training.objects.filter(pk=standing.pk).update(outdated=True)
+    return Training(
+        session=wanted.part.session,
+        paradigm=wanted.part.paradigm,
+        inputs=wanted.runs_hash,
+        last_position=wanted.runs[-1].position,
     )

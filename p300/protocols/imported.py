@@ -12,6 +12,7 @@ from p300.protocols.schema import Protocol
 from p300.recordings.plain import NON_TARGET, TARGET, UNLABELLED, is_plain_oddball
 from p300.recordings.run import Run
 
+IMPORTED = "imported"  # The name of every such protocol in which something is spelled.
 _FEWEST_SELECTIONS = 2  # Cross-validation holds out whole selections.
 
 
@@ -38,7 +39,7 @@ def protocol_for_import(
         if "texts" in stage and paradigm.has_words:  # Side by side, letters could read as a word.
             stage["texts"] = [" ".join(filter(None, run.targets.values()))]
     own = {"paradigms": {"recorded": paradigm}, "stages": stages}
-    return describing_protocol(runs, name="imported", title="Imported recordings", **own), ordered
+    return describing_protocol(runs, name=IMPORTED, title="Imported recordings", **own), ordered
 
 
 def _calibration(runs: Sequence[Run], wanted: int | None) -> list[Run]:

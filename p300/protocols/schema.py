@@ -51,7 +51,12 @@ class Signal(Spec):
 
 
 class Protocol(Spec):
-    """block_order: "random" gives each session its own order of the stages' blocks."""
+    """A study's plan of stages.
+
+    block_order: "random" gives each session its own order of the stages' blocks.
+    learning: "this-visit" trains on the visit's own calibration alone, and always uses that model.
+    "best-available" may borrow from earlier visits and the study model, or keep an earlier model.
+    """
 
     format: Literal[1] = 1
     name: Name
@@ -60,6 +65,7 @@ class Protocol(Spec):
     signal: Signal
     timing: Timing
     method: MethodSpec
+    learning: Literal["best-available", "this-visit"] = "best-available"
     paradigms: dict[Name, Annotated[SerializeAsAny[Paradigm], BeforeValidator(_parse_paradigm)]]
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=200)
     block_order: Literal["fixed", "random"] = "fixed"

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -62,11 +63,7 @@ class Run:
     @cached_property
     def fingerprint(self) -> str:
         """Identifies the signal whatever the file is called, so a model knows what it has seen."""
-        samples = self.recording.samples_uv
-        sparse = samples[:, :: max(1, samples.shape[1] // 4096)]
-        with np.errstate(over="ignore"):  # A damaged sample may not fit in 32 bits.
-            content = np.ascontiguousarray(sparse, dtype="<f4").tobytes()
-        return hashlib.sha256(content).hexdigest()[:32]
+        return signal_fingerprint(self.recording.samples_uv)
 
     @cached_property
     def targets(self) -> dict[int, str | None]:
@@ -85,3 +82,11 @@ def join_symbols(symbols: Iterable[str | None], *, spaced: bool = False) -> str:
     """
     written = ["·" if symbol is None else symbol for symbol in symbols]
     return (" " if spaced or any(len(symbol) > 1 for symbol in written) else "").join(written)
+
+
+def signal_fingerprint(samples_uv: Any) -> str:
+    """A hash of evenly spaced samples. samples_uv: shape (n_channels, n_samples)."""
+    sparse = samples_uv[:, :: max(1, samples_uv.shape[1] // 4096)]
+    with np.errstate(over="ignore"):  # A damaged sample may not fit in 32 bits.
+        content = np.ascontiguousarray(sparse, dtype="<f4").tobytes()
+    return hashlib.sha256(content).hexdigest()[:32]

@@ -1,97 +1,54 @@
 """Which event starts which job. Nothing else queues work.
 
-    run stored ─▶ check ─┬─ ends a calibration ─▶ train ─┬─▶ analyse the runs that waited
-                         │                               └─▶ train a study model
-                         └─ any other run ──────▶ analyse the run
-    session ended ─▶ analyse the session, once its other jobs are done
+    run stored ─▶ check ─▶ train ─▶ analyse each run ─┬─▶ analyse the session, once it has ended
+                             ▲                        └─▶ reanalyse it, for each reanalysis
+      other subjects' visits ─▶ train a study model
+
+A stored run, a station's request and an upload start their job directly. Every other event, and
+the end of every job, puts the subjects that it may affect up for review. A review finds what is
+stale (see `derivation`), and queues the jobs whose own inputs are up to date.
 
 Each job's body is in `workers`. Call an event in the transaction that made it happen.
 """
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from functools import partial
 
-from django.db.models import Exists, OuterRef, Q
+from django.db import transaction
+from django.db.models import Exists, F, OuterRef, Q
 
-from p300.protocols.plan import PlannedRun
 from studyserver.access.studies.models import Study
-from studyserver.pipeline.jobs.models import PENDING, Job
+from studyserver.core.hints import hint_after_commit
+from studyserver.pipeline.derivation.peers import subjects_borrowing_from
+from studyserver.pipeline.derivation.products import VERSION
+from studyserver.pipeline.derivation.review import subject_review
+from studyserver.pipeline.jobs.models import PENDING, Change, Job, Upgrade
 from studyserver.pipeline.jobs.requests import job_request, jobs_request_many
-from studyserver.pipeline.run_results.models import RunResult
+from studyserver.pipeline.runs.duplicates import copies_of
+from studyserver.pipeline.runs.files import files_found_again
 from studyserver.pipeline.runs.models import StoredRun
-from studyserver.pipeline.trained_models.models import Training
-from studyserver.pipeline.trained_models.selectors import can_retrain, training_owed
-from studyserver.pipeline.trained_models.sources import calibration_is_optional, study_key
+from studyserver.pipeline.trained_models.selectors import training_owed
 from studyserver.planning.sessions.models import Session
-from studyserver.planning.sessions.selectors import session_plan, session_planned_run
+from studyserver.planning.subjects.models import Subject
+
+logger = logging.getLogger(__name__)
+
+REVIEWS_AT_ONCE = 25  # After an event. The sweep sees to the rest.
+REVIEWS_PER_SWEEP = 200
 
 
 def run_stored(*, run: StoredRun) -> None:
     job_request(kind=Job.Kind.INGEST, session=run.session, run=run)
 
 
-def run_checked(*, run: StoredRun, send: bool = True) -> Job | None:
-    """Queue what follows a check, and return the training that is due, if any.
-
-    send: whether to send that training to the broker.
-    """
-    training = None
-    if run.trains and (_calibration_is_over(run) or _training_was_put_off(run)):
-        training = _train(run.session, run.paradigm, send=send)
-    if run.stage_kind != "calibration" or not _planned(run).needs_training:
-        _analyse_run(run)  # Otherwise its figures come from the training.
-    _train_after_end(run.session)
-    _analyse_session(run.session, run.paradigm)
-    return training
-
-
-def training_finished(*, training: Training, pools: bool) -> None:
-    """Queue the analyses that waited for a model. pools: queue a study model too."""
-    _request_waiting_analyses(training)
-    if pools:
-        study_model_outdated(session=training.session, paradigm=training.paradigm)
-
-
-def session_ended(*, session: Session) -> None:
-    _train_after_end(session)
-    _analyse_session(session)
-
-
-def model_needed(*, session: Session, paradigm: str) -> None:
-    _train(session, paradigm)
-
-
 def model_awaited(*, session: Session, paradigm: str) -> None:
-    """Queue a training for a station that polls for its model, unless one is pending."""
+    """Train on the calibration so far. A station asks again and again until that is done."""
     under_way = session.jobs.filter(kind=Job.Kind.TRAIN, paradigm=paradigm, state__in=PENDING)
-    if not under_way.exists():
-        _train(session, paradigm)
-
-
-def training_outdated(*, session: Session, paradigm: str) -> None:
-    if can_retrain(session=session, paradigm=paradigm):
+    if not under_way.exists() and training_owed(session=session, paradigm=paradigm):
         job_request(kind=Job.Kind.TRAIN, session=session, paradigm=paradigm)
-    _analyse_session(session, paradigm)
-
-
-def study_model_outdated(*, session: Session, paradigm: str) -> None:
-    """Queue a study model for sessions like this one. They all share one waiting job."""
-    key = study_key(session=session, paradigm=paradigm)
-    job_request(kind=Job.Kind.POOL, session=session, paradigm=paradigm, key=key)
-
-
-def run_excluded(*, run: StoredRun) -> None:
-    _analyse_session(run.session, run.paradigm)
-
-
-def figures_outdated(*, run: StoredRun) -> None:
-    if not run.trains:  # Otherwise its figures come from the training.
-        _analyse_run(run)
-    _analyse_session(run.session, run.paradigm)
-
-
-def analysis_asked_for(*, run: StoredRun) -> bool:
-    """Queue a run's analysis, and return whether there is anything to analyse."""
-    return _analyse_run(run)
 
 
 def reanalysis_started(*, study: Study, part_ids: Iterable[int]) -> None:
@@ -102,88 +59,116 @@ def recordings_uploaded(*, study: Study, upload_id: int) -> None:
     job_request(kind=Job.Kind.IMPORT, study=study, item=upload_id)
 
 
-def _train(session: Session, paradigm: str, *, send: bool = True) -> Job | None:
-    """Queue a training if calibration data awaits one. A burst of requests shares one job."""
-    if not training_owed(session=session, paradigm=paradigm):
-        return None
-    return job_request(kind=Job.Kind.TRAIN, session=session, paradigm=paradigm, send=send)
+def subject_changed(*, subject_id: int) -> None:
+    """Something changed that only this subject's figures depend on, such as a pin or a text."""
+    _put_up_for_review([subject_id])
 
 
-def _train_after_end(session: Session) -> None:
-    """Train on the cued spelling of an ended session that could do without calibration."""
-    if _has_ended(session):
-        for paradigm in sorted(set(session.runs.values_list("paradigm", flat=True))):
-            if calibration_is_optional(session=session, paradigm=paradigm):
-                _train(session, paradigm)
+def session_changed(*, session: Session, ended_before: datetime | None = None) -> None:
+    """A session ended or was reopened, or other runs of it count.
+
+    ended_before: when it had ended, if this changes that.
+    """
+    _put_up_for_review([session.subject_id, *_others_affected(session, ended_before)])
 
 
-def _analyse_run(run: StoredRun) -> bool:
-    """Queue a run's analysis and return True, unless it is unchecked or practice."""
-    wanted = run.state == StoredRun.State.CHECKED and run.stage_kind != "practice"
-    if wanted:
-        job_request(kind=Job.Kind.ANALYSE, session=run.session, run=run)
-    return wanted
+def study_changed(*, study: Study) -> None:
+    """Something changed that anyone's figures may depend on, such as an erasure."""
+    _put_up_for_review(_recorded(study=study))
 
 
-def _analyse_session(session: Session, paradigm: str | None = None) -> None:
-    """Queue the analyses of one paradigm or of all, if the session has ended."""
-    if not _has_ended(session):
+@transaction.atomic
+def file_restored(*, run: StoredRun) -> None:
+    """A run's lost file is back, so what was made without it, or failed, is made again."""
+    lost = StoredRun.objects.filter(pk=run.pk).exclude(file_lost_at=None)
+    if lost.update(file_lost_at=None, times_restored=F("times_restored") + 1):
+        session_changed(session=run.session)
+
+
+@contextmanager
+def job_ending(job: Job, *, kept: list[Job] | None = None) -> Iterator[None]:
+    """Review a job's subject in the transaction that ends it, so that work never seems to pause.
+
+    kept: is given the training of the job's session, unsent, for the caller to do itself.
+    """
+    own = Q(reanalysis_parts=job.item) if job.kind == Job.Kind.REANALYSE else Q(pk=job.session_id)
+    session = Session.objects.filter(own).select_related("subject", "protocol").first()
+    with transaction.atomic():
+        subject = _lock(session.subject_id) if session else None
+        yield
+        if session is None or subject is None:
+            return
+        Change.objects.create(subject=subject)  # In case the review fails.
+        _try_review(subject, session, kept)
+        if job.kind == Job.Kind.INGEST:
+            hint_after_commit(subject_id=subject.pk)
+            if not session.runs.filter(state=StoredRun.State.STORED, jobs__state__in=PENDING):
+                _put_up_for_review(_others_affected(session))
+
+
+def changes_sweep() -> None:
+    """Review the subjects that an upgrade, a crash or a large change has left waiting."""
+    if not Upgrade.objects.filter(version=VERSION).exists():
+        with transaction.atomic():
+            Upgrade.objects.all().delete()
+            Upgrade.objects.get_or_create(version=VERSION)
+            Change.objects.bulk_create(Change(subject_id=pk) for pk in _recorded())
+    for run in files_found_again():
+        file_restored(run=run)
+    noted = Change.objects.order_by("subject").values_list("subject", flat=True).distinct()
+    _review_each(list(noted[:REVIEWS_PER_SWEEP]))
+
+
+def _others_affected(session: Session, ended_before: datetime | None = None) -> list[int]:
+    """The other subjects who may borrow from this session, or have the same EEG."""
+    ended_at = min(filter(None, [session.ended_at, ended_before]), default=None)
+    copies = copies_of(session.runs.all(), study_id=session.subject.study_id)
+    others = set(copies.values_list("session__subject", flat=True))
+    others |= subjects_borrowing_from(session, ended_at=ended_at)
+    return sorted(others - {session.subject_id})
+
+
+def _recorded(**lookups: object) -> list[int]:
+    runs = StoredRun.objects.filter(session__subject=OuterRef("pk"))
+    return list(Subject.objects.filter(Exists(runs), **lookups).values_list("pk", flat=True))
+
+
+def _put_up_for_review(subject_ids: list[int]) -> None:
+    Change.objects.bulk_create(Change(subject_id=pk) for pk in subject_ids)
+    if first := subject_ids[:REVIEWS_AT_ONCE]:
+        transaction.on_commit(lambda: _review_each(first), robust=True)
+
+
+def _review_each(subject_ids: list[int]) -> None:
+    for subject_id in subject_ids:
+        with transaction.atomic():
+            if subject := _lock(subject_id):
+                _try_review(subject)
+
+
+def _lock(subject_id: int) -> Subject | None:
+    return Subject.objects.select_for_update(no_key=True).filter(pk=subject_id).first()
+
+
+def _try_review(
+    subject: Subject, session: Session | None = None, kept: list[Job] | None = None
+) -> None:
+    """Review a locked subject. If that fails, the notes of change stay for the next sweep."""
+    # A change that commits after this look keeps its note, and gets a review of its own.
+    noted = list(Change.objects.filter(subject=subject).values_list("pk", flat=True))
+    if not noted:
         return
-    recorded = set(session.runs.exclude(stage_kind="practice").values_list("paradigm", flat=True))
-    for name in sorted(recorded if paradigm is None else recorded & {paradigm}):
-        job_request(kind=Job.Kind.SUMMARISE, session=session, paradigm=name)
-
-
-def _has_ended(session: Session) -> bool:
-    """Whether the session has ended. It is locked, so a late run can't race with its end."""
-    return Session.objects.select_for_update(no_key=True).get(pk=session.pk).ended_at is not None
-
-
-def _calibration_is_over(run: StoredRun) -> bool:
-    """Whether the last run of this calibration is stored. Runs may arrive in any order."""
-    ends = (
-        planned.position
-        for planned in session_plan(run.session)[run.position - 1 :]
-        if planned.trains_after and planned.paradigm_name == run.paradigm
-    )
-    end = next(ends, None)
-    return end is not None and run.session.runs.filter(position=end).exclude(sha256="").exists()
-
-
-def _training_was_put_off(run: StoredRun) -> bool:
-    """Whether the latest training job has made no training, as when runs were being checked."""
-    job = run.session.jobs.filter(kind=Job.Kind.TRAIN, paradigm=run.paradigm).first()
-    trainings = run.session.trainings.filter(paradigm=run.paradigm)
-    return job is not None and not trainings.filter(created_at__gte=job.created_at).exists()
-
-
-def _planned(run: StoredRun) -> PlannedRun:
-    return session_planned_run(session=run.session, position=run.position)
-
-
-def _has_offline_result() -> Exists:
-    """Whether a run has an offline result. A join would also see those of reanalyses."""
-    return Exists(RunResult.objects.filter(run=OuterRef("pk"), mode=RunResult.Mode.OFFLINE))
-
-
-def _request_waiting_analyses(training: Training) -> None:
-    """Queue the analyses of runs that follow this calibration, or that had no model so far."""
-    waiting = training.session.runs.filter(
-        Q(position__gt=training.last_position) | ~_has_offline_result(),
-        paradigm=training.paradigm,
-        trains=False,
-    )
-    for run in waiting.order_by("position"):
-        _analyse_run(run)
-    if training.session.trainings.filter(outdated=True).exists():
-        _request_analyses_of_other_visits(training)
-
-
-def _request_analyses_of_other_visits(training: Training) -> None:
-    """Queue the analyses of the subject's other visits, whose figures went with an old model."""
-    bare = StoredRun.objects.filter(
-        session__subject=training.session.subject_id, paradigm=training.paradigm, trains=False
-    ).exclude(_has_offline_result())
-    for run in bare.exclude(session=training.session).select_related("session"):
-        if _analyse_run(run):
-            _analyse_session(run.session, run.paradigm)
+    try:
+        with transaction.atomic():
+            findings = subject_review(subject=subject)
+            for product in findings.due:
+                request = partial(job_request, kind=product.kind, **product.request)
+                is_own = product.kind == Job.Kind.TRAIN and product.part.session == session
+                if kept is not None and is_own:
+                    kept.append(request(send=False))
+                else:
+                    request()
+            Change.objects.filter(pk__in=noted).delete()
+            _put_up_for_review(sorted(findings.affected))
+    except Exception:
+        logger.exception("The review of subject %d failed, and will be tried again.", subject.pk)

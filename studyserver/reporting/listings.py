@@ -8,7 +8,7 @@ from p300.analysis.session import FORMAT
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel
-from studyserver.pipeline.trained_models.sources import models_with_excluded_runs
+from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
 from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.sessions.models import Session
 
@@ -40,7 +40,7 @@ def study_models(study: Study) -> QuerySet[Any]:
             study,
             pilot=Q(lineage__subject__pilot=True),
             simulated=Q(lineage__simulated=True),
-            excluded=Q(pk__in=models_with_excluded_runs()),
+            excluded=learned_from_excluded_run(),
         ),
         in_use=Exists(Lineage.objects.filter(current=OuterRef("pk"))),
     )

@@ -71,10 +71,10 @@ def test_analyses_wait_for_their_sessions_other_work_and_need_no_sweep_after_it(
     queue.messages.reverse()
 
     queue.work_once()
-    waiting = Job.objects.get(kind=Job.Kind.SUMMARISE)
+    assert not Job.objects.filter(kind=Job.Kind.SUMMARISE).exists()
     queue.work()
 
-    assert (waiting.state, waiting.attempts) == (Job.State.QUEUED, 0)
+    assert Job.objects.get(kind=Job.Kind.SUMMARISE).attempts == 1
     assert (calibrated.session.analyses.exists(), jobs_pending()) == (True, False)
 
 

@@ -8,6 +8,7 @@ from studyserver.pipeline.jobs.services import jobs_sweep
 from studyserver.pipeline.runs import files
 from tests.support.run_files import CALIBRATION, LAST_CALIBRATION
 from workers import check_run as ingest
+from workers import tasks
 
 
 @pytest.fixture
@@ -42,9 +43,12 @@ def test_the_worker_that_checks_the_last_run_trains_without_reading_it_again(
     assert Job.objects.get(kind=Job.Kind.TRAIN).state == Job.State.DONE
 
 
-def test_a_training_that_was_handed_over_and_dropped_is_sent_by_the_sweep(lab, queue, last_run):
-    assert ingest.run_ingest(run_id=last_run.pk, can_train=True)
-    queue.work()
+def test_a_training_that_was_handed_over_and_dropped_is_sent_by_the_sweep(
+    lab, queue, last_run, monkeypatch
+):
+    with monkeypatch.context() as crash:
+        crash.setattr(tasks, "_perform", lambda **_: None)
+        queue.work()
     assert lab.news().json()["model"] is None
 
     jobs_sweep()

@@ -10,8 +10,8 @@ from p300.models.study import judge_study
 from p300.models.training import untrained_model
 from studyserver.pipeline.actions.curation import run_exclude
 from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_pending
-from studyserver.pipeline.trained_models.models import StoredModel
-from studyserver.pipeline.trained_models.sources import models_using, pool_runs, study_model_for
+from studyserver.pipeline.trained_models.models import Lineage, StoredModel
+from studyserver.pipeline.trained_models.sources import models_using, study_model_for
 from studyserver.planning.protocols.services import protocol_create
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.stations.services import station_create, station_enrol
@@ -46,6 +46,10 @@ def study_models():
     return StoredModel.objects.filter(lineage__subject=None)
 
 
+def for_newcomers():
+    return Lineage.objects.get(subject=None).current
+
+
 @pytest.fixture
 def quick(queue):
     """A lab whose protocol can do without calibration."""
@@ -61,12 +65,13 @@ def pooled(quick, queue):
     for seed in (1, 2, 3):
         welcome(quick, f"P{seed}")
         quick.calibrate(seed=seed)
+        quick.end("finished")
     queue.work()
     return quick
 
 
-def test_a_burst_gives_one_study_model_that_names_its_subjects_and_starts_a_newcomer(pooled):
-    model = study_models().get()
+def test_a_study_model_names_its_subjects_and_starts_a_newcomer(pooled):
+    model = for_newcomers()
     welcome(pooled, "NEW", channels=CHANNELS[::-1])
 
     assert sha256(pooled.model_file()) == model.sha256
@@ -77,8 +82,14 @@ def test_a_burst_gives_one_study_model_that_names_its_subjects_and_starts_a_newc
 
 
 def test_a_study_model_is_kept_from_sessions_that_it_does_not_fit(pooled):
-    assert study_model_for(session=pooled.session, paradigm="nine") is None  # Its own subject.
-    address = f"{STATION}/models/{study_models().get().pk}/file"
+    pooled.schedule()
+    pooled.start()
+    pooled.session.refresh_from_db()
+    assert (
+        pooled.subject
+        not in study_model_for(session=pooled.session, paradigm="nine").subjects.all()
+    )
+    address = f"{STATION}/models/{for_newcomers().pk}/file"
     for code, recording in (("REAL", {"source": "device"}), ("FEW", {"channels": CHANNELS[:2]})):
         welcome(pooled, code, **recording)
         assert pooled.news(until_settled=True).json() == NO_MODEL
@@ -131,7 +142,7 @@ def test_results_of_an_adapted_model_point_at_the_study_model(pooled, queue):
     queue.work()
 
     results = [(result.model, result.model_hashes) for result in run.results.all()]
-    assert results == [(study_models().get(), [sha256(carried)])] * 2
+    assert results == [(for_newcomers(), [sha256(carried)])] * 2
 
 
 def test_spelling_trains_a_model_at_the_end_that_never_judges_those_runs(quick, queue):
@@ -170,7 +181,7 @@ def test_a_retraining_records_the_earlier_runs_that_it_used(lab, queue):
 
 
 def test_the_admin_shows_a_study_models_evidence(pooled, admin_client):
-    model = study_models().get()
+    model = for_newcomers()
 
     page = admin_client.get(reverse("admin:registry_storedmodel_change", args=[model.pk]))
     listing = admin_client.get(reverse("admin:registry_storedmodel_changelist"))

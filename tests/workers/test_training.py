@@ -73,7 +73,7 @@ def test_training_twice_at_once_gives_one_version_and_one_push(lab, queue, monke
 
     def train(_):
         try:
-            training.session_train(session=lab.session, paradigm="nine")
+            training.session_train(Job.objects.get(kind=Job.Kind.TRAIN))
         finally:
             connection.close()
 

@@ -8,6 +8,7 @@ from uuid import UUID
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.utils import timezone
 
 from p300.errors import InputError
 from p300.models.modelfile import load_model
@@ -24,7 +25,6 @@ from studyserver.planning.allocation.services import study_lock
 from studyserver.planning.questionnaires.selectors import session_occasion
 from studyserver.planning.questionnaires.services import questionnaire_create
 from studyserver.planning.sessions.models import Session
-from studyserver.planning.sessions.selectors import session_first_planned
 from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.services import subject_create
 from studyserver.transfer.erasure.models import Erasure
@@ -32,12 +32,9 @@ from studyserver.transfer.erasure.services import subject_withdraw
 from studyserver.transfer.exports.manifest import ExportedAnswers, StudyModel, Visit
 from studyserver.transfer.recording_imports.limits import EXPORT_CAP
 from studyserver.transfer.recording_imports.services import subject_check_importable
-from workers.analyse_run import run_analyse
-from workers.check_run import run_ingest
 from workers.import_recordings import storing
 from workers.import_recordings.bids_reading import ExportFolder, export_root
 from workers.model_files import model_ancestry, model_write
-from workers.train_model import session_train
 
 
 def bids_import(*, study: Study, folder: Path, actor: object) -> list[str]:
@@ -72,7 +69,7 @@ class _Importer:
         self.subjects: set[str] = set()
         self._study, self._export = study, export
         self._runs: dict[UUID, StoredRun] = {}  # By their ids in the export.
-        self._last = {visit.subject: visit.id for visit in export.visits}
+        self._began_at = timezone.now()
         erasures = Erasure.objects.values_list("session_ids", flat=True)
         self._erased = {session_id for ids in erasures for session_id in ids}
 
@@ -80,6 +77,9 @@ class _Importer:
         name = f"{visit.subject}, visit {visit.visit}"
         if str(visit.id) in self._erased:
             return f"{name}: not imported, because it has been erased from this server."
+        if (other := self._holder(visit)) is not None:
+            where = "" if str(other) == name else f", as {other}"
+            return f"{name}: the study has it already{where}."
         try:
             session = self._session(visit)
         except ConflictError as error:
@@ -95,6 +95,22 @@ class _Importer:
             return f"{name}: the study has it already."
         moved = f" as visit {session.visit}" if session.visit != visit.visit else ""
         return f"{name}: imported {n_new} runs and {len(visit.answers)} questionnaires{moved}."
+
+    def _holder(self, visit: Visit) -> Session | None:
+        """An ended session that held its EEG before this import, if the study has all of that."""
+        fingerprints = {self._export.fingerprint(run) for run in visit.runs}
+        same = StoredRun.objects.filter(
+            session__subject__study=self._study,
+            session__ended_at__isnull=False,
+            session__subject__pilot=False,
+            fingerprint__in=fingerprints,
+            excluded_reason="",
+            opened_at__lt=self._began_at,
+        )
+        runs = list(same.select_related("session__subject").order_by("opened_at"))
+        return (
+            runs[0].session if runs and {run.fingerprint for run in runs} == fingerprints else None
+        )
 
     @transaction.atomic
     def _session(self, visit: Visit) -> Session | None:
@@ -159,29 +175,8 @@ class _Importer:
                 records=self._export.records(run),
                 intended_text=run.intended_text,
             )
-            if run.position in visit.retrained_after:
-                _process_now(session)
         outcome = Session.State.FINISHED if visit.finished else Session.State.ABORTED
         session_end(session=session, outcome=outcome, at=visit.ended_at or visit.started_at)
-        if self._last[visit.subject] != visit.id:
-            _process_now(session)
-
-
-def _process_now(session: Session) -> None:
-    """Check, train on and analyse the session's runs now, instead of leaving that to queued jobs.
-
-    A later training builds on this one, and must not overtake it.
-    """
-    for run in session.runs.filter(state=StoredRun.State.STORED).order_by("position"):
-        run_ingest(run_id=run.pk)
-    checked = session.runs.filter(state=StoredRun.State.CHECKED).exclude(stage_kind="practice")
-    for paradigm in sorted({run.paradigm for run in checked}):
-        if session_first_planned(session=session, paradigm=paradigm).needs_training:
-            session_train(session=session, paradigm=paradigm)
-    # With no calibration of its own, a run is judged by the model that is in use at the time.
-    trained = session.trainings.exclude(model_in_use=None).values("paradigm")
-    for run in checked.exclude(paradigm__in=trained).filter(results=None):
-        run_analyse(run_id=run.pk)
 
 
 def _store_answers(session: Session, given: ExportedAnswers) -> None:

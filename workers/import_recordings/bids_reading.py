@@ -16,6 +16,7 @@ from p300.protocols.occasions import plan_occasions
 from p300.protocols.plan import plan_session
 from p300.protocols.schema import Protocol, parse_protocol
 from p300.recordings.records import Abandoned, ModelUse, Record, Samples
+from p300.recordings.run import signal_fingerprint
 from studyserver.transfer.exports.brainvision import BLOCK_VALUES, SAMPLE
 from studyserver.transfer.exports.manifest import (
     FOLDER,
@@ -115,6 +116,14 @@ class ExportFolder:
             yield ModelUse(use.selection, use.first_sample, self.content(use.file))
         if log.end:
             yield log.end
+
+    def fingerprint(self, run: ExportedRun) -> str:
+        """What identifies the run's signal, as `Run.fingerprint` does."""
+        log = self._parsed(run.log, RunLog)
+        shape = log.n_samples, len(log.header.channels)
+        if not log.n_samples:
+            return ""
+        return signal_fingerprint(np.memmap(self._listed(run.signal), SAMPLE, "r", shape=shape).T)
 
     def _manifest(self) -> Manifest:
         if (version := self._parsed(MANIFEST, _Version).format) > FORMAT:

@@ -15,13 +15,15 @@ from p300.protocols.plan import PlannedRun
 from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.stopping import StoppingSpec
+from studyserver.pipeline.derivation.graph import Graph
+from studyserver.pipeline.derivation.products import ReanalysedPart
 from studyserver.pipeline.reanalysis.changes import Recipe, sentence, session_recipe
 from studyserver.pipeline.reanalysis.models import Part
+from studyserver.pipeline.run_results.counting import results_delete
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.run_results.services import FIGURES, result_write
-from studyserver.pipeline.runs.files import run_read
+from studyserver.pipeline.runs.files import StoredCopyError, run_read
 from studyserver.pipeline.runs.models import StoredRun
-from studyserver.pipeline.runs.selectors import best_attempts
 from studyserver.planning.sessions.selectors import session_planned_run
 from workers.reanalyse.fitting import Fit, Fitter
 
@@ -48,17 +50,50 @@ def part_reanalyse(*, part_id: int) -> None:
     Harmless to repeat, even concurrently.
     """
     waiting = Part.objects.filter(pk=part_id, state=Part.State.WAITING)
-    part = waiting.select_related("reanalysis", "session__protocol", "session__subject").first()
+    part = waiting.select_related("reanalysis", "session__protocol").first()
     if part is None:
         return
-    recipe = session_recipe(
+    graph = Graph(part.session.subject_id)
+    found = graph.find(ReanalysedPart, part.session_id, part.paradigm)
+    wanted = next(product for product in found if product.row == part)
+    if part.inputs == wanted.inputs:  # What it waited for came out as it was.
+        waiting.update(state=Part.State.LEFT_OUT if part.problem else Part.State.DONE)
+        return
+    try:
+        recipe = session_recipe(
+            reanalysis=part.reanalysis, session=part.session, paradigm=part.paradigm
+        )
+    except InputError as error:
+        waiting.update(state=Part.State.LEFT_OUT, problem=sentence(error), inputs=Part.UNSUITABLE)
+        return
+    outcomes, missed = _outcomes(wanted, recipe, Fitter(wanted, recipe))
+    stored = RunResult.everything.filter(
         reanalysis=part.reanalysis, session=part.session, paradigm=part.paradigm
     )
-    fitter = Fitter(part.session, part.paradigm, recipe)
+    dropped = stored.exclude(run__in=[outcome.run for outcome in outcomes])
+    lost = part.session.runs.filter(paradigm=part.paradigm).exclude(file_lost_at=None).first()
+    if lost and dropped.filter(left_out="").exists():
+        raise StoredCopyError(f"the file of {lost} is lost, so the earlier results are kept")
+    if outcomes:
+        ending = {"state": Part.State.DONE, "notes": _notes(outcomes, missed), "problem": ""}
+    else:
+        problem = " ".join(missed) or "None of its runs counts."
+        ending = {"state": Part.State.LEFT_OUT, "notes": [], "problem": problem}
+    with transaction.atomic():
+        if waiting.update(**ending, inputs=wanted.inputs):
+            results_delete(dropped)
+            for outcome in outcomes:
+                _store(part, recipe, outcome)
+
+
+def _outcomes(
+    wanted: ReanalysedPart, recipe: Recipe, fitter: Fitter
+) -> tuple[list[Outcome], dict[str, list[int]]]:
+    """The runs' new figures, and the positions of the runs that have none, by the reason."""
     outcomes: list[Outcome] = []
     missed: dict[str, list[int]] = {}
     oddballs: dict[StoredRun, Run] = {}
-    for run in best_attempts(part.session.runs.filter(paradigm=part.paradigm)):
+    for run in wanted.part.counted:
         try:
             if run.stage in recipe.refused:
                 raise InputError(recipe.refused[run.stage])
@@ -73,15 +108,7 @@ def part_reanalyse(*, part_id: int) -> None:
         outcomes += _oddball_outcomes(oddballs, recipe) if oddballs else []
     except InputError as error:
         missed.setdefault(sentence(error), []).extend(run.position for run in oddballs)
-    if outcomes:
-        ending = {"state": Part.State.DONE, "notes": _notes(outcomes, missed)}
-    else:
-        problem = " ".join(missed) or "All its runs have been excluded."
-        ending = {"state": Part.State.LEFT_OUT, "problem": problem}
-    with transaction.atomic():
-        if waiting.update(**ending):
-            for outcome in outcomes:
-                _store(part, recipe, outcome)
+    return outcomes, missed
 
 
 def _oddball_outcomes(runs: dict[StoredRun, Run], recipe: Recipe) -> list[Outcome]:

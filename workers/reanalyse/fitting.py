@@ -13,15 +13,12 @@ from p300.models.modelfile import dump_model, load_model
 from p300.models.training import untrained_model
 from p300.recordings.runfile import StationRun
 from p300.stopping.fixed import Fixed
+from studyserver.pipeline.derivation.products import ReanalysedPart
 from studyserver.pipeline.reanalysis.changes import Recipe
-from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.files import run_read
 from studyserver.pipeline.runs.models import StoredRun
-from studyserver.pipeline.runs.selectors import calibration_runs
-from studyserver.pipeline.trained_models.models import Training
-from studyserver.pipeline.trained_models.sources import earlier_runs, training_runs
-from studyserver.planning.sessions.models import Session
-from workers.borrowing import MAX_EARLIER_RUNS, BorrowingSource
+from studyserver.pipeline.trained_models.models import StoredModel, Training
+from workers.borrowing import BorrowingSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +45,15 @@ class Fit:
 class Fitter:
     """Supplies each run's model, and trains once on each set of runs. Ask for the runs in order."""
 
-    def __init__(self, session: Session, paradigm: str, recipe: Recipe) -> None:
-        self._session, self._paradigm, self._recipe = session, paradigm, recipe
+    def __init__(self, wanted: ReanalysedPart, recipe: Recipe) -> None:
+        self._wanted, self._recipe = wanted, recipe
+        self._part = wanted.part
+        self._calibration = [run for run in self._part.kept if run.trains]
         self._fits: dict[tuple[StoredRun, ...], Fit | InputError] = {}
         self._self_taught: Model | None = None
 
     def for_calibration(self) -> Fit:
-        return self._trained(training_runs(session=self._session, paradigm=self._paradigm))
+        return self._trained((self._part.training_sets or [self._calibration])[-1])
 
     def untrained(self, recorded: StationRun) -> Fit:
         header, method = recorded.header, self._recipe.method
@@ -63,15 +62,15 @@ class Fitter:
 
     def for_decoding(self, run: StoredRun, recorded: StationRun) -> Fit:
         """The model that decodes a run other than a calibration."""
-        method = self._recipe.method
-        calibration = calibration_runs(session=self._session, paradigm=self._paradigm)
+        method, calibration = self._recipe.method, self._calibration
         if self._recipe.same_method and method.calibration == "optional":
             if recorded.models:  # Only the run holds what the station had learned by then.
                 return Fit(recorded.models[0].model_file, {"learned_at_station": True})
             if not calibration:
                 return self.untrained(recorded)
         before = [other for other in calibration if other.position < run.position]
-        if runs := _original_training_runs(run) or before or calibration or self._earlier():
+        original = _original_training_runs(run, self._wanted.models.get(run))
+        if runs := original or before or calibration or self._part.earlier[::-1]:
             return self._trained(runs)
         if method.kind.learns_alone:
             return self.untrained(recorded)
@@ -84,10 +83,6 @@ class Fitter:
         """Carry what an untrained method has learned into the next run, as a station would."""
         if not (fit.origin or self._recipe.same_method):
             self._self_taught = decoded.learned
-
-    def _earlier(self) -> list[StoredRun]:
-        runs = earlier_runs(session=self._session, paradigm=self._paradigm, limit=MAX_EARLIER_RUNS)
-        return runs[::-1]
 
     def _trained(self, runs: list[StoredRun]) -> Fit:
         key = tuple(runs)
@@ -102,7 +97,9 @@ class Fitter:
         return fit
 
     def _train(self, runs: list[StoredRun]) -> Fit:
-        recipe, source = self._recipe, BorrowingSource(runs[-1].session, self._paradigm)
+        visits = {part.session.pk: part for part in (self._part, *self._part.before)}
+        earlier = visits.get(runs[-1].session_id, self._part).earlier
+        recipe, source = self._recipe, BorrowingSource(self._wanted.study_model, earlier)
         verdict = retrain(
             [run_read(run).run for run in runs],
             recipe.method,
@@ -114,7 +111,7 @@ class Fitter:
         )
         study_model, borrowed = source.provenance(taken(verdict.loans))
         # Other subjects' runs go unnamed, so that their erasure leaves nothing here.
-        own = [run for run in borrowed if run.session.subject_id == self._session.subject_id]
+        own = [run for run in borrowed if run in earlier]
         origin = {
             "trained_on": [str(run.pk) for run in runs],
             "borrowed_from": [str(run.pk) for run in own],
@@ -124,13 +121,12 @@ class Fitter:
         return Fit(dump_model(verdict.model), origin, held_out)
 
 
-def _original_training_runs(run: StoredRun) -> list[StoredRun]:
+def _original_training_runs(run: StoredRun, model: StoredModel | None) -> list[StoredRun]:
     """The runs that trained the model of this run's original offline result.
 
     Training on them again makes the two results differ in their settings alone.
     They are an earlier visit's if its model was pinned, or beat the one of this visit.
     """
-    original = run.results.filter(mode=RunResult.Mode.OFFLINE).exclude(model=None).first()
-    training = Training.objects.filter(model=original.model_id).first() if original else None
+    training = Training.objects.filter(model=model).first() if model else None
     runs = list(training.runs.order_by("position")) if training else []
     return [] if run in runs or any(other.excluded_reason for other in runs) else runs

@@ -13,6 +13,7 @@ from studyserver.core.throttling.services import throttles_sweep
 from studyserver.pipeline.jobs import broker
 from studyserver.pipeline.jobs.models import Sweep
 from studyserver.pipeline.jobs.services import jobs_sweep
+from studyserver.pipeline.workflow import changes_sweep
 from studyserver.reporting.monitoring.heartbeat import heartbeat_touch
 from studyserver.transfer.erasure.files import erasures_sweep
 from studyserver.transfer.recording_imports.services import uploads_sweep
@@ -25,7 +26,8 @@ STOP_GRACE_S = 5
 def sweep_once() -> bool:
     """Run each sweep, and return whether all succeeded. One that fails does not stop the others."""
     passed = [
-        _passes(part) for part in (jobs_sweep, erasures_sweep, uploads_sweep, throttles_sweep)
+        _passes(part)
+        for part in (jobs_sweep, changes_sweep, erasures_sweep, uploads_sweep, throttles_sweep)
     ]
     return all(passed) and _passes(_note_sweep)
 

@@ -1,4 +1,4 @@
-"""The end of a session, which starts the work that had to wait for all its runs."""
+"""End a session, which starts the work that had to wait for all its runs, or reopen it."""
 
 from datetime import datetime
 
@@ -15,6 +15,7 @@ def session_end(
     *, session: Session, outcome: str, reason: str = "", at: datetime | None = None
 ) -> Session:
     """End a session. One that is finished or cancelled stays so, whatever arrives late."""
+    ended_before = session.ended_at
     unended = Session.objects.filter(pk=session.pk).exclude(
         state__in=[Session.State.FINISHED, Session.State.CANCELLED, outcome]
     )
@@ -23,5 +24,16 @@ def session_end(
     )
     session.refresh_from_db(fields=["state", "ended_at", "end_reason"])
     if ends_now:
-        workflow.session_ended(session=session)
+        workflow.session_changed(session=session, ended_before=ended_before)
     return session
+
+
+@transaction.atomic
+def session_reopen(*, session: Session) -> bool:
+    """Offer an aborted session to its station again. Return whether it was aborted."""
+    state = Session.State.RUNNING if session.started_at else Session.State.SCHEDULED
+    aborted = Session.objects.filter(pk=session.pk, state=Session.State.ABORTED)
+    if not aborted.exclude(station=None).update(state=state, ended_at=None):
+        return False
+    workflow.session_changed(session=session, ended_before=session.ended_at)
+    return True

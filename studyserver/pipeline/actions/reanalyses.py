@@ -3,23 +3,20 @@
 It writes to nothing but its own parts, jobs and results.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 from django.db import transaction
 from django.utils import timezone
 
-from p300.errors import InputError
 from studyserver.access.studies.models import Study
 from studyserver.core.errors import ConflictError, RefusalError
 from studyserver.pipeline import workflow
 from studyserver.pipeline.jobs.models import Job
 from studyserver.pipeline.jobs.services import job_retry
-from studyserver.pipeline.reanalysis.changes import sentence, session_recipe
 from studyserver.pipeline.reanalysis.models import MAX_NAME, Part, Reanalysis
+from studyserver.pipeline.reanalysis.parts import parts_for
 from studyserver.pipeline.reanalysis.selectors import jobs_of, runs_to_reanalyse
 from studyserver.planning.allocation.services import study_lock
-from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Subject
 
 REASONS_SHOWN = 3
@@ -51,7 +48,7 @@ def reanalysis_start(
             "under-way", f"“{twin.name}” has these settings and is not finished. See that one."
         )
     reanalysis = study.reanalyses.create(name=name, requested_by=str(actor), **asked)
-    parts = list(_parts(reanalysis))
+    parts = list(parts_for(reanalysis, runs_to_reanalyse(study)))
     if not parts:
         raise RefusalError("no-runs", "No run has been recorded with that protocol and paradigm.")
     if all(part.problem for part in parts):
@@ -90,36 +87,3 @@ def reanalyses_erase(*, subject: Subject) -> None:
     parts = Part.objects.filter(session__subject=subject)
     jobs_of(parts).delete()
     parts.delete()
-
-
-def _parts(reanalysis: Reanalysis) -> Iterator[Part]:
-    runs = runs_to_reanalyse(reanalysis.study)
-    if reanalysis.protocol:
-        runs = runs.filter(session__protocol__name=reanalysis.protocol)
-    if reanalysis.paradigm:
-        runs = runs.filter(paradigm=reanalysis.paradigm)
-    in_order = runs.order_by("session__subject__code", "session__visit", "paradigm")
-    pairs = list(in_order.values_list("session", "paradigm").distinct())
-    recorded = Session.objects.filter(subject__study=reanalysis.study).prefetch_related("protocol")
-    sessions = {session.pk: session for session in recorded}
-    problems: dict[object, str] = {}
-    for session_id, paradigm in pairs:
-        session = sessions[session_id]
-        set_up = (session.protocol_id, paradigm, tuple(session.channels), session.rate_hz)
-        if set_up not in problems:
-            problems[set_up] = _problem(reanalysis, session, paradigm)
-        yield Part(
-            reanalysis=reanalysis,
-            session=session,
-            paradigm=paradigm,
-            problem=problems[set_up],
-            state=Part.State.LEFT_OUT if problems[set_up] else Part.State.WAITING,
-        )
-
-
-def _problem(reanalysis: Reanalysis, session: Session, paradigm: str) -> str:
-    try:
-        session_recipe(reanalysis=reanalysis, session=session, paradigm=paradigm)
-    except InputError as error:
-        return sentence(error)
-    return ""

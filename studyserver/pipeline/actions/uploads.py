@@ -13,8 +13,6 @@ from p300.messages import MAX_RUN_BYTES, UploadState
 from studyserver.core.errors import ConflictError, RefusalError, TooLargeError
 from studyserver.core.storage import blob_name, sha256_of, stored_hash
 from studyserver.pipeline import workflow
-from studyserver.pipeline.jobs.models import Job
-from studyserver.pipeline.jobs.services import job_retry
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.partials import Partial, partial_of
 from studyserver.pipeline.runs.quota import upload_check_room
@@ -93,8 +91,7 @@ def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
         if run.size is None:
             _note_sealed(run, size, sha256)
         else:
-            for job in run.session.jobs.filter(state=Job.State.FAILED):
-                job_retry(job=job)
+            workflow.file_restored(run=run)
         partial.remove()
     return UploadState(offset=size, sha256=sha256)
 

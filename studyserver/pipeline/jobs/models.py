@@ -7,6 +7,7 @@ from django.utils import timezone
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.planning.sessions.models import OPEN, Session
+from studyserver.planning.subjects.models import Subject
 
 
 class Job(models.Model):
@@ -14,6 +15,7 @@ class Job(models.Model):
 
     key: names the work. Requests with one key share a waiting job, and never run side by side.
     item: the id of the row that the job is about, where that is neither a session nor a run.
+    failed_on: a hash of the inputs that it failed on. It is tried again when they change.
     due_at: when the sweeper steps in. It sends a queued job again, and takes a running one back.
     sent_at: when the broker took its message. Empty while it has none there.
     lease: identifies the attempt that holds the job.
@@ -56,6 +58,7 @@ class Job(models.Model):
     lease = models.UUIDField(null=True)
     due_at = models.DateTimeField(default=timezone.now)
     error = models.TextField(blank=True)
+    failed_on = models.CharField(max_length=64, blank=True)
 
     created_at = models.DateTimeField("queued", auto_now_add=True)
     started_at = models.DateTimeField("started", null=True)
@@ -103,6 +106,18 @@ class Job(models.Model):
         super().save(*args, **kwargs)
 
 
+class Change(models.Model):
+    """A note that something behind a subject's figures has changed, and awaits their review.
+
+    Notes are only added and removed, so writing one never waits for a lock.
+    """
+
+    subject = models.ForeignKey(Subject, models.CASCADE, related_name="+")
+
+    def __str__(self) -> str:
+        return f"A change for {self.subject}"
+
+
 class Sweep(models.Model):
     """One row: when a sweep last got to its end, in whichever process."""
 
@@ -110,6 +125,15 @@ class Sweep(models.Model):
 
     def __str__(self) -> str:
         return f"The sweep of {self.finished_at}"
+
+
+class Upgrade(models.Model):
+    """A version of the software under which every subject has been put up for review."""
+
+    version = models.CharField(max_length=100, unique=True)
+
+    def __str__(self) -> str:
+        return self.version
 
 
 PENDING = (Job.State.QUEUED, Job.State.RUNNING)

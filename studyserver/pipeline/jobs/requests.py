@@ -1,6 +1,5 @@
 """Queues jobs. Only `workflow` asks for new work, so that it alone says what starts what."""
 
-import hashlib
 from collections.abc import Iterable
 
 from django.db import transaction
@@ -8,6 +7,7 @@ from django.db import transaction
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.jobs import sending
 from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.jobs.selectors import job_key
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.planning.sessions.models import Session
 
@@ -36,7 +36,7 @@ def job_request(
         raise ValueError("A job needs a session or a study.")
     about = {"session": session, "study": study, "run": run, "paradigm": paradigm, "item": item}
     job, created = Job.objects.select_for_update().get_or_create(
-        key=key or _key(kind, owner, run, paradigm, item),
+        key=key or job_key(kind, owner, run, paradigm, item),
         state=Job.State.QUEUED,
         attempts=0,
         defaults={"kind": kind, **about},
@@ -49,14 +49,7 @@ def job_request(
 def jobs_request_many(*, kind: str, study: Study, items: Iterable[int]) -> None:
     """Queue a job of a kind in `sending.BATCHED_KINDS` for each of these new rows."""
     Job.objects.bulk_create(
-        Job(kind=kind, study=study, item=item, key=_key(kind, study, None, "", item))
+        Job(kind=kind, study=study, item=item, key=job_key(kind, study, None, "", item))
         for item in items
     )
     transaction.on_commit(sending.jobs_feed, robust=True)
-
-
-def _key(
-    kind: str, owner: Session | Study, run: StoredRun | None, paradigm: str, item: int | None
-) -> str:
-    work = f"{kind} {owner.pk} {run.pk if run else ''} {paradigm}"
-    return hashlib.sha256((work if item is None else f"{work} {item}").encode()).hexdigest()

@@ -1,24 +1,31 @@
+import hashlib
 from datetime import timedelta
-from uuid import UUID
 
 from django.db.models import Exists, Q, QuerySet
 from django.utils import timezone
 
 from studyserver.access.studies.models import Study
-from studyserver.pipeline.jobs.models import PENDING, Job
+from studyserver.pipeline.jobs.models import PENDING, Change, Job
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.sessions.models import Session
 
 STALLED_AFTER = timedelta(minutes=2)
 
 
 def jobs_pending(*, study: Study | None = None) -> bool:
-    """Whether any job is queued or running. A job queues its successors before it ends."""
-    return _jobs(study).filter(state__in=PENDING).exists()
+    """Whether any job is queued or running, or a change may still call for one."""
+    changes = Change.objects.filter(subject__study=study) if study else Change.objects.all()
+    # Each can give rise to the other, so one statement looks at both.
+    jobs = _jobs(study).filter(state__in=PENDING).order_by()
+    return jobs.values("pk").union(changes.values("pk"), all=True).exists()
 
 
-def session_is_busy(*, session_id: UUID) -> bool:
-    """Whether work is left that the session's analyses must wait for."""
-    pending = Job.objects.filter(session_id=session_id, state__in=PENDING)
-    return pending.exclude(kind__in=[Job.Kind.SUMMARISE, Job.Kind.POOL]).exists()
+def job_key(
+    kind: str, owner: Session | Study, run: StoredRun | None, paradigm: str, item: int | None
+) -> str:
+    """The key that requests for the same work share."""
+    work = f"{kind} {owner.pk} {run.pk if run else ''} {paradigm}"
+    return hashlib.sha256((work if item is None else f"{work} {item}").encode()).hexdigest()
 
 
 def jobs_failed(*, study: Study | None = None) -> QuerySet[Job]:

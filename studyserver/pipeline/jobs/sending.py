@@ -9,7 +9,6 @@ from django.utils import timezone
 
 from studyserver.pipeline.jobs import broker
 from studyserver.pipeline.jobs.models import Job
-from studyserver.pipeline.jobs.selectors import session_is_busy
 
 SWEEP_BATCH = 500
 FEED_BATCH = 8
@@ -36,12 +35,6 @@ def jobs_feed() -> None:
 def blocked_jobs_send(job: Job) -> None:
     """Send again the jobs that were delivered while this one blocked them."""
     _send(_queued().filter(key=job.key, attempts=0).exclude(pk=job.pk))
-    if job.session_id is None:
-        return
-    analyses = _queued().filter(session_id=job.session_id, kind=Job.Kind.SUMMARISE, sent_at=None)
-    postponed = list(analyses.filter(due_at__lte=timezone.now()))
-    if postponed and not session_is_busy(session_id=job.session_id):
-        _send(postponed)
 
 
 def jobs_resend() -> None:

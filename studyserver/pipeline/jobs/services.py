@@ -5,7 +5,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -16,7 +16,7 @@ from django.utils import timezone
 
 from studyserver.core.hints import hint_after_commit
 from studyserver.pipeline.jobs import sending, setbacks
-from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.jobs.models import Change, Job
 from studyserver.pipeline.jobs.requests import job_request
 
 logger = logging.getLogger(__name__)
@@ -24,12 +24,16 @@ logger = logging.getLogger(__name__)
 END_RETRY_S = 1.0
 
 
-class NotYetError(Exception):
-    """Raised by work that needs the results of its session's other jobs. It costs no attempt."""
+def job_perform(
+    *,
+    job_id: int,
+    work: Callable[[Job], None],
+    ending: Callable[[Job], AbstractContextManager[object]] = nullcontext,
+) -> None:
+    """Do a job unless it is done or another worker has it. `work` must be harmless to repeat.
 
-
-def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
-    """Do a job unless it is done or another worker has it. `work` must be harmless to repeat."""
+    ending: surrounds the note of how the attempt ended, to queue what follows in one transaction.
+    """
     job = job_claim(job_id=job_id)
     if job is None:
         return
@@ -40,14 +44,17 @@ def job_perform(*, job_id: int, work: Callable[[Job], None]) -> None:
             if job.kind in sending.BATCHED_KINDS:
                 sending.jobs_feed()
             work(job)
-        except NotYetError:
-            end, outcome = partial(_postpone, job), "postponed"
         except Exception as error:
             logger.exception("%s failed on attempt %d.", job, job.attempts, extra=_log_fields(job))
             connection.close_if_unusable_or_obsolete()
             setback = setbacks.after_error(job, error)
             end, outcome = partial(_release, job, _leased(job), setback), setback.name
-    _retry_while_database_is_down(end)
+
+    def conclude() -> None:
+        with ending(job):
+            end()
+
+    _retry_while_database_is_down(conclude)
     took = {"outcome": outcome, "duration_s": round(time.monotonic() - began, 3)}
     logger.info("%s ended: %s.", job, outcome, extra=_log_fields(job) | took)
     sending.blocked_jobs_send(job)
@@ -122,27 +129,13 @@ def _finish(job: Job) -> None:
     _leased(job).update(state=Job.State.DONE, lease=None, error="", finished_at=timezone.now())
 
 
-def _postpone(job: Job) -> None:
-    """Re-queue a job without counting the attempt. It is sent when the blocking work ends."""
-    try:
-        with transaction.atomic():
-            _leased(job).update(
-                state=Job.State.QUEUED,
-                lease=None,
-                attempts=job.attempts - 1,
-                sent_at=None,
-                due_at=timezone.now(),
-            )
-    except IntegrityError:
-        _leased(job).delete()  # The same work was requested again meanwhile.
-
-
 def _release(job: Job, row: QuerySet[Job], setback: setbacks.Setback) -> None:
     """Note a failed attempt, and re-queue the job or mark it as failed."""
     noted = {"lease": None, "error": setback.error, **setback.counts}
     if setback.pause_s is not None:
         row.update(state=Job.State.QUEUED, sent_at=None, due_at=_from_now(setback.pause_s), **noted)
     elif row.update(state=Job.State.FAILED, finished_at=timezone.now(), **noted) and job.session:
+        Change.objects.create(subject_id=job.session.subject_id)  # Other work may wait for this.
         hint_after_commit(subject_id=job.session.subject_id)
 
 

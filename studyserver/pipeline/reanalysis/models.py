@@ -34,6 +34,7 @@ class Reanalysis(models.Model):
 class Part(models.Model):
     """One paradigm of one session, reanalysed by one job. So no two jobs write to the same row.
 
+    inputs: a hash of the runs, texts and models that its results were made from.
     problem: why all of it was left out.
     notes: what was left out of it, or what its figures should be read with.
     """
@@ -44,10 +45,15 @@ class Part(models.Model):
         LEFT_OUT = "left-out"
         CANCELLED = "cancelled"
 
+    UNSUITABLE = (
+        "unsuitable"  # As `inputs`: the settings do not fit the session, whatever it holds.
+    )
+
     reanalysis = models.ForeignKey(Reanalysis, models.CASCADE, related_name="parts")
     session = models.ForeignKey(Session, models.CASCADE, related_name="reanalysis_parts")
     paradigm = models.TextField()
     state = models.CharField(max_length=16, choices=State, default=State.WAITING)
+    inputs = models.CharField(max_length=64, blank=True)
     problem = models.TextField(blank=True)
     notes = models.JSONField(default=list)
 

@@ -1,6 +1,7 @@
 """Update each result's `left_out`, its selection rows and its session's counts."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from django.db import transaction
 from django.db.models import Case, F, Q, QuerySet, Value, When
@@ -52,16 +53,22 @@ def study_recount(*, study: Study) -> None:
 
 
 @transaction.atomic
-def results_delete(results: QuerySet[RunResult], *, because_of: StoredRun) -> None:
-    """Delete results, and update their sessions' counts.
+def results_delete(results: QuerySet[RunResult]) -> None:
+    """Delete results, and update their sessions' counts."""
+    if ids := set(results.values_list("session", flat=True)):
+        sessions = Session.objects.filter(pk__in=ids)
+        _lock(sessions)
+        results.filter(session__in=ids).delete()
+        counts_renew(sessions)
 
-    because_of: a run whose recount follows. Its session is locked in one order with the others.
-    """
-    ids = {because_of.session_id, *results.values_list("session", flat=True)}
-    sessions = Session.objects.filter(pk__in=ids)
-    _lock(sessions)
-    results.filter(session__in=ids).delete()
-    counts_renew(sessions)
+
+def results_mark(results: Sequence[RunResult], *, out_of_date: bool) -> None:
+    """Note whether these results are to be made again."""
+    for start in range(0, len(results), BATCH_ROWS):
+        batch = results[start : start + BATCH_ROWS]
+        _lock(Session.objects.filter(pk__in={result.session_id for result in batch}))
+        rows = RunResult.everything.filter(pk__in=[result.pk for result in batch])
+        rows.update(out_of_date=out_of_date)
 
 
 def session_lock(*, run: StoredRun) -> None:
@@ -75,6 +82,7 @@ def results_recount(results: QuerySet[RunResult]) -> None:
         When(run__session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
         When(simulated=True, study__simulated=False, then=Value(LeftOut.SIMULATED.value)),
         When(~Q(run__excluded_reason=""), then=Value(LeftOut.EXCLUDED.value)),
+        When(run__duplicate_of__isnull=False, then=Value(LeftOut.DUPLICATE.value)),
         When(run_id=best_attempt("run__"), then=Value("")),
         default=Value(LeftOut.REPEATED.value),
     )

@@ -38,6 +38,7 @@ class LeftOut(models.TextChoices):
     PILOT = "pilot", "Pilot subject"
     SIMULATED = "simulated", "Simulated, in a real study"
     EXCLUDED = "excluded", "Excluded by a coordinator"
+    DUPLICATE = "duplicate", "The study has the same EEG in another run"
     REPEATED = "repeated", "Another attempt at the run was taken"
 
 
@@ -57,6 +58,7 @@ class RunResult(_MeasureColumns, models.Model):
     language_prior: the name of the language that helped to decide, if any did.
     typed_text: the text after backspaces and completions; null in a run without such keys.
     left_out: blank if it counts in its study. `counting.results_recount` updates it.
+    out_of_date: something that it was made from has changed, and it is to be made again.
     """
 
     class Mode(models.TextChoices):
@@ -97,6 +99,7 @@ class RunResult(_MeasureColumns, models.Model):
     n_selections = models.PositiveIntegerField("selections")
     n_symbols = models.PositiveIntegerField("symbols to choose from")
     selections = models.JSONField(default=list)
+    out_of_date = models.BooleanField(default=False)
     computed_at = models.DateTimeField("computed", auto_now=True)
 
     objects = OriginalResults()
@@ -108,6 +111,9 @@ class RunResult(_MeasureColumns, models.Model):
         indexes = [
             models.Index(fields=["study", "reanalysis", "left_out", "id", "mode"]),
             models.Index(fields=["session", "run", "reanalysis"], name="results_by_session"),
+            models.Index(
+                fields=["study"], condition=models.Q(out_of_date=True), name="results_out_of_date"
+            ),
         ]
         constraints = [
             models.UniqueConstraint(

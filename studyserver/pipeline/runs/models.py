@@ -34,6 +34,13 @@ class StoredRun(models.Model):
     # `Run.fingerprint`, by which an import knows a signal that the study has already.
     fingerprint = models.CharField(max_length=32, blank=True, db_index=True)
 
+    duplicate_of = models.ForeignKey(
+        "self", models.SET_NULL, null=True, related_name="+", verbose_name="same EEG as"
+    )
+    # When its file was last found missing or damaged, and how often it has come back from that.
+    file_lost_at = models.DateTimeField(null=True)
+    times_restored = models.PositiveIntegerField(default=0)
+
     outcome = models.CharField(max_length=16, choices=Outcome, blank=True)
     duration_s = models.FloatField("duration (s)", null=True)
     n_flashes = models.PositiveIntegerField("flashes", null=True)
@@ -48,6 +55,7 @@ class StoredRun(models.Model):
         blank=True, help_text="What the subject meant to spell. Figures follow once it is saved."
     )
     excluded_reason = models.TextField("why it is excluded", blank=True)
+    analysed_from = models.CharField(max_length=64, blank=True)  # A hash of its results' inputs.
     analysis_problem = models.TextField(blank=True)
     replay_max_difference = models.FloatField("largest score difference", null=True)
     replay_same_symbols = models.BooleanField("same symbols", null=True)
@@ -69,6 +77,11 @@ class StoredRun(models.Model):
                 condition=~models.Q(analysis_problem=""),
                 name="runs_with_a_problem",
             ),
+            models.Index(
+                fields=["file_lost_at"],
+                condition=models.Q(file_lost_at__isnull=False),
+                name="runs_with_a_lost_file",
+            ),
         ]
 
     def __str__(self) -> str:
@@ -77,3 +90,8 @@ class StoredRun(models.Model):
     @property
     def file_name(self) -> str:
         return blob_name("runs", self.sha256)
+
+    @property
+    def edition(self) -> str:
+        """What stands for the run among inputs. It changes when a lost file comes back."""
+        return f"{self.sha256} {self.times_restored}"

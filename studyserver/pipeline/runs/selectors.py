@@ -2,7 +2,7 @@ from datetime import timedelta
 from uuid import UUID
 
 from django.db import connection
-from django.db.models import Case, Exists, OuterRef, QuerySet, Subquery, When
+from django.db.models import Case, Exists, OuterRef, Q, QuerySet, Subquery, When
 from django.utils import timezone
 
 from studyserver.core.errors import NotFoundError
@@ -79,22 +79,26 @@ def run_notes(*, run: StoredRun) -> list[str]:
     return [*run.notes, *(note.text for note in typed if note.text not in run.notes)]
 
 
-def calibration_runs(*, session: Session, paradigm: str) -> list[StoredRun]:
-    """The runs to train on."""
-    return best_attempts(session.runs.filter(paradigm=paradigm, trains=True))
-
-
 def best_attempts(runs: QuerySet[StoredRun]) -> list[StoredRun]:
     """The runs that count, in the plan's order."""
     return list(runs_counted(runs).order_by("position"))
 
 
 def runs_counted(runs: QuerySet[StoredRun]) -> QuerySet[StoredRun]:
-    """The runs that count: each position's best attempt, unless that is excluded.
+    return runs.filter(counts())
+
+
+def counts() -> Q:
+    """Whether a run counts in figures, and may be borrowed by the models of other visits."""
+    return is_kept() & Q(duplicate_of=None)
+
+
+def is_kept() -> Q:
+    """Whether a run is its position's best attempt, and not excluded. Its visit trains on those.
 
     An excluded run leaves its position empty, so no rejected attempt takes its place.
     """
-    return runs.filter(pk=best_attempt(), excluded_reason="")
+    return Q(excluded_reason="", pk=best_attempt())
 
 
 def best_attempt(run: str = "") -> Subquery:

@@ -7,6 +7,7 @@ class SessionAnalysis(models.Model):
     """Every analysis of one paradigm in a session, and what is needed to rebuild them.
 
     inputs: a hash of the runs, intended texts, models and software that they were made from.
+    out_of_date: those have changed, and it is to be made again.
     content: `p300.analysis.session.Analyses` as JSON, or empty if there is a `problem`. It is text
     because the order of its keys matters, and PostgreSQL would sort them.
     """
@@ -21,10 +22,18 @@ class SessionAnalysis(models.Model):
     format = models.PositiveSmallIntegerField()
     content = models.TextField(blank=True)
     problem = models.TextField(blank=True)
+    out_of_date = models.BooleanField(default=False)
     computed_at = models.DateTimeField("computed", auto_now=True)
 
     class Meta:
         verbose_name_plural = "session analyses"
+        indexes = [
+            models.Index(
+                fields=["session"],
+                condition=models.Q(out_of_date=True),
+                name="analyses_out_of_date",
+            )
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["session", "paradigm"], name="analysis_once_per_paradigm"

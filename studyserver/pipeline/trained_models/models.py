@@ -52,7 +52,6 @@ class StoredModel(models.Model):
     borrowed_runs, subjects: what it learned from besides its training's runs, even by way of
     `study_model`. For a study model, that is everything.
     evidence: held-out AUCs with and without what is borrowed.
-    inputs: for a study model, a hash of the runs that were on offer.
     """
 
     lineage = models.ForeignKey(Lineage, models.PROTECT, related_name="versions")
@@ -65,7 +64,6 @@ class StoredModel(models.Model):
     warnings = models.JSONField(default=list)
     evidence = models.JSONField(default=list)
     ancestry = models.CharField(max_length=64, blank=True, db_index=True)
-    inputs = models.CharField(max_length=64, blank=True)
     study_model = models.ForeignKey("self", models.PROTECT, null=True, related_name="started")
     borrowed_runs = models.ManyToManyField(StoredRun, related_name="lent_to")
     subjects = models.ManyToManyField(Subject, related_name="lent_to")
@@ -91,6 +89,7 @@ class Training(models.Model):
     """What came of training on one set of runs: a model, or the reason why there is none.
 
     inputs: a hash of the runs' hashes. It is unique, so the same work never counts twice.
+    context: a hash of all else that it depends on: the model to beat, and what it could borrow.
     outdated: it is to be done again, or has been, and is kept as its model's history.
     """
 
@@ -98,6 +97,7 @@ class Training(models.Model):
     paradigm = models.TextField()
     runs = models.ManyToManyField(StoredRun, related_name="trainings")
     inputs = models.CharField(max_length=64)
+    context = models.CharField(max_length=64, blank=True)
     last_position = models.PositiveIntegerField()
     model = models.OneToOneField(StoredModel, models.PROTECT, null=True, related_name="training")
     model_in_use = models.ForeignKey(
@@ -119,6 +119,17 @@ class Training(models.Model):
 
     def __str__(self) -> str:
         return f"{self.session}, {self.paradigm}"
+
+
+class Pooling(models.Model):
+    """What came of pooling one set of runs: a study model, or none if too few could be used."""
+
+    study = models.ForeignKey(Study, models.CASCADE, related_name="+")
+    inputs = models.CharField(max_length=64, unique=True)
+    model = models.ForeignKey(StoredModel, models.CASCADE, null=True, related_name="+")
+
+    def __str__(self) -> str:
+        return str(self.model or f"No study model of {self.study}")
 
 
 class Delivery(models.Model):

@@ -11,6 +11,7 @@ from studyserver.pipeline.trained_models.sources import (
     study_model_for,
     training_attempts,
     training_runs,
+    uses_this_visit_only,
 )
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import (
@@ -23,7 +24,8 @@ from studyserver.planning.stations.models import Station
 
 def lineage_key(*, session: Session, paradigm: str) -> str:
     method = session_first_planned(session=session, paradigm=paradigm).method
-    return digest([paradigm, method.key, session.channels, session.rate_hz, session.simulated])
+    shared = [paradigm, method.key, session.channels, session.rate_hz, session.simulated]
+    return digest([*shared, "this-visit"] if uses_this_visit_only(session) else shared)
 
 
 def training_inputs(runs: Sequence[StoredRun]) -> str:
@@ -35,10 +37,17 @@ def training_on(*, session: Session, runs: Sequence[StoredRun]) -> Training | No
 
 
 def current_model(*, session: Session, paradigm: str) -> StoredModel | None:
+    """The subject's model in use, as far as the session's protocol lets it use that."""
     key = lineage_key(session=session, paradigm=paradigm)
     lineages = Lineage.objects.select_related("current")
     lineage = lineages.filter(subject_id=session.subject_id, key=key).first()
-    return lineage.current if lineage else None
+    if lineage is None or not uses_this_visit_only(session):
+        return lineage.current if lineage else None
+    own = lineage.versions.filter(training__session=session)
+    if lineage.pinned and lineage.current and own.filter(pk=lineage.current.pk).exists():
+        return lineage.current
+    standing = own.filter(training__outdated=False)
+    return standing.order_by("-training__last_position", "-version").first()
 
 
 def offered_model(*, session: Session, paradigm: str) -> StoredModel | None:
@@ -47,7 +56,8 @@ def offered_model(*, session: Session, paradigm: str) -> StoredModel | None:
     Otherwise, where calibration is optional, it is a study model that was shown to help.
     """
     own = current_model(session=session, paradigm=paradigm)
-    if own or not calibration_is_optional(session=session, paradigm=paradigm):
+    optional = calibration_is_optional(session=session, paradigm=paradigm)
+    if own or not optional or uses_this_visit_only(session):
         return own
     pooled = study_model_for(session=session, paradigm=paradigm)
     return pooled if pooled and pooled.promoted else None
@@ -65,7 +75,7 @@ def training_owed(*, session: Session, paradigm: str) -> bool:
     runs = training_runs(session=session, paradigm=paradigm)
     if not runs or training_on(session=session, runs=runs):
         return False
-    return _abandoned_training(session, paradigm, runs) is None
+    return _abandoned_training(session, paradigm) is None
 
 
 def training_settled(*, session: Session, paradigm: str) -> bool:
@@ -98,7 +108,7 @@ def model_problem(*, session: Session, paradigm: str) -> str | None:
     runs = training_runs(session=session, paradigm=paradigm)
     if training := training_on(session=session, runs=runs):
         return training.problem or None
-    if job := _abandoned_training(session, paradigm, runs):
+    if job := _abandoned_training(session, paradigm):
         return f"Training failed {job.attempts} times. The last time: {job.error}"
     unusable = session.runs.filter(paradigm=paradigm, trains=True, state=StoredRun.State.DAMAGED)
     if damaged := unusable.first():
@@ -109,7 +119,8 @@ def model_problem(*, session: Session, paradigm: str) -> str | None:
 
 
 def _other_montage(session: Session, paradigm: str) -> str | None:
-    if calibration_is_optional(session=session, paradigm=paradigm) or not session.channels:
+    optional = calibration_is_optional(session=session, paradigm=paradigm)
+    if optional or uses_this_visit_only(session) or not session.channels:
         return None
     for other in session.subject.lineages.filter(paradigm=paradigm).exclude(current=None):
         if (other.channels, other.rate_hz) != (session.channels, session.rate_hz):
@@ -158,17 +169,10 @@ def _is_offered_at(station: Station, model: StoredModel) -> bool:
     )
 
 
-def _abandoned_training(session: Session, paradigm: str, runs: list[StoredRun]) -> Job | None:
-    """A training job that used up its attempts, unless a run has arrived since."""
-    checked = [run.checked_at for run in runs if run.checked_at]
-    if not checked:
-        return None
-    return session.jobs.filter(
-        kind=Job.Kind.TRAIN,
-        paradigm=paradigm,
-        state=Job.State.FAILED,
-        finished_at__gte=max(checked),
-    ).first()
+def _abandoned_training(session: Session, paradigm: str) -> Job | None:
+    """A training job that used up its attempts. The review removes it once its inputs change."""
+    jobs = session.jobs.filter(kind=Job.Kind.TRAIN, paradigm=paradigm)
+    return jobs.filter(state=Job.State.FAILED).first()
 
 
 def can_retrain(*, session: Session, paradigm: str) -> bool:

@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-from itertools import groupby
 
-from django.db.models import Q, QuerySet
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 
 from studyserver.pipeline.runs.models import StoredRun
-from studyserver.pipeline.runs.selectors import best_attempts
+from studyserver.pipeline.runs.selectors import is_kept
 from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.planning.protocols.selectors import protocol_parsed
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import session_first_planned
 from studyserver.planning.subjects.models import Subject
@@ -25,48 +25,27 @@ def calibration_is_optional(*, session: Session, paradigm: str) -> bool:
     return method.calibration == "optional"
 
 
-def training_attempts(*, session: Session, paradigm: str) -> QuerySet[StoredRun]:
-    """Every attempt that the session may train on.
+def uses_this_visit_only(session: Session) -> bool:
+    return protocol_parsed(session.protocol).learning == "this-visit"
 
-    That is its calibration, and also its cued spelling if calibration is optional and the session
-    has ended.
-    """
+
+def trains_on_spelling(*, session: Session, paradigm: str) -> bool:
+    """Whether the session's cued spelling trains a model for the subject's next visit."""
+    optional = calibration_is_optional(session=session, paradigm=paradigm)
+    return optional and session.ended_at is not None and not uses_this_visit_only(session)
+
+
+def training_attempts(*, session: Session, paradigm: str) -> QuerySet[StoredRun]:
+    """Every attempt that the session may train on."""
     runs = session.runs.filter(paradigm=paradigm)
-    ended = Session.objects.filter(pk=session.pk, ended_at__isnull=False)
-    if calibration_is_optional(session=session, paradigm=paradigm) and ended.exists():
+    if trains_on_spelling(session=session, paradigm=paradigm):
         return runs.filter(stage_kind__in=LABELLED_STAGES)
     return runs.filter(trains=True)
 
 
 def training_runs(*, session: Session, paradigm: str) -> list[StoredRun]:
-    return best_attempts(training_attempts(session=session, paradigm=paradigm))
-
-
-def earlier_runs(*, session: Session, paradigm: str, limit: int) -> list[StoredRun]:
-    """The subject's labelled runs of earlier visits with this paradigm, newest first."""
-    visits = session.subject.sessions.filter(visit__lt=session.visit).order_by("-visit")
-    runs: list[StoredRun] = []
-    for visit in _recorded_like(session, visits):
-        labelled = visit.runs.filter(paradigm=paradigm, stage_kind__in=LABELLED_STAGES)
-        runs += reversed(best_attempts(labelled))
-        if len(runs) >= limit:
-            break
-    return runs[:limit]
-
-
-def pool_runs(*, session: Session, limit: int) -> list[list[StoredRun]]:
-    """The runs of each subject's latest training on the session's montage, newest subject first."""
-    trained = Session.objects.filter(
-        subject__study_id=session.subject.study_id,
-        subject__pilot=False,
-        trainings__model__isnull=False,
-    )
-    visits = _recorded_like(session, trained.distinct().order_by("subject_id", "-visit"))
-    latest = [next(own) for _, own in groupby(visits, key=lambda visit: visit.subject_id)]
-    latest.sort(key=lambda visit: visit.started_at or visit.created_at, reverse=True)
-    trainings = [visit.trainings.exclude(model=None).latest("id") for visit in latest[:limit]]
-    kept = (list(one.runs.filter(excluded_reason="").order_by("position")) for one in trainings)
-    return [runs for runs in kept if runs]
+    attempts = training_attempts(session=session, paradigm=paradigm)
+    return list(attempts.filter(is_kept()).order_by("position"))
 
 
 def study_key(*, session: Session, paradigm: str) -> str:
@@ -76,31 +55,29 @@ def study_key(*, session: Session, paradigm: str) -> str:
     """
     method = session_first_planned(session=session, paradigm=paradigm).method
     settings = method.model_dump(mode="json", exclude={"calibration"})
-    return digest([session.subject.study_id, settings, *_set_up(session)])
+    return digest([session.subject.study_id, settings, *set_up(session)])
 
 
 def study_model_for(*, session: Session, paradigm: str) -> StoredModel | None:
-    """The newest study model without this subject, whether or not it helps newcomers.
+    """The study model that a station may start from, whether or not it helps newcomers.
 
-    One made during the session is passed over: it would replace all that the station has learned.
+    It is the one of the most subjects, this one not among them. One made during the session is
+    passed over, since it would replace all that the station has learned.
     """
     models = StoredModel.objects.filter(
         lineage__subject=None, lineage__key=study_key(session=session, paradigm=paradigm)
     ).exclude(subjects=session.subject_id)
-    models = models.exclude(subjects__pilot=True).exclude(pk__in=models_with_excluded_runs())
+    models = models.exclude(learned_from_excluded_run())
     if session.started_at:
         models = models.filter(created_at__lte=session.started_at)
-    return models.order_by("-version").first()
+    return models.alias(size=Count("subjects")).order_by("-size", "-version").first()
 
 
-def models_learned_from(runs: QuerySet[StoredRun]) -> QuerySet[StoredModel]:
-    """Models that were trained on any of these runs, or that borrowed from them."""
-    trained, borrowed = runs.values("trainings__model"), runs.values("lent_to")
-    return StoredModel.objects.filter(Q(pk__in=trained) | Q(pk__in=borrowed))
-
-
-def models_with_excluded_runs() -> QuerySet[StoredModel]:
-    return models_learned_from(StoredRun.objects.exclude(excluded_reason=""))
+def learned_from_excluded_run() -> Q:
+    """Whether a model was trained on a run that is excluded, or borrowed from one."""
+    excluded = StoredRun.objects.exclude(excluded_reason="")
+    trained = Exists(excluded.filter(trainings__model=OuterRef("pk")))
+    return Q(trained | Exists(excluded.filter(lent_to=OuterRef("pk"))))
 
 
 def models_using(*, subject: Subject) -> QuerySet[StoredModel]:
@@ -108,10 +85,7 @@ def models_using(*, subject: Subject) -> QuerySet[StoredModel]:
     return subject.lent_to.exclude(lineage__subject=subject)
 
 
-def _recorded_like(session: Session, others: QuerySet[Session]) -> list[Session]:
-    return [other for other in others if _set_up(other) == _set_up(session)]
-
-
-def _set_up(session: Session) -> tuple[list[str], float | None, bool]:
+def set_up(session: Session) -> tuple[list[str], float | None, bool]:
+    """What two sessions must share for a model of one to learn from the other."""
     names = sorted(name.casefold() for name in session.channels)
     return names, float(session.rate_hz) if session.rate_hz else None, session.simulated

@@ -103,6 +103,7 @@ class Scope:
         reason = Case(
             When(session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
             When(~Q(excluded_reason=""), then=Value(LeftOut.EXCLUDED.value)),
+            When(duplicate_of__isnull=False, then=Value(LeftOut.DUPLICATE.value)),
             When(state=StoredRun.State.DAMAGED, then=Value("damaged")),
             When(~Q(state=StoredRun.State.CHECKED), then=Value("unchecked")),
             When(stage_kind="practice", then=Value("practice")),

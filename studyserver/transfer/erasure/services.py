@@ -2,8 +2,9 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
+from studyserver.pipeline import workflow
 from studyserver.pipeline.actions.reanalyses import reanalyses_erase
-from studyserver.pipeline.jobs.models import Job
+from studyserver.pipeline.run_results.counting import run_recount
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel, Training
@@ -14,7 +15,7 @@ from studyserver.planning.subjects.models import Contact, Subject
 from studyserver.planning.subjects.services import consent_revoke
 from studyserver.transfer.erasure.files import erasure_try
 from studyserver.transfer.erasure.models import Erasure
-from studyserver.transfer.erasure.retiring import models_retire, study_models_request
+from studyserver.transfer.erasure.retiring import models_retire
 from studyserver.transfer.recording_imports.services import uploads_erase
 
 
@@ -63,11 +64,7 @@ def _delete_rows(subject: Subject) -> Erasure:
         n_runs=len(files),
         n_retired=len(retired),
     )
-    # A study model's job serves all subjects, but may belong to one of this subject's sessions.
-    pooling = Job.objects.filter(session__subject=subject, kind=Job.Kind.POOL)
-    keys = set(pooling.values_list("key", flat=True))
-    keys |= {model.lineage.key for model in retired if model.lineage.study_id}
-
+    copies = list(StoredRun.objects.filter(duplicate_of__in=runs).exclude(pk__in=runs))
     Training.objects.filter(session__subject=subject).delete()
     runs.delete()
     models_retire(models=[*own, *retired])
@@ -77,7 +74,9 @@ def _delete_rows(subject: Subject) -> Erasure:
     uploads_erase(subject=subject)
     Contact.objects.filter(subject=subject).delete()
     Subject.objects.filter(pk=subject.pk).update(erased_at=timezone.now())
-    study_models_request(study=subject.study, keys=keys)
+    for copy in copies:  # Each counts again, until the review finds it another original.
+        run_recount(run=copy)
+    workflow.study_changed(study=subject.study)
     return erasure
 
 

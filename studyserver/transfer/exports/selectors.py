@@ -54,6 +54,7 @@ def runs_left_out(study: Study, subjects: QuerySet[Subject]) -> dict[str, int]:
             session__simulated=True, session__subject__study__simulated=False
         ),
         "Excluded by a coordinator": ~Q(excluded_reason=""),
+        "The same EEG as another run": Q(duplicate_of__isnull=False),
         "Damaged when they arrived": Q(state=StoredRun.State.DAMAGED),
         "Still being uploaded or checked": ~Q(state=StoredRun.State.CHECKED),
         "Ended before the first flash": Q(n_flashes=0),

@@ -5,7 +5,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from studyserver.access.audit.services import audit_record
-from studyserver.pipeline import workflow
+from studyserver.pipeline.actions.curation import run_analyse_again
 from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
 from studyserver.pipeline.runs.selectors import run_notes
 from studyserver.web.admin.run_results import ResultInline
@@ -132,7 +132,7 @@ class RunAdmin(RunColumns, ReadOnly, admin.ModelAdmin[StoredRun]):
 
     @admin.action(description="Analyse the selected runs again")
     def analyse_again(self, request: HttpRequest, runs: QuerySet[StoredRun]) -> None:
-        queued = [run for run in runs if workflow.analysis_asked_for(run=run)]
+        queued = [run for run in runs if run_analyse_again(run=run)]
         for run in queued:
             what = f"Had {run} analysed again."
             audit_record(study=run.session.subject.study, actor=request.user, what=what)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from django.core.files.storage import default_storage
 from django.db import connection
+from django.db.models import Count
 from django.utils import timezone
 
 from p300.messages import SessionNote
@@ -16,7 +17,7 @@ from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_pending
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
-from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.pipeline.trained_models.models import Lineage, StoredModel
 from studyserver.pipeline.trained_models.sources import models_using
 from studyserver.planning.protocols.services import protocol_create
 from studyserver.planning.questionnaires.models import QuestionnaireVersion, Response
@@ -115,10 +116,12 @@ def test_models_that_learned_from_the_subject_are_trained_again(pooling, queue, 
     for seed in (1, 2, 3):
         leaving = join(pooling, f"P{seed}")
         pooling.calibrate(seed=seed)
+        pooling.end("finished")
     queue.work()
     borrower = join(pooling, "NEW")
     spelled = pooling.record(COPY, seed=4, model_file=pooling.model_file())
     pooling.calibrate(seed=4, strength=1.0)
+    pooling.end("finished")
     queue.work()
     retired = list(models_using(subject=leaving))
     assert {model.lineage.subject for model in retired} == {None, borrower}
@@ -131,7 +134,7 @@ def test_models_that_learned_from_the_subject_are_trained_again(pooling, queue, 
     monkeypatch.setattr(files, "RECHECK_AFTER", timedelta(0))
     sweep()
 
-    pooled = StoredModel.objects.get(lineage__subject=None)
+    pooled = Lineage.objects.get(subject=None).versions.alias(n=Count("subjects")).latest("n")
     assert sorted(subject.code for subject in pooled.subjects.all()) == ["NEW", "P1", "P2"]
     assert borrower.lineages.get().current.sha256 not in {model.sha256 for model in retired}
     assert not any(default_storage.exists(model.file_name) for model in retired)
@@ -144,10 +147,13 @@ def test_a_study_model_that_was_waiting_is_still_trained_for_the_others(pooling,
     for seed in (1, 2, 3):
         join(pooling, f"P{seed}")
         pooling.calibrate(seed=seed)
-    while StoredModel.objects.count() < 3:
+        pooling.end("finished")
+    while StoredRun.objects.filter(state="stored").exists():
         queue.work_once()
 
-    subject_erase(subject=Job.objects.get(kind=Job.Kind.POOL).session.subject, actor="a")
+    subject_erase(
+        subject=Job.objects.filter(kind=Job.Kind.POOL).earliest("pk").session.subject, actor="a"
+    )
     queue.work()
 
     assert StoredModel.objects.get(lineage__subject=None).subjects.count() == 2
@@ -164,7 +170,7 @@ def test_a_file_that_another_subject_shares_stays(lab, outsider):
 
 def test_a_crash_before_the_commit_loses_nothing(calibrated, settings, monkeypatch):
     before = stored_files(settings)
-    monkeypatch.setattr(services, "study_models_request", lambda **_: 1 / 0)
+    monkeypatch.setattr(services.workflow, "study_changed", lambda **_: 1 / 0)
 
     with pytest.raises(ZeroDivisionError):
         subject_erase(subject=calibrated.subject, actor="a")

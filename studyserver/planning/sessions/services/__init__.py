@@ -3,7 +3,6 @@
 from studyserver.planning.sessions.services.recording import (
     session_add_note,
     session_admit,
-    session_reopen,
     session_start,
 )
 from studyserver.planning.sessions.services.scheduling import (
@@ -24,7 +23,6 @@ __all__ = [
     "session_cancel",
     "session_check_parts",
     "session_move",
-    "session_reopen",
     "session_schedule",
     "session_set_time",
     "session_start",

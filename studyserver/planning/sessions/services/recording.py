@@ -73,13 +73,6 @@ def session_add_note(*, session: Session, note: SessionNote) -> None:
         raise ConflictError("note-id-taken", f"Note {note.id} is already stored with other words.")
 
 
-def session_reopen(*, session: Session) -> bool:
-    """Offer an aborted session to its station again. Return whether it was aborted."""
-    state = Session.State.RUNNING if session.started_at else Session.State.SCHEDULED
-    aborted = Session.objects.filter(pk=session.pk, state=Session.State.ABORTED)
-    return aborted.exclude(station=None).update(state=state, ended_at=None) == 1
-
-
 def _note_first_start(session: Session) -> None:
     if session.state == Session.State.CANCELLED:
         session.visit, session.end_reason = visit_next(session.subject), ""

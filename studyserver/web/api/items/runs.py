@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from p300.language.spec import ITR_NOTE
 from p300.statistics.measures import measure_fields
 from studyserver.pipeline.run_results.filters import ResultFilter, through
-from studyserver.web.api.items.base import OfSession, Row
+from studyserver.web.api.items.base import OUT_OF_DATE, OfSession, Row
 
 _MODEL_COLUMNS = {
     "model_id": "model_id",
@@ -17,6 +17,7 @@ _MODEL_COLUMNS = {
 _OF_RESULT = ResultFilter.LOOKUPS | {
     "position": "run__position",
     "language_prior": "language_prior",
+    "out_of_date": "out_of_date",
 }
 
 
@@ -33,6 +34,7 @@ class OfResult(OfSession):
     stopping_rule: str
     language_prior: str | None = Field(description="The language that helped to decide, if any.")
     reanalysis: int | None = Field(description="Null in the study's own results.")
+    out_of_date: bool = Field(description=OUT_OF_DATE)
 
 
 class ModelSummary(BaseModel):

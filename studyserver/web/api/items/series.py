@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from p300.questionnaires.items import TextItem
 from p300.questionnaires.schema import parse_questionnaire
 from studyserver.pipeline.run_results.filters import AnswerFilter, ParadigmFilter
-from studyserver.web.api.items.base import OfSession, Row
+from studyserver.web.api.items.base import OUT_OF_DATE, OfSession, Row
 
 _parsed = lru_cache(maxsize=64)(parse_questionnaire)
 
@@ -72,6 +72,7 @@ class OfAnalysis(OfSession):
 
     paradigm: str
     software_version: str
+    out_of_date: bool = Field(description=OUT_OF_DATE)
 
 
 _OF_ANALYSIS = {**ParadigmFilter.LOOKUPS, "content": "content", "settings": "settings"}

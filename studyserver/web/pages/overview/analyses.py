@@ -56,6 +56,8 @@ def plot_response(session: Session, paradigm: str | None, analysis: str) -> Http
 
 def _left_out(session: Session) -> list[tuple[str, str]]:
     facts = [("Pilot", "Left out of the study's results")] if session.subject.pilot else []
+    if session.analyses.filter(out_of_date=True).exists():
+        facts.append(("Out of date", "Its inputs have changed, and it is being computed again"))
     excluded = session.runs.exclude(excluded_reason="").order_by("position")
     if reasons := [f"run {run.position} ({run.excluded_reason})" for run in excluded]:
         facts.append(("Excluded", "; ".join(reasons)))

@@ -11,7 +11,7 @@ from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_stalled
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.selectors import uploads_abandoned
 from studyserver.pipeline.trained_models.models import Training
-from studyserver.pipeline.trained_models.sources import models_with_excluded_runs
+from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
 from studyserver.planning.questionnaires.selectors import questionnaires_missing
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.selectors import OBSTACLES, Status
@@ -47,6 +47,7 @@ def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) ->
         ("Visit today that can't start", True, _blocked(member, visits)),
         ("Session to check", True, _irregular(member)),
         ("Jobs", True, _jobs(member)),
+        ("Lost file", True, _lost_files(member)),
         ("Unfinished upload", False, _uploads(member)),
         ("No model", False, _untrained(member)),
         ("Doubtful model", False, _models(member)),
@@ -109,6 +110,15 @@ def _jobs(member: Member) -> Iterator[Item]:
         )
 
 
+def _lost_files(member: Member) -> Iterator[Item]:
+    runs = StoredRun.objects.filter(
+        session__subject__study=member.study, file_lost_at__isnull=False
+    )
+    for run in runs.filter(excluded_reason="").select_related("session__subject")[:_FETCHED]:
+        text = f"The file of {run} is missing or damaged. Restore it from a backup or its station."
+        yield Item(text, "Open the session", member.url("session", run.session_id))
+
+
 def _uploads(member: Member) -> Iterator[Item]:
     runs = uploads_abandoned().filter(session__subject__study=member.study, excluded_reason="")
     for run in runs.select_related("session__subject")[:_FETCHED]:
@@ -127,7 +137,7 @@ def _untrained(member: Member) -> Iterator[Item]:
 
 
 def _models(member: Member) -> Iterator[Item]:
-    excluded = Q(pk__in=models_with_excluded_runs())
+    excluded = learned_from_excluded_run()
     doubtful = study_models(member.study).filter(
         Q(auc__lt=NEAR_CHANCE_AUC) | ~Q(warnings=[]) | excluded,
         lineage__current=F("pk"),

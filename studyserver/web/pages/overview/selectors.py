@@ -10,7 +10,7 @@ from studyserver.access.studies.models import Study
 from studyserver.pipeline.jobs.models import PENDING, Job
 from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
 from studyserver.pipeline.trained_models.models import Delivery, StoredModel
-from studyserver.pipeline.trained_models.sources import models_with_excluded_runs
+from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import sessions_today
 from studyserver.planning.stations.models import Station, StationToken
@@ -143,7 +143,7 @@ def subject_progress(subject: Subject) -> dict[str, Any]:
     models = (
         study_models(subject.study)
         .filter(lineage__subject=subject)
-        .annotate(has_excluded_runs=Exists(models_with_excluded_runs().filter(pk=OuterRef("pk"))))
+        .annotate(has_excluded_runs=learned_from_excluded_run())
         .select_related("study_model")
         .prefetch_related(
             Prefetch("training__runs", StoredRun.objects.order_by("position")),

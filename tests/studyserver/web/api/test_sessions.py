@@ -5,8 +5,9 @@ import pytest
 from p300.errors import InputError
 from p300.messages import SessionList
 from p300.protocols.schema import parse_protocol
+from studyserver.pipeline.actions.endings import session_reopen
 from studyserver.planning.protocols.services import protocol_create, protocol_revise
-from studyserver.planning.sessions.services import session_reopen, session_schedule
+from studyserver.planning.sessions.services import session_schedule
 from tests.support.run_files import PRACTICE, small_protocol
 from tests.support.server import STATION, refusal
 

@@ -3,7 +3,7 @@ from studyserver.pipeline.actions import curation
 from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_pending
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel
-from tests.support.run_files import CALIBRATION, LAST_CALIBRATION
+from tests.support.run_files import CALIBRATION, LAST_CALIBRATION, TEST
 from workers import train_model as training
 
 
@@ -73,19 +73,22 @@ def test_a_rolled_back_model_reaches_stations_and_holds_until_unpinned(
     assert retrain() == 4
 
 
-def test_retraining_an_earlier_visit_leaves_the_later_model_in_use(spelled, queue):
-    first_visit = spelled.session
-    spelled.schedule()
-    spelled.calibrate(seed=5)
+def test_retraining_an_earlier_visit_leaves_the_later_model_in_use(lab, queue):
+    first_visit = lab.session
+    lab.calibrate(seed=3, strength=0.0)
+    tested = lab.record(TEST, seed=3)
+    lab.schedule()
+    lab.calibrate()
     queue.work()
-    later = spelled.session.trainings.get().model
-    Lineage.objects.update(current=later)
+    later = lab.session.trainings.get().model
+    assert in_use() == later
 
+    first_visit.refresh_from_db()
     curation.session_retrain(session=first_visit, paradigm="nine")
     queue.work()
 
     assert in_use() == later
-    assert spelled.copy.results.get(mode="offline").model.training.session == first_visit
+    assert tested.results.get().model == first_visit.trainings.get(outdated=False).model
 
 
 def test_a_run_excluded_during_training_is_in_no_model(lab, queue, monkeypatch):

@@ -14,7 +14,8 @@ from p300.errors import InputError
 from studyserver.core.errors import ConflictError, RefusalError
 from studyserver.pipeline.actions import curation
 from studyserver.pipeline.actions.curation import run_set_intended_text
-from studyserver.planning.sessions.services import session_reopen
+from studyserver.pipeline.actions.endings import session_reopen
+from studyserver.pipeline.trained_models.sources import uses_this_visit_only
 from studyserver.web.pages.overview.forms import ExclusionForm, IntendedTextForm
 from studyserver.web.pages.overview.selectors import study_models, study_runs, study_sessions
 from studyserver.web.pages.overview.session_report import retrainable
@@ -154,8 +155,13 @@ def pin(request: HttpRequest, member: Member, model_id: int) -> HttpResponse:
 
     intro = (
         "This version is used until you unpin it, whatever later training finds. Stations are "
-        "told at once, and one that is spelling changes model between two selections."
+        "told at once, and one that is spelling changes model between two selections. It also "
+        "gives the offline figures of the runs that were recorded after its calibration."
     )
+    if uses_this_visit_only(model.training.session):
+        intro += (
+            " The protocol uses each visit's own calibration, so this holds for its visit alone."
+        )
     question = Question(
         "Roll back" if older else "Pin", model, intro, "subject", model.lineage.subject_id
     )
@@ -171,8 +177,8 @@ def unpin(request: HttpRequest, member: Member, model_id: int) -> HttpResponse:
         return f"Unpinned {model}."
 
     intro = (
-        "This version stays in use until a training gives one that is no worse. If it learned "
-        "from an excluded run, it is withdrawn at once."
+        "The model that the subject's trainings favour is used again, at the stations and for the "
+        "offline figures."
     )
     question = Question("Unpin", model, intro, "subject", model.lineage.subject_id)
     return question.ask(request, member, act)

@@ -1,0 +1,1 @@
+"""What each model and figure should be made from, given the present state, and what is stale."""
