@@ -20,15 +20,21 @@ class Tour:
 
     def __init__(self, page):
         self.page = page
-        self.requests, self.faults = [], set()
+        self.requests, self.faults, self.inspected = [], set(), set()
         page.set_default_timeout(DEADLINE_S * 1000)
         page.on("request", lambda request: self.requests.append(request.url))
         page.on("pageerror", lambda error: self.faults.add(f"{page.url}: {error}"))
 
     def inspect(self):
+        """A page that reads the same as one before is not checked again."""
+        if (seen := (self.page.url, self.text)) in self.inspected:
+            return
+        self.inspected.add(seen)
         self.faults |= {
             f"{self.page.title()}: {violation['id']} at {violation['nodes'][0]['target']}"
-            for violation in Axe().run(self.page).response["violations"]
+            for violation in Axe()
+            .run(self.page, options={"resultTypes": ["violations"]})
+            .response["violations"]
             if violation["impact"] in ("serious", "critical")
         }
 

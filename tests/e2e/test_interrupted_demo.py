@@ -1,7 +1,10 @@
+import pytest
+
 from tests.support.stack import Demo
 from tests.support.waiting import alive, wait_for
 
 
+@pytest.mark.long
 def test_ctrl_c_in_mid_session_leaves_no_station_and_the_demo_runs_again(folder):
     with Demo(folder, "--subjects=2") as first:
         first.wait_for(lambda: "uploaded" in first.output, "the first upload")

@@ -15,7 +15,6 @@ from studyserver.pipeline.trained_models.sources import models_using, study_mode
 from studyserver.planning.protocols.services import protocol_create
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.stations.services import station_create, station_enrol
-from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.services import subject_create
 from tests.support.run_files import (
     CALIBRATION,
@@ -35,8 +34,10 @@ METHOD = {"name": "adaptive", "calibration": "optional"}
 NO_MODEL = {"model": None, "settled": True, "problem": None}
 
 
-def welcome(lab, code, **recording):
-    lab.subject = subject_create(study=lab.study, code=code, simulated=lab.subject.simulated)
+def welcome(lab, code, pilot=False, **recording):
+    lab.subject = subject_create(
+        study=lab.study, code=code, pilot=pilot, simulated=lab.subject.simulated
+    )
     lab.consent(lab.subject)
     lab.schedule()
     lab.start(**recording)
@@ -107,11 +108,12 @@ def test_a_study_model_that_does_not_help_is_kept_but_not_offered(pooled, queue,
     )
     welcome(pooled, "P4")
     pooled.calibrate(seed=4)
+    pooled.end("finished")
     queue.work()
 
     welcome(pooled, "NEW")
 
-    assert (study_models().count(), pooled.news().json()) == (2, NO_MODEL)
+    assert (study_models().first().subjects.count(), pooled.news().json()) == (4, NO_MODEL)
     assert [
         row["about"] for row in StoredModel.objects.get(lineage__subject__code="P4").evidence
     ] == ["the study model"]
@@ -203,10 +205,11 @@ def test_a_study_model_is_made_again_without_an_excluded_run(pooled, queue):
     assert run not in model.borrowed_runs.all()
 
 
-def test_a_pilot_is_in_no_study_model_on_offer(pooled):
-    Subject.objects.filter(code="P1").update(pilot=True)
-    welcome(pooled, "NEW")
-    session = Session.objects.get(pk=pooled.session.pk)
+def test_a_pilot_is_in_no_study_model(pooled, queue):
+    welcome(pooled, "PILOT", pilot=True)
+    pooled.calibrate(seed=4)
+    pooled.end("finished")
+    queue.work()
 
-    assert study_model_for(session=session, paradigm="nine") is None
-    assert len(pool_runs(session=session, limit=30)) == 2
+    assert not study_models().filter(subjects__pilot=True).exists()
+    assert for_newcomers().subjects.count() == 3
