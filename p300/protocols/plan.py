@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from p300.errors import InputError
@@ -13,6 +13,7 @@ from p300.paradigms import Paradigm
 from p300.protocols.schema import Protocol, parse_protocol
 from p300.protocols.stages import RandomTexts, Stage, Timing
 from p300.recordings.run import join_symbols
+from p300.signal.erp_settings import ErpSettings
 from p300.stopping import StoppingSpec
 
 T = TypeVar("T")
@@ -37,6 +38,7 @@ class PlannedRun:
     seed: int
     question: str | None = None
     trains_after: bool = False
+    erp: ErpSettings = field(default_factory=ErpSettings)
 
     @property
     def paradigm_name(self) -> str:
@@ -104,6 +106,7 @@ def plan_session(protocol: Protocol, seed: int, block_order: Sequence[str]) -> l
                     timing=stage.timing or protocol.timing,
                     seed=draw(seed, "run", position),
                     question=question,
+                    erp=protocol.erp or ErpSettings(),
                 )
             )
     return [replace(run, trains_after=_ends_calibration(run, runs[run.position :])) for run in runs]

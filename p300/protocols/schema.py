@@ -26,6 +26,7 @@ from p300.protocols.stages import Stage, Timing
 from p300.questionnaires.schema import Placement
 from p300.recordings.plain import TARGET
 from p300.recordings.records import MAX_CHANNELS, MAX_RATE_HZ
+from p300.signal.erp_settings import ErpSettings
 from p300.signal.montage import rows_of
 from p300.spec import Name, Spec, Text
 from p300.stopping import StoppingSpec
@@ -66,6 +67,7 @@ class Protocol(Spec):
     timing: Timing
     method: MethodSpec
     learning: Literal["best-available", "this-visit"] = "best-available"
+    erp: ErpSettings | None = Field(None, exclude_if=lambda erp: erp is None)
     paradigms: dict[Name, Annotated[SerializeAsAny[Paradigm], BeforeValidator(_parse_paradigm)]]
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=200)
     block_order: Literal["fixed", "random"] = "fixed"

@@ -12,6 +12,7 @@ urlpatterns = [
     path(f"{_ONE}preview/", pages.protocol_preview, name="protocol_preview"),
     path(f"{_ONE}general/", pages.protocol_general, name="protocol_general"),
     path(f"{_ONE}method/", pages.protocol_method, name="protocol_method"),
+    path(f"{_ONE}erp/", pages.protocol_erp, name="protocol_erp"),
     path(f"{_ONE}json/", pages.protocol_json, name="protocol_json"),
     path(f"{_ONE}questionnaires/", pages.protocol_questionnaires, name="protocol_questionnaires"),
     *(

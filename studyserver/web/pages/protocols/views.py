@@ -11,6 +11,7 @@ from django.utils.http import content_disposition_header
 
 from p300.errors import InputError
 from p300.protocols.presets import load_preset, preset_names
+from p300.signal.erp_settings import ErpSettings
 from studyserver.access.audit.models import AuditEntry
 from studyserver.access.audit.services import audit_record
 from studyserver.planning.protocols.models import ProtocolVersion
@@ -24,6 +25,7 @@ from studyserver.planning.protocols.selectors import (
 from studyserver.planning.protocols.services import protocol_create, protocol_edit
 from studyserver.planning.questionnaires.selectors import questionnaires_on_offer
 from studyserver.web.pages.protocols.editing.base import PartForm
+from studyserver.web.pages.protocols.editing.erp import ErpForm
 from studyserver.web.pages.protocols.editing.general import GeneralForm, MethodForm, ParadigmForm
 from studyserver.web.pages.protocols.editing.placements import PlacementsForm
 from studyserver.web.pages.protocols.editing.stage import StageForm
@@ -66,6 +68,7 @@ def protocol(request: HttpRequest, member: Member, protocol_id: int) -> HttpResp
         protocol=version,
         versions=list(protocols_with_use(member.study).filter(name=version.name)),
         paradigms=[(name, each, layout_of(each)) for name, each in parsed.paradigms.items()],
+        erp=parsed.erp or ErpSettings(),
         **protocol_facts(parsed),
     )
 
@@ -108,6 +111,11 @@ def protocol_general(request: HttpRequest, member: Member, protocol_id: int) -> 
 @study_page(COORDINATORS)
 def protocol_method(request: HttpRequest, member: Member, protocol_id: int) -> HttpResponse:
     return _edit(request, member, _version(member, protocol_id), MethodForm, "Edit the method")
+
+
+@study_page(COORDINATORS)
+def protocol_erp(request: HttpRequest, member: Member, protocol_id: int) -> HttpResponse:
+    return _edit(request, member, _version(member, protocol_id), ErpForm, "Edit the ERP processing")
 
 
 @study_page(COORDINATORS)
