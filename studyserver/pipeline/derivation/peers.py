@@ -27,12 +27,11 @@ _BATCH = 40
 _LAB_IMPORT = Q(source=Session.Source.IMPORTED, protocol__name=IMPORTED)
 
 Offer = list[list[StoredRun]]
-"""Each subject's runs, the latest subject first. Only what identifies them is read."""
+"""Each subject's runs, by falling code. Only what identifies them is read."""
 
 
 class _Visit(NamedTuple):
     id: UUID
-    subject_id: int
     code: str
     channels: list[str]
 
@@ -92,7 +91,7 @@ def _ended_like(session: Session) -> QuerySet[Session]:
 
 
 def _visits(sessions: QuerySet[Session], part: slice = slice(None)) -> list[_Visit]:
-    rows = sessions.values_list("pk", "subject", "subject__code", "channels")
+    rows = sessions.values_list("pk", "subject__code", "channels")
     return [_Visit(*row) for row in rows[part]]
 
 
@@ -109,13 +108,13 @@ def _offer(like: Session, visits: Iterable[_Visit]) -> Offer:
     """From each subject, the first of these visits that has something to lend."""
     names = set_up(like)[0]
     alike = (one for one in visits if sorted(map(str.casefold, one.channels)) == names)
-    chosen: dict[int, list[StoredRun]] = {}
+    chosen: dict[str, list[StoredRun]] = {}
     while len(chosen) < MAX_SUBJECTS and (batch := list(islice(alike, _BATCH))):
-        lent = _lent({visit.id for visit in batch if visit.subject_id not in chosen})
+        lent = _lent({visit.id for visit in batch if visit.code not in chosen})
         for visit in batch:
             if visit.id in lent:
-                chosen.setdefault(visit.subject_id, lent[visit.id])
-    return list(chosen.values())[:MAX_SUBJECTS]
+                chosen.setdefault(visit.code, lent[visit.id])
+    return [chosen[code] for code in sorted(list(chosen)[:MAX_SUBJECTS], reverse=True)]
 
 
 def _lent(session_ids: set[UUID]) -> dict[UUID, list[StoredRun]]:
