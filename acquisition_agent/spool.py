@@ -8,7 +8,7 @@ that both change:
     runs/ID/complete        it was recorded to its end
     runs/ID/receipt.json    the server has confirmed its hash
     runs/ID/intended.json   the text meant in free spelling; `intended.sent` once delivered
-    learned/SESSION/        what each paradigm's model has learned; removed when the session ends
+    learned/SESSION/        models that serve this session alone; removed when it ends
     models/                 the last model of each subject, for sessions with no server
     sessions/               see `link.journal`
 """
@@ -271,6 +271,10 @@ class Spool:
 
     def learned_path(self, session_id: UUID, paradigm: str) -> Path:
         return self._learned_folder / str(session_id) / f"{paradigm}.json"
+
+    def visit_model_path(self, session_id: UUID, paradigm: str) -> Path:
+        """The last model received or trained, where a protocol learns from this visit only."""
+        return self._learned_folder / str(session_id) / "trained" / f"{paradigm}.json"
 
     def forget_learning(self, session_id: UUID) -> None:
         shutil.rmtree(self._learned_folder / str(session_id), ignore_errors=True)

@@ -132,6 +132,7 @@ class Visit:
             Retry(),
             lambda _: None,
             session_id=self.session_id,
+            visit=1,
             paradigm=PARADIGM,
             channels=signal.channels,
             rate_hz=signal.rate_hz,

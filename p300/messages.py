@@ -158,10 +158,18 @@ class IntendedText(BaseModel):
 
 
 class ModelInfo(BaseModel):
+    """A model on offer.
+
+    origin: a sentence for the operator on which visits and which study model are behind it.
+    visit: the subject's visit that it was trained on. A study model has none.
+    """
+
     id: int
     version: int
     sha256: Sha256
     warnings: list[str] = []
+    origin: str = ""
+    visit: int | None = None
 
 
 class ModelNews(BaseModel):

@@ -12,10 +12,13 @@ from pydantic import BaseModel, ValidationError
 from acquisition_agent.errors import RefusedError, TimedOutError, UnreachableError
 from p300 import __version__, messages
 from p300.errors import InputError, explain
+from p300.protocols.formats import FORMAT
 
 TIMEOUT_S = 30.0
 BRIEF_TIMEOUT_S = 5.0  # For connecting, and for requests that a session can do without.
 SEAL_TIMEOUT_S = 300.0  # The server hashes up to 4 GiB before it answers.
+
+_READS = {"protocol_format": FORMAT}
 
 ReplyT = TypeVar("ReplyT", bound=BaseModel)
 
@@ -73,15 +76,18 @@ class Client:
         return self._parse(reply, messages.Enrolment)
 
     def sessions(self) -> list[messages.SessionInfo]:
-        reply = self._send("GET", "sessions", timeout=BRIEF_TIMEOUT_S)
+        reply = self._send("GET", "sessions", params=_READS, timeout=BRIEF_TIMEOUT_S)
         return self._parse(reply, messages.SessionList).items
 
     def start_session(self, session_id: UUID, start: messages.SessionStart) -> messages.SessionInfo:
-        reply = self._send("POST", f"sessions/{session_id}/start", start, timeout=BRIEF_TIMEOUT_S)
+        reply = self._send(
+            "POST", f"sessions/{session_id}/start", start, params=_READS, timeout=BRIEF_TIMEOUT_S
+        )
         return self._parse(reply, messages.SessionInfo)
 
     def end_session(self, session_id: UUID, end: messages.SessionEnd) -> None:
-        self._parse(self._send("POST", f"sessions/{session_id}/end", end), messages.SessionInfo)
+        reply = self._send("POST", f"sessions/{session_id}/end", end, params=_READS)
+        self._parse(reply, messages.SessionInfo)
 
     def add_note(self, session_id: UUID, note: messages.SessionNote) -> None:
         self._parse(self._send("POST", f"sessions/{session_id}/notes", note), messages.SessionNote)

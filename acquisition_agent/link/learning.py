@@ -21,6 +21,8 @@ class Learned(Stored):
     began_as: str
     sha256: str
     model_file: bytes
+    origin: str = ""
+    visit: int | None = None
 
 
 class ModelKeeper:
@@ -34,7 +36,7 @@ class ModelKeeper:
     ) -> None:
         self._offered = offered
         self._path = path
-        self._current = offered() or as_file(blank(), "the untrained model")
+        self._current = offered() or as_file(blank(), "the untrained model", "It began untrained.")
         self._began_as = self._current.sha256
         self._has_learned = False
 
@@ -47,6 +49,9 @@ class ModelKeeper:
         )
         self._has_learned = True
         return True
+
+    def describe(self, visit: int) -> str:
+        return self._current.describe(visit)
 
     def for_run(self) -> ModelFile:
         return self.replacement(self._current.model) or self._current
@@ -66,7 +71,9 @@ class ModelKeeper:
         """Save the model if it has adapted. Call it at the end of each run."""
         if not self._has_adapted(in_use):
             return
-        self._current, self._has_learned = as_file(in_use, "the adapted model"), True
+        before = self._current
+        self._current = as_file(in_use, "the adapted model", before.origin, before.visit)
+        self._has_learned = True
         save_kept(self._path, self._current, began_as=self._began_as)
 
     def _has_adapted(self, in_use: Model) -> bool:
@@ -75,7 +82,14 @@ class ModelKeeper:
 
 def save_kept(path: Path, model: ModelFile, *, began_as: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    save(path, Learned(began_as=began_as, sha256=model.sha256, model_file=model.data))
+    learned = Learned(
+        began_as=began_as,
+        sha256=model.sha256,
+        model_file=model.data,
+        origin=model.origin,
+        visit=model.visit,
+    )
+    save(path, learned)
 
 
 def load_kept(
@@ -87,10 +101,12 @@ def load_kept(
         raise InputError(f"{path}: the model in it is damaged")
     model = load_model(learned.model_file)
     model.check_montage(channels, rate_hz)
-    return ModelFile(model, learned.model_file, name), learned.began_as
+    return ModelFile(
+        model, learned.model_file, name, learned.origin, learned.visit
+    ), learned.began_as
 
 
-def as_file(model: Model, name: str) -> ModelFile:
+def as_file(model: Model, name: str, origin: str = "", visit: int | None = None) -> ModelFile:
     """Serialise a model and read it back, so that the station uses exactly what a replay will."""
     data = dump_model(model)
-    return ModelFile(load_model(data), data, name)
+    return ModelFile(load_model(data), data, name, origin, visit)

@@ -20,15 +20,25 @@ WAIT_S = 25  # Shorter than the idle limit of common proxies.
 
 @dataclass(frozen=True)
 class ModelFile:
-    """A model with the bytes that it came from, which go into every run that uses it."""
+    """A model with the bytes that it came from, which go into every run that uses it.
+
+    origin, visit: as in `ModelInfo`.
+    """
 
     model: Model
     data: bytes
     name: str
+    origin: str = ""
+    visit: int | None = None
 
     @cached_property
     def sha256(self) -> str:
         return hashlib.sha256(self.data).hexdigest()
+
+    def describe(self, visit: int) -> str:
+        """Tell the operator of this visit what the model learned from."""
+        origin = self.origin or "This station was not told which visits it learned from."
+        return origin if self.visit in (None, visit) else f"{origin} It is not this visit's model."
 
 
 class ModelFeed:
@@ -41,6 +51,7 @@ class ModelFeed:
         say: Callable[[str], None],
         *,
         session_id: UUID,
+        visit: int,
         paradigm: str,
         channels: tuple[str, ...],
         rate_hz: float,
@@ -50,6 +61,7 @@ class ModelFeed:
         self._retry = retry
         self._say = say
         self._session_id = session_id
+        self._visit = visit
         self._paradigm = paradigm
         self._channels = channels
         self._rate_hz = rate_hz
@@ -129,6 +141,8 @@ class ModelFeed:
         with about(name):
             model = load_model(data)
             model.check_montage(self._channels, self._rate_hz)
-        self._newest, self._seen = ModelFile(model, data, name), info.sha256
-        self._received(self._newest)
-        self._say(" ".join([f"Received {name} for {self._paradigm}.", *info.warnings]))
+        taken = ModelFile(model, data, name, info.origin, info.visit)
+        self._newest, self._seen = taken, info.sha256
+        news = f"Received {name} for {self._paradigm}. {taken.describe(self._visit)}"
+        self._say(" ".join([news, *info.warnings]))
+        self._received(taken)

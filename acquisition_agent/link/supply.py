@@ -46,6 +46,8 @@ class ModelSupply:
     ) -> None:
         self._link = link
         self._session = session
+        self._protocol = parse_protocol(session.protocol)
+        self._this_visit_only = self._protocol.learning == "this-visit"
         self._say = say
         self._channels = channels
         self._rate_hz = rate_hz
@@ -92,7 +94,8 @@ class ModelSupply:
             )
             try:
                 if keeper.resume(self._channels, self._rate_hz):
-                    self._say(f"Going on from what the model for {name} had learned.")
+                    origin = keeper.describe(self._session.visit)
+                    self._say(f"Going on from what the model for {name} had learned. {origin}")
             except InputError as error:
                 self._say(f"What the model for {name} had learned is set aside: {error}")
         return self._keepers[name]
@@ -119,10 +122,11 @@ class ModelSupply:
             brief,
             self._say,
             session_id=self._session.id,
+            visit=self._session.visit,
             paradigm=name,
             channels=self._channels,
             rate_hz=self._rate_hz,
-            received=lambda model: self._cache(planned, model),
+            received=lambda model: self._receive(planned, model),
         )
         answer: Future[None] = Future()
 
@@ -140,6 +144,14 @@ class ModelSupply:
         threading.Thread(target=ask, name="model-request", daemon=True).start()
         return answer
 
+    def _receive(self, planned: PlannedRun, model: ModelFile) -> None:
+        self._cache(planned, model)
+        if (
+            planned.paradigm_name in self._settled
+            and self._offered(planned.paradigm_name) is not model
+        ):
+            self._say(f"The model in use stays, since {model.name} lacks some of its runs.")
+
     def _fall_back(self, planned: PlannedRun, why: str) -> None:
         name = planned.paradigm_name
         model, cause = self._cached(planned), "this station holds no calibration or model for it"
@@ -154,6 +166,7 @@ class ModelSupply:
             self._say(f"Training on this station gave no model: {error}")
         if model is not None:
             self._local[name] = model
+            self._say(f"Using {model.name} for {name}. {model.describe(self._session.visit)}")
         elif planned.method.needs_calibration:
             raise StationError(
                 f"there is no model for {name}. {why}, and {cause}. The recordings are kept."
@@ -162,12 +175,17 @@ class ModelSupply:
             self._say(f"{why}, so {name} starts untrained.")
 
     def _train(self, planned: PlannedRun, runs: list[Run], kept: ModelFile | None) -> ModelFile:
-        stoppings = parse_protocol(self._session.protocol).stoppings_for(planned.paradigm_name)
-        verdict = retrain(runs, planned.method, kept.model if kept else None, stoppings=stoppings)
+        rival = None if kept is None or self._this_visit_only else kept.model
+        stoppings = self._protocol.stoppings_for(planned.paradigm_name)
+        verdict = retrain(runs, planned.method, rival, stoppings=stoppings)
         if kept is not None and not verdict.promote:
             self._say(f"The model that this station kept stays. {verdict.reason}")
             return kept
-        model = as_file(verdict.model, "the station's own model")
+        if kept is not None and set(kept.model.trained_on) == set(verdict.model.trained_on):
+            return kept  # After a restart, an equal model would wipe what this one has learned.
+        visit = self._session.visit
+        origin = f"It was trained at this station, on visit {visit} alone."
+        model = as_file(verdict.model, "the station's own model", origin, visit)
         self._cache(planned, model)
         self._say(" ".join([f"Trained on {len(runs)} runs.", *model.model.warnings]))
         return model
@@ -175,7 +193,7 @@ class ModelSupply:
     def _calibration_runs(self, name: str) -> list[Run]:
         """For each position, as on the server: the latest complete attempt, else the fullest."""
         session = self._session
-        plan = plan_session(parse_protocol(session.protocol), session.seed, session.block_order)
+        plan = plan_session(self._protocol, session.seed, session.block_order)
         wanted = {each.position for each in plan if each.trains and each.paradigm_name == name}
         best: dict[int, tuple[tuple[bool, int], Run]] = {}
         for spooled in self._link.spool.runs_of(session.id):
@@ -209,6 +227,8 @@ class ModelSupply:
     def _cache_path(self, planned: PlannedRun) -> Path:
         """A model belongs to what the server's registry says that it belongs to."""
         session = self._session
+        if self._this_visit_only:
+            return self._link.spool.visit_model_path(session.id, planned.paradigm_name)
         owner = [session.study, session.subject, planned.paradigm_name, planned.method.key]
         key = json.dumps([*owner, self._channels, float(self._rate_hz), self._simulated])
         return self._link.spool.models_folder / f"{hashlib.sha256(key.encode()).hexdigest()}.json"

@@ -6,9 +6,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    SerializationInfo,
     SerializeAsAny,
+    SerializerFunctionWrapHandler,
     ValidationError,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -22,6 +25,7 @@ from p300.protocols.checks import (
     check_size,
     check_texts,
 )
+from p300.protocols.formats import FORMAT, in_oldest_format
 from p300.protocols.stages import Stage, Timing
 from p300.questionnaires.schema import Placement
 from p300.recordings.plain import TARGET
@@ -31,7 +35,6 @@ from p300.signal.montage import rows_of
 from p300.spec import Name, Spec, Text
 from p300.stopping import StoppingSpec
 
-FORMAT = 1
 MAX_PROTOCOL_BYTES = 2**20
 MAX_PARADIGMS = 64  # As many as `search_codes` remembers.
 
@@ -59,7 +62,6 @@ class Protocol(Spec):
     "best-available" may borrow from earlier visits and the study model, or keep an earlier model.
     """
 
-    format: Literal[1] = 1
     name: Name
     title: Text
     description: str = Field("", max_length=5000)
@@ -74,6 +76,11 @@ class Protocol(Spec):
     questionnaires: tuple[Placement, ...] = Field((), max_length=50)
 
     @property
+    def format(self) -> int:
+        """The oldest format that can hold it, whichever it was read from."""
+        return int(self.model_dump(mode="json")["format"])
+
+    @property
     def blocks(self) -> list[str]:
         return list(dict.fromkeys(stage.block for stage in self.stages if stage.block))
 
@@ -81,6 +88,22 @@ class Protocol(Spec):
         """The stopping rules that a model for this paradigm must be tuned for."""
         rules = (stage.stopping for stage in self.stages if stage.paradigm == paradigm_name)
         return list({rule.key: rule for rule in rules}.values())
+
+    @model_serializer(mode="wrap")
+    def _write(self, write: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        fields = in_oldest_format(self, write(self))
+        if info.include is not None or info.exclude_defaults:  # An excerpt, or the input of `key`.
+            del fields["format"]
+        return fields
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_format(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        if fields.get("format", 1) not in range(1, FORMAT + 1):
+            raise ValueError(f"format must be a whole number from 1 to {FORMAT}")
+        return {key: value for key, value in fields.items() if key != "format"}
 
     @field_validator("paradigms", mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from p300 import messages
 from p300.decoding.judging import retrain
 from p300.errors import InputError
 from p300.models.modelfile import dump_model
+from p300.protocols.formats import for_station
 from p300.protocols.plan import block_order, plan_session
 from p300.protocols.schema import parse_protocol
 from p300.recordings.runfile import read_run_file
@@ -108,6 +109,11 @@ class FakeServer:
 
     def _sessions(self, key, query, body):
         items = [self.session] if self.session and self.session.state in OPEN else []
+        reads = int(query.get("protocol_format", 1))
+        items = [
+            one.model_copy(update={"protocol": for_station(one.protocol, newest_format=reads)})
+            for one in items
+        ]
         return 200, messages.SessionList(items=items, count=len(items))
 
     def _start(self, key, query, body):
@@ -174,7 +180,14 @@ class FakeServer:
                 return 200, messages.ModelNews(model=None, settled=True, problem=str(error))
             self.models.append(dump_model(verdict.model))
         number = len(self.models)
-        info = messages.ModelInfo(id=number, version=number, sha256=sha256(self.models[-1]))
+        visit = self.session.visit
+        info = messages.ModelInfo(
+            id=number,
+            version=number,
+            sha256=sha256(self.models[-1]),
+            origin=f"It was trained on visit {visit} alone.",
+            visit=visit,
+        )
         return 200, messages.ModelNews(model=info, settled=True)
 
     def _file(self, key, query, body):

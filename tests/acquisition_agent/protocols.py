@@ -7,8 +7,9 @@ CALIBRATION = {"kind": "calibration", "texts": ["NATURE", "BRAIN"], "cycles": 8}
 
 
 def protocol_with(*stages, **changes):
-    """The `brain` preset with other stages, and less waiting."""
+    """The `brain` preset with other stages, the default learning, and less waiting."""
     fields = load_preset("brain").model_dump(mode="json")
+    fields["learning"] = "best-available"
     fields["timing"] |= {"before_s": 1, "after_s": 1}
     fields["stages"] = [
         {"name": stage["kind"], "paradigm": "row-column"} | stage for stage in stages

@@ -51,3 +51,15 @@ def test_a_protocol_and_a_seed_still_give_the_same_plan(name, order, n_runs):
 
     assert block_order(protocol, 1) == order
     assert len(plan_session(protocol, 1, order)) == n_runs
+
+
+@pytest.mark.parametrize(
+    ("name", "key"), [("water-lucas", "e0deaa0c9e37491f"), ("quick-start", "47eb1e8d7fd3f002")]
+)
+def test_a_protocol_keeps_its_text_its_key_and_its_way_of_learning(name, key):
+    text = (FOLDER / f"{name}.json").read_text().strip()
+
+    protocol = parse_protocol(text)
+
+    assert (protocol.model_dump_json(), protocol.key) == (text, key)
+    assert protocol.learning == "best-available"

@@ -17,6 +17,7 @@ from studyserver.pipeline.jobs.selectors import jobs_failed
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.sessions.models import Session
+from tests.release.replies import differences
 from tests.support.backups import lose_everything, succeed
 from tests.support.exports import results_of
 from tests.support.server import bearer, queue
@@ -47,8 +48,7 @@ def test_a_backup_still_restores_and_its_station_still_delivers(
     assert client.get(f"/admin/study/{THEN['study']}/").status_code == 200
     page = bearer(THEN["analyst_token"]).get(f"/api/v1/studies/{THEN['study']}/results/runs").json()
     assert page["count"] == len(THEN["results"]) == 3
-    for now, then in zip(page["items"], THEN["results"], strict=True):
-        assert {field: now[field] for field in then} == then
+    assert differences({"runs": THEN["results"]}, {"runs": page["items"]}) == []
 
     transport = httpx.WSGITransport(get_wsgi_application())
     monkeypatch.setattr(common, "Client", functools.partial(Client, transport=transport))

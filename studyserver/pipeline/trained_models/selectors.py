@@ -5,6 +5,7 @@ from studyserver.core.errors import ConflictError, NotFoundError
 from studyserver.pipeline.jobs.models import PENDING, Job
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel, Training
+from studyserver.pipeline.trained_models.origins import model_origin
 from studyserver.pipeline.trained_models.sources import (
     calibration_is_optional,
     digest,
@@ -157,7 +158,15 @@ def _info(model: StoredModel) -> ModelInfo:
     A study model's warnings name other subjects, so are left out.
     """
     warnings = model.warnings if model.lineage.subject_id else []
-    return ModelInfo(id=model.pk, version=model.version, sha256=model.sha256, warnings=warnings)
+    origin = model_origin(model)
+    return ModelInfo(
+        id=model.pk,
+        version=model.version,
+        sha256=model.sha256,
+        warnings=warnings,
+        origin=origin.origin,
+        visit=origin.trained_on_visit,
+    )
 
 
 def _is_offered_at(station: Station, model: StoredModel) -> bool:

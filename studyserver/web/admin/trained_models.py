@@ -3,6 +3,7 @@ from django.db.models import QuerySet
 
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import Delivery, StoredModel, Training
+from studyserver.pipeline.trained_models.origins import model_origin
 from studyserver.planning.sessions.selectors import montage_text
 from studyserver.web.site.parts import (
     NOTHING,
@@ -45,7 +46,10 @@ class StoredModelAdmin(ReadOnly, admin.ModelAdmin[StoredModel]):
     inlines = [DeliveryInline]
     fieldsets = [
         ("Verdict", {"fields": ["status", "reason", "held_out_auc", "rival", "cautions"]}),
-        ("Made from", {"fields": ["data", "montage", "trained_on", "software_version"]}),
+        (
+            "Made from",
+            {"fields": ["data", "montage", "learned_from", "trained_on", "software_version"]},
+        ),
         ("Borrowing", {"fields": ["held_out_evidence", "began_as", "also_learned_from"]}),
         ("File", {"fields": ["sha256", "created_at"]}),
     ]
@@ -72,6 +76,10 @@ class StoredModelAdmin(ReadOnly, admin.ModelAdmin[StoredModel]):
     @admin.display(description="Warnings")
     def cautions(self, model: StoredModel) -> str:
         return lines(model.warnings)
+
+    @admin.display(description="Origin")
+    def learned_from(self, model: StoredModel) -> str:
+        return model_origin(model).origin
 
     def trained_on(self, model: StoredModel) -> str:
         pooled = model.lineage.subject_id is None

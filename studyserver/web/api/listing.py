@@ -116,8 +116,10 @@ def _items(kind: type[Item], rows: QuerySet[Any], keys: list[Key]) -> Iterator[I
     lookups = kind.lookups()
     for start in range(0, len(keys), kind.BATCH):
         batch = rows.filter(pk__in=[key[-1] for key in keys[start : start + kind.BATCH]])
-        for row in batch.order_by(*kind.ORDER).values(*dict.fromkeys(lookups.values())):
-            yield kind.read({name: row[lookup] for name, lookup in lookups.items()})
+        found = batch.order_by(*kind.ORDER).values(*dict.fromkeys(lookups.values()))
+        yield from kind.read_batch(
+            [{name: row[lookup] for name, lookup in lookups.items()} for row in found]
+        )
 
 
 def _cursor(key: Key) -> str:

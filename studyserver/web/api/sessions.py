@@ -2,9 +2,10 @@ import json
 from uuid import UUID
 
 from django.db import transaction
-from ninja import Router
+from ninja import Field, Query, Router, Schema
 
 from p300.messages import SessionEnd, SessionInfo, SessionList, SessionNote, SessionStart
+from p300.protocols.formats import for_station
 from studyserver.pipeline.actions.endings import session_end
 from studyserver.pipeline.runs.selectors import positions_done
 from studyserver.planning.questionnaires.selectors import occasions_answered
@@ -16,18 +17,26 @@ from studyserver.web.api.auth import REFUSALS, StationAuth, StationRequest
 router = Router(auth=StationAuth())
 
 
+class Reads(Schema):
+    protocol_format: int = Field(
+        1, ge=1, description="The newest format of protocols that the station reads."
+    )
+
+
 @router.get("/sessions", response={200: SessionList, **REFUSALS})
-def list_sessions(request: StationRequest) -> SessionList:
+def list_sessions(request: StationRequest, reads: Query[Reads]) -> SessionList:
     """This station's scheduled and running sessions, the earliest first.
 
     Those of a subject who may not take part, such as one without consent, are left out.
     """
-    items = [_info(session) for session in station_open_sessions(station=request.auth)]
+    items = [_info(session, reads) for session in station_open_sessions(station=request.auth)]
     return SessionList(items=items, count=len(items))
 
 
 @router.post("/sessions/{session_id}/start", response={200: SessionInfo, **REFUSALS})
-def start_session(request: StationRequest, session_id: UUID, body: SessionStart) -> SessionInfo:
+def start_session(
+    request: StationRequest, session_id: UUID, body: SessionStart, reads: Query[Reads]
+) -> SessionInfo:
     """Say what the station records with. Harmless to repeat.
 
     409 `may-not-start` gives the reason why a session must not be recorded. One that was
@@ -44,14 +53,17 @@ def start_session(request: StationRequest, session_id: UUID, body: SessionStart)
             source=body.source,
             at=body.at,
         )
-    return _info(session)
+    return _info(session, reads)
 
 
 @router.post("/sessions/{session_id}/end", response={200: SessionInfo, **REFUSALS})
-def end_session(request: StationRequest, session_id: UUID, body: SessionEnd) -> SessionInfo:
+def end_session(
+    request: StationRequest, session_id: UUID, body: SessionEnd, reads: Query[Reads]
+) -> SessionInfo:
     """Harmless to repeat. Uploads are still taken afterwards."""
     session = station_session(station=request.auth, session_id=session_id)
-    return _info(session_end(session=session, outcome=body.outcome, reason=body.reason, at=body.at))
+    session = session_end(session=session, outcome=body.outcome, reason=body.reason, at=body.at)
+    return _info(session, reads)
 
 
 @router.post("/sessions/{session_id}/notes", response={200: SessionNote, **REFUSALS})
@@ -62,7 +74,8 @@ def add_note(request: StationRequest, session_id: UUID, body: SessionNote) -> Se
     return body
 
 
-def _info(session: Session) -> SessionInfo:
+def _info(session: Session, reads: Reads) -> SessionInfo:
+    protocol = json.loads(session.protocol.definition)
     return SessionInfo.model_validate(
         {
             "id": session.pk,
@@ -72,7 +85,7 @@ def _info(session: Session) -> SessionInfo:
             "scheduled_at": session.scheduled_at,
             "state": "aborted" if session.state == Session.State.CANCELLED else str(session.state),
             "simulated": session.simulated,
-            "protocol": json.loads(session.protocol.definition),
+            "protocol": for_station(protocol, newest_format=reads.protocol_format),
             "seed": session.seed,
             "block_order": session.block_order,
             "positions_done": positions_done(session=session),

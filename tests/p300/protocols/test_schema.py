@@ -3,6 +3,7 @@ import json
 import pytest
 
 from p300.errors import InputError
+from p300.protocols.formats import FORMAT
 from p300.protocols.presets import load_preset, preset_names
 from p300.protocols.schema import parse_protocol
 
@@ -39,7 +40,9 @@ def test_a_protocol_reads_in_any_unicode_encoding(encoding):
         (lambda p: p["signal"].update(rate_hz=10), "too slow"),
         (lambda p: p["paradigms"]["row-column"].update(rows=["AB", "C"]), "row 2 has 1"),
         (lambda p: p["paradigms"]["row-column"].update(rows=["AB", "CA"]), "'A' appears twice"),
-        (lambda p: p.update(format=2), "upgrade Oddball"),
+        (lambda p: p.update(format=FORMAT + 1), "upgrade Oddball"),
+        (lambda p: p.update(format="two"), "format must be a whole number"),
+        (lambda p: p.update(learning="today"), "learning: .*this-visit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -260,3 +260,15 @@ def test_a_protocol_too_large_to_read_back_is_not_saved(editor):
 
     assert "at most 1 MiB" in response.text
     assert editor.newest.stages[1] == before.stages[1]
+
+
+def test_what_a_model_learns_from_is_shown_and_can_be_changed(editor):
+    editor.start("brain")
+    assert "calibration only, always used" in editor.read("protocol", editor.protocol.pk)
+
+    response = editor.open("method")(learning="best-available")
+
+    assert "The best available" in response.text
+    assert (editor.newest.learning, editor.newest.format) == ("best-available", 1)
+    editor.open("method")(learning="this-visit")
+    assert editor.newest == load_preset("brain")

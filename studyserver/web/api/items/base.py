@@ -24,6 +24,11 @@ class Item(BaseModel):
         return {name: lookup for name, lookup in wanted.items() if lookup}
 
     @classmethod
+    def read_batch(cls, rows: list[Row]) -> Iterator[Self]:
+        """An item that needs other queries makes them here, once for all the rows."""
+        return map(cls.read, rows)
+
+    @classmethod
     def read(cls, row: Row) -> Self:
         return cls.model_validate(row)
 

@@ -1,12 +1,15 @@
 """Studies, subjects, sessions and models, without any words that staff typed about a person."""
 
+from collections.abc import Iterator
 from datetime import datetime
+from typing import Self
 from uuid import UUID
 
 from pydantic import BaseModel, Field
 
 from studyserver.pipeline.run_results.filters import ModelFilter, SessionFilter
-from studyserver.web.api.items.base import LEFT_OUT, SIMULATED, Item, LeftOut, OfSession
+from studyserver.pipeline.trained_models.origins import Origin, model_origins
+from studyserver.web.api.items.base import LEFT_OUT, SIMULATED, Item, LeftOut, OfSession, Row
 
 
 class StudyFacts(BaseModel):
@@ -40,14 +43,7 @@ class SessionFacts(OfSession):
     ended_at: datetime | None
 
 
-class ModelFacts(Item):
-    LOOKUPS = {
-        **ModelFilter.LOOKUPS,
-        "channels": "lineage__channels",
-        "rate_hz": "lineage__rate_hz",
-        "session_id": "training__session_id",
-    }
-
+class _Model(Item):
     id: int
     subject: str | None = Field(description="Null for a study model, which pools subjects.")
     paradigm: str
@@ -65,3 +61,19 @@ class ModelFacts(Item):
     sha256: str
     software_version: str
     created_at: datetime
+
+
+class ModelFacts(Origin, _Model):
+    LOOKUPS = {
+        **ModelFilter.LOOKUPS,
+        "channels": "lineage__channels",
+        "rate_hz": "lineage__rate_hz",
+        "session_id": "training__session_id",
+        **dict.fromkeys(Origin.model_fields),
+    }
+
+    @classmethod
+    def read_batch(cls, rows: list[Row]) -> Iterator[Self]:
+        origins = model_origins(row["id"] for row in rows)
+        # A model may have been erased since its row was read.
+        return (cls.read(row | vars(origins[row["id"]])) for row in rows if row["id"] in origins)

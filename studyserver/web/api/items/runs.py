@@ -2,11 +2,12 @@ from collections.abc import Iterator
 from typing import Any, Literal, Self
 from uuid import UUID
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from p300.language.spec import ITR_NOTE
 from p300.statistics.measures import measure_fields
 from studyserver.pipeline.run_results.filters import ResultFilter, through
+from studyserver.pipeline.trained_models.origins import Origin, model_origins
 from studyserver.web.api.items.base import OUT_OF_DATE, OfSession, Row
 
 _MODEL_COLUMNS = {
@@ -37,7 +38,7 @@ class OfResult(OfSession):
     out_of_date: bool = Field(description=OUT_OF_DATE)
 
 
-class ModelSummary(BaseModel):
+class ModelSummary(Origin):
     id: int
     version: int
     sha256: str
@@ -83,14 +84,21 @@ class RunFigures(_Measures, _Spelling):
     software_version: str
 
     @classmethod
+    def read_batch(cls, rows: list[Row]) -> Iterator[Self]:
+        origins = model_origins(row["model_id"] for row in rows)
+        return (cls.read(row | {"model": origins.get(row["model_id"])}) for row in rows)
+
+    @classmethod
     def read(cls, row: Row) -> Self:
-        model = {name.removeprefix("model_"): row[name] for name in _MODEL_COLUMNS}
+        named = {name.removeprefix("model_"): row[name] for name in _MODEL_COLUMNS}
+        model = row["model"] and named | vars(row["model"])
         note = ITR_NOTE if row["language_prior"] else None
-        return super().read(row | {"model": model if model["id"] else None, "itr_note": note})
+        return super().read(row | {"model": model, "itr_note": note})
 
     @classmethod
     def columns(cls) -> list[str]:
-        return [*(name for name in cls.model_fields if name != "model"), *_MODEL_COLUMNS]
+        of_model = [*_MODEL_COLUMNS, *(f"model_{name}" for name in Origin.model_fields)]
+        return [*(name for name in cls.model_fields if name != "model"), *of_model]
 
     def table(self) -> Iterator[Row]:
         yield vars(self) | {f"model_{name}": value for name, value in self.model or ()}

@@ -10,6 +10,7 @@ from studyserver.access.studies.models import Study
 from studyserver.pipeline.jobs.models import PENDING, Job
 from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
 from studyserver.pipeline.trained_models.models import Delivery, StoredModel
+from studyserver.pipeline.trained_models.origins import model_origins
 from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import sessions_today
@@ -144,15 +145,16 @@ def subject_progress(subject: Subject) -> dict[str, Any]:
         study_models(subject.study)
         .filter(lineage__subject=subject)
         .annotate(has_excluded_runs=learned_from_excluded_run())
-        .select_related("study_model")
         .prefetch_related(
             Prefetch("training__runs", StoredRun.objects.order_by("position")),
             Prefetch("deliveries", Delivery.objects.select_related("station")),
         )
     )
+    listed = list(models.order_by("lineage__paradigm", "lineage_id", "-version"))
+    origins = model_origins(model.pk for model in listed)
     return {
         "subject": subject,
         "series": visits_performance(subject=subject),
-        "models": list(models.order_by("lineage__paradigm", "lineage_id", "-version")),
+        "models": [(model, origins.get(model.pk)) for model in listed],
         "jobs": list(jobs_under_way(session__subject=subject)),
     }

@@ -14,6 +14,7 @@ from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import session_plan
 from studyserver.web.pages.overview.performance import visits_performance
 from studyserver.web.pages.overview.selectors import jobs_under_way
+from studyserver.web.pages.overview.session_models import session_models
 
 # The analyses that are drawn on the page itself. The full report has the rest.
 PLOTS = {
@@ -69,7 +70,8 @@ def session_report(session: Session) -> dict[str, Any]:
         for name in order
         if (own := [row for row in rows if row.run.paradigm == name])
     ]
-    trainings = session.trainings.filter(outdated=False).select_related("model")
+    untrained = {planned.paradigm_name for planned in plan if not planned.needs_training}
+    results = [one for row in rows for one in row.results if one.paradigm not in untrained]
     return {
         "order": order,
         "is_plain": TARGET in plan[0].paradigm.symbols,
@@ -79,7 +81,8 @@ def session_report(session: Session) -> dict[str, Any]:
         "blocks": blocks,
         "series": visits_performance(pk=session.pk),
         "has_report": bool(analyses),
-        "trainings": trainings.order_by("id"),
+        "models": session_models(session, results),
+        "failed_trainings": session.trainings.filter(outdated=False, model=None).order_by("id"),
         "can_retrain": bool(retrainable(session)),
         "jobs": jobs_under_way(session=session),
         "failed_jobs": session.jobs.filter(state="failed"),

@@ -14,6 +14,10 @@ KINDS = {
     "free-spelling": "Free spelling",
 }
 FEEDBACK = {"selection": "After each selection", "run": "At the end of the run", "none": "Never"}
+LEARNING = {
+    "this-visit": "This visit's calibration only, always used",
+    "best-available": "The best available, with earlier visits and other subjects",
+}
 _RULES = {
     "fixed": "After a fixed number of cycles",
     "bayes": "Once one choice is likely enough",
@@ -58,6 +62,7 @@ def protocol_facts(protocol: Protocol) -> dict[str, Any]:
     processing = protocol.method.preprocessing
     return protocol_summary(protocol) | {
         "timing": timing_text(protocol.timing),
+        "learning": LEARNING[protocol.learning],
         "bands": ", then ".join(f"{low:g}–{high:g} Hz" for low, high in processing.bands_hz),
         "window": " to ".join(f"{end * 1000:g}" for end in processing.window_s),
         "placements": [(each, moment_name(each.when)) for each in protocol.questionnaires],

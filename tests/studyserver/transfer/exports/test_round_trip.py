@@ -145,3 +145,15 @@ def test_an_import_undoes_no_withdrawal_and_no_erasure(small, lab, copy, exporte
     other = study_create(slug="other", title="Other", simulated=True)
     assert "erased" in take(other, small)[0]
     assert not other.subjects.exists()
+
+
+def test_an_export_carries_what_its_protocol_learns_from(lab, queue, exported, copy):
+    use_protocol(lab, learning="this-visit")
+    welcome(lab, "S-02")
+    lab.calibrate()
+    lab.end("finished")
+    queue.work()
+
+    take(copy, exported(lab.study))
+
+    assert json.loads(copy.protocols.get().definition)["learning"] == "this-visit"

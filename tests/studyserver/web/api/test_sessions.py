@@ -9,7 +9,7 @@ from studyserver.pipeline.actions.endings import session_reopen
 from studyserver.planning.protocols.services import protocol_create, protocol_revise
 from studyserver.planning.sessions.services import session_schedule
 from tests.support.run_files import PRACTICE, small_protocol
-from tests.support.server import STATION, refusal
+from tests.support.server import JSON, STATION, refusal
 
 
 def listed(lab):
@@ -81,3 +81,20 @@ def test_an_unused_protocol_is_changed_in_place(lab):
     revised = protocol_revise(protocol=draft, definition=small_protocol(name="draft", title="New"))
 
     assert (revised.pk, revised.version, revised.title) == (draft.pk, 1, "New")
+
+
+@pytest.mark.parametrize(
+    ("query", "sent"), [("", (1, None)), ("?protocol_format=2", (2, "this-visit"))]
+)
+def test_a_protocol_is_sent_in_a_format_that_the_station_reads(lab, query, sent):
+    lab.protocol = protocol_create(
+        study=lab.study, definition=small_protocol(learning="this-visit")
+    )
+    lab.schedule()
+    start = {"channels": ["Cz"], "rate_hz": 128, "source": "simulated"}
+
+    *_, listed = lab.client.get(f"{STATION}/sessions{query}").json()["items"]
+    started = lab.client.post(f"{STATION}/sessions/{listed['id']}/start{query}", start, JSON).json()
+
+    assert started["protocol"] == listed["protocol"]
+    assert (listed["protocol"]["format"], listed["protocol"].get("learning")) == sent

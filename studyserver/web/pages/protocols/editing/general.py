@@ -11,6 +11,7 @@ from p300.protocols.schema import Protocol
 from studyserver.web.pages.protocols.editing import notations as n
 from studyserver.web.pages.protocols.editing.base import Fields, Group, PartForm, Place
 from studyserver.web.pages.protocols.editing.registered import add_settings, settings_of, summary_of
+from studyserver.web.pages.protocols.wording import LEARNING
 
 _TIMES = {
     "on_s": ("A flash is lit for (ms)", n.MILLISECONDS, ""),
@@ -67,6 +68,15 @@ class MethodForm(PartForm):
         main.bind("name", "Method", n.choice({m: m for m in METHODS.names}), ("method",))
         needs = n.choice({"required": "Required", "optional": "Optional: learn while spelling"})
         main.bind("calibration", "Calibration", needs, ("method",))
+        main.add(
+            "learning",
+            "A model learns from",
+            n.choice(LEARNING),
+            protocol.learning,
+            ("learning",),
+            "To compare visits or subjects, choose this visit only. The best available may borrow "
+            "from earlier visits and the study model, or keep an earlier model that scores better.",
+        )
         for name in METHODS.names:
             add_settings(
                 self.group("", own_processing(name), name=[name]),

@@ -1,0 +1,87 @@
+"""Which fields of a protocol came with which format.
+
+A protocol is written in the oldest format that can hold it. So one that uses no newer field keeps
+its text and its key, and an earlier release still reads it.
+"""
+
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+from p300.spec import Spec
+
+Fields = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Addition:
+    """A field that format 1 does not have. Its default must mean what its absence meant.
+
+    station_needs: a station that ignored it would present or record something else.
+    within: the keys down to the part that has the field. `*` is each stage, or each paradigm.
+    """
+
+    name: str
+    format: int
+    station_needs: bool
+    within: tuple[str, ...] = ()
+
+
+ADDITIONS = (
+    Addition("learning", format=2, station_needs=False),
+    Addition("erp", format=2, station_needs=False),
+)
+FORMAT = max(addition.format for addition in ADDITIONS)
+
+
+def in_oldest_format(protocol: Spec, fields: Fields) -> Fields:
+    """The fields of a protocol's dump, without the newer ones that are at their defaults."""
+    for addition in ADDITIONS:
+        specs, parts = _parts(protocol, addition.within), _parts(fields, addition.within)
+        for spec, part in zip(specs, parts, strict=False):
+            if addition.name in part:
+                default = (
+                    type(spec).model_fields[addition.name].get_default(call_default_factory=True)
+                )
+                if getattr(spec, addition.name) == default:
+                    del part[addition.name]
+    return _with_format(fields)
+
+
+def for_station(fields: Fields, *, newest_format: int) -> Fields:
+    """A stored protocol without the fields that a station can't read and does not need.
+
+    A field that it needs stays, so the station refuses the protocol and asks for an upgrade.
+    """
+    fields = deepcopy(fields)
+    for addition in ADDITIONS:
+        if addition.format > newest_format and not addition.station_needs:
+            for part in _parts(fields, addition.within):
+                part.pop(addition.name, None)
+    return _with_format(fields)
+
+
+def _with_format(fields: Fields) -> Fields:
+    used = [
+        addition.format
+        for addition in ADDITIONS
+        if any(addition.name in part for part in _parts(fields, addition.within))
+    ]
+    others = {key: value for key, value in fields.items() if key != "format"}
+    return {"format": max(used, default=1), **others}
+
+
+def _parts(whole: Any, keys: Sequence[str]) -> Iterator[Any]:
+    """The parts at these keys, of a protocol or of its dump."""
+    if whole is None:
+        return
+    if not keys:
+        yield whole
+    elif keys[0] == "*":
+        for part in whole.values() if isinstance(whole, dict) else whole:
+            yield from _parts(part, keys[1:])
+    else:
+        yield from _parts(
+            (whole if isinstance(whole, dict) else vars(whole)).get(keys[0]), keys[1:]
+        )
