@@ -99,7 +99,7 @@ def test_a_model_and_a_reanalysis_borrow_only_if_the_protocol_lets_them(
     *_, row = csv.DictReader(io.StringIO(models(lab, format="csv").getvalue().decode("utf-8-sig")))
     runs = lab.results(visit=2, stage="calibration", format="csv").getvalue().decode("utf-8-sig")
     (run,) = csv.DictReader(io.StringIO(runs))
-    (test,) = lab.results(reanalysis=again.pk, stage="test").json()["items"]
+    redone = lab.results(reanalysis=again.pk, visit=2).json()["items"]
     admin = admin_client.get(reverse("admin:registry_storedmodel_change", args=[model["id"]]))
 
     sentence = "It was trained on visit 2" + (
@@ -109,7 +109,10 @@ def test_a_model_and_a_reanalysis_borrow_only_if_the_protocol_lets_them(
     assert model["origin"] == row["origin"] == run["model_origin"] == sentence
     assert sentence in admin.text
     assert sentence in Staff(lab.study).read("subject", lab.subject.pk)
-    assert bool(test["settings"]["model"]["borrowed_from"]) == bool(borrowed)
+    today = {item["run_id"] for item in redone}
+    for origin in (item["settings"]["model"] for item in redone):
+        assert today.issuperset(origin["trained_on"] + origin["borrowed_from"]) == (not borrowed)
+    assert len(redone) == 2
 
 
 @pytest.mark.parametrize("learning", LEARNING)
