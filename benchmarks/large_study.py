@@ -105,6 +105,7 @@ class _Maker:
         result = RunResult(
             study=study,
             simulated=True,
+            outcome="complete",
             method="swlda",
             stopping_rule="fixed",
             n_symbols=36,
@@ -121,13 +122,13 @@ class _Maker:
         run_id = uuid.UUID(int=self._rng.getrandbits(128)).hex
         trains, excluded = word in CALIBRATION, self._rng.random() < EXCLUDED_SHARE
         stage = "calibration" if trains else "copy-spelling"
-        shared = {"session_id": session.pk.hex, "paradigm": paradigm, "stage_kind": stage}
+        shared = {"session_id": session.pk.hex, "paradigm": paradigm}
+        shared |= {"stage": stage, "stage_kind": stage}
         self._rows[StoredRun].append(
             {
                 "id": run_id,
                 **shared,
                 "position": position,
-                "stage": stage,
                 "trains": trains,
                 "sha256": run_id * 2,
                 "excluded_reason": "The cap slipped." * excluded,

@@ -18,7 +18,7 @@ from p300.recordings.plain import is_plain_oddball
 from p300.recordings.runfile import StationRun
 from studyserver.pipeline.derivation.graph import Graph
 from studyserver.pipeline.derivation.products import RunResults
-from studyserver.pipeline.run_results.counting import results_delete
+from studyserver.pipeline.run_results.counting import results_delete, run_recount
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.run_results.services import result_store
 from studyserver.pipeline.runs.files import run_read
@@ -111,6 +111,8 @@ def _replay(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended:
         replay_same_symbols=check.same_symbols,
         replay_agrees=check.agrees,
     )
+    if not check.agrees or run.replay_agrees is False:
+        run_recount(run=run)
 
 
 def _offline(

@@ -1,5 +1,6 @@
 """Pool each subject's runs into one value for each measure, and test against guessing."""
 
+from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, make_dataclass
 from functools import cached_property, lru_cache, reduce
@@ -68,6 +69,17 @@ class Pool:
     def chance(self) -> float:
         """The accuracy that guessing would give, for a pool with known targets."""
         return sum(tally.n / n_symbols for n_symbols, tally in self.scored.items()) / self.total.n
+
+    def with_prior(self, ranks: Sequence[int]) -> "Pool":
+        """The pool to test against chance, when a language prior helped with its selections.
+
+        A target of rank k is as easy to guess as one of k symbols. A selection whose rank is
+        missing is taken as certain, so that it is no evidence.
+        """
+        counts = Counter(ranks) + Counter({1: self.total.n - len(ranks)})
+        pool = Pool({rank: Tally(n=count) for rank, count in sorted(counts.items())})
+        pool.add(min(counts), Tally(right=self.total.right))
+        return pool
 
 
 class Pools(Mapping[Any, Pool]):

@@ -8,9 +8,12 @@ import scipy  # It loads `stats` at first use, which spares every command a seco
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from p300.statistics.rank_sums import p_of_rank_sums
+
 Alternative = Literal["two-sided", "greater", "less"]
 
 MAX_EXACT_PAIRS = 200
+MAX_PERMUTED_SUBJECTS = 50
 # 14/15 − 13/15 and 2/15 − 1/15 differ as floats. Closer than this share of the data, values tie.
 NOISE = 1e-9
 
@@ -39,7 +42,12 @@ class Wilcoxon(BaseModel):
 
 
 class Friedman(BaseModel):
-    """The statistic is corrected for ties, and p is from the chi-squared approximation."""
+    """The statistic is corrected for ties.
+
+    p_method: p is exact where all orders can be counted, and else from seeded permutations. Once
+    the values of more than 50 subjects differ, it is the chi-squared approximation.
+    p_chi_squared: that approximation in every case, which is what most programs give.
+    """
 
     n: int
     df: int
@@ -47,6 +55,8 @@ class Friedman(BaseModel):
     p: float | None = None
     kendall_w: float | None = None
     note: str = ""
+    p_method: Literal["exact", "permutation", "chi-squared"] | None = None
+    p_chi_squared: float | None = None
 
 
 def wilcoxon(
@@ -104,10 +114,13 @@ def friedman(conditions: Sequence[Sequence[float]]) -> Friedman:
         return test
     found = scipy.stats.friedmanchisquare(*table.T)
     test.chi_squared = max(float(found.statistic), 0.0)  # Rounding can leave it just below.
-    test.p = float(scipy.stats.chi2.sf(test.chi_squared, test.df))
+    test.p_chi_squared = float(scipy.stats.chi2.sf(test.chi_squared, test.df))
     test.kendall_w = min(test.chi_squared / (test.n * test.df), 1.0)
-    if test.n < 10:
-        test.note = "With fewer than ten subjects, Friedman's p is a rough approximation."
+    moved = table[np.ptp(table, axis=1) > 0]  # The others add the same to every rank sum.
+    if len(moved) <= MAX_PERMUTED_SUBJECTS:
+        test.p, test.p_method = p_of_rank_sums(scipy.stats.rankdata(moved, axis=1))
+    else:
+        test.p, test.p_method = test.p_chi_squared, "chi-squared"
     return test
 
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from p300.questionnaires.items import NumberItem, ScaleItem
-from p300.statistics.summary import describe
 from studyserver.planning.questionnaires.models import QuestionnaireVersion
 from studyserver.planning.questionnaires.selectors import questionnaire_parsed
 from studyserver.reporting.group_statistics.factors import Level
@@ -22,6 +21,7 @@ class Rating:
     mean: float | None
     sd: float | None
     n_subjects: int
+    warning: str
 
 
 def ratings_by_paradigm(
@@ -37,10 +37,11 @@ def ratings_by_paradigm(
     own = (questionnaire.name, questionnaire.version)
     tables: dict[Level, list[Rating]] = defaultdict(list)
     for key, given in values.items():
-        group, summary = dict(key), describe(given.values())
+        group, summary = dict(key), given.summary()
         if (group["questionnaire"], group["questionnaire_version"]) == own:
             about = group["paradigm"], group["when"], bool(group["simulated"])
-            tables[group["question"]].append(Rating(*about, summary.mean, summary.sd, summary.n))
+            figures = summary.mean, summary.sd, summary.n, given.makeup.contents().warning
+            tables[group["question"]].append(Rating(*about, *figures))
     return [
         (item, tables[item.name])
         for item in questionnaire_parsed(questionnaire).items

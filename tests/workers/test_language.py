@@ -38,6 +38,9 @@ def test_results_with_a_prior_are_labelled_in_the_api_and_the_admin(typed, admin
     for item in (item for item in items if item["language_prior"]):
         assert (item["target_text"], item["typed_text"]) == ("P W1 END", "PEOPLE_[END]")
         assert (item["accuracy"], item["replay_same_symbols"]) == (1, True)
+    chances = lab.analyst.get(f"/api/v1/studies/{lab.study.slug}/results/comparisons/chance").json()
+    assert [one["note"] for one in chances["items"]] == ["", ""]
+    assert all(2 / items[0]["n_symbols"] < one["chance"] < 1 for one in chances["items"])
     for shown in (run.results.first(), lab.session):
         name = f"{shown._meta.app_label}_{shown._meta.model_name}"
         html = admin_client.get(reverse(f"admin:{name}_change", args=[shown.pk])).text

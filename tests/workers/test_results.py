@@ -74,6 +74,7 @@ def test_the_replay_catches_a_score_that_the_model_did_not_give(calibrated, queu
 
     run.refresh_from_db()
     assert (run.replay_agrees, run.replay_max_difference) == (False, pytest.approx(0.5))
+    assert {result.replay_differs for result in run.results.all()} == {True}
 
 
 def test_calibration_figures_are_cross_validated_and_labelled_so(calibrated):

@@ -21,7 +21,7 @@ from studyserver.pipeline.reanalysis.changes import Recipe, sentence, session_re
 from studyserver.pipeline.reanalysis.models import Part
 from studyserver.pipeline.run_results.counting import results_delete
 from studyserver.pipeline.run_results.models import RunResult
-from studyserver.pipeline.run_results.services import FIGURES, result_write
+from studyserver.pipeline.run_results.services import FIGURES, prior_fields, result_write
 from studyserver.pipeline.runs.files import StoredCopyError, run_read
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.planning.sessions.selectors import session_planned_run
@@ -195,7 +195,7 @@ def _store(part: Part, recipe: Recipe, outcome: Outcome) -> None:
         "model_hashes": [outcome.fit.sha256] if outcome.fit else [],
         "method": recipe.method.name,
         "stopping_rule": rule.rule,
-        "language_prior": rule.language_prior.name if rule.language_prior else "",
+        **prior_fields(rule, outcome.planned.paradigm, outcome.figures),
         "settings": {
             "method": recipe.method.resolved().model_dump(mode="json"),
             "stopping": rule.model_dump(mode="json", context=BRIEF),

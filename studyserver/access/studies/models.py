@@ -7,6 +7,12 @@ from django.db import models
 
 from studyserver.core.credentials import Token
 
+_RULE = (
+    "They leave the results, analyses and exports, and other visits do not borrow them. "
+    "A visit still trains on its own calibration: exclude a run to stop that. "
+    "Untick this to get them back."
+)
+
 
 @cache
 def time_zone_choices() -> list[tuple[str, str]]:
@@ -46,6 +52,16 @@ class Study(models.Model):
         choices=time_zone_choices,
         default=server_time_zone,
         help_text="The study's pages show and take times in this zone.",
+    )
+    leave_out_badly_timed = models.BooleanField(
+        "leave out badly timed runs",
+        default=False,
+        help_text="These are flagged for late flashes, lost samples or a wrong clock. " + _RULE,
+    )
+    leave_out_interrupted = models.BooleanField(
+        "leave out interrupted runs",
+        default=False,
+        help_text="These were broken off before their end, and never repeated in full. " + _RULE,
     )
     created_at = models.DateTimeField("created", auto_now_add=True)
 

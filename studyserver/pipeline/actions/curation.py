@@ -2,12 +2,13 @@
 
 from django.db import transaction
 
+from studyserver.access.studies.models import Study
 from studyserver.core.errors import ConflictError, RefusalError
 from studyserver.core.hints import hint_after_commit
 from studyserver.core.text import storable
 from studyserver.pipeline import workflow
 from studyserver.pipeline.jobs.models import Job
-from studyserver.pipeline.run_results.counting import run_recount
+from studyserver.pipeline.run_results.counting import run_recount, study_recount
 from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel
 from studyserver.pipeline.trained_models.selectors import can_retrain
@@ -113,3 +114,10 @@ def _check_intended_text(*, run: StoredRun, text: str) -> None:
         )
     if text:
         session_planned_run(session=run.session, position=run.position).paradigm.parse_text(text)
+
+
+@transaction.atomic
+def study_rules_apply(*, study: Study) -> None:
+    """Update all that follows from a study's rules on which runs count, once they are saved."""
+    study_recount(study=study)
+    workflow.study_changed(study=study)

@@ -10,7 +10,7 @@ from studyserver.access.studies.models import Study
 from studyserver.pipeline.run_results.counts import BATCH_ROWS, counts_renew
 from studyserver.pipeline.run_results.models import LeftOut, RunResult, Selection
 from studyserver.pipeline.runs.models import StoredRun
-from studyserver.pipeline.runs.selectors import best_attempt
+from studyserver.pipeline.runs.selectors import best_attempt, rule_broken
 from studyserver.planning.sessions.models import Session
 
 SELECTION_FIGURES = (
@@ -29,7 +29,7 @@ SELECTION_FIGURES = (
 
 @transaction.atomic
 def run_recount(*, run: StoredRun) -> None:
-    """Update the results at a run's position, after the run is excluded or included."""
+    """Update the results at a run's position, after the run is excluded, included or flagged."""
     session_lock(run=run)
     _attempts_recount(run)
     counts_renew(_session_of(run))
@@ -45,7 +45,7 @@ def run_recount_after_check(*, run: StoredRun) -> None:
 
 @transaction.atomic
 def study_recount(*, study: Study) -> None:
-    """Recount all of a study's results, after the study becomes simulated or real."""
+    """Recount all of a study's results, after its rules or its kind change."""
     sessions = Session.objects.filter(subject__study=study)
     _lock(sessions)
     results_recount(RunResult.everything.filter(study=study))
@@ -77,24 +77,31 @@ def session_lock(*, run: StoredRun) -> None:
 
 
 def results_recount(results: QuerySet[RunResult]) -> None:
-    """Set `left_out` on these results and on their selections."""
-    reason = Case(
-        When(run__session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
-        When(simulated=True, study__simulated=False, then=Value(LeftOut.SIMULATED.value)),
-        When(~Q(run__excluded_reason=""), then=Value(LeftOut.EXCLUDED.value)),
-        When(run__duplicate_of__isnull=False, then=Value(LeftOut.DUPLICATE.value)),
-        When(run_id=best_attempt("run__"), then=Value("")),
-        default=Value(LeftOut.REPEATED.value),
-    )
+    """Set `left_out` on these results and on their selections, and copy their runs' flags."""
+    wanted = {
+        "left_out": Case(
+            When(run__session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
+            When(simulated=True, study__simulated=False, then=Value(LeftOut.SIMULATED.value)),
+            When(~Q(run__excluded_reason=""), then=Value(LeftOut.EXCLUDED.value)),
+            When(run__duplicate_of__isnull=False, then=Value(LeftOut.DUPLICATE.value)),
+            When(run_id=best_attempt("run__"), then=rule_broken("run__")),
+            default=Value(LeftOut.REPEATED.value),
+        ),
+        "outcome": F("run__outcome"),
+        "badly_timed": F("run__badly_timed"),
+        "replay_differs": Case(When(run__replay_agrees=False, then=True), default=False),
+    }
+    new = {f"new_{name}": value for name, value in wanted.items()}
+    stale = results.annotate(**new).exclude(**{name: F(f"new_{name}") for name in wanted})
     changed = defaultdict(list)
-    stale = results.annotate(reason=reason).exclude(left_out=F("reason"))
-    for pk, why in stale.values_list("pk", "reason"):
-        changed[why].append(pk)
-    for why, pks in changed.items():
+    for pk, *values in stale.values_list("pk", *new):
+        changed[tuple(values)].append(pk)
+    for alike, pks in changed.items():
+        fields = dict(zip(wanted, alike, strict=True))
         for start in range(0, len(pks), BATCH_ROWS):
             batch = pks[start : start + BATCH_ROWS]
-            RunResult.everything.filter(pk__in=batch).update(left_out=why)
-            Selection.objects.filter(result__in=batch).update(left_out=why)
+            RunResult.everything.filter(pk__in=batch).update(**fields)
+            Selection.objects.filter(result__in=batch).update(left_out=fields["left_out"])
 
 
 def result_count(result: RunResult) -> None:

@@ -70,9 +70,11 @@ class ResultFilter(ParadigmFilter):
         "simulated": "simulated",
         "run_id": "run_id",
         "paradigm": "paradigm",
-        "stage": "run__stage",
+        "stage": "stage",
         "stage_kind": "stage_kind",
-        "outcome": "run__outcome",
+        "outcome": "outcome",
+        "badly_timed": "badly_timed",
+        "replay_differs": "replay_differs",
         "word": "target_text",
         "method": "method",
         "stopping_rule": "stopping_rule",
@@ -86,6 +88,10 @@ class ResultFilter(ParadigmFilter):
         None, description="Such as calibration, test, copy-spelling or free-spelling."
     )
     outcome: Literal["complete", "interrupted"] | None = None
+    badly_timed: bool | None = Field(None, description="Whether the timing check flagged the run.")
+    replay_differs: bool | None = Field(
+        None, description="Whether a replay of the run differs from what the station logged."
+    )
     word: Text | None = Field(None, description="The whole target text, such as WATER.")
     method: Text | None = Field(None, description="Such as swlda.")
     stopping_rule: Text | None = Field(None, description="Such as fixed.")

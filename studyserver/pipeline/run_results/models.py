@@ -40,6 +40,8 @@ class LeftOut(models.TextChoices):
     EXCLUDED = "excluded", "Excluded by a coordinator"
     DUPLICATE = "duplicate", "The study has the same EEG in another run"
     REPEATED = "repeated", "Another attempt at the run was taken"
+    BADLY_TIMED = "badly-timed", "Badly timed, which the study's rule leaves out"
+    INTERRUPTED = "interrupted", "Interrupted, which the study's rule leaves out"
 
 
 class OriginalResults(models.Manager["RunResult"]):
@@ -49,13 +51,26 @@ class OriginalResults(models.Manager["RunResult"]):
         return super().get_queryset().filter(reanalysis=None)
 
 
-class RunResult(_MeasureColumns, models.Model):
+class _RunMarks(models.Model):
+    """What results and tallies repeat of their runs, to say what a mean includes."""
+
+    stage = models.TextField(default="")
+    outcome = models.CharField(max_length=16, default="")
+    badly_timed = models.BooleanField(default=False)
+    replay_differs = models.BooleanField(default=False)
+
+    class Meta:
+        abstract = True
+
+
+class RunResult(_MeasureColumns, _RunMarks):
     """The figures of one run in one mode, and everything that is needed to rebuild them.
 
     It has a column for each of `MEASURES`.
     model_hashes: the model files behind the figures, in the order of use. A station may have
     trained one itself, so `model` is set only if the registry has the last of them.
     language_prior: the name of the language that helped to decide, if any did.
+    prior_ranks: each known target's rank in that prior, from `p300.stopping.guessing`.
     typed_text: the text after backspaces and completions; null in a run without such keys.
     left_out: blank if it counts in its study. `counting.results_recount` updates it.
     out_of_date: something that it was made from has changed, and it is to be made again.
@@ -90,6 +105,7 @@ class RunResult(_MeasureColumns, models.Model):
     method = models.CharField(max_length=100)
     stopping_rule = models.CharField(max_length=100)
     language_prior = models.CharField(max_length=60, blank=True)
+    prior_ranks = models.JSONField(default=list)
     settings = models.JSONField()
     software_version = models.CharField(max_length=40)
 
@@ -195,7 +211,7 @@ class SessionCount(models.Model):
         return f"{self.session}: {self.results} {self.mode}"
 
 
-class SessionTally(_SumColumns, models.Model):
+class SessionTally(_SumColumns, _RunMarks):
     """The sums of a session's results in one condition, as `p300.statistics.pooling.Tally`.
 
     Fields are named as in a result, so that one filter or grouping serves both. See `tallies`.

@@ -5,7 +5,10 @@ from django.db import transaction
 from p300 import __version__
 from p300.analysis.figures import RunFigures
 from p300.language.spec import BRIEF
+from p300.paradigms.base import Paradigm
 from p300.statistics.measures import MEASURES
+from p300.stopping import StoppingSpec
+from p300.stopping.guessing import prior_ranks
 from studyserver.pipeline.reanalysis.models import Reanalysis
 from studyserver.pipeline.run_results.counting import result_count, session_lock
 from studyserver.pipeline.run_results.models import RunResult
@@ -45,7 +48,7 @@ def result_store(
             "model_hashes": list(model_hashes) or ([model.sha256] if model else []),
             "method": planned.method.name,
             "stopping_rule": stopping.rule,
-            "language_prior": stopping.language_prior.name if stopping.language_prior else "",
+            **prior_fields(stopping, planned.paradigm, figures),
             "settings": {
                 "method": planned.method.resolved().model_dump(mode="json"),
                 "stopping": stopping.model_dump(mode="json", context=BRIEF),
@@ -77,5 +80,19 @@ def facts_of(run: StoredRun) -> dict[str, object]:
         "simulated": run.session.simulated,
         "session_id": run.session_id,
         "paradigm": run.paradigm,
+        "stage": run.stage,
         "stage_kind": run.stage_kind,
+        "outcome": run.outcome,
+        "badly_timed": run.badly_timed,
+    }
+
+
+def prior_fields(
+    stopping: StoppingSpec, paradigm: Paradigm, figures: RunFigures
+) -> dict[str, object]:
+    """The fields of a result that say which language prior helped, and how much it could."""
+    selections = ((one.target, one.symbol) for one in figures.selections)
+    return {
+        "language_prior": stopping.language_prior.name if stopping.language_prior else "",
+        "prior_ranks": prior_ranks(stopping, paradigm, selections),
     }

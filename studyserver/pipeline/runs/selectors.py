@@ -2,7 +2,7 @@ from datetime import timedelta
 from uuid import UUID
 
 from django.db import connection
-from django.db.models import Case, Exists, OuterRef, Q, QuerySet, Subquery, When
+from django.db.models import Case, Exists, OuterRef, Q, QuerySet, Subquery, Value, When
 from django.utils import timezone
 
 from studyserver.core.errors import NotFoundError
@@ -90,7 +90,34 @@ def runs_counted(runs: QuerySet[StoredRun]) -> QuerySet[StoredRun]:
 
 def counts() -> Q:
     """Whether a run counts in figures, and may be borrowed by the models of other visits."""
-    return is_kept() & Q(duplicate_of=None)
+    return is_kept() & Q(duplicate_of=None) & ~Q(*study_rules().values(), _connector=Q.OR)
+
+
+def study_rules(run: str = "") -> dict[str, Q]:
+    """For each rule that a study can set, whether it leaves a run out. Keys are `LeftOut` values.
+
+    run: the path to the run, such as "run__".
+    """
+    study = f"{run}session__subject__study__"
+    return {
+        "badly-timed": Q((f"{study}leave_out_badly_timed", True), (f"{run}badly_timed", True)),
+        "interrupted": Q(
+            (f"{study}leave_out_interrupted", True),
+            (f"{run}outcome", StoredRun.Outcome.INTERRUPTED),
+        ),
+    }
+
+
+def rule_broken(run: str = "") -> Case:
+    """The first of `study_rules` that leaves a run out, or blank."""
+    rules = (When(breaks, then=Value(name)) for name, breaks in study_rules(run).items())
+    return Case(*rules, default=Value(""))
+
+
+def runs_ruled_out(runs: QuerySet[StoredRun]) -> dict[StoredRun, str]:
+    """The runs that only a rule of their study leaves out, each with that rule."""
+    kept = runs.filter(is_kept(), duplicate_of=None).annotate(rule=rule_broken())
+    return {run: run.rule for run in kept.exclude(rule="").order_by("position")}
 
 
 def is_kept() -> Q:

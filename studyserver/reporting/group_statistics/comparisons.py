@@ -1,23 +1,48 @@
 """Paired tests between the levels of a factor, and accuracy against guessing."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 from pydantic import BaseModel, Field
 
+from p300.statistics.measures import MEASURES
 from p300.statistics.pooling import Pool, p_of_guessing
 from p300.statistics.ranks import Alternative, Friedman, Wilcoxon, friedman, holm, wilcoxon
 from p300.statistics.summary import Summary, describe
+from studyserver.reporting.group_statistics.contents import Contents, Makeup
 from studyserver.reporting.group_statistics.factors import Key, Level, in_order, level_name
 from studyserver.reporting.group_statistics.queries import MAX_LEVELS
-from studyserver.reporting.group_statistics.sums import Groups
+from studyserver.reporting.group_statistics.sums import Groups, PriorRanks
 
-Values = dict[Key, dict[str, float]]
-"""For each group, one value for each subject."""
+RANKS_MISSING = (
+    "Until some results are computed again, it is not known how easy the language prior made "
+    "their targets. Those selections count as certain guesses."
+)
 
 
-class LevelSummary(Summary):
+@dataclass(frozen=True)
+class Sample:
+    """One value for each subject. low, high: the ends of the range that a value can take."""
+
+    values: dict[str, float]
+    low: float
+    high: float
+    makeup: Makeup
+
+    def among(self, subjects: Iterable[str]) -> "Sample":
+        values = {subject: self.values[subject] for subject in subjects}
+        return replace(self, values=values, makeup=self.makeup.among(values))
+
+    def summary(self) -> Summary:
+        return describe(self.values.values(), self.low, self.high)
+
+
+Samples = dict[Key, Sample]
+
+
+class LevelSummary(Contents, Summary):
     level: str
 
 
@@ -50,49 +75,67 @@ class SubjectChance(BaseModel):
     n_right: int
     accuracy: float
     chance: float
-    p: float = Field(description="Exact binomial, one-tailed.")
+    p: float = Field(description="Of as many right guesses or more, each with its own chance.")
     p_holm: float | None = Field(description="Corrected for the subjects of this group.")
 
 
-class Chance(BaseModel):
+class _Chance(BaseModel):
     group: dict[str, Level]
     accuracy: Summary
     chance: float | None = Field(description="The mean of the subjects' chances.")
     test: Wilcoxon = Field(description="Whether subjects' accuracies lie above their chances.")
     subjects: list[SubjectChance]
+    note: str
 
 
-def measured(groups: Groups, measure: str) -> Values:
+class Chance(Contents, _Chance):
+    """Chance is 1/N, or with a language prior the most that following the prior could give."""
+
+
+def measured(groups: Groups, measure: str) -> Samples:
     """Each subject's value of one measure, in each group that has any."""
-    found = {key: pools.measured(measure) for key, pools in groups.items()}
-    return {key: values for key, values in found.items() if values}
+    about = MEASURES[measure]
+    return {
+        key: Sample(values, about.low, about.high, group.makeup.among(values))
+        for key, group in groups.items()
+        if (values := group.pools.measured(measure))
+    }
 
 
 def compare(
-    values: Values, between: str, levels: Sequence[str] = (), alternative: Alternative = "two-sided"
+    samples: Samples,
+    between: str,
+    levels: Sequence[str] = (),
+    alternative: Alternative = "two-sided",
 ) -> list[Comparison]:
     """One comparison for each combination of the other factors. levels: all, unless named."""
-    families: dict[Key, dict[str, dict[str, float]]] = defaultdict(dict)
-    for key in sorted(values, key=in_order):
+    families: dict[Key, dict[str, Sample]] = defaultdict(dict)
+    for key in sorted(samples, key=in_order):
         rest = tuple((name, level) for name, level in key if name != between)
-        families[rest][level_name(between, dict(key)[between])] = values[key]
+        families[rest][level_name(between, dict(key)[between])] = samples[key]
     return [
         _comparison(key, families[key], list(levels or families[key]), alternative)
         for key in sorted(families, key=in_order)
     ]
 
 
-def against_chance(groups: Groups) -> list[Chance]:
+def against_chance(groups: Groups, ranks: PriorRanks) -> list[Chance]:
     """Test accuracy against guessing, in each group with known targets."""
-    scored = {
-        key: {subject: pool for subject, pool in pools.items() if pool.scored}
-        for key, pools in groups.items()
-    }
-    return [_chance(key, pools) for key, pools in scored.items() if pools]
+    found = []
+    for key, group in groups.items():
+        pools, note = {subject: pool for subject, pool in group.pools.items() if pool.scored}, ""
+        if dict(key)["language_prior"]:
+            own = {subject: ranks.get((key, subject), []) for subject in pools}
+            if any(len(own[subject]) < pool.total.n for subject, pool in pools.items()):
+                note = RANKS_MISSING
+            pools = {subject: pool.with_prior(own[subject]) for subject, pool in pools.items()}
+        if pools:
+            found.append(_chance(key, pools, group.makeup.among(pools).contents(), note))
+    return found
 
 
 def _comparison(
-    key: Key, found: dict[str, dict[str, float]], levels: list[str], alternative: Alternative
+    key: Key, found: dict[str, Sample], levels: list[str], alternative: Alternative
 ) -> Comparison:
     made = Comparison(group=dict(key))
     if absent := [level for level in levels if level not in found]:
@@ -106,14 +149,18 @@ def _comparison(
         return made
 
     complete = []
-    for subject in sorted(set().union(*found.values())):
-        if lacks := [level for level in levels if subject not in found[level]]:
+    for subject in sorted(set().union(*(one.values for one in found.values()))):
+        if lacks := [level for level in levels if subject not in found[level].values]:
             made.dropped.append(Dropped(subject=subject, lacks=lacks))
         else:
             complete.append(subject)
-    columns = {level: [found[level][subject] for subject in complete] for level in levels}
+    paired = {level: found[level].among(complete) for level in levels}
+    columns = {level: list(one.values.values()) for level, one in paired.items()}
     made.n = len(complete)
-    made.levels = [LevelSummary(level=level, **dict(describe(columns[level]))) for level in levels]
+    made.levels = [
+        LevelSummary(level=level, **dict(one.summary()), **dict(one.makeup.contents()))
+        for level, one in paired.items()
+    ]
     if len(levels) > 2:
         made.friedman = friedman(list(columns.values()))
     pairs = list(combinations(levels, 2))
@@ -128,7 +175,7 @@ def _comparison(
     return made
 
 
-def _chance(key: Key, pools: dict[str, Pool]) -> Chance:
+def _chance(key: Key, pools: dict[str, Pool], contents: Contents, note: str) -> Chance:
     p_values = p_of_guessing(pools.values())
     subjects = [
         SubjectChance(
@@ -145,8 +192,10 @@ def _chance(key: Key, pools: dict[str, Pool]) -> Chance:
     accuracies, chances = [one.accuracy for one in subjects], [one.chance for one in subjects]
     return Chance(
         group=dict(key),
-        accuracy=describe(accuracies),
+        accuracy=describe(accuracies, 0.0, 1.0),
         chance=describe(chances).mean,
         test=wilcoxon(accuracies, chances, "greater"),
         subjects=subjects,
+        note=note,
+        **dict(contents),
     )

@@ -18,6 +18,7 @@ Between = Literal[
     "visit",
     "station",
     "stage",
+    "stage_kind",
     "task",
     "n_symbols",
     "language_prior",
@@ -49,8 +50,7 @@ COLUMNS: dict[str, Any] = {
     **{name: F(f"session__{path}") for name, path in OF_A_SESSION.items()},
     **{name: F(name) for name in ("method", "stopping_rule", "mode", "n_symbols")},
     **{name: F(name) for name in ("language_prior", "simulated", "reanalysis")},
-    "paradigm": F("paradigm"),
-    "stage": F("run__stage"),
+    **{name: F(name) for name in ("paradigm", "stage", "stage_kind")},
     "word": F("target_text"),
     "task": Case(
         When(n_symbols=0, then=Value("oddball")),  # Only a plain oddball has nothing to spell.

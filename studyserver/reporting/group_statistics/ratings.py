@@ -1,7 +1,8 @@
 """Answers to scales and numbers, as one value for each subject."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from math import inf
 from statistics import fmean
 from typing import Any
 
@@ -9,13 +10,15 @@ from django.db.models import Case, F, Q, QuerySet, Value, When
 from pydantic import BaseModel, Field
 
 from p300.questionnaires.items import NumberItem, ScaleItem
-from p300.statistics.summary import Summary, describe
+from p300.statistics.summary import Summary
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.run_results.models import LeftOut
+from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.protocols.selectors import definition_parsed
 from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.questionnaires.selectors import questionnaire_parsed
-from studyserver.reporting.group_statistics.comparisons import Values
+from studyserver.reporting.group_statistics.comparisons import Sample, Samples
+from studyserver.reporting.group_statistics.contents import Contents, Makeup, Source
 from studyserver.reporting.group_statistics.factors import OF_A_SESSION, Key, Level, in_order
 from studyserver.reporting.group_statistics.queries import TableQuery
 from studyserver.reporting.group_statistics.scope import Omission, narrowed, omissions
@@ -27,15 +30,19 @@ ALWAYS_APART = ("simulated", "questionnaire", "questionnaire_version", "question
 _SIMULATED = Q(simulated=True) | Q(session__simulated=True)
 
 
-class Rating(BaseModel):
+class _Rating(BaseModel):
     group: dict[str, Level]
     rating: Summary = Field(description="Each subject's own answers are averaged first.")
     performance: list[Aggregate] = Field(description="Of the subjects who gave these ratings.")
 
 
+class Rating(Contents, _Rating):
+    """Its own counts of runs are 0, since a rating has none. See those of `performance`."""
+
+
 def rated(
     *, study: Study, query: TableQuery, by: Sequence[str], question: str | None = None
-) -> tuple[Values, list[Omission]]:
+) -> tuple[Samples, list[Omission]]:
     """Each subject's mean answer in each group, and the responses that are left out."""
     responses = _asked(study, query)
     reason = Case(
@@ -53,7 +60,9 @@ def rated(
             *("by_simulated", *columns),
         )
     )
-    questions, moments = _questions(study), _moments(study)
+    protocols = study.protocols.in_bulk()
+    questions, moments = _questions(study), _moments(protocols.values())
+    samples: Samples = {}
     factors = list(dict.fromkeys([*ALWAYS_APART, *by]))
     answers: dict[Key, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
@@ -68,14 +77,17 @@ def rated(
                 levels = facts | about
                 key = tuple((name, levels[name]) for name in factors)
                 answers[key][row["by_subject"]].append(answer)
-    values = {
-        key: {subject: fmean(given) for subject, given in sorted(answers[key].items())}
-        for key in sorted(answers, key=in_order)
-    }
-    return values, omissions(responses, reason, "session__subject", "responses")
+                if key not in samples:
+                    samples[key] = Sample({}, about["low"], about["high"], Makeup())
+                source = Source(protocols[row["session__protocol"]], row["paradigm"])
+                samples[key].makeup.entries.append((row["by_subject"], source, 0))
+    for key, given in answers.items():
+        samples[key].values.update((subject, fmean(given[subject])) for subject in sorted(given))
+    ordered = {key: samples[key] for key in sorted(samples, key=in_order)}
+    return ordered, omissions(responses, reason, "session__subject", "responses")
 
 
-def beside_performance(values: Values, groups: Groups, by: Sequence[str]) -> list[Rating]:
+def beside_performance(samples: Samples, groups: Groups, by: Sequence[str]) -> list[Rating]:
     """Pair each group's ratings with the performance of the subjects who gave them."""
 
     def shared(key: Key) -> tuple[Level, ...]:
@@ -85,25 +97,15 @@ def beside_performance(values: Values, groups: Groups, by: Sequence[str]) -> lis
     for key in groups:
         alike[shared(key)].append(key)
     ratings = []
-    for key, given in values.items():
+    for key, given in samples.items():
         performance = [
-            aggregate(other, pools)
+            aggregate(other, group)
             for other in alike[shared(key)]
-            if (pools := groups[other].among(given))
+            if (group := groups[other].among(given.values)).pools
         ]
-        summary = describe(given.values())
-        ratings.append(Rating(group=dict(key), rating=summary, performance=performance))
+        own = {"group": dict(key), "rating": given.summary(), "performance": performance}
+        ratings.append(Rating(**own, **dict(given.makeup.contents())))
     return ratings
-
-
-def scale_spans(study: Study) -> dict[tuple[Level, ...], float]:
-    """The length of each scale, by its questionnaire's name and version and its own name."""
-    return {
-        (one.name, one.version, item.name): item.high - item.low
-        for one in study.questionnaires.all()
-        for item in questionnaire_parsed(one).items
-        if isinstance(item, ScaleItem)
-    }
 
 
 def _asked(study: Study, query: TableQuery) -> QuerySet[Any]:
@@ -119,7 +121,13 @@ def _asked(study: Study, query: TableQuery) -> QuerySet[Any]:
 def _questions(study: Study) -> dict[int, list[dict[str, Any]]]:
     return {
         one.pk: [
-            {"questionnaire": one.name, "questionnaire_version": one.version, "question": item.name}
+            {
+                "questionnaire": one.name,
+                "questionnaire_version": one.version,
+                "question": item.name,
+                "low": -inf if item.low is None else item.low,
+                "high": inf if item.high is None else item.high,
+            }
             for item in questionnaire_parsed(one).items
             if isinstance(item, ScaleItem | NumberItem)
         ]
@@ -127,10 +135,10 @@ def _questions(study: Study) -> dict[int, list[dict[str, Any]]]:
     }
 
 
-def _moments(study: Study) -> dict[tuple[int, str], str]:
+def _moments(protocols: Iterable[ProtocolVersion]) -> dict[tuple[int, str], str]:
     """When each questionnaire is asked, by protocol and by the number of its placement."""
     return {
         (protocol.pk, str(number)): placement.when
-        for protocol in study.protocols.all()
+        for protocol in protocols
         for number, placement in enumerate(definition_parsed(protocol.definition).questionnaires, 1)
     }

@@ -14,6 +14,7 @@ from studyserver.pipeline.run_results.models import LeftOut, RunResult, SessionT
 from studyserver.pipeline.run_results.sums import BEST_FIGURE
 from studyserver.pipeline.run_results.tallies import tallies_answer
 from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import study_rules
 from studyserver.reporting.group_statistics.queries import TableQuery
 
 Unit = Literal["results", "runs", "responses"]
@@ -58,6 +59,13 @@ class Scope:
         for condition in self._conditions().values():
             results = results.exclude(condition)
         return results
+
+    def results(self) -> QuerySet[RunResult]:
+        """The counted results themselves."""
+        return self.counted(["run_id"])
+
+    def is_out_of_date(self) -> bool:
+        return self.results().filter(out_of_date=True).exists()
 
     def left_out(self) -> list[Omission]:
         """Count what is left out, by reason. Each result gets the first reason that holds."""
@@ -107,6 +115,7 @@ class Scope:
             When(state=StoredRun.State.DAMAGED, then=Value("damaged")),
             When(~Q(state=StoredRun.State.CHECKED), then=Value("unchecked")),
             When(stage_kind="practice", then=Value("practice")),
+            *(When(fits, then=Value(rule)) for rule, fits in study_rules().items()),
             default=Value(otherwise),
         )
         # Their ids are found first, which takes only indexes, and then their reasons.

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from studyserver.core.spreadsheet import csv_response
 from studyserver.reporting.group_statistics.comparisons import Chance, Comparison
+from studyserver.reporting.group_statistics.contents import Contents
 from studyserver.reporting.group_statistics.factors import level_name
 from studyserver.reporting.group_statistics.ratings import Rating
 from studyserver.reporting.group_statistics.selectors import Table
@@ -23,8 +24,8 @@ def table_csv(table: Table[Any], name: str) -> StreamingHttpResponse:
     if left_out and not rows:
         rows = [{}]  # An empty table must still say why it is empty.
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    cells = ([*map(row.get, columns), left_out] for row in rows)
-    return csv_response([*columns, "left_out"], cells, name)
+    cells = ([*map(row.get, columns), table.out_of_date, left_out] for row in rows)
+    return csv_response([*columns, "out_of_date", "left_out"], cells, name)
 
 
 def _rows(item: Aggregate | Comparison | Chance | Rating) -> Iterator[Row]:
@@ -35,9 +36,10 @@ def _rows(item: Aggregate | Comparison | Chance | Rating) -> Iterator[Row]:
         yield from (group | row for row in _tests(item))
     elif isinstance(item, Chance):
         whole = _flat(item.accuracy, "group_accuracy_") | _flat(item.test, "group_test_")
+        whole |= {"group_note": item.note} | _contents(item, "group_")
         yield from (group | dict(one) | whole for one in item.subjects)
     else:
-        rating = group | _flat(item.rating, "rating_")
+        rating = group | _flat(item.rating, "rating_") | {"rating_warning": item.warning}
         beside = [rating | _group(one) | _figures(one) for one in item.performance]
         yield from beside or [rating]
 
@@ -58,10 +60,13 @@ def _tests(item: Comparison) -> Iterator[Row]:
     dropped = {
         "dropped": "; ".join(f"{one.subject} lacks {', '.join(one.lacks)}" for one in item.dropped)
     }
+    warning = {
+        "warning": " ".join(f"{one.level}: {one.warning}" for one in item.levels if one.warning)
+    }
     if not item.pairs:
         yield {"test": "none", "note": item.note}
     if item.friedman:
-        yield {"test": "friedman"} | dict(item.friedman) | dropped
+        yield {"test": "friedman"} | dict(item.friedman) | dropped | warning
     for pair in item.pairs:
         first, second = levels[pair.first], levels[pair.second]
         yield {
@@ -72,7 +77,12 @@ def _tests(item: Comparison) -> Iterator[Row]:
             **_flat(second, "second_", skip="level"),
             **dict(pair),
             **dropped,
+            **warning,
         }
+
+
+def _contents(item: Contents, prefix: str) -> Row:
+    return _flat(Contents.model_validate(dict(item)), prefix)
 
 
 def _flat(model: BaseModel, prefix: str = "", skip: str = "") -> Row:
@@ -80,6 +90,8 @@ def _flat(model: BaseModel, prefix: str = "", skip: str = "") -> Row:
     for name, value in model:
         if isinstance(value, BaseModel):
             row |= _flat(value, f"{prefix}{name}_")
+        elif name == "pooled":
+            row[prefix + name] = " ".join(one.factor for one in value)
         elif name != skip:
             row[prefix + name] = value
     return row

@@ -1,33 +1,72 @@
 """Each subject's sums in each group, from stored tallies or from the results themselves."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
-from django.db.models import QuerySet, Sum
+from django.db.models import F, QuerySet, Sum
 
 from p300.statistics.pooling import SUMS, Pools
-from studyserver.pipeline.run_results.models import SessionTally
+from studyserver.pipeline.run_results.models import RunResult, SessionTally
 from studyserver.pipeline.run_results.sums import Row, grouped, results_summed
+from studyserver.planning.protocols.models import ProtocolVersion
+from studyserver.reporting.group_statistics.contents import Makeup, Source
 from studyserver.reporting.group_statistics.factors import COLUMNS, Key, Level, in_order
 
-Groups = dict[Key, Pools]
+_SOURCE = [F("session__protocol"), *map(F, Source._fields[1:])]
+_RUNS = list(SUMS).index("runs")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Each subject's sums, and where they are from."""
+
+    pools: Pools
+    makeup: Makeup
+
+    def among(self, subjects: Container[Any]) -> "Group":
+        return Group(self.pools.among(subjects), self.makeup.among(subjects))
+
+
+Groups = dict[Key, Group]
+PriorRanks = dict[tuple[Key, str], list[int]]
+"""By group and subject, the rank of each target in the language prior."""
 
 
 def results_pooled(rows: QuerySet[Any], factors: Sequence[str], unit: str = "subject") -> Groups:
     """Group results or tallies by the factors, and pool each group by `unit`, in order."""
     # The unit is first because it tells most rows apart, which spares a sort most comparisons.
     columns = [COLUMNS[name] for name in (unit, "n_symbols", *factors)]
+    middle, end = len(columns), len(columns) + len(_SOURCE)
     if rows.model is SessionTally:
-        summed = grouped(rows, columns, {name: Sum(name) for name in SUMS})
+        summed = grouped(rows, columns + _SOURCE, {name: Sum(name) for name in SUMS})
     else:
-        summed = results_summed(rows, columns)
+        summed = results_summed(rows, columns + _SOURCE)
+    protocols = ProtocolVersion.objects.in_bulk({row[middle] for row in summed})
+    source = cache(lambda facts: Source(protocols[facts[0]], *facts[1:]))
     found: dict[Row, list[Row]] = defaultdict(list)
-    end = len(columns)
     for row in summed:
-        found[row[2:end]].append(row[:2] + row[end:])
-    groups = {_key(factors, levels): Pools(own) for levels, own in found.items()}
+        found[row[2:middle]].append(row)
+    groups = {
+        _key(factors, levels): Group(
+            Pools([row[:2] + row[end:] for row in own]),
+            Makeup([(row[0], source(row[middle:end]), row[end + _RUNS]) for row in own]),
+        )
+        for levels, own in found.items()
+    }
     return {key: groups[key] for key in sorted(groups, key=in_order)}
+
+
+def prior_ranks_pooled(results: QuerySet[RunResult], factors: Sequence[str]) -> PriorRanks:
+    """Gather the ranks of the results that a language prior helped to decide."""
+    by = {f"by_{number}": COLUMNS[name] for number, name in enumerate(["subject", *factors])}
+    helped = results.exclude(language_prior="").exclude(accuracy=None).annotate(**by)
+    found: PriorRanks = defaultdict(list)
+    for ranks, subject, *levels in helped.values_list("prior_ranks", *by):
+        found[_key(factors, levels), subject] += ranks
+    return found
 
 
 def _key(factors: Sequence[str], levels: Sequence[Level]) -> Key:

@@ -6,9 +6,11 @@ from pydantic import BaseModel, Field, create_model
 
 from p300.language.spec import ITR_NOTE
 from p300.statistics.measures import MEASURES, BitRate, Measure, measure_fields
-from p300.statistics.pooling import Pools, rate_of_means
+from p300.statistics.pooling import rate_of_means
 from p300.statistics.summary import Summary, describe
+from studyserver.reporting.group_statistics.contents import Contents
 from studyserver.reporting.group_statistics.factors import Key, Level
+from studyserver.reporting.group_statistics.sums import Group
 
 _OF_MEANS = "Bits/min from the group's mean accuracy and mean {}."
 MIXED_SYMBOLS = (
@@ -40,12 +42,13 @@ _RATE_FIELDS: dict[str, Any] = {
 _RatesOfMeans: Any = create_model("RatesOfMeans", **_RATE_FIELDS)
 
 
-class Aggregate(_RatesOfMeans, _Summaries, _Group):
+class Aggregate(Contents, _RatesOfMeans, _Summaries, _Group):
     note: str
 
 
-def aggregate(key: Key, pools: Pools) -> Aggregate:
+def aggregate(key: Key, found: Group) -> Aggregate:
     """Summarise each measure over a group's subjects."""
+    pools = found.pools
     columns, sizes = pools.figures, pools.sizes
     group = dict(key)
     notes = [MIXED_SYMBOLS] * (len(sizes) > 1) + [ITR_NOTE] * bool(group.get("language_prior"))
@@ -62,6 +65,7 @@ def aggregate(key: Key, pools: Pools) -> Aggregate:
         n_selections=int(pools.total("n").sum()),
         n_symbols=sizes,
         note=" ".join(notes),
-        **{name: describe(values) for name, values in columns.items()},
+        **dict(found.makeup.contents()),
+        **{name: describe(columns[name], one.low, one.high) for name, one in MEASURES.items()},
         **{name: of_means(speed) for name, speed in _SPEEDS.items()},
     )

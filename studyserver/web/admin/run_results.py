@@ -70,7 +70,7 @@ class CountedFilter(admin.SimpleListFilter):
     parameter_name = "left_out"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("yes", "Pilots, excluded or repeated runs, and simulated runs in real studies")]
+        return [("yes", "Left out of their study, for any reason")]
 
     def choices(self, changelist: Any) -> Iterator[Any]:
         counted, *others = super().choices(changelist)

@@ -43,6 +43,7 @@ def aggregate_results(request: AnalystRequest, slug: str, query: Query[Aggregate
     """Mean, SD and 95% confidence interval over subjects, whose own runs are pooled first.
 
     Whatever `by` says, groups also differ in simulated, reanalysis, task, mode and language_prior.
+    An interval is cut off at the ends of its measure's range.
     """
     table = selectors.study_aggregates(study=_study(request, slug, query), query=query)
     return _reply(request, table, query, f"{slug}-aggregates")

@@ -53,3 +53,13 @@ def test_guessing_is_binomial_and_exact_over_different_numbers_of_symbols():
     binomial = stats.binomtest(3, 15, 1 / 36, alternative="greater").pvalue
     assert found == pytest.approx([binomial, 6 / 16, 1])
     assert mixed.chance() == pytest.approx((1 / 2 + 1 / 2 + 1 / 4) / 3)
+
+
+def test_an_interval_is_cut_only_at_the_end_that_passes_the_range():
+    values = [1.0, 1.0, 0.8, 0.933]
+    low, high = DescrStatsW(values, ddof=1).tconfint_mean()
+
+    found = describe(values, 0, 1)
+
+    assert high > 1
+    assert (found.ci_low, found.ci_high) == (pytest.approx(low), 1)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from p300.statistics.ranks import MAX_EXACT_PAIRS, friedman, holm, wilcoxon
+from p300.statistics.ranks import MAX_EXACT_PAIRS, MAX_PERMUTED_SUBJECTS, friedman, holm, wilcoxon
 
 TAILS = ["two-sided", "greater", "less"]
 
@@ -77,7 +77,7 @@ def test_friedman_agrees_with_ranks_worked_by_hand():
 
     chi_squared = (12 / (4 * 3 * 4) * (4.5**2 + 8.5**2 + 11**2) - 48) / (1 - 6 / (4 * 24))
     assert test.chi_squared == pytest.approx(chi_squared)
-    assert test.p == pytest.approx(np.exp(-chi_squared / 2))
+    assert test.p_chi_squared == pytest.approx(np.exp(-chi_squared / 2))
     assert test.kendall_w == pytest.approx(chi_squared / 8)
 
 
@@ -86,3 +86,68 @@ def test_holm_agrees_with_statsmodels_and_counts_an_untested_pair():
 
     assert holm(p_values) == pytest.approx(multipletests(p_values, method="holm")[1])
     assert holm([0.01, None]) == [0.02, None]
+
+
+def by_scipys_permutations(table, n_resamples):
+    def unevenness(*conditions, axis):
+        ranks = stats.rankdata(np.stack(conditions), axis=0)
+        return (ranks.sum(axis=axis) ** 2).sum(axis=0)
+
+    options = {"permutation_type": "samples", "alternative": "greater", "rng": 1}
+    return stats.permutation_test(table, unevenness, n_resamples=n_resamples, **options).pvalue
+
+
+@pytest.mark.parametrize("shape", [(3, 2), (3, 5), (4, 3), (5, 2)])
+@pytest.mark.parametrize("n_values", [3, 1000], ids=["ties", "no ties"])
+def test_friedmans_exact_p_agrees_with_trying_every_order(shape, n_values):
+    table = np.random.default_rng(3).integers(n_values, size=shape)
+
+    test = friedman(table)
+
+    assert (test.p, test.p_method) == (
+        pytest.approx(by_scipys_permutations(table, np.inf)),
+        "exact",
+    )
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "critical"),
+    [(3, 4, 6.5), (3, 6, 7.0), (3, 9, 6.222), (4, 4, 7.8), (4, 6, 7.6), (5, 3, 8.533)],
+)
+def test_friedmans_p_falls_below_5_per_cent_at_the_tabulated_critical_value(k, n, critical):
+    """Three conditions and six subjects need 7.0, where chi-squared would settle for 5.99."""
+    rng = np.random.default_rng(4)
+    tables = rng.normal(size=(4000, k, n)) + np.linspace(0, 1.5, k)[:, None]
+    sums = stats.rankdata(tables, axis=1).sum(axis=2)
+    statistics = 12 / (n * k * (k + 1)) * (sums**2).sum(axis=1) - 3 * n * (k + 1)
+    at = np.abs(statistics - critical).argmin()
+    below = np.where(statistics < critical - 0.01, statistics, 0).argmax()
+
+    first, last = friedman(tables[at]), friedman(tables[below])
+
+    assert first.chi_squared == pytest.approx(critical, abs=0.001)
+    assert first.p <= 0.05 < last.p
+
+
+def test_a_larger_table_is_permuted_alike_in_whatever_order_it_comes():
+    table = np.random.default_rng(5).integers(5, size=(8, 8))
+
+    test = friedman(table)
+
+    assert test.p_method == "permutation"
+    assert test.p == pytest.approx(by_scipys_permutations(table, 20_000), abs=0.02)
+    assert friedman(table[::-1, ::-1]).p == test.p
+
+
+def test_only_subjects_whose_values_differ_count_towards_friedmans_approximation():
+    table = np.random.default_rng(6).normal(size=(3, MAX_PERMUTED_SUBJECTS + 1))
+    large = friedman(table)
+    table[:, 3:], table[:, :3] = 1.0, [[1], [2], [3]]
+
+    assert (large.p, large.p_method) == (
+        pytest.approx(
+            stats.friedmanchisquare(*np.random.default_rng(6).normal(size=table.shape)).pvalue
+        ),
+        "chi-squared",
+    )
+    assert friedman(table).p == pytest.approx(1 / 36)

@@ -46,7 +46,19 @@ class Item(BaseModel):
         return value or None
 
 
-LeftOut = Literal["pilot", "simulated", "excluded", "duplicate", "repeated", "erased"] | None
+LeftOut = (
+    Literal[
+        "pilot",
+        "simulated",
+        "excluded",
+        "duplicate",
+        "repeated",
+        "badly-timed",
+        "interrupted",
+        "erased",
+    ]
+    | None
+)
 LEFT_OUT = "Why it does not count in the study. Null if it does."
 OUT_OF_DATE = "Something that it was made from has changed, and it is being made again."
 SIMULATED = "Simulated data says nothing about people."

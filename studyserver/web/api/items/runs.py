@@ -15,6 +15,8 @@ _MODEL_COLUMNS = {
     "model_version": "model__version",
     "model_sha256": "model__sha256",
 }
+_BADLY_TIMED = "Whether the run's timing check found a problem."
+_REPLAY_DIFFERS = "Whether a replay of the run differs from what the station logged."
 _OF_RESULT = ResultFilter.LOOKUPS | {
     "position": "run__position",
     "language_prior": "language_prior",
@@ -66,7 +68,6 @@ class RunFigures(_Measures, _Spelling):
         **_MODEL_COLUMNS,
         "source": "run__session__source",
         "run_sha256": "run__sha256",
-        "badly_timed": "run__badly_timed",
         "replay_max_difference": "run__replay_max_difference",
         "replay_same_symbols": "run__replay_same_symbols",
         "model": None,
@@ -74,7 +75,7 @@ class RunFigures(_Measures, _Spelling):
     }
 
     itr_note: str | None = Field(description="Why a language prior inflates the ITR.")
-    badly_timed: bool = Field(description="Whether the run's timing check found a problem.")
+    badly_timed: bool = Field(description=_BADLY_TIMED)
     settings: dict[str, Any]
     model: ModelSummary | None
     model_hashes: list[str]
@@ -82,6 +83,7 @@ class RunFigures(_Measures, _Spelling):
     replay_max_difference: float | None
     replay_same_symbols: bool | None
     software_version: str
+    replay_differs: bool = Field(description=_REPLAY_DIFFERS)
 
     @classmethod
     def read_batch(cls, rows: list[Row]) -> Iterator[Self]:
@@ -121,3 +123,5 @@ class SelectionOutcome(OfResult):
     confidence: float | None
     flashing_s: float = Field(description="The time of the flashes that the decision used.")
     total_s: float = Field(description="With the pauses.")
+    badly_timed: bool = Field(description=_BADLY_TIMED)
+    replay_differs: bool = Field(description=_REPLAY_DIFFERS)

@@ -8,6 +8,7 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from studyserver.pipeline.jobs.models import PENDING, Job
+from studyserver.pipeline.runs.selectors import runs_ruled_out
 from studyserver.pipeline.session_analyses.selectors import session_analyses
 from studyserver.planning.sessions.models import Session
 from studyserver.web.site.parts import lines
@@ -61,6 +62,9 @@ def _left_out(session: Session) -> list[tuple[str, str]]:
     excluded = session.runs.exclude(excluded_reason="").order_by("position")
     if reasons := [f"run {run.position} ({run.excluded_reason})" for run in excluded]:
         facts.append(("Excluded", "; ".join(reasons)))
+    ruled_out = runs_ruled_out(session.runs.all()).items()
+    if rules := [f"run {run.position} ({rule.replace('-', ' ')})" for run, rule in ruled_out]:
+        facts.append(("Left out by the study's rules", "; ".join(rules)))
     return facts
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from urllib.parse import urlencode
 
-from p300.statistics.pooling import Pools
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
@@ -12,7 +12,7 @@ from studyserver.pipeline.runs.selectors import runs_counted
 from studyserver.reporting.group_statistics.factors import Key, heading, with_splits
 from studyserver.reporting.group_statistics.queries import TableQuery
 from studyserver.reporting.group_statistics.scope import study_scope
-from studyserver.reporting.group_statistics.sums import results_pooled
+from studyserver.reporting.group_statistics.sums import Group, results_pooled
 from studyserver.reporting.group_statistics.tables import Aggregate, aggregate
 
 _FACTORS = with_splits(["protocol", "paradigm"])
@@ -31,7 +31,7 @@ class Pooled:
 @dataclass(frozen=True)
 class Series:
     key: Key
-    pools: Pools
+    group: Group
 
     @property
     def condition(self) -> dict[str, Any]:
@@ -39,15 +39,27 @@ class Series:
 
     @cached_property
     def units(self) -> list[Pooled]:
-        accuracies, rates = self.pools.measured("accuracy"), self.pools.measured("itr_experimental")
+        pools = self.group.pools
+        accuracies, rates = pools.measured("accuracy"), pools.measured("itr_experimental")
         return [
             Pooled(unit, int(n), accuracies.get(unit, 0.0), rates.get(unit))
-            for unit, n in zip(self.pools, self.pools.total("n").tolist(), strict=True)
+            for unit, n in zip(pools, pools.total("n").tolist(), strict=True)
         ]
 
     @cached_property
     def _means(self) -> Aggregate:
-        return aggregate(self.key, self.pools)
+        return aggregate(self.key, self.group)
+
+    @property
+    def warning(self) -> str:
+        return self._means.warning
+
+    @property
+    def split(self) -> str:
+        """The query of the Results page that takes apart what this pools, if it pools anything."""
+        if not (factors := [one.factor for one in self._means.pooled]):
+            return ""
+        return urlencode({"split": ["protocol", *factors], "calibration": "on"}, doseq=True)
 
     @property
     def accuracy(self) -> float | None:
@@ -79,7 +91,7 @@ def study_performance(study: Study) -> list[Series]:
     query = TableQuery.model_validate({"calibration": True})
     results = study_scope(study=study, query=query).counted()
     groups = results_pooled(results.filter(best_figure="accuracy"), _FACTORS)
-    return [Series(key, pools) for key, pools in groups.items()]
+    return [Series(*group) for group in groups.items()]
 
 
 def visits_performance(**sessions: object) -> list[Series]:

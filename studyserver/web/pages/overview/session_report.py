@@ -7,7 +7,7 @@ from p300.analysis.session import Analyses
 from p300.recordings.plain import TARGET
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
-from studyserver.pipeline.runs.selectors import runs_counted
+from studyserver.pipeline.runs.selectors import runs_counted, runs_ruled_out
 from studyserver.pipeline.session_analyses.selectors import session_analyses
 from studyserver.pipeline.trained_models.selectors import can_retrain
 from studyserver.planning.sessions.models import Session
@@ -29,6 +29,7 @@ class RunRow:
     run: StoredRun
     results: list[RunResult]
     counts: bool
+    ruled_out: bool
 
     @property
     def problems(self) -> list[str]:
@@ -55,11 +56,13 @@ def session_report(session: Session) -> dict[str, Any]:
     plan = session_plan(session)
     order = list(dict.fromkeys(planned.paradigm_name for planned in plan))
     counted = set(runs_counted(session.runs.all()).values_list("pk", flat=True))
+    ruled_out = runs_ruled_out(session.runs.all())
     rows = [
         RunRow(
             run,
             sorted(run.results.all(), key=lambda one: one.mode, reverse=True),
             run.pk in counted,
+            run in ruled_out,
         )
         for run in session.runs.prefetch_related("results").order_by("position", "opened_at")
     ]

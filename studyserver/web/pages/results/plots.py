@@ -18,7 +18,6 @@ class Strip:
     dots: list[tuple[str, str]]
     mean: str
     interval: tuple[str, str] | None
-    too_wide: bool
 
 
 def scale_top(values: Iterable[float]) -> float:
@@ -26,12 +25,6 @@ def scale_top(values: Iterable[float]) -> float:
     highest = max(values, default=0.0) or 1.0
     step = 10.0 ** floor(log10(highest))
     return ceil(highest / step) * step
-
-
-def wider_than(summary: Summary, span: float) -> bool:
-    """Whether the interval is longer than the whole scale, as that of two subjects often is."""
-    low, high = summary.ci_low, summary.ci_high
-    return low is not None and high is not None and high - low > span
 
 
 def strip(values: Iterable[float], summary: Summary, top: float) -> Strip:
@@ -45,5 +38,4 @@ def strip(values: Iterable[float], summary: Summary, top: float) -> Strip:
         dots=[(f"{x:g}", f"{y:g}") for x, count in stacks.items() for y in _ROWS[:count]],
         mean=place(summary.mean or 0.0),
         interval=None if low is None or high is None else (place(low), place(high)),
-        too_wide=wider_than(summary, top),
     )

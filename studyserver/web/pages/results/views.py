@@ -1,5 +1,6 @@
 """The Results tab: the API's tables, for someone who writes no code."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import Any, get_args
 
@@ -12,18 +13,19 @@ from studyserver.access.audit.services import audit_record
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.run_results.filters import ParadigmFilter
 from studyserver.reporting.group_statistics import selectors
-from studyserver.reporting.group_statistics.comparisons import against_chance, compare, measured
+from studyserver.reporting.group_statistics.comparisons import compare, measured
+from studyserver.reporting.group_statistics.contents import Contents
 from studyserver.reporting.group_statistics.queries import (
     AggregateQuery,
     ComparisonQuery,
     RatingFactor,
     RatingQuery,
 )
-from studyserver.reporting.group_statistics.ratings import beside_performance, rated, scale_spans
+from studyserver.reporting.group_statistics.ratings import beside_performance, rated
 from studyserver.reporting.group_statistics.sheets import table_csv
 from studyserver.reporting.group_statistics.tables import aggregate
 from studyserver.web.pages.results.forms import FACTOR_NAMES, MEASURE_NAMES, ResultsForm
-from studyserver.web.pages.results.plots import scale_top, strip, wider_than
+from studyserver.web.pages.results.plots import scale_top, strip
 from studyserver.web.site.access import EVERYONE, Member, study_page
 from studyserver.web.site.pages import page, paged
 
@@ -52,23 +54,24 @@ def results(request: HttpRequest, member: Member) -> HttpResponseBase:
 def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, Any]:
     """Build the page's figures, tests and plot from one reading of the database."""
     query, measure = AggregateQuery(by=form.factors, **form.filters), form.chosen_measure
-    groups, left_out = selectors.study_groups(study=study, query=query, by=query.by)
-    values = measured(groups, measure)
+    read = selectors.study_reading(study=study, query=query, by=query.by)
+    groups, samples = read.groups, measured(read.groups, measure)
     top = MEASURES[measure].high
     if top == inf:
-        top = scale_top(max(one.values()) for one in values.values())
-    listed = paged(request, list(values))
+        top = scale_top(max(one.values.values()) for one in samples.values())
+    listed = paged(request, list(samples))
     figures = []
     for key in listed:
         means = aggregate(key, groups[key])
         summary, of_means = getattr(means, measure), getattr(means, f"{measure}_of_means", None)
-        figures.append((means, summary, of_means, strip(values[key].values(), summary, top)))
+        dots = strip(samples[key].values.values(), summary, top)
+        figures.append((means, summary, of_means, dots))
     between, obstacle = form.factors[0], _why_no_tests(form)
-    comparisons = [] if obstacle else compare(values, between, alternative=form.chosen_tails)
+    comparisons = [] if obstacle else compare(samples, between, alternative=form.chosen_tails)
     ratings = _ratings(study, form)
     return ratings | {
         "factors": form.factors,
-        "factor_names": " and ".join(FACTOR_NAMES[name].lower() for name in form.factors),
+        "factor_names": _in_words(form.factors),
         "measure": measure,
         "measure_name": MEASURE_NAMES[measure],
         "is_bit_rate": isinstance(MEASURES[measure].pooling, BitRate),
@@ -81,34 +84,52 @@ def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, 
         "tails": form.chosen_tails,
         "comparisons": comparisons[:COMPARISONS_SHOWN],
         "n_comparisons": len(comparisons),
-        "chances": against_chance({key: groups[key] for key in listed}),
-        "left_out": left_out + ratings["unrated"],
+        "chances": read.chances(listed),
+        "left_out": read.scope.left_out() + ratings["unrated"],
+        **_remedies(form, [means for means, *_ in figures] + ratings["ratings"]),
+    }
+
+
+def _remedies(form: ResultsForm, shown: list[Contents]) -> dict[str, Any]:
+    """What the page offers for figures that pool unlike conditions or include doubtful runs."""
+    split = form.cleaned_data["split"]
+    pooled = dict.fromkeys(mixture.factor for one in shown for mixture in one.pooled)
+    return {
+        "splits": [(FACTOR_NAMES[name].lower(), [*split, name]) for name in pooled],
+        "split_by": _in_words(split),
+        "doubtful": any(
+            one.n_badly_timed or one.n_replay_differs or one.n_interrupted for one in shown
+        ),
     }
 
 
 def _ratings(study: Study, form: ResultsForm) -> dict[str, Any]:
     query = _rating_query(form)
-    values, unrated = rated(study=study, query=query, by=query.by)
-    groups = selectors.study_groups(study=study, query=query, by=query.by)[0] if values else {}
-    comparisons = compare(values, query.by[0], alternative=form.chosen_tails)
-    spans, ratings = scale_spans(study), []
-    for one in beside_performance(values, groups, query.by):
-        scale = (one.group[name] for name in ("questionnaire", "questionnaire_version", "question"))
-        ratings.append((one, wider_than(one.rating, spans.get(tuple(scale), inf))))
+    samples, unrated = rated(study=study, query=query, by=query.by)
+    groups = (
+        selectors.study_reading(study=study, query=query, by=query.by).groups if samples else {}
+    )
+    comparisons = compare(samples, query.by[0], alternative=form.chosen_tails)
     return {
-        "rated": values,
+        "rated": samples,
         "unrated": unrated,
         "rating_factors": query.by,
-        "ratings": ratings,
+        "rating_factor_names": _in_words(query.by),
+        "ratings": beside_performance(samples, groups, query.by),
         "rating_comparisons": [one for one in comparisons if one.pairs],
     }
 
 
+def _in_words(factors: Sequence[str]) -> str:
+    return " and ".join(FACTOR_NAMES[name].lower() for name in factors)
+
+
 def _rating_query(form: ResultsForm) -> RatingQuery:
     """The query for ratings: grouped as the page is if possible, and otherwise by paradigm."""
-    first = form.factors[0]
-    follows = first in get_args(RatingFactor) and first != "subject"
-    return RatingQuery(by=[first if follows else "paradigm"], **form.filters)
+    usable = set(get_args(RatingFactor)) - {"subject"}
+    first, *others = form.factors
+    by = [first if first in usable else "paradigm", *(name for name in others if name in usable)]
+    return RatingQuery(by=list(dict.fromkeys(by)), **form.filters)
 
 
 def _why_no_tests(form: ResultsForm) -> str:
@@ -135,7 +156,8 @@ def _download(study: Study, form: ResultsForm, name: str) -> selectors.Table[Any
         test |= form.filters | {"between": between, "by": by, "measure": form.chosen_measure}
     elif name == "rating-comparisons":
         test |= query.model_dump(include=set(ParadigmFilter.model_fields))
-        test |= {"between": _rating_query(form).by[0], "measure": "rating"}
+        between, *by = _rating_query(form).by
+        test |= {"between": between, "by": by, "measure": "rating"}
     else:
         raise Http404("There is no such table.")
     return selectors.study_comparisons(study=study, query=ComparisonQuery(**test))

@@ -6,12 +6,13 @@ from django.utils.text import slugify
 from studyserver.access.studies.models import Study
 
 MAX_SLUG = 50
+RULES = ("leave_out_badly_timed", "leave_out_interrupted")
 
 
 class SettingsForm(forms.ModelForm[Study]):
     class Meta:
         model = Study
-        fields = ["title", "description", "time_zone", "simulated"]
+        fields = ["title", "description", "time_zone", "simulated", *RULES]
         widgets = {"description": forms.Textarea({"rows": 3})}
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -20,6 +21,16 @@ class SettingsForm(forms.ModelForm[Study]):
         if self.instance.pk and self.instance.results.exists():
             self.fields["simulated"].disabled = True
             self.fields["simulated"].help_text = "This is fixed, now that the study has results."
+
+    def changes(self) -> str:
+        """Name the changed fields, and give each tick's old and new value."""
+        return ", ".join(map(self._change, self.changed_data)) or "nothing"
+
+    def _change(self, name: str) -> str:
+        label = str(self.fields[name].label).lower()
+        if not isinstance(new := self.cleaned_data[name], bool):
+            return label
+        return f"{label} from {'off to on' if new else 'on to off'}"
 
 
 class NewStudyForm(SettingsForm):

@@ -11,7 +11,8 @@ from studyserver.access.staff.models import Role
 from studyserver.access.staff.services import member_add
 from studyserver.access.studies.models import Study
 from studyserver.access.studies.services import study_create
-from studyserver.web.pages.studies.forms import NewStudyForm, SettingsForm
+from studyserver.pipeline.actions.curation import study_rules_apply
+from studyserver.web.pages.studies.forms import RULES, NewStudyForm, SettingsForm
 from studyserver.web.site.access import COORDINATORS, Member, study_page
 from studyserver.web.site.pages import done, page
 
@@ -37,6 +38,9 @@ def study_settings(request: HttpRequest, member: Member) -> HttpResponse:
     form = SettingsForm(request.POST or None, instance=Study.objects.get(pk=member.study.pk))
     if not form.is_valid():
         return page(request, member, "study/form.html", title="Settings", tab="settings", form=form)
-    form.save()
-    changes = ", ".join(name.replace("_", " ") for name in form.changed_data) or "nothing"
-    return done(request, member, f"Saved the study's settings. Changed: {changes}.", "settings")
+    with transaction.atomic():
+        study = form.save()
+        if set(RULES) & set(form.changed_data):
+            study_rules_apply(study=study)
+        what = f"Saved the study's settings. Changed: {form.changes()}."
+        return done(request, member, what, "settings")

@@ -15,6 +15,7 @@ from studyserver.planning.protocols.services import protocol_create
 from studyserver.planning.questionnaires.services import questionnaire_create
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.stations.services import station_create
+from studyserver.reporting.group_statistics import scope
 from tests.support.questionnaires import placed
 from tests.support.run_files import small_protocol
 from tests.support.server import bearer
@@ -92,6 +93,11 @@ class Ledger:
     def left_out(self, table, **query):
         omissions = self.get(table, **query).json()["left_out"]
         return {(one["reason"], one["unit"]): one["count"] for one in omissions}
+
+
+def without_tallies(monkeypatch):
+    """Have tables read the results themselves."""
+    monkeypatch.setattr(scope, "tallies_answer", lambda *_: False)
 
 
 @pytest.fixture

@@ -57,9 +57,8 @@ def test_each_subject_counts_once_and_the_overview_agrees(ledger):
 
     (found,) = ledger.items("aggregates", by="protocol,paradigm")
 
-    reach = 12.706205 * 0.2  # Student's t for one degree of freedom, by the standard error.
     assert found["accuracy"] == pytest.approx(
-        {"n": 2, "mean": 0.7, "sd": 0.08**0.5, "ci_low": 0.7 - reach, "ci_high": 0.7 + reach}
+        {"n": 2, "mean": 0.7, "sd": 0.08**0.5, "ci_low": 0, "ci_high": 1}
     )
     assert (found["auc"]["n"], found["auc"]["mean"]) == (1, pytest.approx(0.85))
     (series,) = study_performance(ledger.study)
@@ -128,7 +127,7 @@ def test_every_reply_says_what_was_left_out_and_why(ledger):
     assert row["accuracy_mean"] == "0.8"
     assert row["left_out"].split("; ") == [f"{why}: 1 {unit}" for why, unit in expected]
     assert csv_rows(ledger.get("aggregates", subject="pilot", format="csv")) == [
-        {"left_out": "pilot: 1 results"}
+        {"out_of_date": "FALSE", "left_out": "pilot: 1 results"}
     ]
     tasks = [one["group"]["task"] for one in ledger.items("aggregates", calibration=True)]
     assert tasks == ["cued", "calibration"]

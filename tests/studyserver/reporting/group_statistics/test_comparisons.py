@@ -124,3 +124,21 @@ def test_a_questionnaires_own_page_keeps_before_and_after_apart(ledger):
     (_, fatigue), _ = ratings_by_paradigm(ledger.study.questionnaires.get())
 
     assert {one.when: one.mean for one in fatigue} == {"before-session": 2, "after-session": 8}
+
+
+def test_chance_allows_for_how_easy_a_language_prior_made_each_target(ledger):
+    helped = {"language_prior": "en", "n_selections": 2}
+    for ranks in ([1, 2], [5, 1]):
+        ledger.add("S1", 1.0, prior_ranks=ranks, **helped)
+    ledger.add("S1", 1.0, n_selections=2)
+
+    plain, found = ledger.items("comparisons/chance")
+
+    assert plain["chance"] == pytest.approx(1 / 36)
+    assert (found["chance"], found["subjects"][0]["p"]) == pytest.approx((2.7 / 4, 1 / 10))
+    assert found["note"] == ""
+
+    ledger.add("S2", 1.0, **helped)
+    _, waiting = ledger.items("comparisons/chance")
+    assert waiting["subjects"][1]["p"] == 1
+    assert "computed again" in waiting["note"]

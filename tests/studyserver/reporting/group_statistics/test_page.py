@@ -82,14 +82,30 @@ def test_more_subjects_cost_no_more_queries(ledger, analyst):
     assert queries() == before
 
 
-def test_an_interval_wider_than_the_scale_is_put_in_words_on_the_page_alone(ledger):
+def test_every_interval_stays_within_the_range_of_its_measure_or_scale(ledger):
     for code, accuracy, fatigue in (("S1", 0.4, 2), ("S2", 1.0, 8)):
-        ledger.add(code, accuracy)
-        ledger.rate(code, "nine", fatigue)
-    study_recount(study=ledger.study)
+        for paradigm in ("nine", "wide"):
+            ledger.add(ledger.run(code, paradigm=paradigm), accuracy, 9 * accuracy, auc=accuracy)
+            ledger.rate(code, paradigm, fatigue)
 
+    def ends(summary):
+        return summary["ci_low"], summary["ci_high"]
+
+    def first(table, **query):
+        return ledger.items(table, **query)[0]
+
+    means, asked = first("aggregates"), {"between": "paradigm"}
+    assert ends(means["accuracy"]) == ends(means["auc"]) == ends(means["step_accuracy"]) == (0, 1)
+    assert ends(means["symbols_per_minute_theoretical"]) == (
+        0,
+        pytest.approx(6.3 + 12.7062 * 2.7, 1e-5),
+    )
+    assert means["itr_experimental"]["ci_low"] == 0
+    assert ends(first("comparisons", **asked)["levels"][0]) == (0, 1)
+    assert ends(first("comparisons/chance")["accuracy"]) == (0, 1)
+    assert ends(first("ratings", question="fatigue")["rating"]) == (1, 10)
+    rated = first("comparisons", measure="rating", question="fatigue", **asked)
+    assert ends(rated["levels"][0]) == (1, 10)
     html = Staff(ledger.study, "analyst").read("results")
-
-    assert html.count("Wider than the scale") == 2
-    assert "451.2%" not in html
-    assert ledger.items("aggregates")[0]["accuracy"]["ci_high"] == pytest.approx(4.51, abs=0.01)
+    assert "0.0% to 100.0%" in html
+    assert "1.00 to 10.00" in html

@@ -75,7 +75,9 @@ def test_fazel_rezais_paradigms_differ_by_friedmans_test(fazel_rezai):
     tenths = [[round(10 * (row[at] + row[at + 1])) for row in TABLE_2] for at in (0, 2, 4, 6)]
     expected = stats.friedmanchisquare(*tenths)
     assert found["friedman"]["chi_squared"] == pytest.approx(expected.statistic)
-    assert found["friedman"]["p"] == pytest.approx(expected.pvalue)
+    assert found["friedman"]["p_chi_squared"] == pytest.approx(expected.pvalue)
+    assert found["friedman"]["p_method"] == "exact"
+    assert found["friedman"]["p"] < expected.pvalue
     pairs = {(one["first"], one["second"]): one for one in found["pairs"]}
     assert len(pairs) == 6
     assert (pairs["RB1", "SC"]["p"], pairs["RB1", "SC"]["p_holm"]) == (2 / 64, 6 * 2 / 64)

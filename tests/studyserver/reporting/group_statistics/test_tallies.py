@@ -9,6 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from studyserver.pipeline.run_results.counting import study_recount
 from studyserver.reporting.group_statistics.queries import AggregateQuery
 from studyserver.reporting.group_statistics.selectors import study_aggregates
+from tests.studyserver.reporting.group_statistics.conftest import without_tallies
 
 WITH_A_GAP = {"target_text": "A·", "selections": [{"target": "A"}, {"target": None}]}
 
@@ -22,6 +23,8 @@ def mixed(ledger):
             visit=rng.choice([1, 2]),
             paradigm=rng.choice(["nine", "wide"]),
             stage_kind=rng.choice(["calibration", "free-spelling", *["copy-spelling"] * 4]),
+            badly_timed=rng.random() < 0.2,
+            outcome=rng.choice(["interrupted", *["complete"] * 4]),
             excluded_reason="Sneezed" * (rng.random() < 0.1),
         )
         ledger.add(
@@ -53,10 +56,10 @@ def leaves(value):
         ("comparisons", {"between": "paradigm", "measure": "itr_experimental"}),
     ],
 )
-def test_tallies_give_what_the_results_give(mixed, table, query):
-    """Every run is complete, so that filter changes only where the figures are read from."""
+def test_tallies_give_what_the_results_give(mixed, monkeypatch, table, query):
     stored = mixed.get(table, **query).json()
-    plain = mixed.get(table, outcome="complete", **query).json()
+    without_tallies(monkeypatch)
+    plain = mixed.get(table, **query).json()
 
     assert stored["items"]
     assert stored["items"][0]["group"]["simulated"] is False
@@ -64,9 +67,16 @@ def test_tallies_give_what_the_results_give(mixed, table, query):
     assert leaves(stored) == pytest.approx(leaves(plain))
 
 
-@pytest.mark.parametrize(("query", "reads"), [({}, False), ({"outcome": "complete"}, True)])
+@pytest.mark.parametrize(
+    ("query", "reads"),
+    [
+        ({}, False),
+        ({"outcome": "complete", "badly_timed": False, "stage": "test"}, False),
+        ({"word": "A"}, True),
+    ],
+)
 def test_figures_of_results_are_read_only_when_tallies_cannot_answer(ledger, query, reads):
     with CaptureQueriesContext(connection) as queries:
         study_aggregates(study=ledger.study, query=AggregateQuery(by=["paradigm"], **query))
 
-    assert any('"accuracy"' in one["sql"] for one in queries) is reads
+    assert any("SUM(" in one["sql"] and '"accuracy"' in one["sql"] for one in queries) is reads

@@ -5,7 +5,7 @@ import pytest
 from p300.analysis.figures import RunFigures
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.run_results.services import result_store
-from tests.studyserver.reporting.group_statistics.conftest import csv_rows
+from tests.studyserver.reporting.group_statistics.conftest import csv_rows, without_tallies
 from tests.support.staff import Staff
 
 
@@ -32,10 +32,12 @@ def test_runs_have_it_in_json_in_csv_and_in_the_schema(spelled, client):
     assert schemas["RunFigures"]["properties"]["cycles"]["description"].startswith("The mean")
 
 
-@pytest.mark.parametrize("query", [{}, {"outcome": "complete"}], ids=["tallies", "results"])
-def test_it_is_pooled_by_its_rule(spelled, query):
-    (group,) = spelled.items("aggregates", **query)
-    (row,) = csv_rows(spelled.get("aggregates", format="csv", **query))
+@pytest.mark.parametrize("tallied", [True, False], ids=["tallies", "results"])
+def test_it_is_pooled_by_its_rule(spelled, monkeypatch, tallied):
+    if not tallied:
+        without_tallies(monkeypatch)
+    (group,) = spelled.items("aggregates")
+    (row,) = csv_rows(spelled.get("aggregates", format="csv"))
 
     assert (group["cycles"]["n"], group["cycles"]["mean"], float(row["cycles_mean"])) == (2, 7, 7)
 

@@ -119,15 +119,21 @@ def test_workers_that_store_into_one_session_at_once_leave_true_counts(started):
 
 
 def test_the_migrations_fill_in_what_the_services_do(started, run):
+    flags = {"badly_timed": True, "outcome": "interrupted"}
+    spell(checked_run(started, 2, stage="late", replay_agrees=False, **flags), "A")
     SessionCount.objects.all().delete()
     SessionTally.objects.all().delete()
-    RunResult.everything.update(paradigm="", stage_kind="")
+    RunResult.everything.update(
+        paradigm="", stage_kind="", stage="", outcome="", badly_timed=False, replay_differs=False
+    )
 
     for name in (
         "0007_fill_session_counts",
         "0009_fill_facts_of_the_run",
         "0012_fill_session_tallies",
+        "0017_fill_what_a_mean_includes",
     ):
         importlib.import_module(f"{MIGRATIONS}.{name}").fill(apps, None)
 
-    assert counts(started) == counts(started, paradigm="nine", stage_kind="test") == (2, 5)
+    assert counts(started) == counts(started, paradigm="nine", stage_kind="test") == (3, 6)
+    assert counts(started, stage="late", replay_differs=True, **flags) == (1, 1)

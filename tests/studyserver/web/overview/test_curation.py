@@ -104,3 +104,25 @@ def test_a_run_excluded_during_training_is_in_no_model(lab, queue, monkeypatch):
 
     assert not StoredModel.objects.exists()
     assert not RunResult.objects.exists()
+
+
+def test_a_rule_reaches_the_analyses_spares_the_model_and_can_be_undone(spelled, staff, queue):
+    late = spelled.session.runs.filter(position__in=[CALIBRATION, spelled.copy.position])
+    late.update(badly_timed=True)
+    model, usual = in_use(), {"title": "Study", "time_zone": "UTC"}
+
+    def figures():
+        queue.work()
+        runs = [(one["run_id"], one["auc"]) for one in spelled.results().json()["items"]]
+        return runs, spelled.session.analyses.get().run_hashes
+
+    first = figures()
+    staff.submit("settings", **usual, leave_out_badly_timed="on")
+    runs, analysed = figures()
+
+    kept = spelled.session.runs.get(position=LAST_CALIBRATION)
+    assert ([run_id for run_id, _ in runs], analysed) == ([str(kept.pk)], [kept.sha256])
+    assert in_use() == model
+
+    staff.submit("settings", **usual)
+    assert figures() == first

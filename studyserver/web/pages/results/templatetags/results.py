@@ -41,4 +41,6 @@ def above_chance(chance: Chance) -> int:
 def _named(factor: str, level: Level) -> str:
     if factor in ("visit", "reanalysis") and level is not None:
         return f"{factor} {level}"
+    if factor == "protocol_version":
+        return f"version {level}"
     return level_name(factor, level) or f"no {factor}"
