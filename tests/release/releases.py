@@ -19,6 +19,18 @@ class Release:
     corrected: dict[str, str] = field(default_factory=dict)
 
 
+_CUT_INTERVALS = dict.fromkeys(
+    (
+        "aggregates.items.*.ci_*",
+        "comparisons.items.levels.ci_*",
+        "comparisons/chance.items.accuracy.ci_*",
+        "ratings.items.*.ci_*",
+    ),
+    "An interval is cut off at the ends of its measure's range.",
+)
+
 RELEASES = [
-    Release("192d8ad5a41071c5653ec589297646764e9eafc6", "study_192d8ad.py", corrected={}),
+    Release(
+        "192d8ad5a41071c5653ec589297646764e9eafc6", "study_192d8ad.py", corrected={**_CUT_INTERVALS}
+    ),
 ]

@@ -73,7 +73,7 @@ def test_counts_follow_pilots_the_kind_of_study_and_erasure(started, run):
 def test_counts_follow_reanalyses_and_withdrawn_results(started, run):
     again = reanalysed(run.results.get(mode="offline")).pk
     assert (counts(started), counts(started, reanalysis=again)) == ((2, 5), (1, 2))
-    results_delete(RunResult.objects.filter(mode="offline"), because_of=run)
+    results_delete(RunResult.objects.filter(mode="offline"))
     assert (counts(started), counts(started, reanalysis=again)) == ((1, 3), (1, 2))
     Reanalysis.objects.all().delete()
     assert SessionCount.objects.count() == 1
