@@ -1,6 +1,9 @@
 """Compute and store a session's analyses. Only workers import this."""
 
+from django.db import transaction
+
 from p300 import __version__
+from p300.analysis.averages import SessionAverages
 from p300.analysis.figures import summarise
 from p300.analysis.material import SessionRun
 from p300.analysis.session import FORMAT, PLAIN_ODDBALL, Analyses, analyse
@@ -14,6 +17,7 @@ from studyserver.pipeline.run_results.services import result_store
 from studyserver.pipeline.runs.files import run_read
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
+from studyserver.pipeline.session_analyses.services import averages_store
 from studyserver.pipeline.trained_models.models import StoredModel
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import session_planned_run
@@ -40,12 +44,17 @@ def _replace(wanted: SessionAnalyses) -> None:
         problem = str(error)
     if made and made.paradigm == PLAIN_ODDBALL:
         _store_oddball(runs, made)
-    SessionAnalysis.objects.update_or_create(
-        session=session,
-        paradigm=paradigm,
+    _store(wanted, made, problem)
+
+
+@transaction.atomic
+def _store(wanted: SessionAnalyses, made: Analyses | None, problem: str) -> None:
+    row, _ = SessionAnalysis.objects.update_or_create(
+        session=wanted.part.session,
+        paradigm=wanted.part.paradigm,
         defaults={
             "inputs": wanted.inputs,
-            "run_hashes": [run.sha256 for run in runs],
+            "run_hashes": [run.sha256 for run in wanted.runs],
             "model_hashes": made.model_hashes if made else [],
             "settings": made.settings.model_dump(mode="json") if made else {},
             "software_version": __version__,
@@ -54,6 +63,15 @@ def _replace(wanted: SessionAnalyses) -> None:
             "problem": problem,
         },
     )
+    averages_store(owner=row, made=_averages(made, wanted) if made else None)
+
+
+def _averages(made: Analyses, wanted: SessionAnalyses) -> SessionAverages:
+    """The averages, or empty ones that say why there are none."""
+    if made.results.erp:
+        return made.results.erp
+    settings, reason = wanted.part.planned[0].erp, (made.omitted | made.failed)["erp"]
+    return SessionAverages(processing=settings.statement, settings=settings, notes=[reason])
 
 
 def _store_oddball(runs: list[StoredRun], made: Analyses) -> None:

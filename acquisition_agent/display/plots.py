@@ -28,6 +28,7 @@ def paint_averages(
     for text, middle, size, colour in (
         ("Your average response to each row and column", 0.06, 0.06, PALETTE.text),
         (scale, 0.12, 0.038, PALETTE.text),
+        (averages.processing, 0.155, 0.024, PALETTE.text),
         (hint, 0.95, 0.045, PALETTE.mark),
     ):
         room = (round(height * size), round(width * 0.95))

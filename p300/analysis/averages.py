@@ -1,47 +1,112 @@
 """Target and non-target averages, with r² for each channel (Kaplan's Figure 2)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from p300.analysis.material import Material, NotApplicableError
+from p300.analysis.material import Material, SessionRun
 from p300.arrays import Floats, Ints
-from p300.methods.spec import MethodSpec
-from p300.models.dataset import UNKNOWN, choose_montage, flash_labels
+from p300.errors import InputError
+from p300.models.dataset import UNKNOWN, flash_labels
 from p300.recordings.run import Run
-from p300.signal.epochs import epoch_blocks
-from p300.signal.montage import Montage
-from p300.signal.preprocessing import Preprocessing
+from p300.signal.erp_epochs import KEPT, REASONS, ErpCutter, erp_times_ms
+from p300.signal.erp_settings import ErpSettings
+from p300.signal.montage import is_eye_channel
 
-WINDOW_S = (-0.1, 0.8)
-BIN_S = 0.01
-# For a method that filters nothing, whose averages would show electrode offsets and mains hum.
-BAND_HZ = (0.5, 20.0)
-# An epoch whose peak is this many times the median peak would outweigh all the others.
-OUTLIER_FACTOR = 10
+_FAULTS = {"gap": "missing", "flat": "flat or railed", "artefact": "over the rejection limit"}
+
+
+class StagedRun(NamedTuple):
+    run: Run
+    stage: str
+    kind: str
+
+    @classmethod
+    def of(cls, source: SessionRun) -> Self:
+        return cls(source.run, source.planned.stage.name, source.planned.stage.kind)
+
+
+class Counts(BaseModel):
+    targets: int
+    non_targets: int
 
 
 class ChannelAverages(BaseModel):
     channel: str
     target_uv: list[float]
     non_target_uv: list[float]
-    r_squared: list[float]
+    r_squared: list[float] = Field(description="The share of variance that the label explains.")
+    n_epochs: Counts | None = Field(None, description="Fewer if it was left out of some run.")
 
 
 class Averages(BaseModel):
-    times_ms: list[float]
-    n_targets: int
-    n_non_targets: int
-    n_left_out: int
-    channels: list[ChannelAverages]
+    """The averages of the named stages together. With no channels, the notes say why.
+
+    n_left_out: the flashes that were rejected, or have no known target.
+    rejected: by the names in `REASONS`.
+    """
+
+    times_ms: list[float] = []
+    n_targets: int = 0
+    n_non_targets: int = 0
+    n_left_out: int = 0
+    channels: list[ChannelAverages] = []
+    stages: list[str] = []
+    stage_kinds: list[str] = []
+    processing: str = ""
+    settings: ErpSettings | None = None
+    rejected: dict[str, Counts] = {}
+    notes: list[str] = []
+
+    @property
+    def title(self) -> str:
+        if len(self.stages) == 1:
+            return f"Stage: {self.stages[0]}"
+        return f"Stages pooled: {'; '.join(self.stages) or 'all'}"
+
+    @property
+    def tally(self) -> str:
+        reasons = [
+            f"{REASONS[reason]}: {count.targets} target and {count.non_targets} non-target"
+            for reason, count in self.rejected.items()
+            if count.targets or count.non_targets
+        ]
+        counted = sum(count.targets + count.non_targets for count in self.rejected.values())
+        if self.rejected and self.n_left_out > counted:
+            reasons.append(f"no known target: {self.n_left_out - counted}")
+        why = f" ({'; '.join(reasons)})" if reasons else ""
+        return (
+            f"{self.n_targets} target and {self.n_non_targets} non-target epochs; "
+            f"{self.n_left_out} left out{why}."
+        )
+
+
+class SessionAverages(Averages):
+    """All stages pooled. Where there are several, each also has averages of its own.
+
+    by_kind: for each kind of stage that has several, unless that is all of them.
+    """
+
+    by_stage: list[Averages] = []
+    by_kind: list[Averages] = []
+
+    @property
+    def each_stage(self) -> Sequence[Averages]:
+        return self.by_stage or [self] * len(self.stages)
+
+    def of_kind(self, kind: str) -> Averages:
+        pools = (*self.by_kind, self, *self.by_stage)
+        return next(one for one in pools if one.stage_kinds == [kind])
 
 
 class Sums:
     """What averages need of labelled epochs. Those of a long session would not fit in memory."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.counts = [0, 0]
+        self.counts = np.zeros(2, dtype=np.int64)
         self._totals = np.zeros((2, *shape))
         self._squares = np.zeros(shape)
 
@@ -51,75 +116,156 @@ class Sums:
             self._totals[label] += epochs[labels == label].sum(axis=0)
         self._squares += (epochs**2).sum(axis=0)
 
+    def include(self, other: "Sums") -> None:
+        self.counts += other.counts
+        self._totals += other._totals
+        self._squares += other._squares
+
     def mean(self, label: int) -> Floats:
         return np.asarray(self._totals[label] / self.counts[label])
 
     def r_squared(self) -> Floats:
         """The share of the variance that the label explains."""
-        count = sum(self.counts)
+        count = self.counts.sum()
         share = self.counts[1] / count
         variance = self._squares / count - (self._totals.sum(axis=0) / count) ** 2
         explained = (self.mean(1) - self.mean(0)) ** 2 * share * (1 - share)
         return np.asarray(explained / np.where(variance > 0, variance, 1))
 
 
-def averages(material: Material) -> Averages:
-    return averages_of([source.run for source in material.sources], material.method)
+@dataclass
+class _RunSums:
+    """verdicts: the count of each verdict, for non-targets and then targets."""
+
+    stage: str
+    kind: str
+    n_flashes: int
+    verdicts: Ints = field(default_factory=lambda: np.zeros((2, KEPT + 1), dtype=np.int64))
+    channels: dict[str, Sums] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
-def averages_of(runs: Sequence[Run], method: MethodSpec) -> Averages:
-    """Over every flash with a known target, on all channels, filtered as the method filters."""
-    runs = list({run.fingerprint: run for run in runs}.values())
-    bin_s = max(BIN_S, 1.01 / runs[0].recording.rate_hz)  # Every bin must hold a sample.
-    bands_hz = method.preprocessing.bands_hz or (BAND_HZ,)
-    settings = method.preprocessing.model_copy(
-        update={"window_s": WINDOW_S, "bin_s": bin_s, "channels": None, "bands_hz": bands_hz}
+def averages(material: Material) -> SessionAverages:
+    return averages_of(map(StagedRun.of, material.sources), material.planned.erp)
+
+
+def averages_of(runs: Iterable[StagedRun], settings: ErpSettings) -> SessionAverages:
+    """Over every flash with a known target, on all EEG channels. One run is read at a time."""
+    seen: dict[str, _RunSums] = {}
+    for staged in runs:
+        if staged.run.fingerprint not in seen:
+            seen[staged.run.fingerprint] = _sum_up(staged, settings)
+    parts = list(seen.values())
+    stages: dict[str, list[_RunSums]] = {}
+    kinds: dict[str, list[_RunSums]] = {}
+    for part in parts:
+        stages.setdefault(part.stage, []).append(part)
+        kinds.setdefault(part.kind, []).append(part)
+    of_several = (own for own in kinds.values() if len({part.stage for part in own}) > 1)
+    return SessionAverages(
+        **dict(_pooled(parts, settings)),
+        by_stage=[_pooled(own, settings) for own in stages.values() if len(stages) > 1],
+        by_kind=[_pooled(own, settings) for own in of_several if len(kinds) > 1],
     )
-    montage, _ = choose_montage(runs, settings)
-    sums, peaks = _sum_up(runs, settings, montage, np.inf)
-    if peaks and max(peaks) > (limit := OUTLIER_FACTOR * float(np.median(peaks))):
-        sums, _ = _sum_up(runs, settings, montage, limit)
-    if not all(sums.counts):
-        raise NotApplicableError("It needs usable epochs of both targets and non-targets.")
-    targets, others = (sums.mean(label).round(3) for label in (1, 0))
-    shares = sums.r_squared().round(5)
+
+
+def format_1_processing(method: Mapping[str, Any]) -> str:
+    """How the averages of analyses in format 1 were made, given their method's settings."""
+    bands = (f"{low:g} to {high:g} Hz" for low, high in method.get("bands_hz") or [(0.5, 20)])
+    limit_uv = method.get("reject_uv")
+    eyes = f" or with an eye channel over {limit_uv:g} µV" if limit_uv else ""
+    return (
+        f"Out of date: causal Butterworth band-pass of {' and '.join(bands)}, which shifts and "
+        f"distorts the peaks; no baseline; epochs rejected above 10 times the median peak{eyes}."
+    )
+
+
+def _sum_up(staged: StagedRun, settings: ErpSettings) -> _RunSums:
+    run, recording = staged.run, staged.run.recording
+    part = _RunSums(staged.stage, staged.kind, len(run.flashes))
+    labels = flash_labels(run)
+    if not (known := labels != UNKNOWN).any():
+        return part
+    labels, onsets_s = labels[known], np.array([flash.onset_s for flash in run.flashes])[known]
+    rows = [row for row, name in enumerate(recording.channels) if not is_eye_channel(name)]
+    try:
+        if not rows:
+            raise InputError("it has no EEG channel")
+        cutter = ErpCutter(recording, onsets_s.tolist(), settings)
+    except InputError as error:
+        part.notes.append(f"{run.name} is left out: {error}.")
+        return part
+    if not settings.low_passes_at(recording.rate_hz):
+        part.notes.append(
+            f"No low-pass was applied: {recording.rate_hz:g} Hz is too slow for one at "
+            f"{settings.band_hz[1]:g} Hz."
+        )
+    screening = cutter.screen(rows)
+    np.add.at(part.verdicts, (labels, screening.verdicts), 1)
+    for row in rows:
+        name = recording.channels[row]
+        sums = part.channels[name] = Sums(erp_times_ms(settings).shape)
+        if row not in screening.bad:
+            for places, epochs in cutter.epochs(row, screening.verdicts == KEPT):
+                sums.add(epochs, labels[places])
+    for fault, words in _FAULTS.items():
+        if names := [recording.channels[row] for row, own in screening.bad.items() if own == fault]:
+            part.notes.append(f"Left out of {run.name}, as too often {words}: {', '.join(names)}.")
+    return part
+
+
+def _pooled(parts: list[_RunSums], settings: ErpSettings) -> Averages:
+    times_ms = erp_times_ms(settings)
+    verdicts = np.zeros((2, KEPT + 1), dtype=np.int64)
+    by_name: dict[str, tuple[str, Sums]] = {}
+    for part in parts:
+        verdicts += part.verdicts
+        for name, own in part.channels.items():
+            by_name.setdefault(name.casefold(), (name, Sums(times_ms.shape)))[1].include(own)
+    channels = [
+        ChannelAverages(
+            channel=name,
+            target_uv=sums.mean(1).round(3).tolist(),
+            non_target_uv=sums.mean(0).round(3).tolist(),
+            r_squared=sums.r_squared().round(5).tolist(),
+            n_epochs=_counts(sums.counts),
+        )
+        for name, sums in by_name.values()
+        if sums.counts.all()
+    ]
+    kept = _counts(verdicts[:, KEPT])
+    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+    if not channels and (verdicts.any() or not notes):
+        lack = (
+            "usable epochs of both targets and non-targets" if verdicts.any() else "known targets"
+        )
+        notes.append(f"There is no average: it needs {lack}.")
     return Averages(
-        times_ms=(settings.times_s * 1000).round(1).tolist(),
-        n_targets=sums.counts[1],
-        n_non_targets=sums.counts[0],
-        n_left_out=sum(len(run.flashes) for run in runs) - sum(sums.counts),
-        channels=[
-            ChannelAverages(
-                channel=channel,
-                target_uv=targets[row].tolist(),
-                non_target_uv=others[row].tolist(),
-                r_squared=shares[row].tolist(),
-            )
-            for row, channel in enumerate(montage.used)
-        ],
+        times_ms=times_ms.tolist() if channels else [],
+        n_targets=kept.targets,
+        n_non_targets=kept.non_targets,
+        n_left_out=sum(part.n_flashes for part in parts) - kept.targets - kept.non_targets,
+        channels=channels,
+        stages=list(dict.fromkeys(part.stage for part in parts)),
+        stage_kinds=list(dict.fromkeys(part.kind for part in parts)),
+        processing=settings.statement,
+        settings=settings,
+        rejected={reason: _counts(verdicts[:, place]) for place, reason in enumerate(REASONS)},
+        notes=notes + _loss_notes(verdicts.sum(axis=0)),
     )
 
 
-def _sum_up(
-    runs: Sequence[Run], settings: Preprocessing, montage: Montage, limit_uv: float
-) -> tuple[Sums, list[float]]:
-    """The sums of the epochs that stay within the limit, and the peaks of them all."""
-    sums, all_peaks = Sums((len(montage.used), settings.n_bins)), []
-    for run in runs:
-        for epochs, labels in _known_epochs(run, settings, montage):
-            peaks = np.abs(epochs).max(axis=(1, 2))
-            sums.add(epochs[peaks <= limit_uv], labels[peaks <= limit_uv])
-            all_peaks += peaks.tolist()
-    return sums, all_peaks
+def _counts(by_label: Ints) -> Counts:
+    return Counts(targets=int(by_label[1]), non_targets=int(by_label[0]))
 
 
-def _known_epochs(
-    run: Run, settings: Preprocessing, montage: Montage
-) -> Iterator[tuple[Floats, Ints]]:
-    onsets_s = np.array([flash.onset_s for flash in run.flashes])
-    order = np.argsort(onsets_s, kind="stable")
-    left = flash_labels(run)[order]
-    for block in epoch_blocks(run.recording, onsets_s[order], settings, montage):
-        labels, left = np.split(left, [len(block.problems)])
-        known = block.usable & (labels != UNKNOWN)
-        yield block.features_uv[known], labels[known]
+def _loss_notes(verdicts: Ints) -> list[str]:
+    """A warning if most epochs were rejected."""
+    if (n_rejected := verdicts[:KEPT].sum()) <= verdicts[KEPT]:
+        return []
+    reason = list(REASONS)[verdicts[:KEPT].argmax()]
+    advice = " If the signal is sound, raise the rejection limit." * (reason == "artefact")
+    return [
+        f"{n_rejected} of {verdicts.sum()} epochs were rejected. "
+        f"Commonest reason: {REASONS[reason]}.{advice}"
+    ]

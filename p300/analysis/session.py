@@ -3,9 +3,9 @@
 import hashlib
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, JsonValue
+from pydantic import BaseModel, JsonValue, model_validator
 
 from p300 import __version__
 from p300.analysis import adaptive, averages, cycles, detection, features, mistakes, spelled, voting
@@ -19,7 +19,7 @@ from p300.recordings.run import Run
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 1
+FORMAT = 2
 PLAIN_ODDBALL = "plain-oddball"
 
 
@@ -29,7 +29,7 @@ class Results(BaseModel):
     runs: spelled.Runs | None = None
     words: spelled.Words | None = None
     oddball: Oddball | None = None
-    erp: averages.Averages | None = None
+    erp: averages.SessionAverages | None = None
     by_cycles: cycles.ByCycles | None = None
     windows: cycles.Windows | None = None
     chosen_features: features.Features | None = None
@@ -76,7 +76,7 @@ class Settings(BaseModel):
 class Analyses(BaseModel):
     """omitted, failed: why an analysis does not apply, or what went wrong with it, by its name."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     software_version: str
     paradigm: str
     simulated: bool
@@ -87,6 +87,12 @@ class Analyses(BaseModel):
     omitted: dict[str, str]
     failed: dict[str, str]
 
+    @model_validator(mode="after")
+    def _state_old_processing(self) -> Self:
+        if self.format == 1 and self.results.erp:
+            self.results.erp.processing = averages.format_1_processing(self.settings.method)
+        return self
+
 
 def analyse(
     sources: Sequence[SessionRun], *, simulated: bool, warnings: Sequence[str] = ()
@@ -94,7 +100,8 @@ def analyse(
     """Analyse the runs of one paradigm, given in the order that they were recorded."""
     if all(is_plain_oddball(source.run) for source in sources):
         runs, method = [source.run for source in sources], sources[0].planned.method
-        return analyse_oddball(runs, method, simulated=simulated, warnings=warnings)
+        erp = averages.averages_of(map(averages.StagedRun.of, sources), sources[0].planned.erp)
+        return analyse_oddball(runs, method, erp, simulated=simulated, warnings=warnings)
     material = score_runs(sources, sources[0].planned.method)
     results: dict[str, Any] = {}
     omitted, failed = {}, {}
@@ -124,17 +131,14 @@ def analyse(
 def analyse_oddball(
     runs: Sequence[Run],
     method: MethodSpec,
+    erp: averages.SessionAverages,
     *,
     training: Sequence[Run] = (),
     simulated: bool,
     warnings: Sequence[str] = (),
 ) -> Analyses:
     """The ERPs of plain oddball runs, and their AUC: by a fit to `training`, or cross-validated."""
-    results, omitted, warnings = Results(), {}, list(warnings)
-    try:
-        results.erp = averages.averages_of([*training, *runs], method)
-    except (NotApplicableError, InputError) as reason:
-        omitted["erp"] = str(reason)
+    results, omitted, warnings = Results(erp=erp), {}, list(warnings)
     try:
         scored = score_oddball(runs, method, training=training)
     except InputError as reason:

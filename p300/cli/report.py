@@ -38,6 +38,19 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("--confidence", metavar="P", type=float, help="the aim of --stop, 0 to 1")
     add_language_argument(parser)
     parser.add_argument("--out", required=True, type=Path, metavar="FILE.html", help="the page")
+    erp = parser.add_argument_group("ERP processing", "Each replaces the protocol's value.")
+    for name, ends, meaning in (
+        ("band", ("LOW", "HIGH"), "the zero-phase band-pass in Hz; usually 0.1 30"),
+        ("window", ("START", "END"), "in seconds from the flash; usually -0.1 0.8"),
+        ("baseline", ("START", "END"), "in seconds from the flash; usually -0.1 0"),
+    ):
+        erp.add_argument(f"--erp-{name}", nargs=2, type=float, metavar=ends, help=meaning)
+    erp.add_argument(
+        "--erp-reject",
+        type=microvolts,
+        metavar="UV|auto|off",
+        help="the largest peak-to-peak span of an epoch that is kept; usually auto",
+    )
     add_reading_options(parser)
     parser.set_defaults(run=_run)
 
@@ -46,3 +59,8 @@ def _run(args: argparse.Namespace) -> None:
     from p300.cli.reporting import report
 
     report(args)
+
+
+def microvolts(text: str) -> float | str:
+    """argparse names this function when it refuses a value."""
+    return text if text in ("auto", "off") else float(text)

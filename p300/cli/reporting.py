@@ -7,13 +7,16 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pydantic import ValidationError
+
+from p300.analysis.averages import StagedRun, averages_of
 from p300.analysis.material import SessionRun
 from p300.analysis.session import Analyses, analyse, analyse_oddball
 from p300.cli.decoding import check_letters, chosen_language, chosen_settings
 from p300.cli.reading import options_for_each
 from p300.cli.scoring import are_plain_oddballs
 from p300.cli.simulate import find_protocol
-from p300.errors import InputError
+from p300.errors import InputError, explain
 from p300.language.spec import ITR_NOTE, Language
 from p300.methods import DEFAULT_METHOD
 from p300.protocols.schema import Protocol
@@ -22,6 +25,7 @@ from p300.recordings.files import SIMULATED_WARNING
 from p300.recordings.run import Run
 from p300.report import inputs
 from p300.report.page import TITLES, render_report
+from p300.signal.erp_settings import ErpSettings
 from p300.stopping import StoppingSpec
 
 _NOTHING = "there is nothing to analyse: every run is practice or has no flashes"
@@ -31,10 +35,11 @@ def report(args: argparse.Namespace) -> None:
     _check_arguments(args)
     language, language_warnings = chosen_language(args)
     protocol = find_protocol(args.protocol) if args.protocol else None
+    erp = _erp_settings(args, protocol)
     files = _read(args)
     simulated = any(file.simulated for file in files)
     if are_plain_oddballs([file.run for file in files], args.stop):
-        paradigms, facts, n_runs = [_analyse_oddball(args, files, simulated)], {}, len(files)
+        paradigms, facts, n_runs = [_analyse_oddball(args, files, erp, simulated)], {}, len(files)
     else:
         if args.paths:
             protocol = protocol or inputs.matching_preset(files)
@@ -47,7 +52,8 @@ def report(args: argparse.Namespace) -> None:
         print(f"warning: {warning}", file=sys.stderr)
     for one in paradigms:
         failures = [f"{TITLES[name]} failed: {error}" for name, error in one.failed.items()]
-        for warning in (*one.warnings, *failures):
+        notes = one.results.erp.notes if one.results.erp else []
+        for warning in (*one.warnings, *failures, *(f"averages: {note}" for note in notes)):
             print(f"warning: {warning}", file=sys.stderr)
     print(f"Wrote the report on {n_runs}{' simulated' * simulated} runs to {args.out}")
 
@@ -69,6 +75,20 @@ def _check_arguments(args: argparse.Namespace) -> None:
         raise InputError(f"{args.out}: is a folder; name a file, such as report.html")
     if args.out.exists() and args.out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{args.out}: exists, and only an .html file is ever replaced")
+
+
+def _erp_settings(args: argparse.Namespace, protocol: Protocol | None) -> ErpSettings:
+    flags = {
+        "band_hz": args.erp_band,
+        "window_s": args.erp_window,
+        "baseline_s": args.erp_baseline,
+        "reject_uv": args.erp_reject,
+    }
+    own = (protocol and protocol.erp) or ErpSettings()
+    try:
+        return own.changed({key: value for key, value in flags.items() if value is not None})
+    except ValidationError as error:
+        raise InputError(f"the ERP processing is not valid: {explain(error)}") from error
 
 
 def _read(args: argparse.Namespace) -> list[inputs.RunFile]:
@@ -112,7 +132,7 @@ def _session_runs(
     else:
         runs = inputs.under_protocol(files, protocol)
         method = protocol.method if name == protocol.method.name else method
-    changed = []
+    erp, changed = _erp_settings(args, protocol), []
     for run in runs:
         stage = run.planned.stage
         if args.stop:
@@ -120,7 +140,8 @@ def _session_runs(
         if not run.planned.trains:
             check_letters(language, [run.recorded])
         stage.stopping.check(method, None)
-        changed.append(replace(run, planned=replace(run.planned, stage=stage, method=method)))
+        planned = replace(run.planned, stage=stage, method=method, erp=erp)
+        changed.append(replace(run, planned=planned))
     return changed
 
 
@@ -146,7 +167,7 @@ def _analyse_paradigms(runs: list[SessionRun], simulated: bool) -> list[Analyses
 
 
 def _analyse_oddball(
-    args: argparse.Namespace, files: list[inputs.RunFile], simulated: bool
+    args: argparse.Namespace, files: list[inputs.RunFile], erp: ErpSettings, simulated: bool
 ) -> Analyses:
     if args.protocol:
         raise InputError("--protocol describes a speller, and these runs are a plain oddball")
@@ -156,15 +177,21 @@ def _analyse_oddball(
         raise InputError(_NOTHING)
     training = [file.run for file in files if inputs.CALIBRATION in file.stage.casefold()]
     tests = [file.run for file in files if file.run not in training]
+    staged = (
+        StagedRun(one.run, one.stage or "all runs", "test" if one.run in tests else "calibration")
+        for one in files
+    )
+    averages = averages_of(staged, erp)
     analyses = analyse_oddball(
         tests or training,
         method,
+        averages,
         training=training if tests else (),
         simulated=simulated,
         warnings=_oddities([file.run for file in files]),
     )
-    if analyses.results.erp is None:
-        raise InputError(f"{files[0].run.name}: there is no ERP. {analyses.omitted['erp']}")
+    if not (averages.channels or analyses.results.oddball):
+        raise InputError(f"{files[0].run.name}: there is no ERP. {' '.join(averages.notes)}")
     return analyses
 
 

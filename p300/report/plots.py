@@ -1,6 +1,7 @@
 """Each analysis as a figure. Nothing here computes a result."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,8 @@ from p300.analysis.voting import Maps
 WIDTH_IN = 10.5
 MAX_CHANNELS = 16
 MAX_NAMES = 8
+MAX_NOTES = 4
+LINE_CHARACTERS = 150
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, RED, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8a929b"
 COLOURS = (BLUE, RED, GREEN, "#cc79a7", "#e69f00", "#56b4e9")
@@ -26,7 +29,9 @@ MARKERS = "os^Dvp"
 
 
 def averages(data: Averages) -> Figure:
-    """With many channels, those with the highest r²."""
+    """With many channels, those with the highest r². Its caption says how it was made."""
+    if not data.channels:
+        return _captioned(Figure(figsize=(WIDTH_IN, 0.1), layout="constrained"), data)
     best = sorted(data.channels, key=lambda one: -max(one.r_squared))[:MAX_CHANNELS]
     shown = [one for one in data.channels if one in best]
     figure, panels = _panels(len(shown), 4, 2.1, sharey=True)
@@ -35,15 +40,28 @@ def averages(data: Averages) -> Figure:
         axes.plot(data.times_ms, one.target_uv, color=RED, label="Target")
         axes.plot(data.times_ms, one.non_target_uv, color=BLUE, label="Non-target")
         axes.set(title=one.channel, ylabel="" if place % 4 else "µV")
-        axes.set_xticks(range(0, 801, 200))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         behind = axes.twinx()
         behind.fill_between(data.times_ms, one.r_squared, color=GREY, alpha=0.3, lw=0, label="r²")
         last = place % 4 == 3 or place == len(shown) - 1
         behind.set(ylim=(0, 1.05 * top), ylabel="r²" if last else "")
         behind.tick_params(right=last, labelright=last)
         behind.grid(False)
-    figure.supxlabel("Time from the flash (ms)", fontsize="medium")
+    for axes in panels[-4:]:
+        axes.set_xlabel("Time from the flash (ms)")
     _legend(figure, panels[0], figure.axes[-1])
+    return _captioned(figure, data)
+
+
+def _captioned(figure: Figure, data: Averages) -> Figure:
+    """The caption is part of the picture, so that it goes wherever the picture is copied."""
+    notes = data.notes[-MAX_NOTES:]
+    if more := len(data.notes) - len(notes):
+        notes.append(f"{more} more notes are not shown here.")
+    texts = (data.title, data.processing, data.tally, *notes)
+    lines = [line for text in texts for line in textwrap.wrap(text, LINE_CHARACTERS, max_lines=6)]
+    figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=8.5)
+    figure.set_figheight(figure.get_figheight() + 0.16 * len(lines))
     return figure
 
 

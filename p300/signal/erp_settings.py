@@ -40,10 +40,6 @@ class ErpSettings(Spec):
         return self.band_hz[1] < 0.48 * rate_hz
 
     @property
-    def band_text(self) -> str:
-        return "Zero-phase FIR band-pass of {:g} to {:g} Hz".format(*self.band_hz)
-
-    @property
     def statement(self) -> str:
         """The processing in words, to go with every figure that it made."""
         start_ms, end_ms = (1000 * end_s for end_s in self.baseline_s)
@@ -57,7 +53,8 @@ class ErpSettings(Spec):
             )
         else:
             rejection = f"epochs rejected above {self.reject_uv:g} µV peak to peak"
-        return f"{self.band_text}; baseline {start_ms:g} to {end_ms:g} ms; {rejection}."
+        band = "Zero-phase FIR band-pass of {:g} to {:g} Hz".format(*self.band_hz)
+        return f"{band}; baseline {start_ms:g} to {end_ms:g} ms; {rejection}."
 
     @field_validator("reject_uv", mode="before")
     @classmethod

@@ -6,7 +6,9 @@ from django.db.models import Case, Count, Exists, OuterRef, Q, QuerySet, Value, 
 
 from p300.analysis.session import FORMAT
 from studyserver.access.studies.models import Study
-from studyserver.pipeline.session_analyses.models import SessionAnalysis
+from studyserver.pipeline.reanalysis.models import Part
+from studyserver.pipeline.run_results.selectors import reanalysis_of
+from studyserver.pipeline.session_analyses.models import SessionAnalysis, StoredAverages
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel
 from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
 from studyserver.planning.questionnaires.models import Response
@@ -61,12 +63,33 @@ def study_responses(study: Study) -> QuerySet[Any]:
 
 def study_analyses(study: Study) -> QuerySet[Any]:
     """The study's session analyses. Excluded and repeated runs never went into these."""
-    rows = SessionAnalysis.objects.filter(session__subject__study=study, format=FORMAT, problem="")
-    return rows.annotate(
-        left_out=_left_out(
-            study, pilot=Q(session__subject__pilot=True), simulated=Q(session__simulated=True)
-        )
+    rows = SessionAnalysis.objects.filter(
+        session__subject__study=study, format__lte=FORMAT, problem=""
     )
+    return rows.annotate(left_out=_session_left_out(study))
+
+
+def study_averages(study: Study, reanalysis: int | None = None) -> QuerySet[Any]:
+    """The study's ERP averages, or those of a reanalysis.
+
+    One that leaves the ERP processing alone has the study's own, for the sessions that it covers.
+    """
+    rows = StoredAverages.objects.filter(session__subject__study=study)
+    chosen = reanalysis_of(study, reanalysis)
+    if chosen and chosen.erp:
+        rows, stale = rows.filter(part__reanalysis=chosen), ~Q(part__state=Part.State.DONE)
+    else:
+        rows = rows.filter(analysis__format__lte=FORMAT)
+        stale = Q(analysis__out_of_date=True) | Q(analysis__format__lt=FORMAT)
+        if chosen:
+            parts = chosen.parts.filter(session=OuterRef("session"), paradigm=OuterRef("paradigm"))
+            rows = rows.filter(Exists(parts.filter(state=Part.State.DONE)))
+    return rows.annotate(left_out=_session_left_out(study), out_of_date=stale)
+
+
+def _session_left_out(study: Study) -> Case:
+    pilot, simulated = Q(session__subject__pilot=True), Q(session__simulated=True)
+    return _left_out(study, pilot=pilot, simulated=simulated)
 
 
 def _left_out(study: Study, **reasons: Q) -> Case:

@@ -29,8 +29,16 @@ _CUT_INTERVALS = dict.fromkeys(
     "An interval is cut off at the ends of its measure's range.",
 )
 
+_ERPS = {
+    "erps.items.channels": "Averages have a zero-phase filter and a baseline of their own.",
+    "erps.items.times_ms": "Averages are read every 4 ms, and not in bins of 10 ms.",
+    "erps.items.n_*targets": "Averages reject artefacts by a limit of their own.",
+}
+
 RELEASES = [
     Release(
-        "192d8ad5a41071c5653ec589297646764e9eafc6", "study_192d8ad.py", corrected={**_CUT_INTERVALS}
+        "192d8ad5a41071c5653ec589297646764e9eafc6",
+        "study_192d8ad.py",
+        corrected={**_CUT_INTERVALS, **_ERPS},
     ),
 ]

@@ -1,12 +1,15 @@
 """Reanalyses one part: one paradigm of one session. Only workers import this."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from django.db import transaction
 
 from p300 import __version__
+from p300.analysis.averages import StagedRun, averages_of
 from p300.analysis.figures import RunFigures, offline_figures, summarise
+from p300.analysis.material import SessionRun
 from p300.analysis.oddball import is_plain_oddball, score_oddball
 from p300.decoding.replay import Decoded, decode_run
 from p300.errors import InputError
@@ -24,6 +27,7 @@ from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.run_results.services import FIGURES, prior_fields, result_write
 from studyserver.pipeline.runs.files import StoredCopyError, run_read
 from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.session_analyses.services import averages_store
 from studyserver.planning.sessions.selectors import session_planned_run
 from workers.reanalyse.fitting import Fit, Fitter
 
@@ -74,16 +78,36 @@ def part_reanalyse(*, part_id: int) -> None:
     lost = part.session.runs.filter(paradigm=part.paradigm).exclude(file_lost_at=None).first()
     if lost and dropped.filter(left_out="").exists():
         raise StoredCopyError(f"the file of {lost} is lost, so the earlier results are kept")
-    if outcomes:
-        ending = {"state": Part.State.DONE, "notes": _notes(outcomes, missed), "problem": ""}
+    averages = averages_of(_staged_runs(wanted), recipe.erp) if recipe.erp else None
+    if averages and not averages.stages:
+        averages = None
+    if outcomes or averages:
+        notes = _notes(outcomes, missed)
+        notes += [f"Averages: {note}" for note in (averages.notes if averages else ())]
+        ending = {"state": Part.State.DONE, "notes": notes, "problem": ""}
     else:
         problem = " ".join(missed) or "None of its runs counts."
         ending = {"state": Part.State.LEFT_OUT, "notes": [], "problem": problem}
     with transaction.atomic():
         if waiting.update(**ending, inputs=wanted.inputs):
             results_delete(dropped)
+            averages_store(owner=part, made=averages)
             for outcome in outcomes:
                 _store(part, recipe, outcome)
+
+
+def _staged_runs(wanted: ReanalysedPart) -> Iterator[StagedRun]:
+    """The runs to average, read one at a time. `_outcomes` reports any that can't be read."""
+    for run in wanted.part.counted:
+        if run.stage_kind == "practice":
+            continue
+        try:
+            recorded = run_read(run)
+        except InputError:
+            continue
+        planned = session_planned_run(session=run.session, position=run.position)
+        intended = planned.paradigm.parse_text(run.intended_text) if run.intended_text else None
+        yield StagedRun.of(SessionRun(recorded.run, planned, recorded, intended))
 
 
 def _outcomes(

@@ -29,6 +29,7 @@ def reanalysis_start(
     name: str,
     method: dict[str, Any] | None = None,
     stopping: dict[str, Any] | None = None,
+    erp: dict[str, Any] | None = None,
     protocol: str = "",
     paradigm: str = "",
     actor: object = "",
@@ -42,6 +43,7 @@ def reanalysis_start(
         "paradigm": paradigm,
         "method": method or {},
         "stopping": stopping or {},
+        "erp": erp or {},
     }
     if twin := study.reanalyses.filter(**asked, parts__state=Part.State.WAITING).first():
         raise ConflictError(

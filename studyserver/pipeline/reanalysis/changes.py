@@ -11,6 +11,7 @@ from p300.methods.spec import MethodSpec
 from p300.protocols.checks import check_showing
 from p300.protocols.schema import Protocol
 from p300.protocols.stages import Stage
+from p300.signal.erp_settings import ErpSettings
 from p300.signal.montage import rows_of
 from p300.stopping import StoppingSpec, parse_stopping
 from studyserver.pipeline.reanalysis.models import Reanalysis
@@ -26,12 +27,14 @@ class Recipe:
 
     same_method: the method and its signal processing are the protocol's own.
     refused: why a stage cannot be analysed in this way.
+    erp: None if the averages stay the session's own.
     """
 
     method: MethodSpec
     same_method: bool
     rules: dict[str, StoppingSpec]
     refused: dict[str, str]
+    erp: ErpSettings | None
 
     @property
     def rules_to_tune(self) -> list[StoppingSpec]:
@@ -46,6 +49,7 @@ def recipe_for(*, reanalysis: Reanalysis, protocol: Protocol, paradigm: str) -> 
     try:
         method = _method(protocol.method, reanalysis.method)
         new_rule = parse_stopping(reanalysis.stopping) if reanalysis.stopping else None
+        erp = (protocol.erp or ErpSettings()).changed(reanalysis.erp) if reanalysis.erp else None
     except ValidationError as error:
         raise InputError(explain(error)) from error
     stages = [stage for stage in protocol.stages if stage.paradigm == paradigm]
@@ -61,7 +65,7 @@ def recipe_for(*, reanalysis: Reanalysis, protocol: Protocol, paradigm: str) -> 
     judged = [stage for stage in stages if stage.kind not in _PREPARING] or stages
     if all(stage.name in refused for stage in judged):
         raise InputError(refused[judged[0].name])
-    return Recipe(method, method.resolved() == protocol.method.resolved(), rules, refused)
+    return Recipe(method, method.resolved() == protocol.method.resolved(), rules, refused, erp)
 
 
 def session_recipe(*, reanalysis: Reanalysis, session: Session, paradigm: str) -> Recipe:
@@ -72,6 +76,8 @@ def session_recipe(*, reanalysis: Reanalysis, session: Session, paradigm: str) -
     with about(f"the method {recipe.method.name}"):
         processing.check_rate(session.rate_hz or protocol.signal.rate_hz)
         rows_of(processing.channels or (), session.channels)
+    if recipe.erp:
+        recipe.erp.check_rate(session.rate_hz or protocol.signal.rate_hz)
     return recipe
 
 

@@ -9,7 +9,7 @@ MAX_NAME = 100
 class Reanalysis(models.Model):
     """A request to analyse a study again with other settings. Its results refer to it.
 
-    method, stopping: changes to the protocol's own settings, written as a protocol writes them.
+    method, stopping, erp: changes to the protocol's own settings, in a protocol's notation.
     protocol, paradigm: names that narrow it; blank means all.
     """
 
@@ -19,6 +19,7 @@ class Reanalysis(models.Model):
     paradigm = models.TextField(blank=True)
     method = models.JSONField(default=dict)
     stopping = models.JSONField(default=dict)
+    erp = models.JSONField(default=dict)
     requested_by = models.CharField(max_length=150, blank=True)
     created_at = models.DateTimeField("started", auto_now_add=True)
     cancelled_at = models.DateTimeField("cancelled", null=True)

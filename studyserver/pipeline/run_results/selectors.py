@@ -11,11 +11,11 @@ Which = Reanalysis | int | None
 
 def all_results(*, study: Study, reanalysis: Which = None) -> QuerySet[RunResult]:
     """The study's own results or those of a reanalysis, with the ones that are left out."""
-    return RunResult.everything.filter(study=study, reanalysis=_reanalysis_of(study, reanalysis))
+    return RunResult.everything.filter(study=study, reanalysis=reanalysis_of(study, reanalysis))
 
 
 def all_selections(*, study: Study, reanalysis: Which = None) -> QuerySet[Selection]:
-    return Selection.objects.filter(study=study, reanalysis=_reanalysis_of(study, reanalysis))
+    return Selection.objects.filter(study=study, reanalysis=reanalysis_of(study, reanalysis))
 
 
 def run_results(*, study: Study, reanalysis: Which = None) -> QuerySet[RunResult]:
@@ -46,7 +46,7 @@ def narrowed_first(rows: Rows, *, study: Study, filters: ResultFilter) -> Rows:
     return rows.filter(pk__in=rows.model._base_manager.filter(**few).values("pk"))
 
 
-def _reanalysis_of(study: Study, reanalysis: Which) -> Reanalysis | None:
+def reanalysis_of(study: Study, reanalysis: Which) -> Reanalysis | None:
     if not isinstance(reanalysis, int):
         return reanalysis
     if found := study.reanalyses.filter(pk=reanalysis).first():

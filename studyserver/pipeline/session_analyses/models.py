@@ -1,5 +1,6 @@
 from django.db import models
 
+from studyserver.pipeline.reanalysis.models import Part
 from studyserver.planning.sessions.models import Session
 
 
@@ -42,3 +43,35 @@ class SessionAnalysis(models.Model):
 
     def __str__(self) -> str:
         return f"{self.session}, {self.paradigm}"
+
+
+class StoredAverages(models.Model):
+    """One set of ERP averages, made by a session's analyses or by a part of a reanalysis.
+
+    stage, stage_kind: a stage has both, the pool of one kind has only the kind, and the pool of
+    all stages has neither.
+    content: `p300.analysis.averages.Averages` as JSON.
+    """
+
+    session = models.ForeignKey(Session, models.CASCADE, related_name="averages")
+    paradigm = models.TextField()
+    analysis = models.ForeignKey(
+        SessionAnalysis, models.CASCADE, null=True, related_name="averages"
+    )
+    part = models.ForeignKey(Part, models.CASCADE, null=True, related_name="averages")
+    stage = models.TextField(blank=True)
+    stage_kind = models.TextField(blank=True)
+    software_version = models.CharField(max_length=40)
+    content = models.TextField()
+
+    class Meta:
+        verbose_name_plural = "stored averages"
+        constraints = [
+            models.UniqueConstraint(
+                fields=[owner, "stage", "stage_kind"], name=f"averages_once_per_{owner}"
+            )
+            for owner in ("analysis", "part")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.session}, {self.paradigm}, {self.stage or self.stage_kind or 'all stages'}"

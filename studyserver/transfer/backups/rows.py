@@ -11,7 +11,7 @@ from django.db import DatabaseError, connection, models
 from p300.errors import InputError
 from studyserver.transfer.backups.folder import lines_read, lines_write
 
-BATCH = 200  # Rows in memory at once. A session's analyses are the widest, at some 100 kB.
+BATCH = 100  # Rows in memory at once. A session's analyses are the widest, at some 300 kB.
 
 
 def rows_dump(model: type[models.Model], path: Path) -> int:

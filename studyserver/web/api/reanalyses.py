@@ -36,6 +36,7 @@ class ReanalysisFacts(Item):
     n_cancelled: int
     created_at: datetime
     cancelled_at: datetime | None
+    erp: dict[str, Any] = Field(description="What it changes in the processing of the averages.")
 
     @classmethod
     def read(cls, row: Row) -> Self:

@@ -25,9 +25,10 @@ from studyserver.web.api.auth import (
     refuse_unknown_parameters,
     study_of,
 )
+from studyserver.web.api.items.erps import ErpFilter, Erps
 from studyserver.web.api.items.records import ModelFacts, SessionFacts, StudyFacts, SubjectFacts
 from studyserver.web.api.items.runs import RunFigures, SelectionOutcome
-from studyserver.web.api.items.series import Answers, Curves, Erps
+from studyserver.web.api.items.series import Answers, Curves
 from studyserver.web.api.listing import CSV_TOO, Page, Paging, listing
 
 router = Router(auth=AnalystAuth())
@@ -111,13 +112,14 @@ def list_answers(
 
 @_list_route("erps", Page[Erps])
 def list_erps(
-    request: AnalystRequest, slug: str, filters: Query[ParadigmFilter], paging: Query[Paging]
+    request: AnalystRequest, slug: str, filters: Query[ErpFilter], paging: Query[Paging]
 ) -> HttpResponseBase:
     """Target and non-target averages, for each paradigm of each session that has ended.
 
+    All stages are pooled, unless you choose among them or split by them.
     CSV has a row for each channel and time.
     """
-    rows = sources.study_analyses(study_of(request, slug))
+    rows = sources.study_averages(study_of(request, slug), filters.reanalysis)
     return listing(request, Erps, rows, filters, paging)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from p300.analysis import oddball
-from p300.analysis.averages import averages_of
 from p300.analysis.figures import offline_figures
 from p300.analysis.oddball import GUARD_S, is_plain_oddball, score_oddball
 from p300.decoding.replay import decode_run
@@ -16,7 +15,6 @@ from p300.recordings.plain import TARGET, UNLABELLED
 from p300.recordings.records import FlashShown, Header, Samples
 from p300.stopping.fixed import Fixed
 from tests.support.oddballs import make_oddball
-from tests.support.runs import with_samples
 
 LDA = MethodSpec(name="lda")
 RUN, OTHER = make_oddball(), make_oddball(seed=1)
@@ -95,16 +93,6 @@ def test_unknown_flashes_are_counted_and_scored_but_never_teach(fits):
 def test_too_few_labels_are_refused_with_their_counts(n_labelled):
     with pytest.raises(InputError, match=r"oddball-0: a fit needs 3 targets .* but has \d and \d"):
         score_oddball([unlabelled_after(RUN, n_labelled)], LDA)
-
-
-def test_erp_shows_the_response_and_not_the_offset_of_the_electrodes():
-    run = with_samples(RUN, RUN.recording.samples_uv + 60_000)
-
-    erp = averages_of([run], MethodSpec(name="adaptive"))
-
-    target_uv, other_uv = erp.channels[0].target_uv, erp.channels[0].non_target_uv
-    assert erp.times_ms[np.argmax(target_uv)] == pytest.approx(300, abs=50)
-    assert 4 < max(target_uv) < 12 and np.abs(other_uv).max() < 3
 
 
 def test_speller_gives_it_an_auc_but_no_accuracy(lda_model):

@@ -32,13 +32,18 @@ class Command(BaseCommand):
             type=lambda text: _fields(text, "rule"),
             help='A name, or JSON as in a protocol: {"rule": "fixed", "max_cycles": 5}.',
         )
+        parser.add_argument(
+            "--erp",
+            type=_object,
+            help='Changes to the ERP processing, as JSON: {"band_hz": [0.5, 20]}.',
+        )
 
     def handle(self, *args: Any, **options: Any) -> None:
         study = Study.objects.filter(slug=options["study"]).first()
         if study is None:
             known = ", ".join(Study.objects.values_list("slug", flat=True)) or "none"
             raise CommandError(f"There is no study {options['study']!r}. This server has: {known}.")
-        asked = ("name", "protocol", "paradigm", "method", "stopping")
+        asked = ("name", "protocol", "paradigm", "method", "stopping", "erp")
         try:
             started = reanalysis_start(study=study, actor=ACTOR, **{k: options[k] for k in asked})
         except InputError as error:
@@ -53,9 +58,14 @@ class Command(BaseCommand):
 
 
 def _fields(text: str, naming: str) -> dict[str, Any]:
-    if not text.lstrip().startswith("{"):
-        return {naming: text}
+    return _object(text) if text.lstrip().startswith("{") else {naming: text}
+
+
+def _object(text: str) -> dict[str, Any]:
     try:
-        return dict(json.loads(text))
+        fields = json.loads(text)
     except json.JSONDecodeError as error:
         raise ArgumentTypeError(f"this is not JSON: {error}") from error
+    if not isinstance(fields, dict):
+        raise ArgumentTypeError("this is not a JSON object, in curly brackets")
+    return fields

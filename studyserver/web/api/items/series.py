@@ -83,45 +83,6 @@ def _part(row: Row, name: str) -> Row:
     return json.loads(row["content"])["results"].get(name) or {}
 
 
-class ChannelErp(BaseModel):
-    channel: str
-    target_uv: list[float]
-    non_target_uv: list[float]
-    r_squared: list[float] = Field(description="The share of variance that the label explains.")
-
-
-class Erps(OfAnalysis):
-    """The averages of one paradigm in one session. Each list has a value for each time."""
-
-    LOOKUPS = _OF_ANALYSIS | dict.fromkeys(("n_targets", "n_non_targets", "times_ms", "channels"))
-
-    n_targets: int = Field(description="Epochs in the target average.")
-    n_non_targets: int
-    times_ms: list[float] = Field(description="From the onset of the flash.")
-    channels: list[ChannelErp] = Field(description="Empty if there were no usable epochs.")
-
-    @classmethod
-    def read(cls, row: Row) -> Self:
-        nothing = {"n_targets": 0, "n_non_targets": 0, "times_ms": [], "channels": []}
-        return super().read(row | (_part(row, "erp") or nothing))
-
-    @classmethod
-    def columns(cls) -> list[str]:
-        shared = (name for name in cls.model_fields if name not in ("times_ms", "channels"))
-        return [*shared, "time_ms", *ChannelErp.model_fields]
-
-    def table(self) -> Iterator[Row]:
-        for one in self.channels:
-            for index, time_ms in enumerate(self.times_ms):
-                yield vars(self) | {
-                    "channel": one.channel,
-                    "time_ms": time_ms,
-                    "target_uv": one.target_uv[index],
-                    "non_target_uv": one.non_target_uv[index],
-                    "r_squared": one.r_squared[index],
-                }
-
-
 class CurvePoint(BaseModel):
     stage: str
     basis: Literal["online", "held-out", "cross-validated", "untrained"] = Field(

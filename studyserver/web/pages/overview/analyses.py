@@ -3,10 +3,14 @@
 from datetime import datetime
 from functools import lru_cache
 
+from django.db.models import Q
 from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.utils.html import format_html
 
+from p300.analysis.averages import Averages
+from p300.analysis.session import FORMAT
 from studyserver.pipeline.jobs.models import PENDING, Job
 from studyserver.pipeline.runs.selectors import runs_ruled_out
 from studyserver.pipeline.session_analyses.selectors import session_analyses
@@ -42,14 +46,26 @@ def report_response(session: Session) -> HttpResponse:
 
 def plot_response(session: Session, paradigm: str | None, analysis: str) -> HttpResponse:
     """Draw one analysis as SVG, for the named paradigm or else the first."""
-    from p300.report.page import draw_svg  # As in `_page`.
-
     stored = session_analyses(session=session)
     chosen = (one.results for one in stored if paradigm in (None, one.paradigm))
     if (data := getattr(next(chosen, None), analysis, None)) is None:
         raise Http404("This session has no such analysis.")
     drawn_as = {"erp": ("averages", data), "by_cycles": ("by_cycles", {"Whole window": data})}
-    if (svg := draw_svg(*drawn_as.get(analysis, (analysis, data)))) is None:
+    return _svg_response(*drawn_as.get(analysis, (analysis, data)))
+
+
+def averages_response(session: Session, averages_id: str) -> HttpResponse:
+    """Draw the averages of one stage, or of a reanalysis."""
+    if not (averages_id.isdecimal() and len(averages_id) < 19):
+        raise Http404("This session has no such averages.")
+    row = get_object_or_404(session.averages.exclude(analysis__format=1), pk=int(averages_id))
+    return _svg_response("averages", Averages.model_validate_json(row.content))
+
+
+def _svg_response(name: str, data: object) -> HttpResponse:
+    from p300.report.page import draw_svg  # As in `_page`.
+
+    if (svg := draw_svg(name, data)) is None:
         raise Http404("This plot could not be drawn.")
     policy = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
     return HttpResponse(svg, content_type="image/svg+xml", headers=policy)
@@ -57,7 +73,7 @@ def plot_response(session: Session, paradigm: str | None, analysis: str) -> Http
 
 def _left_out(session: Session) -> list[tuple[str, str]]:
     facts = [("Pilot", "Left out of the study's results")] if session.subject.pilot else []
-    if session.analyses.filter(out_of_date=True).exists():
+    if session.analyses.filter(Q(out_of_date=True) | Q(format__lt=FORMAT)).exists():
         facts.append(("Out of date", "Its inputs have changed, and it is being computed again"))
     excluded = session.runs.exclude(excluded_reason="").order_by("position")
     if reasons := [f"run {run.position} ({run.excluded_reason})" for run in excluded]:

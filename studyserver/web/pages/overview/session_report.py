@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+from django.db.models import Q
+
 from p300.analysis.session import Analyses
 from p300.recordings.plain import TARGET
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.selectors import runs_counted, runs_ruled_out
+from studyserver.pipeline.session_analyses.models import StoredAverages
 from studyserver.pipeline.session_analyses.selectors import session_analyses
 from studyserver.pipeline.trained_models.selectors import can_retrain
 from studyserver.planning.sessions.models import Session
@@ -39,12 +42,13 @@ class RunRow:
 
 @dataclass(frozen=True)
 class Block:
-    """The runs and analyses of one paradigm."""
+    """The runs and analyses of one paradigm. averages: of single stages, and of reanalyses."""
 
     paradigm: str
     rows: list[RunRow]
     analyses: Analyses | None
     problem: str
+    averages: list[StoredAverages]
 
     @property
     def plots(self) -> list[tuple[str, str]]:
@@ -68,8 +72,9 @@ def session_report(session: Session) -> dict[str, Any]:
     ]
     analyses = {one.paradigm: one for one in session_analyses(session=session)}
     problems = dict(session.analyses.values_list("paradigm", "problem"))
+    averages = _other_averages(session)
     blocks = [
-        Block(name, own, analyses.get(name), problems.get(name, ""))
+        Block(name, own, analyses.get(name), problems.get(name, ""), averages.get(name, []))
         for name in order
         if (own := [row for row in rows if row.run.paradigm == name])
     ]
@@ -95,3 +100,15 @@ def session_report(session: Session) -> dict[str, Any]:
 def retrainable(session: Session) -> list[str]:
     recorded = sorted(set(session.runs.values_list("paradigm", flat=True)))
     return [name for name in recorded if can_retrain(session=session, paradigm=name)]
+
+
+def _other_averages(session: Session) -> dict[str, list[StoredAverages]]:
+    """By paradigm: the averages of each stage, and then those of each reanalysis."""
+    rows = session.averages.filter(~Q(stage="") | Q(part__isnull=False, stage_kind=""))
+    found: dict[str, list[StoredAverages]] = {}
+    for row in sorted(
+        rows.select_related("part__reanalysis").defer("content"),
+        key=lambda row: (row.part_id or 0, row.pk),
+    ):
+        found.setdefault(row.paradigm, []).append(row)
+    return found

@@ -14,6 +14,7 @@ from studyserver.pipeline.reanalysis.models import MAX_NAME
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.web.pages.protocols.editing import notations as n
 from studyserver.web.pages.protocols.editing.base import Fields, SettingsForm
+from studyserver.web.pages.protocols.editing.erp import ERP_FIELDS
 from studyserver.web.pages.protocols.editing.general import PROCESSING, own_processing
 from studyserver.web.pages.protocols.editing.registered import add_settings, summary_of
 from studyserver.web.pages.protocols.wording import rule_name
@@ -36,10 +37,13 @@ class ReanalysisForm(SettingsForm):
     asked: Fields
 
     def __init__(self, study: Study, data: Any = None) -> None:
-        super().__init__({"method": {}, "stopping": {}}, data)
+        super().__init__({"method": {}, "stopping": {}, "erp": {}}, data)
         self._add_scope(study)
         self._add_method()
         self._add_stopping()
+        erp = self.group("ERP processing", "An empty field keeps the protocol's value.")
+        for key, (label, notation) in ERP_FIELDS.items():
+            erp.add(f"erp_{key}", label, notation, None, ("erp", key))
 
     def _add_scope(self, study: Study) -> None:
         group = self.group("What to reanalyse")
@@ -89,4 +93,5 @@ class ReanalysisForm(SettingsForm):
         stopping = definition["stopping"] if definition["stopping"]["rule"] else {}
         named = {"method": method if "name" in method else None, "stopping": stopping or None}
         _Named.model_validate(named)
-        self.asked = definition | {"method": method, "stopping": stopping}
+        erp = {key: value for key, value in definition["erp"].items() if value is not None}
+        self.asked = definition | {"method": method, "stopping": stopping, "erp": erp}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from studyserver.pipeline.reanalysis.models import Reanalysis
+from studyserver.web.pages.protocols.editing.erp import ERP_FIELDS
 from studyserver.web.pages.protocols.editing.general import PROCESSING
 from studyserver.web.pages.protocols.editing.registered import label_of
 from studyserver.web.pages.protocols.wording import rule_name
@@ -22,6 +23,9 @@ def settings_listed(reanalysis: Reanalysis) -> Iterator[tuple[str, str]]:
             yield label, notation.show(method[key])
     yield "Stop", rule_name(stopping.pop("rule", OWN))
     yield from _options(stopping)
+    for key, (label, notation) in ERP_FIELDS.items():
+        if key in reanalysis.erp:
+            yield label, notation.show(reanalysis.erp[key])
 
 
 def _options(options: dict[str, Any]) -> Iterator[tuple[str, str]]:

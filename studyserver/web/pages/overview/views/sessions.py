@@ -13,7 +13,11 @@ from studyserver.access.audit.services import audit_record
 from studyserver.core.storage import blob_open
 from studyserver.planning.questionnaires.selectors import session_questionnaires
 from studyserver.planning.sessions.models import Session
-from studyserver.web.pages.overview.analyses import plot_response, report_response
+from studyserver.web.pages.overview.analyses import (
+    averages_response,
+    plot_response,
+    report_response,
+)
 from studyserver.web.pages.overview.forms import SessionFilter
 from studyserver.web.pages.overview.selectors import (
     sessions_with_troubles,
@@ -53,6 +57,8 @@ def session(request: HttpRequest, member: Member, session_id: UUID) -> HttpRespo
 @study_page(EVERYONE)
 def plot(request: HttpRequest, member: Member, session_id: UUID) -> HttpResponse:
     found = get_object_or_404(study_sessions(member.study), pk=session_id)
+    if "averages" in request.GET:
+        return averages_response(found, request.GET["averages"])
     analysis = request.GET.get("analysis", "erp")
     if analysis not in PLOTS:
         raise Http404("There is no such plot.")

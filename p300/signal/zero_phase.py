@@ -1,0 +1,88 @@
+"""A filter that shifts nothing in time. It reads ahead, so it is for stored recordings alone."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from p300.arrays import Bools, Floats
+from p300.signal.quality import MAX_SAMPLE_UV
+
+BRIDGED_GAP_S = 0.25
+LEVEL_S = 0.1  # A mean over this long holds no mains hum, at 50 Hz or at 60.
+_SWING_LEVELS = 11
+_HAMMING_LENGTH = 3.3  # In seconds, for a transition band of 1 Hz.
+
+
+@lru_cache(maxsize=8)
+def band_kernel(low_hz: float, high_hz: float | None, rate_hz: float) -> Floats:
+    """A Hamming-windowed sinc band-pass. With no `high_hz` it is a high-pass.
+
+    Each transition band lies outside the pass band. It is a quarter as wide as its edge is high,
+    and at least 2 Hz where there is room. MNE's default filter has the same widths.
+    """
+    width_hz = min(max(low_hz / 4, 2), low_hz)
+    slow = _low_pass(low_hz - width_hz / 2, width_hz, rate_hz)
+    wide = np.ones(1)
+    if high_hz is not None:
+        width_hz = min(max(high_hz / 4, 2), rate_hz / 2 - high_hz)
+        wide = _low_pass(high_hz + width_hz / 2, width_hz, rate_hz)
+    length = max(len(slow), len(wide))
+    return np.pad(wide, (length - len(wide)) // 2) - np.pad(slow, (length - len(slow)) // 2)
+
+
+def filter_channel(
+    samples_uv: Floats, kernel: Floats, rate_hz: float, swing_uv: float
+) -> tuple[Floats, Bools, Bools]:
+    """One channel filtered, with masks of its lost samples and of its swings.
+
+    The kernel is many seconds long, and would spread a jump over the clean signal around it. So
+    the signal is cut at long gaps, and where its level moves by `swing_uv` within a second. Each
+    piece is filtered alone. A short gap is bridged by a straight line.
+    """
+    # As in `epochs`, scipy.signal is slow to import.
+    from scipy.signal import oaconvolve
+
+    lost = ~(np.abs(samples_uv) < np.float32(MAX_SAMPLE_UV))
+    filtered = np.zeros(len(lost))
+    if lost.all():
+        return filtered, lost, np.zeros_like(lost)
+    signal = np.where(lost, 0, samples_uv).astype(np.float64)
+    if lost.any():
+        signal[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), signal[~lost])
+    swings = _swings(signal, rate_hz, swing_uv)
+    whole = ~swings
+    for start, stop in _stretches(lost):
+        if stop - start > BRIDGED_GAP_S * rate_hz:
+            whole[start:stop] = False
+    for start, stop in _stretches(whole):
+        # Reflected about its ends, so that neither an offset nor a steady drift rings.
+        piece = np.pad(signal[start:stop], len(kernel) // 2, "reflect", reflect_type="odd")
+        filtered[start:stop] = oaconvolve(piece, kernel, "valid")
+    return filtered, lost, swings
+
+
+def _low_pass(cutoff_hz: float, width_hz: float, rate_hz: float) -> Floats:
+    half = round(_HAMMING_LENGTH * rate_hz / width_hz) // 2
+    taps = np.sinc(2 * cutoff_hz / rate_hz * np.arange(-half, half + 1)) * np.hamming(2 * half + 1)
+    return np.asarray(taps / taps.sum())
+
+
+def _swings(signal: Floats, rate_hz: float, swing_uv: float) -> Bools:
+    """The samples within about a second of a swing, which gives its tail time to settle."""
+    starts = np.arange(0, len(signal), max(1, round(LEVEL_S * rate_hz)))
+    lengths = np.diff(starts, append=len(signal))
+    levels = np.add.reduceat(signal, starts) / lengths
+    if len(levels) > 1 and lengths[-1] < lengths[0]:
+        levels[-1] = signal[-lengths[0] :].mean()
+    large = np.ptp(_around(levels), axis=1) > swing_uv
+    return np.repeat(_around(large).any(axis=1), lengths)
+
+
+def _around(values: Floats | Bools) -> Floats:
+    padded = np.pad(values, _SWING_LEVELS // 2, "edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, _SWING_LEVELS)
+
+
+def _stretches(mask: Bools) -> list[list[int]]:
+    """The start and stop of each unbroken stretch of True."""
+    return list(np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist())
