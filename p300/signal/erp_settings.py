@@ -10,7 +10,7 @@ from p300.spec import Spec
 STEP_MS = 4
 # The automatic limit is this many times a channel's quiet span, kept within these bounds.
 AUTO_RATIO = 4
-AUTO_LIMITS_UV = (200.0, 1000.0)
+AUTO_LIMITS_UV = (300.0, 1000.0)
 
 _Hertz = Annotated[float, Field(ge=0.01, le=100)]  # Steps of 4 ms could show no more.
 _Seconds = Annotated[float, Field(ge=-1, le=2)]

@@ -55,9 +55,14 @@ def filter_channel(
         if stop - start > BRIDGED_GAP_S * rate_hz:
             whole[start:stop] = False
     for start, stop in _stretches(whole):
-        # Reflected about its ends, so that neither an offset nor a steady drift rings.
-        piece = np.pad(signal[start:stop], len(kernel) // 2, "reflect", reflect_type="odd")
-        filtered[start:stop] = oaconvolve(piece, kernel, "valid")
+        # An odd reflection carries a steady drift on, but would turn a swing's tail into a step.
+        piece, half = signal[start:stop], len(kernel) // 2
+        before, after = (
+            np.pad(piece, half, "reflect", reflect_type="even" if swings[beside] else "odd")
+            for beside in (max(start - 1, 0), min(stop, len(signal) - 1))
+        )
+        before[-half:] = after[-half:]
+        filtered[start:stop] = oaconvolve(before, kernel, "valid")
     return filtered, lost, swings
 
 
