@@ -69,7 +69,7 @@ class Protocol(Spec):
     timing: Timing
     method: MethodSpec
     learning: Literal["best-available", "this-visit"] = "best-available"
-    erp: ErpSettings | None = Field(None, exclude_if=lambda erp: erp is None)
+    erp: ErpSettings | None = None
     paradigms: dict[Name, Annotated[SerializeAsAny[Paradigm], BeforeValidator(_parse_paradigm)]]
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=200)
     block_order: Literal["fixed", "random"] = "fixed"

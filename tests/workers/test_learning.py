@@ -168,3 +168,15 @@ def test_an_origin_names_the_study_model_and_none_of_its_subjects_visits(
 
     assert (origin.borrowed_visits, origin.study_model_id) == ([], study_model.pk)
     assert origin.origin == "It was trained on visit 1, and borrows from study model 1."
+
+
+def test_a_pin_leaves_another_visit_its_own_model(queue):
+    lab = lab_after_one_visit(queue, "this-visit")
+    model_pin(model=StoredModel.objects.get())
+    lab.calibrate(seed=1)
+    queue.work()
+
+    page = Staff(lab.study).read("subject", lab.subject.pk)
+
+    assert lab.news().json()["model"]["visit"] == 2
+    assert "In use for its own visit" in page and "Not in use" not in page

@@ -23,8 +23,10 @@ def test_the_format_follows_from_the_fields_that_are_used(stated):
     assert newer == plain | {"format": 2, "learning": "this-visit"}
 
 
-def test_a_station_gets_the_newest_format_that_it_reads():
-    stored = written(learning="this-visit")
+@pytest.mark.parametrize("newer", [{"learning": "this-visit"}, {"erp": {}}])
+def test_a_station_gets_the_newest_format_that_it_reads(newer):
+    stored = written(**newer)
+    assert stored["format"] == 2
 
     assert for_station(stored, newest_format=1) == written()
     assert for_station(stored, newest_format=2) == for_station(stored, newest_format=9) == stored

@@ -11,7 +11,10 @@ from studyserver.pipeline.jobs.models import PENDING, Job
 from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
 from studyserver.pipeline.trained_models.models import Delivery, StoredModel
 from studyserver.pipeline.trained_models.origins import model_origins
-from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
+from studyserver.pipeline.trained_models.sources import (
+    learned_from_excluded_run,
+    uses_this_visit_only,
+)
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import sessions_today
 from studyserver.planning.stations.models import Station, StationToken
@@ -145,6 +148,7 @@ def subject_progress(subject: Subject) -> dict[str, Any]:
         study_models(subject.study)
         .filter(lineage__subject=subject)
         .annotate(has_excluded_runs=learned_from_excluded_run())
+        .select_related("training__session__protocol", "lineage__current__training")
         .prefetch_related(
             Prefetch("training__runs", StoredRun.objects.order_by("position")),
             Prefetch("deliveries", Delivery.objects.select_related("station")),
@@ -155,6 +159,14 @@ def subject_progress(subject: Subject) -> dict[str, Any]:
     return {
         "subject": subject,
         "series": visits_performance(subject=subject),
-        "models": [(model, origins.get(model.pk)) for model in listed],
+        "models": [(model, origins.get(model.pk), _serves_its_visit(model)) for model in listed],
         "jobs": list(jobs_under_way(session__subject=subject)),
     }
+
+
+def _serves_its_visit(model: StoredModel) -> bool:
+    """Whether its visit uses it, under a protocol that learns from this visit only."""
+    training, lineage = model.training, model.lineage
+    pinned = lineage.current if lineage.pinned else None
+    is_overruled = pinned is not None and pinned.training.session_id == training.session_id
+    return uses_this_visit_only(training.session) and not (training.outdated or is_overruled)

@@ -16,7 +16,7 @@ KINDS = {
 FEEDBACK = {"selection": "After each selection", "run": "At the end of the run", "none": "Never"}
 LEARNING = {
     "this-visit": "This visit's calibration only, always used",
-    "best-available": "The best available, with earlier visits and other subjects",
+    "best-available": "The best available, from any visit",
 }
 _RULES = {
     "fixed": "After a fixed number of cycles",
