@@ -22,7 +22,7 @@ def band_kernel(low_hz: float, high_hz: float | None, rate_hz: float) -> Floats:
     """
     width_hz = min(max(low_hz / 4, 2), low_hz)
     slow = _low_pass(low_hz - width_hz / 2, width_hz, rate_hz)
-    wide = np.ones(1)
+    wide: Floats = np.ones(1)
     if high_hz is not None:
         width_hz = min(max(high_hz / 4, 2), rate_hz / 2 - high_hz)
         wide = _low_pass(high_hz + width_hz / 2, width_hz, rate_hz)
