@@ -2,13 +2,13 @@
 
 from functools import lru_cache
 from itertools import permutations
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 PERMUTATIONS = 19_999
-# With these limits, a test takes some tens of milliseconds.
+# With these limits, a test takes about a tenth of a second at most.
 _MAX_EXACT_CONDITIONS = 7
 _MAX_EXACT_WORK = 400_000
 
@@ -45,7 +45,8 @@ def _exact(rows: _Rows, seen: int) -> float | None:
     n_conditions = len(rows[0])
     if n_conditions > _MAX_EXACT_CONDITIONS:
         return None
-    sums, chances, work = np.zeros((1, n_conditions), dtype=np.int64), np.ones(1), 0
+    sums, work = np.zeros((1, n_conditions), dtype=np.int64), 0
+    chances: NDArray[Any] = np.ones(1)
     for row in rows:
         orders = np.array(sorted(set(permutations(row))))
         if (work := work + len(sums) * len(orders)) > _MAX_EXACT_WORK:

@@ -40,8 +40,9 @@ def ratings_by_paradigm(
         group, summary = dict(key), given.summary()
         if (group["questionnaire"], group["questionnaire_version"]) == own:
             about = group["paradigm"], group["when"], bool(group["simulated"])
-            figures = summary.mean, summary.sd, summary.n, given.makeup.contents().warning
-            tables[group["question"]].append(Rating(*about, *figures))
+            warning = given.makeup.contents().warning
+            rating = Rating(*about, summary.mean, summary.sd, summary.n, warning)
+            tables[group["question"]].append(rating)
     return [
         (item, tables[item.name])
         for item in questionnaire_parsed(questionnaire).items

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 from django.db import transaction
 from django.db.models import Case, F, Q, QuerySet, Value, When
@@ -78,7 +79,7 @@ def session_lock(*, run: StoredRun) -> None:
 
 def results_recount(results: QuerySet[RunResult]) -> None:
     """Set `left_out` on these results and on their selections, and copy their runs' flags."""
-    wanted = {
+    wanted: dict[str, Any] = {
         "left_out": Case(
             When(run__session__subject__pilot=True, then=Value(LeftOut.PILOT.value)),
             When(simulated=True, study__simulated=False, then=Value(LeftOut.SIMULATED.value)),

@@ -83,10 +83,12 @@ def _mixtures(sources: Sequence[Source]) -> Iterator[Mixture]:
     for factor, plural in _ALWAYS_NAMED.items():
         if len(levels := sorted({getattr(one, factor) for one in sources} - {""})) > 1:
             yield _mixture(factor, plural, levels)
-    if len(kinds := sorted({one.stage_kind for one in sources})) > 1:
-        # The task keeps all other kinds apart, and a test has no online result.
+    kinds = sorted({one.stage_kind for one in sources})
+    if kinds == ["copy-spelling", "test"]:  # A test has no online result, so these are offline.
         explanation = "Pools test runs with online runs that were scored again."
         yield Mixture(factor="stage_kind", levels=kinds, explanation=explanation)
+    elif len(kinds) > 1:
+        yield _mixture("stage_kind", "kinds of stage", kinds)
     yield from _unlike_stages(sources)
 
 

@@ -65,7 +65,9 @@ class Scope:
         return self.counted(["run_id"])
 
     def is_out_of_date(self) -> bool:
-        return self.results().filter(out_of_date=True).exists()
+        # Alone, this is answered from a small index. With the filters, SQLite reads every result.
+        marked = RunResult.everything.filter(study=self.study, out_of_date=True)
+        return marked.exists() and self.results().filter(out_of_date=True).exists()
 
     def left_out(self) -> list[Omission]:
         """Count what is left out, by reason. Each result gets the first reason that holds."""

@@ -128,7 +128,8 @@ def _rating_query(form: ResultsForm) -> RatingQuery:
     """The query for ratings: grouped as the page is if possible, and otherwise by paradigm."""
     usable = set(get_args(RatingFactor)) - {"subject"}
     first, *others = form.factors
-    by = [first if first in usable else "paradigm", *(name for name in others if name in usable)]
+    by: list[Any] = [first if first in usable else "paradigm"]
+    by += [name for name in others if name in usable]
     return RatingQuery(by=list(dict.fromkeys(by)), **form.filters)
 
 
