@@ -22,7 +22,10 @@ from django.db.models import Exists, F, OuterRef, Q
 
 from studyserver.access.studies.models import Study
 from studyserver.core.hints import hint_after_commit
-from studyserver.pipeline.derivation.peers import subjects_borrowing_from
+from studyserver.pipeline.derivation.peers import (
+    subjects_borrowing_from,
+    subjects_pooling_otherwise,
+)
 from studyserver.pipeline.derivation.products import VERSION
 from studyserver.pipeline.derivation.review import subject_review
 from studyserver.pipeline.jobs.models import PENDING, Change, Job, Upgrade
@@ -30,6 +33,7 @@ from studyserver.pipeline.jobs.requests import job_request, jobs_request_many
 from studyserver.pipeline.runs.duplicates import copies_of
 from studyserver.pipeline.runs.files import files_found_again
 from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.trained_models.models import Lineage, StoredModel
 from studyserver.pipeline.trained_models.selectors import training_owed
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Subject
@@ -85,6 +89,14 @@ def file_restored(*, run: StoredRun) -> None:
         session_changed(session=run.session)
 
 
+def model_lost(*, model: StoredModel) -> None:
+    """A station has found a model's file lost."""
+    if model.lineage.subject_id:
+        subject_changed(subject_id=model.lineage.subject_id)
+    else:
+        _put_up_for_review(_recorded(study=model.lineage.study_id))
+
+
 @contextmanager
 def job_ending(job: Job, *, kept: list[Job] | None = None) -> Iterator[None]:
     """Review a job's subject in the transaction that ends it, so that work never seems to pause.
@@ -125,6 +137,10 @@ def _others_affected(session: Session, ended_before: datetime | None = None) -> 
     copies = copies_of(session.runs.all(), study_id=session.subject.study_id)
     others = set(copies.values_list("session__subject", flat=True))
     others |= subjects_borrowing_from(session, ended_at=ended_at)
+    others |= subjects_pooling_otherwise(session) if ended_at else set()
+    # A pinned model may be of a state that has passed, and hold runs that are on offer no more.
+    pinned = Lineage.objects.filter(pinned=True, current__borrowed_runs__session=session)
+    others |= set(pinned.values_list("subject", flat=True))
     return sorted(others - {session.subject_id})
 
 

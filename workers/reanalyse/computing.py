@@ -75,7 +75,8 @@ def part_reanalyse(*, part_id: int) -> None:
         reanalysis=part.reanalysis, session=part.session, paradigm=part.paradigm
     )
     dropped = stored.exclude(run__in=[outcome.run for outcome in outcomes])
-    lost = part.session.runs.filter(paradigm=part.paradigm).exclude(file_lost_at=None).first()
+    kept = StoredRun.objects.filter(pk__in=[run.pk for run in wanted.part.kept])
+    lost = kept.exclude(file_lost_at=None).first()
     if lost and dropped.filter(left_out="").exists():
         raise StoredCopyError(f"the file of {lost} is lost, so the earlier results are kept")
     averages = averages_of(_staged_runs(wanted), recipe.erp) if recipe.erp else None

@@ -6,6 +6,7 @@ It writes to nothing but its own parts, jobs and results.
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
 from studyserver.access.studies.models import Study
@@ -16,6 +17,7 @@ from studyserver.pipeline.jobs.services import job_retry
 from studyserver.pipeline.reanalysis.models import MAX_NAME, Part, Reanalysis
 from studyserver.pipeline.reanalysis.parts import parts_for
 from studyserver.pipeline.reanalysis.selectors import jobs_of, runs_to_reanalyse
+from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.allocation.services import study_lock
 from studyserver.planning.subjects.models import Subject
 
@@ -65,11 +67,17 @@ def reanalysis_start(
 def reanalysis_cancel(*, reanalysis: Reanalysis) -> None:
     """Cancel the parts that wait.
 
-    Results so far stay, and a job that is running finds its part cancelled and stores nothing.
+    Results so far stay, and are still made again when they are out of date. A job that is running
+    finds its part cancelled and stores nothing.
     """
     parts = reanalysis.parts.all()
-    if not parts.filter(state=Part.State.WAITING).update(state=Part.State.CANCELLED):
-        raise ConflictError("finished", "This reanalysis has ended, so there is nothing to cancel.")
+    waiting = parts.filter(state=Part.State.WAITING)
+    results = RunResult.everything.filter(
+        reanalysis=reanalysis, session=OuterRef("session"), paradigm=OuterRef("paradigm")
+    )
+    if not waiting.exclude(Exists(results)).update(state=Part.State.CANCELLED):
+        state = "is only updating its results" if waiting.exists() else "has ended"
+        raise ConflictError("finished", f"This reanalysis {state}, so there is nothing to cancel.")
     jobs_of(parts.filter(state=Part.State.CANCELLED)).delete()
     reanalysis.cancelled_at = timezone.now()
     reanalysis.save(update_fields=["cancelled_at"])

@@ -111,7 +111,8 @@ class Graph:
         return product
 
     def _add_part(self, part: SessionPart) -> None:
-        unchecked = (run for run in part.runs if run.state == StoredRun.State.STORED)
+        present = [run for run in part.runs if not _is_written_off(run, part)]
+        unchecked = (run for run in present if run.state == StoredRun.State.STORED)
         self._checks[part] = [self._add(Check(part=part, run=run)) for run in unchecked]
         pooled = self._study_model(part)
         lent: list[Product] = [pooled] if pooled else []
@@ -124,7 +125,7 @@ class Graph:
         start = inherited if part.borrows and not is_optional else Succession()
         runs: list[Product] = [
             self._add(self._run_results(part, run, trainings, start, pooled))
-            for run in part.runs
+            for run in present
             if run.state == StoredRun.State.CHECKED
             and run.stage_kind != "practice"
             and not (run.trains and part.method.needs_training)
@@ -241,3 +242,9 @@ class Graph:
         if shared := set(ids.values()) - {None, *self._models}:
             self._models |= StoredModel.objects.in_bulk(shared).items()
         return {run: model for run in part.runs if (model := self._models.get(ids.get(run.pk)))}
+
+
+def _is_written_off(run: StoredRun, part: SessionPart) -> bool:
+    """Whether a run's file is lost and its visit does without it, so no job need fail on it."""
+    is_superseded = run.state == StoredRun.State.CHECKED and run not in part.kept
+    return run.file_lost_at is not None and (bool(run.excluded_reason) or is_superseded)

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
 from p300.analysis.session import PLAIN_ODDBALL
 from p300.models.study import can_pool
@@ -67,6 +67,24 @@ def subjects_borrowing_from(session: Session, *, ended_at: datetime | None) -> s
     protocols = ProtocolVersion.objects.filter(pk__in={row[1] for row in rows})
     pooling = {one.pk for one in protocols if has_study_models(one)}
     return {subject_id for subject_id, protocol_id, _ in rows if protocol_id in pooling}
+
+
+def subjects_pooling_otherwise(session: Session) -> set[int]:
+    """One subject for each other method whose newcomers' model may hold runs of this session.
+
+    A review looks only at the study models of its own subject's protocols.
+    """
+    others = _ended_like(session).exclude(protocol=session.protocol_id)
+    alike = others.filter(channels=session.channels, runs__state=StoredRun.State.CHECKED)
+    subjects = dict(alike.order_by().values_list("protocol").annotate(last=Max("subject")))
+    by_method = {
+        protocol_parsed(one).method.key: subjects[one.pk]
+        for one in ProtocolVersion.objects.filter(pk__in=subjects)
+        if has_study_models(one)
+    }
+    if has_study_models(session.protocol):
+        by_method.pop(protocol_parsed(session.protocol).method.key, None)
+    return set(by_method.values())
 
 
 def has_study_models(protocol: ProtocolVersion) -> bool:

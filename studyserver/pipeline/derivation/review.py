@@ -92,7 +92,9 @@ def _jobs_of(graph: Graph, stale: list[Product]) -> tuple[set[str], set[str]]:
 
     A failed job stands until its inputs change or someone retries it. Then it is removed.
     """
-    first = {product.key: product for product in reversed(stale)}
+    # A station may ask for a training that is not due, and must hear if it fails.
+    unmade = [one for one in graph.products if isinstance(one, SubjectModel) and not one.made]
+    first = {product.key: product for product in reversed([*stale, *unmade])}
     sessions = {part.session.pk for part in graph.parts}
     parts = [row.pk for part in graph.parts for row in part.reanalysed]
     own = Q(key__in=first) | Q(session__in=sessions) | Q(kind=Job.Kind.REANALYSE, item__in=parts)

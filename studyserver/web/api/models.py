@@ -9,7 +9,7 @@ from p300.messages import MAX_WAIT_S, ModelNews
 from studyserver.core.hints import hints_about
 from studyserver.pipeline import workflow
 from studyserver.pipeline.trained_models.selectors import model_news, offered_model, station_model
-from studyserver.pipeline.trained_models.services import model_deliver
+from studyserver.pipeline.trained_models.services import ModelLostError, model_deliver
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import session_first_planned, station_session
 from studyserver.web.api.auth import REFUSALS, StationAuth, StationRequest, WaitingStationAuth
@@ -81,5 +81,9 @@ async def wait_for_model(request: StationRequest, session_id: UUID, wait: Query[
 def fetch_model(request: StationRequest, model_id: int) -> HttpResponse:
     """The model's file. The server notes that this station has it."""
     model = station_model(station=request.auth, model_id=model_id)
-    content = model_deliver(model=model, station=request.auth)
+    try:
+        content = model_deliver(model=model, station=request.auth)
+    except ModelLostError:
+        workflow.model_lost(model=model)
+        raise
     return HttpResponse(content, content_type="application/octet-stream")

@@ -2,6 +2,9 @@
 
 from functools import cache
 
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+
 from p300.protocols.imported import IMPORTED
 from p300.protocols.plan import plan_session
 from p300.protocols.schema import parse_protocol
@@ -16,6 +19,7 @@ from tests.support.server import bearer
 from workers.import_recordings import storing
 
 FIRST, SECOND, TESTED, FREE = POSITIONS = range(1, 5)
+NOTICE = "Some figures are out of date"
 # These tell two copies of a study apart, whatever their figures.
 _OWN = {"session_id", "run_id", "run_sha256", "reanalysis", "model", "settings"}
 
@@ -89,3 +93,15 @@ def figures(study):
     lineages = Lineage.objects.filter(subject__study=study) | study.lineages.all()
     in_use = lineages.exclude(current=None).values_list("subject__code", "current__sha256")
     return found | {("in use", code): sha256 for code, sha256 in in_use}
+
+
+def out_of_date(study, name="runs", **query):
+    return [item["out_of_date"] for item in listed(study, name, **query)]
+
+
+def lose(stored):
+    """Delete a run's or a model's file, and return what puts it back."""
+    with default_storage.open(stored.file_name) as stream:
+        content = stream.read()
+    default_storage.delete(stored.file_name)
+    return lambda: default_storage.save(stored.file_name, ContentFile(content))

@@ -2,12 +2,9 @@
 
 from datetime import timedelta
 
-import pytest
-from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.utils import timezone
 
-from studyserver.access.studies.services import study_create
 from studyserver.pipeline.actions import curation
 from studyserver.pipeline.actions.reanalyses import reanalysis_start
 from studyserver.pipeline.derivation import products
@@ -21,41 +18,18 @@ from studyserver.transfer.erasure.services import subject_erase
 from tests.studyserver.pipeline.derivation.support import (
     FIRST,
     FREE,
+    NOTICE,
     TESTED,
     figures,
     listed,
+    lose,
+    out_of_date,
     run_of,
     settle,
     visit_import,
 )
 from tests.support.run_files import COPY
 from tests.support.staff import Staff
-
-NOTICE = "Some figures are out of date"
-
-
-@pytest.fixture
-def study(queue):
-    return study_create(slug="archive", title="Archive", simulated=True)
-
-
-@pytest.fixture
-def visit(study, queue):
-    session = visit_import(study, "A", 1, "lda")
-    settle(queue)
-    return session
-
-
-def out_of_date(study, name="runs", **query):
-    return [item["out_of_date"] for item in listed(study, name, **query)]
-
-
-def lose(stored):
-    """Delete a run's or a model's file, and return what puts it back."""
-    with default_storage.open(stored.file_name) as stream:
-        content = stream.read()
-    default_storage.delete(stored.file_name)
-    return lambda: default_storage.save(stored.file_name, ContentFile(content))
 
 
 def test_pages_and_the_api_say_while_figures_are_made_again(study, visit, queue):
