@@ -138,6 +138,7 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "ninja",  # Listed so that the API's docs page loads its scripts from this server.
     "studyserver.core.throttling",
+    "studyserver.core.receipts",
     "studyserver.access.studies",
     "studyserver.access.audit",
     "studyserver.access.staff",
@@ -190,7 +191,8 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-            ]
+            ],
+            "builtins": ["studyserver.web.site.form_tags"],
         },
     }
 ]
@@ -207,6 +209,7 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
 ]
+CSRF_FAILURE_VIEW = "studyserver.web.site.once.csrf_failure"
 LOGIN_REDIRECT_URL = "admin:index"
 
 LANGUAGE_CODE = "en-gb"

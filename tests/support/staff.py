@@ -7,6 +7,7 @@ from django.test import Client
 from django.urls import reverse
 
 from studyserver.access.staff.models import Membership
+from tests.support.forms import form_in
 
 _numbers = itertools.count(1)
 
@@ -28,6 +29,10 @@ class Staff(Client):
         response = self.get(self.url(page, *arguments), query)
         assert response.status_code == 200
         return response.content.decode()
+
+    def open(self, page, /, *arguments, **query):
+        """The form of a page, with its hidden fields and what is filled in."""
+        return form_in(self.get(self.url(page, *arguments), query))
 
     def submit(self, page, /, *arguments, **fields):
         return self.post(self.url(page, *arguments), fields, follow=True)

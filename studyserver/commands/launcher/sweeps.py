@@ -9,6 +9,7 @@ from django.conf import settings
 from django.db import connection
 from django.utils import timezone
 
+from studyserver.core.receipts.services import receipts_sweep
 from studyserver.core.throttling.services import throttles_sweep
 from studyserver.pipeline.jobs import broker
 from studyserver.pipeline.jobs.models import Sweep
@@ -27,7 +28,14 @@ def sweep_once() -> bool:
     """Run each sweep, and return whether all succeeded. One that fails does not stop the others."""
     passed = [
         _passes(part)
-        for part in (jobs_sweep, changes_sweep, erasures_sweep, uploads_sweep, throttles_sweep)
+        for part in (
+            jobs_sweep,
+            changes_sweep,
+            erasures_sweep,
+            uploads_sweep,
+            throttles_sweep,
+            receipts_sweep,
+        )
     ]
     return all(passed) and _passes(_note_sweep)
 

@@ -1,6 +1,7 @@
 """The access check in front of every page of a study."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any, cast
@@ -8,6 +9,7 @@ from typing import Any, cast
 from django.contrib import admin
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
+from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.template.response import SimpleTemplateResponse
 from django.urls import reverse
@@ -15,6 +17,7 @@ from django.utils import timezone
 
 from studyserver.access.staff.models import Membership, Role
 from studyserver.access.studies.models import Study
+from studyserver.planning.allocation.services import study_lock
 
 COORDINATORS = (Role.COORDINATOR,)
 LAB = (Role.COORDINATOR, Role.OPERATOR)
@@ -60,10 +63,13 @@ def member_of(*, user: User, slug: str) -> Member | None:
     return Member(user, found.study, found.role, found.sees_names, found.may_reanalyse)
 
 
-def study_page(roles: tuple[Role, ...], *, names: bool = False) -> Callable[[View], View]:
+def study_page(
+    roles: tuple[Role, ...], *, names: bool = False, exclusive: bool = False
+) -> Callable[[View], View]:
     """Call `view(request, member, ...)` for these roles alone. names: it needs that right too.
 
     To an outsider the study does not exist, so they get 404 and not 403.
+    exclusive: a POST holds the study's lock throughout, so what it has checked can't change.
     """
 
     def decorate(view: View) -> View:
@@ -74,7 +80,12 @@ def study_page(roles: tuple[Role, ...], *, names: bool = False) -> Callable[[Vie
                 raise Http404("There is no such study.")
             if member.role not in roles or (names and not member.sees_names):
                 raise PermissionDenied("Your role in this study does not allow that.")
-            with timezone.override(member.study.zone):
+            with ExitStack() as stack:
+                if exclusive and request.method == "POST":
+                    stack.enter_context(transaction.atomic())
+                    study_lock(study_id=member.study.pk)
+                    member.study.refresh_from_db()
+                stack.enter_context(timezone.override(member.study.zone))
                 response = view(request, member, **arguments)
                 if isinstance(response, SimpleTemplateResponse):
                     response.render()  # Left to later, it would show the server's zone.

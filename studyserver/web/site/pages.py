@@ -9,6 +9,7 @@ from django.template.response import TemplateResponse
 
 from studyserver.access.audit.services import audit_record
 from studyserver.web.site.access import Member
+from studyserver.web.site.once import replayable
 
 PAGE_SIZE = 50
 
@@ -31,7 +32,8 @@ def shown_once(
     """
     audit_record(study=member.study, actor=member.user, what=what)
     details = {"what": what, "secret": secret, "advice": advice, "back": member.url(tab)}
-    return page(request, member, "study/shown_once.html", title="Copy this now", tab=tab, **details)
+    template = "study/shown_once.html"
+    return replayable(page(request, member, template, title="Copy this now", tab=tab, **details))
 
 
 def confirmation(

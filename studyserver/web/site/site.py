@@ -9,6 +9,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from studyserver.core.errors import TooManyError
+from studyserver.web.site.once import acts_once
 from studyserver.web.site.throttled import LoginForm, PasswordForm, wait_page
 
 # The admin's own pages that every account needs. None is the page for an unknown address.
@@ -30,7 +31,7 @@ class OddballSite(admin.AdminSite):
 
     def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
         try:
-            return super().login(request, extra_context)
+            return acts_once(super().login)(request, extra_context)
         except TooManyError as refusal:
             return wait_page(request, refusal)
 
@@ -48,7 +49,10 @@ class OddballSite(admin.AdminSite):
             return wait_page(request, refusal)
 
     def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Any:
-        """Restrict the admin's tables to superusers, since they hold every study's rows."""
+        """Wrap a page of the admin, so that its forms act once.
+
+        The admin's tables are kept to superusers, since they hold every study's rows.
+        """
 
         @wraps(view)
         def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
@@ -58,7 +62,7 @@ class OddballSite(admin.AdminSite):
                 raise PermissionDenied("The server's tables are for its administrators.")
             return view(request, *args, **kwargs)
 
-        return super().admin_view(guarded, cacheable)
+        return acts_once(super().admin_view(guarded, cacheable))
 
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
         """List the pages in the order that a study needs them, instead of one app at a time."""

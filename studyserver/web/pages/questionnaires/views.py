@@ -18,6 +18,7 @@ from studyserver.reporting.ratings import ratings_by_paradigm
 from studyserver.web.pages.questionnaires.forms import KINDS, Editor
 from studyserver.web.pages.questionnaires.sheet import read_sheet
 from studyserver.web.site.access import COORDINATORS, EVERYONE, LAB, Member, study_page
+from studyserver.web.site.once import replayable
 from studyserver.web.site.pages import done, page, paged
 
 
@@ -117,7 +118,7 @@ def link_issue(request: HttpRequest, member: Member, session_id: UUID) -> HttpRe
         return HttpResponseRedirect(member.url("session", session.pk))
     what = f"Made a link for {_named(session, occasion)}."
     audit_record(study=member.study, actor=member.user, what=what)
-    return _page(
+    response = _page(
         request,
         member,
         "link",
@@ -128,6 +129,7 @@ def link_issue(request: HttpRequest, member: Member, session_id: UUID) -> HttpRe
         days=services.LINK_LIFETIME.days,
         local=request.get_host().startswith(("localhost", "127.0.0.1", "[::1]")),
     )
+    return replayable(response)
 
 
 @study_page(LAB)

@@ -15,11 +15,13 @@ from studyserver.core.errors import RefusalError, TooManyError
 from studyserver.core.throttling.addresses import client_address
 from studyserver.core.throttling.services import address_note
 from studyserver.web.pages.staff.forms import JoinForm
+from studyserver.web.site.once import acts_once
 from studyserver.web.site.throttled import link_attempt, wait_page
 
 
 @never_cache
 @sensitive_post_parameters()
+@acts_once
 def join(request: HttpRequest, secret: str) -> HttpResponse:
     context = admin.site.each_context(request)
     try:
