@@ -230,7 +230,7 @@ def test_what_does_not_count_is_left_out_and_a_damaged_run_is_named(queue, expor
         assert reason in readme
     for text in (readme, said.getvalue()):
         assert "B, visit 1, run 1: the stored file has changed" in text
-        assert "G, visit 1, run 1: its stored file cannot be read" in text
+        assert "G, visit 1, run 1: the stored file is missing" in text
     assert NAME not in readme
 
 
