@@ -90,7 +90,8 @@ def _awaited_by(product: Product) -> list[Product]:
 def _jobs_of(graph: Graph, stale: list[Product]) -> tuple[set[str], set[str]]:
     """The keys of the work that is under way, and of the work that has been given up.
 
-    A failed job stands until its inputs change or someone retries it. Then it is removed.
+    A failed job stands until its inputs change, something that it needs is being made again (such
+    as a model whose file it found lost), or someone retries it. Then it is removed.
     """
     # A station may ask for a training that is not due, and must hear if it fails.
     unmade = [one for one in graph.products if isinstance(one, SubjectModel) and not one.made]
@@ -98,14 +99,21 @@ def _jobs_of(graph: Graph, stale: list[Product]) -> tuple[set[str], set[str]]:
     sessions = {part.session.pk for part in graph.parts}
     parts = [row.pk for part in graph.parts for row in part.reanalysed]
     own = Q(key__in=first) | Q(session__in=sessions) | Q(kind=Job.Kind.REANALYSE, item__in=parts)
+    jobs = list(Job.objects.filter(own, state__in=[*PENDING, Job.State.FAILED]))
+    pending = {job.key for job in jobs if job.state in PENDING}
+    renewed = _with_dependants(graph.products, [one for one in stale if one.key in pending])
     under_way, given_up = set(), set()
-    for job in Job.objects.filter(own, state__in=[*PENDING, Job.State.FAILED]):
+    for job in jobs:
         product, row = first.get(job.key), Job.objects.filter(pk=job.pk, state=Job.State.FAILED)
         if job.state != Job.State.FAILED:
             # A running job is followed by a review, but a shared one's may be of someone else.
             if job.state == Job.State.QUEUED or not isinstance(product, NewcomersModel):
                 under_way.add(job.key)
-        elif product and job.failed_on in ("", product.inputs):
+        elif (
+            product
+            and job.failed_on in ("", product.inputs)
+            and renewed.isdisjoint(_awaited_by(product))
+        ):
             given_up.add(job.key)
             row.filter(failed_on="").update(failed_on=product.inputs)
         else:

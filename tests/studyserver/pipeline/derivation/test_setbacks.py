@@ -29,6 +29,7 @@ from tests.studyserver.pipeline.derivation.support import (
 from tests.support.run_files import CALIBRATION, COPY, TEST
 from tests.support.server import STATION
 from tests.support.staff import Staff
+from workers.tasks import analyse
 
 
 def test_excluding_a_run_whose_file_is_lost_clears_its_failure(study, visit, queue, settings):
@@ -121,6 +122,18 @@ def test_an_upgrade_tries_again_what_had_failed_before_it(study, visit, queue):
         apps, None
     )
     changes_sweep()
+    settle(queue)
+
+    assert out_of_date(study) == [False] * 4
+
+
+def test_work_that_ran_out_of_attempts_waits_for_a_lost_model(study, visit, queue, settings):
+    settings.JOB_MAX_ATTEMPTS = 2
+    lose(Lineage.objects.get().current)
+    curation.run_analyse_again(run=run_of(study, "A", 1, TESTED))
+    queue.work_once()
+    analyse(Job.objects.get(kind="analyse", state="queued").pk)  # Before the training is done.
+
     settle(queue)
 
     assert out_of_date(study) == [False] * 4
