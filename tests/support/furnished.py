@@ -21,8 +21,8 @@ from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.questionnaires.services import questionnaire_create
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.services import session_schedule
+from studyserver.planning.subjects.documents import consent_document_create
 from studyserver.planning.subjects.services import (
-    consent_document_create,
     consent_record,
     contact_save,
     screening_record,

@@ -14,8 +14,8 @@ from studyserver.planning.protocols.services import protocol_create
 from studyserver.planning.sessions.selectors import session_planned_run
 from studyserver.planning.sessions.services import session_schedule
 from studyserver.planning.stations.services import station_create, station_enrol
+from studyserver.planning.subjects.documents import consent_document_create
 from studyserver.planning.subjects.services import (
-    consent_document_create,
     consent_record,
     subject_create,
 )

@@ -8,10 +8,10 @@ from studyserver.access.staff.models import Role
 from studyserver.access.staff.services import member_add
 from studyserver.access.studies.models import Study
 from studyserver.commands.demo.subjects import DemoSubject
+from studyserver.planning.subjects.documents import consent_document_create
 from studyserver.planning.subjects.models import ConsentDocument, Subject
 from studyserver.planning.subjects.selectors import consent_documents_in_force
 from studyserver.planning.subjects.services import (
-    consent_document_create,
     consent_record,
     contact_save,
     screening_record,

@@ -2,7 +2,6 @@ import datetime
 import secrets
 
 from django.db import transaction
-from django.db.models import Max
 from django.utils import timezone
 
 from studyserver.access.studies.models import Study
@@ -81,36 +80,6 @@ def screening_record(
         notes=storable(notes),
         recorded_by=str(actor)[:200],
     )
-
-
-@transaction.atomic
-def consent_document_create(
-    *, study: Study, title: str, text: str, requires_reconsent: bool = False
-) -> ConsentDocument:
-    Study.objects.select_for_update(no_key=True).get(pk=study.pk)  # Keeps versions distinct.
-    return ConsentDocument.objects.create(
-        study=study,
-        version=(study.consent_documents.aggregate(last=Max("version"))["last"] or 0) + 1,
-        title=storable(title),
-        text=storable(text),
-        requires_reconsent=requires_reconsent,
-    )
-
-
-@transaction.atomic
-def consent_document_edit(
-    *, document: ConsentDocument, title: str, text: str, requires_reconsent: bool
-) -> ConsentDocument:
-    """Edit a consent document and return it. If it is frozen, return a new version instead."""
-    document = ConsentDocument.objects.select_for_update().get(pk=document.pk)
-    if document.consents.exists():
-        return consent_document_create(
-            study=document.study, title=title, text=text, requires_reconsent=requires_reconsent
-        )
-    document.title, document.text = storable(title), storable(text)
-    document.requires_reconsent = requires_reconsent
-    document.save()
-    return document
 
 
 @transaction.atomic

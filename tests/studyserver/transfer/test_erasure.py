@@ -23,8 +23,8 @@ from studyserver.planning.protocols.services import protocol_create
 from studyserver.planning.questionnaires.models import QuestionnaireVersion, Response
 from studyserver.planning.sessions.models import OperatorNote
 from studyserver.planning.sessions.services import session_add_note
+from studyserver.planning.subjects.documents import consent_document_create
 from studyserver.planning.subjects.services import (
-    consent_document_create,
     consent_record,
     contact_save,
     screening_record,

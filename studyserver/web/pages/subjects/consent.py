@@ -4,9 +4,10 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 
 from studyserver.planning.subjects import services
+from studyserver.planning.subjects.documents import consent_document_create, consent_document_edit
 from studyserver.planning.subjects.models import ConsentDocument, Subject
 from studyserver.planning.subjects.selectors import consent_documents_in_force
-from studyserver.web.pages.subjects.forms import ConsentForm, DateForm, DocumentForm
+from studyserver.web.pages.subjects.consent_forms import ConsentForm, DateForm, DocumentForm
 from studyserver.web.pages.subjects.shared import find_subject, refusals_on, subject_form
 from studyserver.web.site.access import COORDINATORS, LAB, Member, study_page
 from studyserver.web.site.pages import done, page
@@ -52,7 +53,7 @@ def document_add(request: HttpRequest, member: Member) -> HttpResponse:
     if newest is None:
         del form.fields["requires_reconsent"]
     if form.is_valid():
-        added = services.consent_document_create(study=member.study, **form.cleaned_data)
+        added = consent_document_create(study=member.study, **form.cleaned_data)
         return _saved(request, member, added)
     return _document_form(request, member, form, "New version" if newest else "Consent document")
 
@@ -62,7 +63,7 @@ def document_edit(request: HttpRequest, member: Member, document_id: int) -> Htt
     found = get_object_or_404(member.study.consent_documents, pk=document_id)
     title, form = f"Edit {found}", DocumentForm(request.POST or None, instance=found)
     if form.is_valid():
-        saved = services.consent_document_edit(document=found, **form.cleaned_data)
+        saved = consent_document_edit(document=found, **form.cleaned_data)
         return _saved(request, member, saved)
     return _document_form(request, member, form, title)
 

@@ -5,10 +5,9 @@ from django.utils import timezone
 
 from studyserver.access.studies.services import study_create
 from studyserver.core.errors import RefusalError
+from studyserver.planning.subjects.documents import consent_document_create, consent_document_edit
 from studyserver.planning.subjects.selectors import subject_obstacle, subject_status
 from studyserver.planning.subjects.services import (
-    consent_document_create,
-    consent_document_edit,
     consent_record,
     consent_revoke,
     screening_record,

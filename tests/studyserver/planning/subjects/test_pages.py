@@ -7,10 +7,10 @@ from django.utils import timezone
 from django.utils.html import escape
 
 from studyserver.access.studies.services import study_create
+from studyserver.planning.subjects.documents import consent_document_create
 from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.selectors import subject_status
 from studyserver.planning.subjects.services import (
-    consent_document_create,
     contact_save,
     subject_create,
 )
