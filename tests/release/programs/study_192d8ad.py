@@ -47,12 +47,12 @@ from studyserver.staff.services import member_add
 from studyserver.stations.services import station_create
 from studyserver.studies.services import analyst_token_create, study_create
 from studyserver.subjects.services import (
+    consent_document_create,
     consent_record,
     contact_save,
     screening_record,
     subject_create,
 )
-from studyserver.planning.subjects.documents import consent_document_create
 
 TEXTS = {
     "name": "Zoë Fictional",
