@@ -17,6 +17,7 @@ from studyserver.planning.stations.services import station_create, station_enrol
 from studyserver.planning.subjects.documents import consent_document_create
 from studyserver.planning.subjects.services import (
     consent_record,
+    screening_record,
     subject_create,
 )
 from studyserver.reporting.monitoring import readiness
@@ -94,6 +95,7 @@ class Lab:
             study=self.study, title="Consent", text="I agree to take part."
         )
         consent_record(subject=subject, document=document, actor="tests")
+        screening_record(subject=subject, photosensitive_epilepsy=False, actor="tests")
 
     def schedule(self):
         self.session = session_schedule(

@@ -53,6 +53,7 @@ class Study(models.Model):
         default=server_time_zone,
         help_text="The study's pages show and take times in this zone.",
     )
+    requires_screening = models.BooleanField("screening", default=True)
     leave_out_badly_timed = models.BooleanField(
         "leave out badly timed runs",
         default=False,

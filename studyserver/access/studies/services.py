@@ -3,9 +3,16 @@ from studyserver.core.credentials import token_issue
 
 
 def study_create(
-    *, slug: str, title: str, description: str = "", simulated: bool = False, time_zone: str = ""
+    *,
+    slug: str,
+    title: str,
+    description: str = "",
+    simulated: bool = False,
+    time_zone: str = "",
+    requires_screening: bool = True,
 ) -> Study:
     study = Study(slug=slug, title=title, description=description, simulated=simulated)
+    study.requires_screening = requires_screening
     study.time_zone = time_zone or study.time_zone
     study.full_clean()
     study.save()

@@ -99,7 +99,8 @@ def demo_grant_access(*, study: Study, url: str) -> Access:
 def _study(*, simulated: bool) -> Study:
     study = Study.objects.filter(slug=SLUG).first()
     if study is None:
-        return study_create(slug=SLUG, title="Demo", simulated=simulated)
+        # Nobody watches a replay's flashes, so there is nobody to screen.
+        return study_create(slug=SLUG, title="Demo", simulated=simulated, requires_screening=False)
     if not study.stations.filter(name__in=STATION_NAMES).exists():
         raise InputError(
             f'This server has a study "{SLUG}" that the demo did not make. '

@@ -8,6 +8,7 @@ from studyserver.core.text import storable
 from studyserver.pipeline import workflow
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.services.recording import no_later_than_now
+from studyserver.planning.subjects.selectors import Step, subject_check
 
 
 @transaction.atomic
@@ -31,6 +32,7 @@ def session_end(
 @transaction.atomic
 def session_reopen(*, session: Session) -> bool:
     """Offer an aborted session to its station again. Return whether it was aborted."""
+    subject_check(session.subject, Step.CONTINUE)
     state = Session.State.RUNNING if session.started_at else Session.State.SCHEDULED
     aborted = Session.objects.filter(pk=session.pk, state=Session.State.ABORTED)
     if not aborted.exclude(station=None).update(state=state, ended_at=None):

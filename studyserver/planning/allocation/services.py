@@ -15,6 +15,7 @@ from studyserver.planning.allocation.selectors import (
 )
 from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.subjects.models import Subject
+from studyserver.planning.subjects.selectors import Step, subject_check
 
 
 def study_lock(*, study_id: int) -> None:
@@ -64,6 +65,7 @@ def slot_take(
     if not (blocks_to_allocate(protocol) and subject_counts(subject)):
         return None
     study_lock(study_id=protocol.study_id)
+    subject_check(subject, Step.PLAN)
     allocation = allocation_of(protocol) or allocation_choose(
         protocol=protocol, scheme=scheme, seed=seed
     )

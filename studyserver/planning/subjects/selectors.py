@@ -1,12 +1,15 @@
 """Who may take part, and what the others still need."""
 
-import unicodedata
+from enum import Enum
+from typing import Any
 
 from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Subquery, Value, When
 from django.db.models.enums import TextChoices
 from django.db.models.functions import Coalesce
 
 from studyserver.access.studies.models import Study
+from studyserver.core.errors import RefusalError
+from studyserver.planning.subjects.matching import folded
 from studyserver.planning.subjects.models import (
     Consent,
     ConsentDocument,
@@ -20,6 +23,7 @@ class Status(TextChoices):
     READY = "ready", "May take part"
     NO_CONSENT = "no-consent", "Needs consent"
     OLD_CONSENT = "old-consent", "Must consent again"
+    UNSCREENED = "needs-screening", "Needs screening"
     REVOKED = "revoked", "Consent revoked"
     BARRED = "barred", "Barred by screening"
     WITHDRAWN = "withdrawn", "Withdrawn"
@@ -30,11 +34,24 @@ class Status(TextChoices):
 OBSTACLES: dict[str, str] = {
     Status.NO_CONSENT: "has no consent on record",
     Status.OLD_CONSENT: "must consent again, to the new version of the consent document",
+    Status.UNSCREENED: "has not been screened",
     Status.REVOKED: "has revoked their consent",
     Status.BARRED: "is barred from sessions by their screening",
     Status.WITHDRAWN: "has withdrawn from the study",
     Status.ERASED: "has withdrawn from the study, and their data is erased",
 }
+
+
+class Step(Enum):
+    """What a subject is to do. Each value holds the statuses that forbid it.
+
+    A visit may be planned before consent and screening. One that has begun goes on through a new
+    consent document or a new rule on screening, but not against the subject's will or health.
+    """
+
+    PLAN = frozenset({Status.BARRED, Status.WITHDRAWN, Status.ERASED})
+    CONTINUE = frozenset({Status.BARRED, Status.WITHDRAWN, Status.ERASED, Status.REVOKED})
+    START = frozenset(OBSTACLES)
 
 
 def subjects_with_readiness(study: Study | int) -> QuerySet[Subject]:
@@ -66,6 +83,11 @@ def subjects_with_readiness(study: Study | int) -> QuerySet[Subject]:
                 When(simulated=True, then=Value(Status.READY.value)),
                 When(consent_given__isnull=True, then=Value(Status.NO_CONSENT.value)),
                 When(consent_version__lt=F("version_needed"), then=Value(Status.OLD_CONSENT.value)),
+                When(
+                    epilepsy__isnull=True,
+                    study__requires_screening=True,
+                    then=Value(Status.UNSCREENED.value),
+                ),
                 default=Value(Status.READY.value),
             ),
             screened=Q(simulated=True) | Q(Exists(answers)),
@@ -76,14 +98,24 @@ def subjects_with_readiness(study: Study | int) -> QuerySet[Subject]:
 
 def subject_status(subject: Subject) -> Status:
     """The subject's status, read afresh from the database."""
-    found = subjects_with_readiness(subject.study_id).get(pk=subject.pk)
-    return Status(vars(found)["status"])
+    subjects: QuerySet[Any] = subjects_with_readiness(subject.study_id)
+    return Status(subjects.values_list("status", flat=True).get(pk=subject.pk))
 
 
-def subject_obstacle(subject: Subject) -> str | None:
-    """Why no session may start, as a sentence."""
-    obstacle = OBSTACLES.get(subject_status(subject))
-    return f"Subject {subject.code} {obstacle}." if obstacle else None
+def subject_obstacle(subject: Subject, step: Step = Step.START) -> str | None:
+    """Why the subject may not take this step, as a sentence. This is the rule that all ask."""
+    status = subject_status(subject)
+    return f"Subject {subject.code} {OBSTACLES[status]}." if status in step.value else None
+
+
+def subject_check(subject: Subject, step: Step) -> None:
+    if obstacle := subject_obstacle(subject, step):
+        raise RefusalError("withdrawn" if subject.withdrawn_at else "may-not-take-part", obstacle)
+
+
+def visits_to_come(subject: Subject) -> QuerySet[Any]:
+    """The visits that have not started, and that could: an aborted one can be moved."""
+    return subject.sessions.filter(started_at=None, state__in=["scheduled", "aborted"])
 
 
 def consent_documents_in_force(study: Study) -> list[ConsentDocument]:
@@ -101,16 +133,11 @@ def contacts_matching(*, study: Study, words: str) -> list[Contact]:
 
     They are matched in Python, since SQLite folds neither beyond ASCII.
     """
-    wanted = _folded(words).replace(",", " ").split()
+    wanted = folded(words).replace(",", " ").split()
     contacts = Contact.objects.filter(subject__study=study).select_related("subject")
     found = []
     for contact in contacts.order_by("subject__code"):
-        text = _folded(f"{contact.name} {contact.email} {contact.phone} {contact.external_id}")
+        text = folded(f"{contact.name} {contact.email} {contact.phone} {contact.external_id}")
         if wanted and all(word in text for word in wanted):
             found.append(contact)
     return found
-
-
-def _folded(text: str) -> str:
-    parts = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(part for part in parts if not unicodedata.combining(part))

@@ -14,7 +14,7 @@ from studyserver.planning.subjects.models import (
     Screening,
     Subject,
 )
-from studyserver.planning.subjects.selectors import consent_documents_in_force
+from studyserver.planning.subjects.selectors import consent_documents_in_force, visits_to_come
 
 # No vowels, so no words; no 0, 1, 5 or 8, which are misread as letters.
 CODE_LETTERS = "BCDFGHJKMNPQRSTVWXZ"
@@ -48,6 +48,28 @@ def subject_set_pilot(*, subject: Subject, pilot: bool) -> None:
 
 
 @transaction.atomic
+def subject_delete(*, subject: Subject) -> None:
+    """Delete a subject who was made by mistake, with their contact, screening and consent."""
+    _lock_study(subject)
+    subject = _locked(subject)
+    if subject.withdrawn_at or subject.sessions.exists():
+        cause = "has withdrawn" if subject.withdrawn_at else "has been scheduled"
+        raise ConflictError(
+            "in-use", f"{subject} {cause}, so they stay on record. You can erase their data."
+        )
+    subject.consents.all().delete()
+    subject.delete()
+
+
+@transaction.atomic
+def visits_call_off(*, subject: Subject, reason: str) -> None:
+    """Cancel the subject's visits to come, and free the slots that they never started in."""
+    _lock_study(subject)
+    visits_to_come(subject).update(state="cancelled", end_reason=reason)
+    subject.slots.filter(started=False).update(subject=None)
+
+
+@transaction.atomic
 def contact_save(*, subject: Subject, **fields: object) -> Contact:
     """Set the given fields of `Contact`, and keep the others."""
     _locked(subject)
@@ -70,8 +92,14 @@ def screening_record(
     used_bci: str | bool | None = None,
     notes: str = "",
 ) -> Screening:
-    """Record a screening. Each answer is a `Screening.Answer`, a bool, or None for "not asked"."""
+    """Record a screening. Each answer is a `Screening.Answer`, a bool, or None for "not asked".
+
+    A yes to photosensitive epilepsy bars the subject, and cancels their visits to come.
+    """
+    _lock_study(subject)
     _locked(subject)
+    if _answer(photosensitive_epilepsy) == Screening.Answer.YES:
+        visits_call_off(subject=subject, reason="The subject may not take part.")
     return Screening.objects.create(
         subject=subject,
         photosensitive_epilepsy=_answer(photosensitive_epilepsy),
@@ -135,6 +163,11 @@ def _add_consent(
     return Consent.objects.create(
         subject=subject, document=document, given=given, date=date, recorded_by=str(actor)[:200]
     )
+
+
+def _lock_study(subject: Subject) -> None:
+    """Wait for any scheduling under way. That too locks the study before the subject."""
+    Study.objects.select_for_update(no_key=True).get(pk=subject.study_id)
 
 
 def _locked(subject: Subject) -> Subject:

@@ -10,9 +10,8 @@ from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel, Training
 from studyserver.pipeline.trained_models.sources import models_using
 from studyserver.planning.allocation.services import study_lock
-from studyserver.planning.sessions.services import sessions_cancel_future
 from studyserver.planning.subjects.models import Contact, Subject
-from studyserver.planning.subjects.services import consent_revoke
+from studyserver.planning.subjects.services import consent_revoke, visits_call_off
 from studyserver.transfer.erasure.files import erasure_try
 from studyserver.transfer.erasure.models import Erasure
 from studyserver.transfer.erasure.retiring import models_retire
@@ -31,7 +30,7 @@ def subject_withdraw(*, subject: Subject, actor: object) -> None:
         consent_revoke(subject=subject, actor=actor, date=max(last.date, timezone.localdate()))
     subject.withdrawn_at = timezone.now()
     subject.save(update_fields=["withdrawn_at"])
-    sessions_cancel_future(subject=subject)
+    visits_call_off(subject=subject, reason="The subject withdrew.")
 
 
 @transaction.atomic

@@ -12,7 +12,6 @@ from studyserver.planning.sessions.services.scheduling import (
     session_move,
     session_schedule,
     session_set_time,
-    sessions_cancel_future,
     visits_schedule,
 )
 
@@ -26,6 +25,5 @@ __all__ = [
     "session_schedule",
     "session_set_time",
     "session_start",
-    "sessions_cancel_future",
     "visits_schedule",
 ]

@@ -19,6 +19,7 @@ from studyserver.planning.sessions.models import OPEN, Session
 from studyserver.planning.sessions.times import days_later, time_span, visit_length
 from studyserver.planning.stations.models import Station
 from studyserver.planning.subjects.models import Subject
+from studyserver.planning.subjects.selectors import Step, subject_check
 
 
 class ClashError(ConflictError):
@@ -100,8 +101,7 @@ def session_check_parts(*, subject: Subject, protocol: ProtocolVersion, station:
         raise RefusalError(
             "mixed-studies", "The subject, the protocol and the station must be in the same study."
         )
-    if subject.withdrawn_at or subject.erased_at:
-        raise RefusalError("withdrawn", f"{subject} has withdrawn from the study.")
+    subject_check(subject, Step.PLAN)
 
 
 def session_set_time(
@@ -145,6 +145,7 @@ def session_move(
     which may have run it without the server and must still be able to upload.
     """
     session = _locked_if_unstarted(session, "moved")
+    subject_check(session.subject, Step.PLAN)
     if station.pk == session.station_id:
         session_set_time(session=session, start=scheduled_at, length=length)
         session.state, session.ended_at, session.end_reason = Session.State.SCHEDULED, None, ""
@@ -169,17 +170,6 @@ def session_cancel(*, session: Session, reason: str = "") -> None:
     _mark_cancelled(session, reason)
     _number_visits(session.subject)
     _release_slots(subject=session.subject)
-
-
-@transaction.atomic
-def sessions_cancel_future(*, subject: Subject) -> int:
-    """Cancel every visit that has not started, and return how many there were."""
-    study_lock(study_id=subject.study_id)
-    n_cancelled = subject.sessions.filter(state=Session.State.SCHEDULED).update(
-        state=Session.State.CANCELLED, end_reason="The subject withdrew."
-    )
-    subject.slots.filter(started=False).update(subject=None)
-    return n_cancelled
 
 
 def _release_slots(*, subject: Subject) -> None:

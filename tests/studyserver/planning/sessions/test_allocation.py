@@ -13,9 +13,9 @@ from studyserver.planning.protocols.services import protocol_revise
 from studyserver.planning.sessions.services import (
     session_cancel,
     session_schedule,
-    sessions_cancel_future,
 )
 from studyserver.planning.subjects.services import subject_create
+from studyserver.transfer.erasure.services import subject_withdraw
 from tests.support.staff import Staff
 
 
@@ -75,7 +75,7 @@ def test_pilots_and_simulated_subjects_take_no_real_slot(real, kind):
 def test_the_slot_of_someone_who_never_started_goes_to_the_next(real):
     cancelled, withdrawn, _ = (enrol(real) for _ in range(3))
     session_cancel(session=cancelled)
-    sessions_cancel_future(subject=withdrawn.subject)
+    subject_withdraw(subject=withdrawn.subject, actor="tests")
 
     newcomers = [enrol(real) for _ in range(3)]
 
@@ -89,7 +89,7 @@ def test_a_slot_is_kept_while_a_visit_is_left_and_for_good_once_started(real):
     assert enrol(real).slot.number == 2
 
     real.start(source="device")
-    sessions_cancel_future(subject=real.subject)
+    subject_withdraw(subject=real.subject, actor="tests")
 
     assert enrol(real).slot.number == 3
 

@@ -19,7 +19,7 @@ DAY = datetime.timedelta(days=1)
 
 @pytest.fixture
 def study(db):
-    return study_create(slug="real", title="Real")
+    return study_create(slug="real", title="Real", requires_screening=False)
 
 
 @pytest.fixture

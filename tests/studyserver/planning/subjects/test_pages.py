@@ -21,7 +21,7 @@ NAME = "Zoë <b>Ébauche</b>"
 
 @pytest.fixture
 def study(db):
-    return study_create(slug="real", title="Real")
+    return study_create(slug="real", title="Real", requires_screening=False)
 
 
 @pytest.fixture
