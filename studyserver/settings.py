@@ -131,6 +131,7 @@ DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000  # The editor of a questionnaire with 500
 
 INSTALLED_APPS = [
     "studyserver.web.site.apps.SiteConfig",
+    "studyserver.access.staff",  # Before auth, so that its createsuperuser is the one that runs.
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.messages",
@@ -141,7 +142,6 @@ INSTALLED_APPS = [
     "studyserver.core.receipts",
     "studyserver.access.studies",
     "studyserver.access.audit",
-    "studyserver.access.staff",
     "studyserver.planning.subjects",
     "studyserver.planning.protocols",
     "studyserver.planning.stations",

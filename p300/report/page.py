@@ -16,6 +16,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from p300.analysis.session import PLAIN_ODDBALL, Analyses
 from p300.language.spec import ITR_NOTE
 from p300.report import plots
+from p300.report.blanks import why_blank
 
 logger = logging.getLogger(__name__)
 
@@ -120,7 +121,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["draw"] = _draw
+    environment.globals |= {"draw": _draw, "why_blank": why_blank}
     environment.filters |= {
         "number": _number,
         "percent": lambda share: _number(share, ".0%"),

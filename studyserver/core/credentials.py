@@ -26,6 +26,10 @@ class Token(models.Model):
     def __str__(self) -> str:
         return f"{self.hint}…"
 
+    @property
+    def has_expired(self) -> bool:
+        return False
+
 
 AnyToken = TypeVar("AnyToken", bound=Token)
 
@@ -56,6 +60,10 @@ def token_check(tokens: models.QuerySet[AnyToken], *, secret: str) -> AnyToken:
     if token.revoked_at is not None:
         raise UnauthorisedError(
             "revoked-token", "This token was revoked. Ask the study's coordinator for new access."
+        )
+    if token.has_expired:
+        raise UnauthorisedError(
+            "expired-token", "This token has expired. Ask the study's coordinator for a new one."
         )
     now = timezone.now()
     if token.last_used_at is None or now - token.last_used_at > USE_NOTED_EVERY:

@@ -1,8 +1,11 @@
+from collections.abc import Iterable
+
 from django.contrib.auth.models import User
 from django.db import transaction
 
+from studyserver.access.audit.services import audit_record
 from studyserver.access.staff.models import Membership, Role
-from studyserver.access.studies.models import Study
+from studyserver.access.studies.models import AnalystToken, Study
 from studyserver.core.credentials import tokens_revoke
 from studyserver.core.errors import ConflictError
 
@@ -60,3 +63,15 @@ def _keep_a_coordinator(leaving: Membership) -> None:
 def _end_invitations(membership: Membership) -> None:
     """Revoke the member's unused invitations, which could give them back the rights they lose."""
     tokens_revoke(membership.study.invitations.filter(invited_by=membership.user))
+
+
+def owned_tokens_settle(*, tokens: Iterable[AnalystToken], revoke: bool, by: User) -> list[str]:
+    """Revoke or keep the tokens of someone who loses access. Audit and return what was done."""
+    notes = []
+    for token in tokens:
+        named = f"the analyst token “{token.label}” of {token.owner}"
+        if revoke and not tokens_revoke(AnalystToken.objects.filter(pk=token.pk)):
+            continue
+        notes.append(f"Revoked {named}." if revoke else f"Left {named} working.")
+        audit_record(study=token.study, actor=by, what=notes[-1])
+    return notes

@@ -4,6 +4,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from django.conf import settings
 from django.db import models
+from django.utils import timezone
 
 from studyserver.core.credentials import Token
 
@@ -83,3 +84,11 @@ class AnalystToken(Token):
 
     study = models.ForeignKey(Study, models.CASCADE, related_name="analyst_tokens")
     label = models.CharField(max_length=100, help_text="Who or what will use this token.")
+    owner = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="analyst_tokens"
+    )
+    expires_at = models.DateTimeField("expires", null=True)
+
+    @property
+    def has_expired(self) -> bool:
+        return self.expires_at is not None and self.expires_at <= timezone.now()

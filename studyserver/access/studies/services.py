@@ -1,3 +1,9 @@
+from datetime import date, datetime, time
+
+from django.contrib.auth.models import User
+from django.db.models import QuerySet
+from django.utils import timezone
+
 from studyserver.access.studies.models import AnalystToken, Study
 from studyserver.core.credentials import token_issue
 
@@ -19,7 +25,16 @@ def study_create(
     return study
 
 
-def analyst_token_create(*, study: Study, label: str) -> tuple[AnalystToken, str]:
-    """Return the new token's row and its secret."""
-    token = AnalystToken(study=study, label=label)
+def analyst_token_create(
+    *, study: Study, label: str, owner: User | None = None, last_day: date | None = None
+) -> tuple[AnalystToken, str]:
+    """Return the new token's row and its secret. It works until the end of `last_day`."""
+    expires_at = datetime.combine(last_day, time.max, study.zone) if last_day else None
+    token = AnalystToken(study=study, label=label, owner=owner, expires_at=expires_at)
     return token, token_issue(token, prefix="oda")
+
+
+def analyst_tokens_working(*, owner: User) -> QuerySet[AnalystToken]:
+    """The owner's tokens, in any study, that are neither revoked nor expired."""
+    tokens = AnalystToken.objects.filter(owner=owner, revoked_at=None)
+    return tokens.exclude(expires_at__lte=timezone.now()).select_related("study").order_by("pk")

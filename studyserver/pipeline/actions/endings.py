@@ -8,6 +8,7 @@ from studyserver.core.text import storable
 from studyserver.pipeline import workflow
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.services.recording import no_later_than_now
+from studyserver.planning.sessions.services.scheduling import session_regain_slot
 from studyserver.planning.subjects.selectors import Step, subject_check
 
 
@@ -37,5 +38,6 @@ def session_reopen(*, session: Session) -> bool:
     aborted = Session.objects.filter(pk=session.pk, state=Session.State.ABORTED)
     if not aborted.exclude(station=None).update(state=state, ended_at=None):
         return False
+    session_regain_slot(session=session)
     workflow.session_changed(session=session, ended_before=session.ended_at)
     return True

@@ -1,10 +1,12 @@
-"""What an analyst may narrow results by. Each filter is an exact match."""
+"""What an analyst may narrow results by. Each filter is an exact match, but for `word`."""
 
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
 from ninja import Field, Schema
+
+from studyserver.core.text import caseless
 
 Rows = TypeVar("Rows", bound=QuerySet[Any, Any])
 # The bounds are those of the databases: PostgreSQL takes no NUL, and neither takes any integer.
@@ -19,6 +21,14 @@ def through(relation: str, lookups: dict[str, str]) -> dict[str, str]:
     return {name: f"{relation}__{lookup}" for name, lookup in lookups.items()}
 
 
+def _spellings(word: str, rows: QuerySet[Any], lookup: str) -> list[str]:
+    """The word if a row has just that text, or else the texts that differ from it in capitals."""
+    if rows.filter(**{lookup: word}).exists():
+        return [word]
+    texts, wanted = rows.order_by().values_list(lookup, flat=True).distinct(), caseless(word)
+    return [text for text in texts if text and caseless(text) == wanted]
+
+
 class Filter(Schema):
     """LOOKUPS: where each field is found, seen from the rows that are filtered."""
 
@@ -29,6 +39,10 @@ class Filter(Schema):
         if getattr(self, "station", None) == NO_STATION:
             name = self.LOOKUPS["station"]
             queryset = queryset.filter(Q((name, asked.pop(name))) | Q((name, None)))
+        if (word := getattr(self, "word", None)) is not None and "word" in self.LOOKUPS:
+            name = self.LOOKUPS["word"]
+            asked[f"{name}__in"] = _spellings(word, queryset, name)
+            del asked[name]
         return queryset.filter(**{key: one for key, one in asked.items() if one is not None})
 
 
@@ -92,7 +106,11 @@ class ResultFilter(ParadigmFilter):
     replay_differs: bool | None = Field(
         None, description="Whether a replay of the run differs from what the station logged."
     )
-    word: Text | None = Field(None, description="The whole target text, such as WATER.")
+    word: Text | None = Field(
+        None,
+        description="The whole target text, such as WATER. Capitals matter only between texts that "
+        "differ in nothing else.",
+    )
     method: Text | None = Field(None, description="Such as swlda.")
     stopping_rule: Text | None = Field(None, description="Such as fixed.")
     mode: Literal["online", "offline"] | None = Field(

@@ -1,8 +1,8 @@
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from uuid import UUID
 
-from django.db.models import F, OuterRef, QuerySet, Subquery
+from django.db.models import F, OuterRef, Q, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 from django.utils import timezone
 
@@ -84,6 +84,24 @@ def sessions_today(study: Study) -> QuerySet[Session]:
         )
         .order_by("at", "station__name", "created_at")
     )
+
+
+def session_in_the_way(*, session: Session, start: datetime, until: datetime) -> Session | None:
+    """The first other open visit that its station or its subject has in that time."""
+    return (
+        Session.objects.filter(Q(station=session.station) | Q(subject=session.subject))
+        .filter(state__in=OPEN, scheduled_at__lt=until, scheduled_until__gt=start)
+        .exclude(pk=session.pk)
+        .order_by("scheduled_at")
+        .first()
+    )
+
+
+def session_lost_slot(session: Session) -> bool:
+    """Whether it has not started, and its subject no longer holds the slot that it was given."""
+    if session.started_at or session.slot_id is None:
+        return False
+    return not session.subject.slots.filter(pk=session.slot_id).exists()
 
 
 def session_plan(session: Session) -> tuple[PlannedRun, ...]:

@@ -22,6 +22,16 @@ class Station(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def is_enrolled(self) -> bool:
+        """Whether it holds a token that works. For a list, prefetch `tokens`."""
+        return any(token.revoked_at is None for token in self.tokens.all())
+
+    @property
+    def is_revoked(self) -> bool:
+        """Whether it has neither a token nor a code to get one with."""
+        return self.code_expires_at is None and not self.is_enrolled
+
 
 class StationToken(Token):
     station = models.ForeignKey(Station, models.CASCADE, related_name="tokens")

@@ -1,11 +1,11 @@
 """Write the versions of a study's consent document."""
 
 from django.db import transaction
-from django.db.models import Max
+from django.db.models import Max, OuterRef, Subquery
 
 from studyserver.access.studies.models import Study
 from studyserver.core.text import storable
-from studyserver.planning.subjects.models import ConsentDocument
+from studyserver.planning.subjects.models import Consent, ConsentDocument
 
 
 @transaction.atomic
@@ -36,3 +36,19 @@ def consent_document_edit(
     document.requires_reconsent = requires_reconsent
     document.save()
     return document
+
+
+def consents_at_stake(*, study: Study, version: int) -> int:
+    """How many subjects' consent counts only if `version` does not require everyone's anew."""
+    others = study.consent_documents.filter(requires_reconsent=True).exclude(version=version)
+    needed = others.aggregate(last=Max("version"))["last"] or 0
+    newest = Consent.objects.filter(subject=OuterRef("pk")).order_by("-id")
+    return (
+        study.subjects.filter(withdrawn_at=None, erased_at=None, simulated=False)
+        .alias(
+            given=Subquery(newest.values("given")[:1]),
+            signed=Subquery(newest.values("document__version")[:1]),
+        )
+        .filter(given=True, signed__gte=needed, signed__lt=version)
+        .count()
+    )

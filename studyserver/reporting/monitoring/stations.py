@@ -32,6 +32,8 @@ def station_live_status(*, station: Station) -> LiveStatus | None:
     if station.reported_at is None:
         return None
     report = StationStatus.model_validate(station.report)
+    if not station.is_enrolled:  # It was shut out, so its silence is no fault.
+        return LiveStatus("off", None, report, station.reported_at)
     session = None
     if report.session_id is not None:
         unended = station.sessions.filter(ended_at=None).select_related("subject")

@@ -23,6 +23,10 @@ class StudyAdmin(ReadOnly, admin.ModelAdmin[Study]):
 
 @admin.register(AnalystToken)
 class AnalystTokenAdmin(ReadOnly, admin.ModelAdmin[AnalystToken]):
-    list_display = fields = ("label", "study", "hint", "created_at", "last_used_at", "revoked_at")
+    list_display = fields = (
+        *("label", "study", "owner", "hint"),
+        *("created_at", "last_used_at", "expires_at", "revoked_at"),
+    )
+    list_select_related = ["study", "owner"]
     list_filter = ["study"]
     search_fields = ["label", "hint"]

@@ -1,5 +1,6 @@
-"""Fields for numbers. A browser's own number box drops a comma, and turns 62,5 into 625."""
+"""Fields for numbers and dates. A browser's number box drops a comma, turning 62,5 into 625."""
 
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -27,3 +28,16 @@ class NumberField(forms.FloatField):
 
 class WholeNumberField(forms.IntegerField):
     widget = NumberBox
+
+
+class DayField(forms.DateField):
+    """A date. A browser takes a year typed as 26 for the year 26, so that is refused."""
+
+    widget = forms.DateInput({"type": "date"}, format="%Y-%m-%d")
+
+    def validate(self, value: date | None) -> None:
+        super().validate(value)
+        if value and not 1900 <= value.year <= 2199:
+            raise forms.ValidationError(
+                f"That is in the year {value.year}. Give all four digits, from 1900 to 2199."
+            )

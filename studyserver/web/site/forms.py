@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Any
 
 from django import forms
 from django.utils.crypto import salted_hmac
+from django.utils.formats import date_format
 
 Doubt = tuple[str | None, str]
 """A field's name, or None for the whole form, and a sentence on what is odd."""
@@ -25,7 +27,8 @@ class EditsStored(forms.BaseForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._stored = {name: self.initial[name] for name in self.fields if name in self.initial}
+        editable = [name for name, field in self.fields.items() if not field.disabled]
+        self._stored = {name: self.initial[name] for name in editable if name in self.initial}
         now = " ".join(f"{name}:{stamp_of(value)}" for name, value in self._stored.items())
         self.fields["seen"] = forms.CharField(widget=forms.HiddenInput, required=False, initial=now)
         self._seen = str(self.data.get(self.add_prefix("seen"), "")).split()
@@ -58,6 +61,8 @@ class EditsStored(forms.BaseForm):
             return "ticked" if value else "not ticked"
         labels = {str(key): label for key, label in getattr(field, "choices", ())}
         shown = labels.get(str(value), field.prepare_value(value))
+        if isinstance(shown, datetime):
+            shown = date_format(shown, "j M Y, H:i")
         return "empty" if value in field.empty_values else f"“{shown}”"
 
 

@@ -53,6 +53,14 @@ def done(
     return HttpResponseRedirect(member.url(then, *arguments))
 
 
+def unchanged(
+    request: HttpRequest, member: Member, why: str, then: str, *arguments: object
+) -> HttpResponseRedirect:
+    """Say why there was nothing to do, and redirect. The audit trail gets no entry."""
+    messages.warning(request, f"{why} Nothing was changed.")
+    return HttpResponseRedirect(member.url(then, *arguments))
+
+
 def paged(request: HttpRequest, rows: Any) -> Page[Any]:
     """The page of rows that the request asks for, as study/pager.html takes it."""
     return Paginator(rows, PAGE_SIZE).get_page(request.GET.get("page"))

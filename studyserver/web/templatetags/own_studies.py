@@ -1,6 +1,6 @@
 from django import template
 from django.contrib.auth.models import User
-from django.db.models import Count, OuterRef, QuerySet, Subquery
+from django.db.models import Count, OuterRef, Q, QuerySet, Subquery
 
 from studyserver.access.staff.models import Membership
 from studyserver.access.studies.models import Study
@@ -16,4 +16,5 @@ def own_studies(user: User) -> QuerySet[Study]:
     if not user.is_superuser:
         studies = studies.filter(pk__in=memberships.values("study"))
     role = Subquery(memberships.filter(study=OuterRef("pk")).values("role"))
-    return studies.annotate(role=role, n_subjects=Count("subjects"))
+    enrolled = Q(subjects__withdrawn_at=None, subjects__erased_at=None)
+    return studies.annotate(role=role, n_subjects=Count("subjects", filter=enrolled))

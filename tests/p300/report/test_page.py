@@ -6,6 +6,7 @@ import pytest
 
 from p300.analysis.session import ANALYSES, analyse
 from p300.report import plots
+from p300.report.blanks import why_blank
 from p300.report.page import TITLES, render_report
 from tests.support.runs import make_run
 from tests.support.sessions import session_of
@@ -65,3 +66,16 @@ def test_a_plot_that_fails_leaves_the_rest_of_the_page(made, monkeypatch):
 
     assert page.count("could not be drawn") == 1
     assert "Highest r² of each channel" in page
+
+
+def test_a_plot_with_nothing_in_it_gives_way_to_a_sentence(made):
+    cycles = made.results.by_cycles
+    fits = [table.model_copy(update={"basis": "training fit"}) for table in cycles.tables]
+    results = made.results.model_copy(
+        update={"by_cycles": cycles.model_copy(update={"tables": fits})}
+    )
+
+    page = render_report("Title", [made.model_copy(update={"results": results})])
+
+    assert "only a training fit" in page and "could not be drawn" not in page
+    assert not why_blank("by_cycles", cycles)

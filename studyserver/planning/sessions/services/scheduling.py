@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 from django.db import transaction
-from django.db.models import F, Max, Q
+from django.db.models import F, Max
 
 from p300.protocols.plan import block_order
 from studyserver.core.errors import ConflictError, RefusalError
@@ -15,7 +15,8 @@ from studyserver.planning.allocation.services import slot_take, study_lock
 from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.protocols.selectors import protocol_parsed
 from studyserver.planning.protocols.services import protocol_freeze
-from studyserver.planning.sessions.models import OPEN, Session
+from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import session_in_the_way, session_lost_slot
 from studyserver.planning.sessions.times import days_later, time_span, visit_length
 from studyserver.planning.stations.models import Station
 from studyserver.planning.subjects.models import Subject
@@ -113,13 +114,7 @@ def session_set_time(
         return
     start = start.astimezone(UTC)  # Adding to a local time would ignore a clock change.
     until = start + (length or session.length or visit_length(session.protocol))
-    other = (
-        Session.objects.filter(Q(station=session.station) | Q(subject=session.subject))
-        .filter(state__in=OPEN, scheduled_at__lt=until, scheduled_until__gt=start)
-        .exclude(pk=session.pk)
-        .order_by("scheduled_at")
-        .first()
-    )
+    other = session_in_the_way(session=session, start=start, until=until)
     if other and other.scheduled_at and other.scheduled_until:
         zone = session.subject.study.zone
         busy = other.subject if other.subject_id == session.subject_id else other.station
@@ -150,6 +145,7 @@ def session_move(
         session_set_time(session=session, start=scheduled_at, length=length)
         session.state, session.ended_at, session.end_reason = Session.State.SCHEDULED, None, ""
         session.save()
+        session_regain_slot(session=session)
         _number_visits(session.subject)
         session.refresh_from_db(fields=["visit"])
         return session
@@ -170,6 +166,18 @@ def session_cancel(*, session: Session, reason: str = "") -> None:
     _mark_cancelled(session, reason)
     _number_visits(session.subject)
     _release_slots(subject=session.subject)
+
+
+@transaction.atomic
+def session_regain_slot(*, session: Session) -> None:
+    """Give a reopened visit the first free slot, and its order, if it has lost its own."""
+    study_lock(study_id=session.subject.study_id)
+    if not session_lost_slot(session):
+        return
+    session.slot = slot_take(subject=session.subject, protocol=session.protocol)
+    if session.slot:
+        session.block_order = session.slot.order
+    session.save(update_fields=["slot", "block_order"])
 
 
 def _release_slots(*, subject: Subject) -> None:

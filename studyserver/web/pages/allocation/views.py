@@ -2,6 +2,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 
 from p300.errors import InputError
+from studyserver.planning.allocation.models import Scheme
 from studyserver.planning.allocation.selectors import (
     allocation_balance,
     allocation_of,
@@ -11,7 +12,7 @@ from studyserver.planning.allocation.selectors import (
 from studyserver.planning.allocation.services import allocation_choose
 from studyserver.web.pages.allocation.forms import AllocationForm
 from studyserver.web.site.access import COORDINATORS, LAB, Member, study_page
-from studyserver.web.site.pages import done, page, paged
+from studyserver.web.site.pages import done, page, paged, unchanged
 
 
 @study_page(LAB)
@@ -47,16 +48,23 @@ def allocation(request: HttpRequest, member: Member, protocol_id: int) -> HttpRe
     )
 
 
-@study_page(COORDINATORS)
+@study_page(COORDINATORS, exclusive=True)
 def choose(request: HttpRequest, member: Member, protocol_id: int) -> HttpResponse:
     protocol = get_object_or_404(member.study.protocols, pk=protocol_id)
-    form = AllocationForm(request.POST if request.method == "POST" else None)
+    before = allocation_of(protocol)
+    scheme, seed = (before.scheme, before.seed) if before else (Scheme.LATIN_SQUARE.value, None)
+    form = AllocationForm(
+        request.POST if request.method == "POST" else None, initial={"scheme": scheme, "seed": seed}
+    )
     if form.is_valid():
         try:
             chosen = allocation_choose(protocol=protocol, **form.cleaned_data)
         except InputError as error:
-            form.add_error(None, str(error))
+            form.add_error("seed" if form.changed_data == ["seed"] else "scheme", str(error))
         else:
+            if (chosen.scheme, chosen.seed) == (scheme, seed):
+                why = "That order of blocks was chosen already."
+                return unchanged(request, member, why, "allocation", protocol.pk)
             what = f"Chose the order of blocks in {chosen}."
             return done(request, member, what, "allocation", protocol.pk)
     return page(

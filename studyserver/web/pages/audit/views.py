@@ -10,14 +10,15 @@ from studyserver.access.audit.models import AuditEntry
 from studyserver.access.audit.services import audit_record
 from studyserver.access.studies.models import Study
 from studyserver.web.site.access import COORDINATORS, Member, study_page
+from studyserver.web.site.fields import DayField
 from studyserver.web.site.pages import page, paged
 
 # A spreadsheet that expects another separator also starts a cell after any of these characters.
 FORMULA_START = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 LOOKUPS = {
     "kind": "kind",
-    "who": "actor__icontains",
-    "text": "what__icontains",
+    "who": "actor__iregex",
+    "text": "what__iregex",
     "since": "created_at__date__gte",
     "until": "created_at__date__lte",
 }
@@ -27,8 +28,15 @@ class FilterForm(forms.Form):
     kind = forms.ChoiceField(required=False, choices=[("", "Any"), *AuditEntry.Kind.choices])
     who = forms.CharField(required=False, widget=forms.TextInput({"size": 12}))
     text = forms.CharField(required=False, label="Mentions", widget=forms.TextInput({"size": 12}))
-    since = forms.DateField(required=False, label="From", widget=forms.DateInput({"type": "date"}))
-    until = forms.DateField(required=False, label="To", widget=forms.DateInput({"type": "date"}))
+    since = DayField(required=False, label="From")
+    until = DayField(required=False, label="To")
+
+    # These are searched as patterns, because SQLite's LIKE minds capitals beyond ASCII.
+    def clean_who(self) -> str:
+        return re.escape(self.cleaned_data["who"])
+
+    def clean_text(self) -> str:
+        return re.escape(self.cleaned_data["text"])
 
     def entries(self, study: Study) -> QuerySet[AuditEntry]:
         if not self.is_valid():

@@ -129,7 +129,8 @@ def visits_today(study: Study) -> list[Visit]:
 
 
 def stations_live(study: Study) -> list[Live]:
-    return [Live(one, station_live_status(station=one)) for one in study.stations.all()]
+    stations = study.stations.prefetch_related("tokens")
+    return [Live(one, station_live_status(station=one)) for one in stations]
 
 
 def study_models(study: Study) -> QuerySet[StoredModel]:

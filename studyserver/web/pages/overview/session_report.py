@@ -7,6 +7,7 @@ from django.db.models import Q
 
 from p300.analysis.session import Analyses
 from p300.recordings.plain import TARGET
+from p300.report.blanks import why_blank
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.selectors import runs_counted, runs_ruled_out
@@ -51,9 +52,14 @@ class Block:
     averages: list[StoredAverages]
 
     @property
-    def plots(self) -> list[tuple[str, str]]:
+    def plots(self) -> list[tuple[str, str, str]]:
+        """Each plot's name and title, and the reason if it has nothing to show."""
         results = self.analyses.results if self.analyses else None
-        return [(name, title) for name, title in PLOTS.items() if getattr(results, name, None)]
+        return [
+            (name, title, why_blank(name, data))
+            for name, title in PLOTS.items()
+            if (data := getattr(results, name, None))
+        ]
 
 
 def session_report(session: Session) -> dict[str, Any]:

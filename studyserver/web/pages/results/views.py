@@ -1,5 +1,6 @@
 """The Results tab: the API's tables, for someone who writes no code."""
 
+from collections import Counter
 from collections.abc import Sequence
 from math import inf
 from typing import Any, get_args
@@ -15,6 +16,7 @@ from studyserver.pipeline.run_results.filters import ParadigmFilter
 from studyserver.reporting.group_statistics import selectors
 from studyserver.reporting.group_statistics.comparisons import compare, measured
 from studyserver.reporting.group_statistics.contents import Contents
+from studyserver.reporting.group_statistics.factors import Level
 from studyserver.reporting.group_statistics.queries import (
     AggregateQuery,
     ComparisonQuery,
@@ -67,8 +69,13 @@ def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, 
         dots = strip(samples[key].values.values(), summary, top)
         figures.append((means, summary, of_means, dots))
     between, obstacle = form.factors[0], _why_no_tests(form)
-    comparisons = [] if obstacle else compare(samples, between, alternative=form.chosen_tails)
-    ratings = _ratings(study, form)
+    names = _reanalysis_names(study)
+    named = {tuple(_named(dict(key), names).items()): one for key, one in samples.items()}
+    comparisons = [] if obstacle else compare(named, between, alternative=form.chosen_tails)
+    ratings, chances = _ratings(study, form), read.chances(listed)
+    beside = [means for rating in ratings["ratings"] for means in rating.performance]
+    for row in (*(means for means, *_ in figures), *chances, *beside):
+        row.group = _named(row.group, names)
     return ratings | {
         "factors": form.factors,
         "factor_names": _in_words(form.factors),
@@ -84,10 +91,22 @@ def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, 
         "tails": form.chosen_tails,
         "comparisons": comparisons[:COMPARISONS_SHOWN],
         "n_comparisons": len(comparisons),
-        "chances": read.chances(listed),
+        "chances": chances,
         "left_out": read.scope.left_out() + ratings["unrated"],
         **_remedies(form, [means for means, *_ in figures] + ratings["ratings"]),
     }
+
+
+def _reanalysis_names(study: Study) -> dict[Level, str]:
+    """What the page calls each reanalysis. Those that share a name get their numbers too."""
+    names = dict(study.reanalyses.values_list("pk", "name"))
+    uses = Counter(names.values())
+    return {pk: f"“{name}”" + f" (no. {pk})" * (uses[name] > 1) for pk, name in names.items()}
+
+
+def _named(group: dict[str, Level], names: dict[Level, str]) -> dict[str, Level]:
+    number = group.get("reanalysis")
+    return group | {"reanalysis": names[number]} if number in names else group
 
 
 def _remedies(form: ResultsForm, shown: list[Contents]) -> dict[str, Any]:

@@ -1,28 +1,48 @@
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from django import forms
 
+from p300.errors import InputError
 from studyserver.access.studies.models import Study
 from studyserver.planning.allocation.models import Scheme
 from studyserver.planning.allocation.selectors import allocation_of, blocks_to_allocate
 from studyserver.planning.protocols.models import ProtocolVersion
+from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.times import SET_UP_MIN, visit_length
+from studyserver.planning.stations.models import Station
 from studyserver.planning.subjects.selectors import Status, subjects_with_readiness
+from studyserver.web.pages.schedule.doubts import (
+    LONG_SERIES,
+    LONG_VISIT,
+    clash_doubts,
+    slot_doubts,
+    station_doubts,
+    time_doubts,
+)
+from studyserver.web.site.fields import WholeNumberField
+from studyserver.web.site.forms import Doubt, EditsStored, Questioning
 
 MAX_VISITS_AT_ONCE = 500
+REFUSED_FIELDS = {"clash": "start", "clock-change": "start"}
 FIRST_DAY, LAST_DAY = date(2000, 1, 1), date(2199, 12, 31)
 
 
-class TimeAndPlaceForm(forms.Form):
-    station = forms.ModelChoiceField[Any](None, empty_label=None)
+class StationField(forms.ModelChoiceField[Station]):
+    def label_from_instance(self, station: Station) -> str:
+        return f"{station} (revoked)" if station.is_revoked else str(station)
+
+
+class TimeAndPlaceForm(Questioning, forms.Form):
+    station = StationField(None, empty_label=None)
     start = forms.DateTimeField(
         label="Date and time",
         required=False,
         widget=forms.DateTimeInput({"type": "datetime-local"}, format="%Y-%m-%dT%H:%M"),
         input_formats=["%Y-%m-%dT%H:%M"],
     )
-    minutes = forms.IntegerField(
+    minutes = WholeNumberField(
         label="Length in minutes",
         required=False,
         min_value=5,
@@ -33,7 +53,8 @@ class TimeAndPlaceForm(forms.Form):
     def __init__(self, data: Any, *, study: Study, initial: dict[str, Any]) -> None:
         super().__init__(data, initial=initial, label_suffix="")
         stations: Any = self.fields["station"]
-        stations.queryset = study.stations.all()
+        stations.queryset = study.stations.prefetch_related("tokens")
+        stations.initial = next((one.pk for one in stations.queryset if not one.is_revoked), None)
         self.fields[
             "start"
         ].help_text = f"In the time zone {study.time_zone}. Leave it empty if no time is agreed."
@@ -48,6 +69,58 @@ class TimeAndPlaceForm(forms.Form):
     def length(self) -> timedelta | None:
         minutes = self.cleaned_data["minutes"]
         return timedelta(minutes=minutes) if minutes else None
+
+    def starts(self, first: datetime) -> list[datetime]:
+        """When each visit of the first day starts."""
+        return [first]
+
+    def doubts(self) -> Iterator[Doubt]:
+        yield from station_doubts(self.cleaned_data["station"], "station")
+        if start := self.cleaned_data["start"]:
+            yield from time_doubts(self.starts(start))
+        if self.length and self.length > LONG_VISIT:
+            yield "minutes", f"That is {self.length / timedelta(hours=1):.1f} hours for one visit."
+
+    def refuse(self, error: InputError, outcome: str) -> None:
+        """Show a service's refusal at the field that it is about, with what came of the form."""
+        field = REFUSED_FIELDS.get(getattr(error, "code", ""))
+        self.add_error(field if field in self.fields else None, f"{error} {outcome}")
+
+
+class MoveForm(TimeAndPlaceForm, EditsStored):
+    def __init__(self, data: Any, *, session: Session) -> None:
+        minutes = session.length // timedelta(minutes=1) if session.length else None
+        stored = {"station": session.station_id, "start": session.scheduled_at, "minutes": minutes}
+        super().__init__(data, study=session.subject.study, initial=stored)
+        self.session = session
+
+    @property
+    def changes_nothing(self) -> bool:
+        """A length counts only with a time, and if none is given the visit keeps its own."""
+        session, values = self.session, self.cleaned_data
+        return (
+            session.state == Session.State.SCHEDULED
+            and (values["station"], values["start"]) == (session.station, session.scheduled_at)
+            and (values["start"] is None or self.length in (None, session.length))
+        )
+
+    def doubts(self) -> Iterator[Doubt]:
+        if not self.changes_nothing:
+            yield from super().doubts()
+            yield from slot_doubts(self.session)
+
+
+class ReopenForm(Questioning, forms.Form):
+    def __init__(self, *args: Any, session: Session, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.session = session
+
+    def doubts(self) -> Iterator[Doubt]:
+        session = self.session
+        if session.state == Session.State.ABORTED and session.station:
+            yield from slot_doubts(session)
+            yield from clash_doubts(session)
+            yield from station_doubts(session.station, None)
 
 
 class SubjectsField(forms.ModelMultipleChoiceField[Any]):
@@ -79,10 +152,10 @@ class VisitsForm(TimeAndPlaceForm):
         help_text="Applies to a protocol with blocks whose order is not chosen yet. "
         "The first subject settles it.",
     )
-    n_visits = forms.IntegerField(
+    n_visits = WholeNumberField(
         label="Visits for each subject", initial=1, min_value=1, max_value=100, required=False
     )
-    days_apart = forms.IntegerField(
+    days_apart = WholeNumberField(
         label="Days between visits",
         initial=7,
         min_value=1,
@@ -119,9 +192,21 @@ class VisitsForm(TimeAndPlaceForm):
         values["scheme"] = values.get("scheme") or Scheme.LATIN_SQUARE
         total = len(values.get("subjects", ())) * values["n_visits"]
         if total > MAX_VISITS_AT_ONCE:
-            raise forms.ValidationError(
-                f"That makes {total} visits. Schedule at most {MAX_VISITS_AT_ONCE} at a time."
+            self.add_error(
+                "n_visits",
+                f"That makes {total} visits. Schedule at most {MAX_VISITS_AT_ONCE} at a time.",
             )
+
+    def starts(self, first: datetime) -> list[datetime]:
+        length = self.length or visit_length(self.cleaned_data["protocol"])
+        return [first + place * length for place in range(len(self.cleaned_data["subjects"]))]
+
+    def doubts(self) -> Iterator[Doubt]:
+        yield from super().doubts()
+        values = self.cleaned_data
+        span = timedelta(days=(values["n_visits"] - 1) * values["days_apart"])
+        if values["start"] and span > LONG_SERIES:
+            yield "days_apart", f"The last visit would come {span.days} days after the first."
 
 
 class CancelForm(forms.Form):

@@ -18,11 +18,12 @@ from studyserver.web.pages.schedule.forms import (
     FIRST_DAY,
     LAST_DAY,
     CancelForm,
-    TimeAndPlaceForm,
+    MoveForm,
     VisitsForm,
 )
+from studyserver.web.pages.schedule.numbering import renumbered, visit_numbers
 from studyserver.web.site.access import LAB, Member, study_page
-from studyserver.web.site.pages import done, page, paged
+from studyserver.web.site.pages import done, page, paged, unchanged
 
 
 @study_page(LAB)
@@ -63,7 +64,7 @@ def schedule(request: HttpRequest, member: Member) -> HttpResponse:
     )
 
 
-@study_page(LAB)
+@study_page(LAB, exclusive=True)
 def schedule_add(request: HttpRequest, member: Member) -> HttpResponse:
     study = member.study
     form = VisitsForm(
@@ -74,6 +75,7 @@ def schedule_add(request: HttpRequest, member: Member) -> HttpResponse:
     )
     if form.is_valid():
         values = form.cleaned_data
+        before = visit_numbers(values["subjects"])
         try:
             sessions = visits_schedule(
                 subjects=list(values["subjects"]),
@@ -86,11 +88,12 @@ def schedule_add(request: HttpRequest, member: Member) -> HttpResponse:
                 scheme=values["scheme"],
             )
         except InputError as error:
-            form.add_error(None, f"{error} Nothing was scheduled.")
+            form.refuse(error, "Nothing was scheduled.")
         else:
             first, codes = sessions[0], ", ".join(map(str, values["subjects"]))
             many = f"{len(sessions)} visits for {codes}, the first" if sessions[1:] else first
-            return _show(request, member, f"Scheduled {many} {_place(first)}.", first)
+            what = f"Scheduled {many} {_place(first)}.{renumbered(values['subjects'], before)}"
+            return _show(request, member, what, first)
     return page(
         request,
         member,
@@ -108,17 +111,15 @@ def schedule_add(request: HttpRequest, member: Member) -> HttpResponse:
     )
 
 
-@study_page(LAB)
+@study_page(LAB, exclusive=True)
 def move(request: HttpRequest, member: Member, session_id: UUID) -> HttpResponse:
     session = get_object_or_404(Session, subject__study=member.study, pk=session_id)
-    minutes = session.length // timedelta(minutes=1) if session.length else None
-    form = TimeAndPlaceForm(
-        request.POST if request.method == "POST" else None,
-        study=member.study,
-        initial={"station": session.station_id, "start": session.scheduled_at, "minutes": minutes},
-    )
-    if form.is_valid():
-        values = form.cleaned_data
+    form = MoveForm(request.POST if request.method == "POST" else None, session=session)
+    if session.can_be_changed and form.is_valid():
+        if form.changes_nothing:
+            why = f"{session} is already {_place(session)}."
+            return _on_agenda(unchanged(request, member, why, "schedule"), session)
+        values, before = form.cleaned_data, visit_numbers([session.subject])
         try:
             moved = session_move(
                 session=session,
@@ -127,23 +128,23 @@ def move(request: HttpRequest, member: Member, session_id: UUID) -> HttpResponse
                 length=form.length,
             )
         except InputError as error:
-            form.add_error(None, str(error))
+            form.refuse(error, "The visit was not moved.")
         else:
-            return _show(request, member, f"Moved {session}. It is now {_place(moved)}.", moved)
+            before[moved.pk] = session.visit  # At another station it is a new session.
+            what = f"Moved {session}. It was {_place(session)}, and is now {_place(moved)}."
+            return _show(request, member, what + renumbered([session.subject], before), moved)
     return _change_page(request, member, session, form, verb="Move")
 
 
-@study_page(LAB)
+@study_page(LAB, exclusive=True)
 def cancel(request: HttpRequest, member: Member, session_id: UUID) -> HttpResponse:
     session = get_object_or_404(Session, subject__study=member.study, pk=session_id)
     form = CancelForm(request.POST if request.method == "POST" else None)
-    if form.is_valid():
-        try:
-            session_cancel(session=session, reason=form.cleaned_data["reason"])
-        except InputError as error:
-            form.add_error(None, str(error))
-        else:
-            return _show(request, member, f"Cancelled {session}, {_place(session)}.", session)
+    if session.can_be_changed and form.is_valid():
+        before = visit_numbers([session.subject])
+        session_cancel(session=session, reason=form.cleaned_data["reason"])
+        what = f"Cancelled {session}, {_place(session)}.{renumbered([session.subject], before)}"
+        return _show(request, member, what, session)
     return _change_page(request, member, session, form, verb="Cancel")
 
 
@@ -165,11 +166,15 @@ def _change_page(
 
 def _show(request: HttpRequest, member: Member, what: str, session: Session) -> HttpResponse:
     """Audit a change, and redirect to the part of the agenda that holds the session."""
-    response = done(request, member, what, "schedule")
+    return _on_agenda(done(request, member, what, "schedule"), session)
+
+
+def _on_agenda(response: HttpResponse, session: Session) -> HttpResponse:
     if session.scheduled_at is None:
         response["Location"] += "?view=untimed"
     else:
-        response["Location"] += f"?day={session.scheduled_at.astimezone(member.study.zone).date()}"
+        zone = session.subject.study.zone
+        response["Location"] += f"?day={session.scheduled_at.astimezone(zone).date()}"
     return response
 
 

@@ -15,7 +15,7 @@ TONES = {"working": "running", "silent": "failed", "idle": "done", "off": "off"}
 
 
 def enrolment(station: Station) -> str:
-    if any(token.revoked_at is None for token in station.tokens.all()):
+    if station.is_enrolled:
         return badge("Enrolled", "done")
     if station.code_expires_at is None:
         return badge("Revoked", "failed")
@@ -26,7 +26,7 @@ def enrolment(station: Station) -> str:
 
 def activity(station: Station) -> str:
     live = station_live_status(station=station)
-    if live is None:
+    if live is None or station.is_revoked:
         return NOTHING
     state = badge(live.state.capitalize(), TONES[live.state])
     return format_html("{}{}", state, lines(_describe(live)))

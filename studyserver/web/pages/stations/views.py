@@ -8,11 +8,13 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from studyserver.access.studies.models import Study
+from studyserver.core.text import caseless
+from studyserver.planning.sessions.models import OPEN
 from studyserver.planning.stations import services
 from studyserver.planning.stations.models import Station
 from studyserver.web.pages.stations.columns import activity, enrolment, last_seen
 from studyserver.web.site.access import COORDINATORS, LAB, Member, study_page
-from studyserver.web.site.pages import confirmation, done, page, shown_once
+from studyserver.web.site.pages import confirmation, done, page, shown_once, unchanged
 
 
 class StationForm(forms.Form):
@@ -24,7 +26,7 @@ class StationForm(forms.Form):
 
     def clean_name(self) -> str:
         name: str = self.cleaned_data["name"]
-        if self.study.stations.filter(name__iexact=name).exists():
+        if any(caseless(one.name) == caseless(name) for one in self.study.stations.all()):
             raise forms.ValidationError(
                 "The study has a station of this name. To enrol it again, give it a new code."
             )
@@ -41,7 +43,7 @@ def stations(request: HttpRequest, member: Member) -> HttpResponse:
     return page(request, member, template, title="Stations", tab="stations", rows=rows)
 
 
-@study_page(COORDINATORS)
+@study_page(COORDINATORS, exclusive=True)
 def station_add(request: HttpRequest, member: Member) -> HttpResponse:
     form = StationForm(request.POST or None, study=member.study)
     if form.is_valid():
@@ -68,9 +70,11 @@ def station_code(request: HttpRequest, member: Member, station_id: int) -> HttpR
     return _show_code(request, member, f"Gave the station {station} a new code.", station, code)
 
 
-@study_page(COORDINATORS)
+@study_page(COORDINATORS, exclusive=True)
 def station_revoke(request: HttpRequest, member: Member, station_id: int) -> HttpResponse:
     station = get_object_or_404(member.study.stations, pk=station_id)
+    if station.is_revoked:
+        return unchanged(request, member, f"The station {station} was revoked already.", "stations")
     if request.method == "POST":
         services.station_revoke(station=station)
         return done(request, member, f"Revoked the station {station}.", "stations")
@@ -78,6 +82,8 @@ def station_revoke(request: HttpRequest, member: Member, station_id: int) -> Htt
         "It can no longer fetch sessions or send recordings, until you give it a new code. "
         "What it has recorded is kept."
     )
+    if n_booked := station.sessions.filter(state__in=OPEN).count():
+        intro += f" Visits that are booked or running there, and would have to wait: {n_booked}."
     question = f"Revoke {station}?"
     return confirmation(request, member, question, tab="stations", intro=intro, submit="Revoke")
 

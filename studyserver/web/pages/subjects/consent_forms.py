@@ -1,25 +1,97 @@
+from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
 
 from django import forms
+from django.template.defaultfilters import pluralize
 from django.utils import timezone
+from django.utils.formats import date_format
 
 from studyserver.access.studies.models import Study
+from studyserver.planning.subjects.documents import consents_at_stake
 from studyserver.planning.subjects.models import ConsentDocument
 from studyserver.planning.subjects.selectors import consent_documents_in_force
+from studyserver.web.site.fields import DayField
+from studyserver.web.site.forms import Doubt, EditsStored, Questioning
+
+LONG_AGO = timedelta(days=365)
 
 
-class DocumentForm(forms.ModelForm[ConsentDocument]):
-    class Meta:
-        model = ConsentDocument
-        fields = ["title", "text", "requires_reconsent"]
-        widgets = {"text": forms.Textarea({"rows": 16})}
-        help_texts = {"text": "Paste the wording that subjects sign."}
+class DocumentForm(Questioning, EditsStored, forms.Form):
+    """Edits a version that nobody has signed, or else writes a new one.
 
+    The hidden fields hold the newest version's number and the count of subjects that the page
+    showed, so that a change of either since then is noticed.
+    """
 
-class DateForm(forms.Form):
-    date = forms.DateField(
-        initial=timezone.localdate, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d")
+    title = forms.CharField(max_length=200)
+    text = forms.CharField(
+        widget=forms.Textarea({"rows": 16}), help_text="Paste the wording that subjects sign."
     )
+    newest = forms.CharField(widget=forms.HiddenInput, required=False)
+    n_shown = forms.CharField(widget=forms.HiddenInput, required=False)
+
+    def __init__(self, data: Any, *, study: Study, edited: ConsentDocument | None) -> None:
+        newest = study.consent_documents.first()
+        last = newest.version if newest else 0
+        self.unsigned = edited if edited and not edited.consents.exists() else None
+        overtaken = data is not None and data.get("newest", str(last)) != str(last)
+        base = self.unsigned or (newest if overtaken or edited is None else edited)
+        stored = {"title": base.title if base else "", "text": _tidy(base.text) if base else ""}
+        super().__init__(data, initial=stored)
+        version = self.unsigned.version if self.unsigned else last + 1
+        self.voids_already = bool(self.unsigned and self.unsigned.requires_reconsent)
+        self.n_at_stake = consents_at_stake(study=study, version=version)
+        self.n_to_lose = 0 if self.voids_already else self.n_at_stake
+        self.fields["newest"].initial, self.fields["n_shown"].initial = last, self.n_to_lose
+        if version > 1:
+            self.fields["requires_reconsent"] = self._question()
+
+    def _question(self) -> forms.Field:
+        """A new version has no answer ready. One that is sent without keeps everyone's consent."""
+        return forms.ChoiceField(
+            label="Consent to earlier versions",
+            required=False,
+            choices={
+                "off": "Still counts: this is a correction, or changes nothing that matters",
+                "on": f"Stops counting: {subjects_counted(self.n_at_stake)} must consent again",
+            },
+            initial=self.unsigned and ("on" if self.voids_already else "off"),
+            widget=forms.RadioSelect({"required": True}),
+            help_text="No session starts for a subject who must consent again.",
+        )
+
+    def clean_text(self) -> str:
+        return _tidy(self.cleaned_data["text"])
+
+    @property
+    def voids(self) -> bool:
+        return bool(self.cleaned_data.get("requires_reconsent") == "on")
+
+    @property
+    def wording(self) -> dict[str, str]:
+        return {name: self.cleaned_data[name] for name in ("title", "text")}
+
+    @property
+    def changes_nothing(self) -> bool:
+        return self.wording == self.initial and self.voids == self.voids_already
+
+    def doubts(self) -> Iterator[Doubt]:
+        if self.voids and self.cleaned_data["n_shown"] not in ("", str(self.n_to_lose)):
+            yield (
+                "requires_reconsent",
+                "Consents have changed since you opened this page. Saving would now make "
+                f"{subjects_counted(self.n_to_lose)} consent again.",
+            )
+
+
+class DateForm(Questioning, forms.Form):
+    date = DayField(initial=timezone.localdate)
+
+    def doubts(self) -> Iterator[Doubt]:
+        day = self.cleaned_data["date"]
+        if timezone.localdate() - day > LONG_AGO:
+            yield "date", f"{date_format(day, 'j F Y')} is more than a year ago."
 
 
 class ConsentForm(DateForm):
@@ -34,3 +106,11 @@ class ConsentForm(DateForm):
             study.consent_documents.filter(pk__in=in_force), empty_label=None
         )
         self.fields["date"].label = "Date signed"
+
+
+def subjects_counted(count: int) -> str:
+    return f"{count} subject{pluralize(count)}"
+
+
+def _tidy(text: str) -> str:
+    return text.replace("\r\n", "\n").strip()

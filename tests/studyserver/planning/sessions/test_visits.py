@@ -11,13 +11,15 @@ from studyserver.planning.sessions.selectors import sessions_today, study_visits
 from studyserver.planning.sessions.services import ClashError, session_schedule
 from studyserver.planning.stations.services import station_create
 from studyserver.planning.subjects.services import subject_create
+from tests.support.forms import form_in
 from tests.support.staff import Staff
 
 NOON = datetime(2031, 3, 24, 12, tzinfo=UTC)
 
 
 @pytest.fixture
-def staff(real):
+def staff(real, monkeypatch):
+    monkeypatch.setattr(timezone, "now", lambda: NOON - timedelta(days=30))
     return Staff(real.study)
 
 
@@ -57,8 +59,11 @@ def test_weekly_visits_keep_their_local_time_when_the_clocks_change(real, book):
     assert "Scheduled 3 visits for S01" in AuditEntry.objects.get().what
 
 
-def test_a_repeat_at_a_time_that_the_clocks_skip_is_refused(real, book):
-    assert "The clocks change on 30 Mar 2031" in book("2031-03-23T02:30", n_visits=2)
+def test_a_repeat_at_a_time_that_the_clocks_skip_is_refused(real, staff):
+    form = staff.open("schedule_add", subject=real.subject.pk)
+    asked = form.send(staff, start="2031-03-23T02:30", n_visits=2, protocol=real.protocol.pk)
+
+    assert "The clocks change on 30 Mar 2031" in form_in(asked).confirm(staff).text
     assert agenda(real) == []
 
 

@@ -99,8 +99,8 @@ def test_consent_is_recorded_for_all_of_the_selected_or_for_none(study, coordina
 def test_an_operator_screens_and_the_list_filters_by_the_outcome(study, named):
     document = consent_document_create(study=study, title="Consent", text="I agree.")
     other, operator = subject_create(study=study), Staff(study, "operator")
-    operator.submit("consent_record", other.pk, document=document.pk, date="2020-02-03")
-    operator.submit("consent_revoke", other.pk, date="2020-02-04")
+    operator.submit("consent_record", other.pk, document=document.pk, date=timezone.localdate())
+    operator.submit("consent_revoke", other.pk, date=timezone.localdate())
     answers = {"photosensitive_epilepsy": "yes", "sees_clearly": "yes", "used_bci": "no"}
     operator.submit("screening_record", named.pk, **answers)
 

@@ -109,3 +109,37 @@ def test_every_interval_stays_within_the_range_of_its_measure_or_scale(ledger):
     html = Staff(ledger.study, "analyst").read("results")
     assert "0.0% to 100.0%" in html
     assert "1.00 to 10.00" in html
+
+
+@pytest.mark.parametrize(
+    ("word", "found"),
+    [
+        ("äpfel", ["ÄPFEL"]),
+        ("straße", ["STRASSE"]),
+        ("yes", ["yes"]),
+        ("Yes", ["YES", "yes"]),
+        ("ye", []),
+    ],
+)
+def test_the_word_filter_ignores_capitals_unless_a_text_matches_exactly(ledger, word, found):
+    for text in ("ÄPFEL", "STRASSE", "YES", "yes"):
+        ledger.add("S1", 0.5, target_text=text)
+
+    groups = ledger.items("aggregates", by="word", word=word)
+
+    assert [one["group"]["word"] for one in groups] == found
+    assert ledger.get("runs", word=word).json()["count"] == len(found)
+    assert ("50.0%" in Staff(ledger.study).read("results", word=word)) == bool(found)
+
+
+def test_a_reanalysis_is_compared_under_its_name(ledger):
+    again = ledger.study.reanalyses.create(name="<SWLDA>")
+    for number in range(3):
+        run = ledger.add(f"S{number}", 0.5, mode="offline")
+        ledger.add(run, 0.9, mode="offline", reanalysis=again)
+    study_recount(study=ledger.study)
+
+    html = Staff(ledger.study).read("results", by="reanalysis", reanalysis=again.pk)
+
+    assert "original − “&lt;SWLDA&gt;”" in html
+    assert f"reanalysis {again.pk}" not in html

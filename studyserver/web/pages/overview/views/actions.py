@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -19,6 +20,7 @@ from studyserver.pipeline.trained_models.sources import uses_this_visit_only
 from studyserver.web.pages.overview.forms import ExclusionForm, IntendedTextForm
 from studyserver.web.pages.overview.selectors import study_models, study_runs, study_sessions
 from studyserver.web.pages.overview.session_report import retrainable
+from studyserver.web.pages.schedule.forms import ReopenForm
 from studyserver.web.site.access import COORDINATORS, LAB, Member, study_page
 from studyserver.web.site.pages import done, page
 
@@ -35,7 +37,7 @@ class Question:
     intro: str
     then: str
     row: object
-    form: type[forms.Form] = forms.Form
+    form: Callable[..., forms.Form] = forms.Form
     initial: dict[str, str] | None = None
     danger: bool = False
 
@@ -131,7 +133,7 @@ def retrain(request: HttpRequest, member: Member, session_id: UUID) -> HttpRespo
     return Question("Retrain", session, intro, "session", session.pk).ask(request, member, act)
 
 
-@study_page(COORDINATORS)
+@study_page(COORDINATORS, exclusive=True)
 def reopen(request: HttpRequest, member: Member, session_id: UUID) -> HttpResponse:
     session = get_object_or_404(study_sessions(member.study), pk=session_id)
 
@@ -141,7 +143,8 @@ def reopen(request: HttpRequest, member: Member, session_id: UUID) -> HttpRespon
         return f"Reopened {session}."
 
     intro = f"{session.station} is offered this session again, and goes on from where it stopped."
-    return Question("Reopen", session, intro, "session", session.pk).ask(request, member, act)
+    form = partial(ReopenForm, session=session)
+    return Question("Reopen", session, intro, "session", session.pk, form).ask(request, member, act)
 
 
 @study_page(COORDINATORS)
