@@ -1,0 +1,3 @@
+from tests.support.server import queue
+
+__all__ = ["queue"]
