@@ -29,3 +29,11 @@ class RefusedError(InputError):
 
 class AbortedError(Exception):
     """The operator pressed Escape or closed the window."""
+
+
+class StoppedError(Exception):
+    """The server has ordered the session to stop. `notice` is fit for the subject to read."""
+
+    def __init__(self, reason: str, notice: str) -> None:
+        super().__init__(reason)
+        self.notice = notice

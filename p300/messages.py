@@ -111,7 +111,10 @@ class SessionAnswers(BaseModel):
 
 
 class AnswersReceipt(BaseModel):
-    """counted: false if the occasion already had other answers, which stand. Both are kept."""
+    """counted: false if the occasion had answers already, or the subject had stopped taking part.
+
+    The answers are kept either way.
+    """
 
     counted: bool
 
@@ -134,14 +137,29 @@ class StationStatus(BaseModel):
     warning: str = Field(default="", max_length=500)
 
 
+class StopOrder(BaseModel):
+    """The server's answer to a status, if the session must not go on.
+
+    reason: for the operator. notice: the same, fit for a screen that the subject sees.
+    """
+
+    session_id: UUID
+    reason: str
+    notice: str
+
+
 class RunOpen(BaseModel):
     session_id: UUID
     position: int = Field(ge=1, le=100_000)
 
 
 class RunSeal(BaseModel):
+    """ended_at, sent_at: when the recording ended and when this is sent, by the station's clock."""
+
     size: int = Field(gt=0, le=MAX_RUN_BYTES)
     sha256: Sha256
+    ended_at: Moment | None = None
+    sent_at: Moment | None = None
 
 
 class UploadState(BaseModel):

@@ -15,6 +15,7 @@ from studyserver.core.text import storable
 from studyserver.pipeline.run_results.counting import run_recount_after_check
 from studyserver.pipeline.runs.files import StoredCopyError, run_read
 from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.withholding import WITHHELD, run_is_forbidden
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import montage_text, session_planned_run
 from studyserver.planning.sessions.services import session_start
@@ -27,7 +28,7 @@ def run_ingest(*, run_id: UUID) -> dict[str, Run]:
 
     Return a long calibration run that a subject waits on, by the SHA-256 of its file.
     """
-    run = StoredRun.objects.select_related("session__protocol").get(pk=run_id)
+    run = StoredRun.objects.select_related("session__protocol", "session__subject").get(pk=run_id)
     if run.state != StoredRun.State.STORED:
         return {}
     try:
@@ -48,6 +49,9 @@ def run_ingest(*, run_id: UUID) -> dict[str, Run]:
 @transaction.atomic
 def _conclude(run: StoredRun, fields: dict[str, object]) -> None:
     unchecked = StoredRun.objects.filter(pk=run.pk, state=StoredRun.State.STORED)
+    vars(run).update(fields)
+    if run_is_forbidden(run):
+        fields = fields | WITHHELD
     if unchecked.update(checked_at=timezone.now(), **fields):
         run_recount_after_check(run=run)
 

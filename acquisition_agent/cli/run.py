@@ -4,6 +4,7 @@ import argparse
 import re
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 from uuid import UUID
@@ -20,12 +21,17 @@ if TYPE_CHECKING:
     from acquisition_agent.session.rig import Rig
     from p300.protocols.schema import Protocol
 
+LISTED = 5
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--session", type=UUID, metavar="ID", help="default: pick from a list")
     which.add_argument("--all", action="store_true", help="run every waiting session in turn")
 
+    parser.add_argument(
+        "--early", action="store_true", help="with --all: also run those booked for later days"
+    )
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--simulate", action="store_true", help="a simulated subject")
     source.add_argument("--replay", type=Path, metavar="DIR", help="the recordings in a folder")
@@ -68,6 +74,8 @@ def execute(arguments: argparse.Namespace) -> None:
         sessions = _choose(link.sessions.waiting(), arguments)
         with link.delivering(), ExitStack() as stack:
             display, seat, sessions = _take_seat(arguments, config, sessions, stack)
+            if arguments.all and not arguments.early:
+                sessions = _due(sessions, display)
             for session in sessions:
                 SessionRunner(session, open_rig, display, link, say, seat).run()
     say("The server has confirmed every run.")
@@ -86,6 +94,8 @@ def _check_combination(arguments: argparse.Namespace) -> None:
         raise InputError("a board runs in real time; --speed goes with --simulate or --replay")
     if arguments.headless and (arguments.monitor is not None or arguments.photodiode):
         raise InputError("--monitor and --photodiode need a screen, which --headless leaves out")
+    if arguments.early and not arguments.all:
+        raise InputError("--early goes with --all")
     if arguments.seed is not None and not arguments.simulate:
         raise InputError("--seed goes with --simulate")
 
@@ -103,6 +113,27 @@ def _choose(sessions: list[SessionInfo], arguments: argparse.Namespace) -> list[
         return sessions  # The operator picks one in the window.
     listed = ", ".join(f"{each.id} ({each.subject}, visit {each.visit})" for each in sessions)
     raise InputError(f"several sessions are waiting; choose one with --session: {listed}")
+
+
+def _due(sessions: list[SessionInfo], display: "Display") -> list[SessionInfo]:
+    """Leave out the sessions that are booked for a later day, unless the operator wants them."""
+    today = datetime.now().astimezone().date()
+    later = {
+        session.id: f"{session.subject}, visit {session.visit} ({day})"
+        for session in sessions
+        if session.scheduled_at and session.state == "scheduled" and not session.positions_done
+        if (day := session.scheduled_at.astimezone().date()) > today
+    }
+    if not later:
+        return sessions
+    listed = "; ".join(list(later.values())[:LISTED])
+    if len(later) > LISTED:
+        listed += f" and {len(later) - LISTED} more"
+    answer = display.ask(f"Booked for a later day: {listed}. Run them today too? (yes or no)")
+    if answer.strip().casefold() in ("y", "yes"):
+        return sessions
+    say(f"Not run, since they are booked for a later day: {listed}. --early runs them unasked.")
+    return [session for session in sessions if session.id not in later]
 
 
 def _rig_opener(

@@ -5,7 +5,7 @@ one serves between runs and in a pause, where the board must still be watched.
 """
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
@@ -23,12 +23,17 @@ LIST_KEYS = (("Up, Down", "move"), ("Enter", "choose"), ("Escape", "leave"))
 
 
 class Keyboard:
-    """Keeps what was typed, in order, until a dialog wants it."""
+    """Keeps what was typed, in order, until a dialog wants it.
+
+    watch: called whenever keys are read. What it raises ends any dialog, as Escape does.
+    """
 
     def __init__(self) -> None:
         self._events: deque[pygame.Event] = deque(maxlen=4 * MAX_ANSWER_LENGTH)
+        self.watch: Callable[[], None] = lambda: None
 
     def pump(self) -> None:
+        self.watch()
         for event in pygame.event.get():
             if event.type == pygame.QUIT:
                 raise AbortedError("the window was closed")

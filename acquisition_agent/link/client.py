@@ -96,8 +96,9 @@ class Client:
         reply = self._send("POST", f"sessions/{session_id}/answers", answers)
         self._parse(reply, messages.AnswersReceipt)
 
-    def report_status(self, status: messages.StationStatus) -> None:
-        self._send("PUT", "status", status, timeout=BRIEF_TIMEOUT_S)
+    def report_status(self, status: messages.StationStatus) -> messages.StopOrder | None:
+        reply = self._send("PUT", "status", status, timeout=BRIEF_TIMEOUT_S)
+        return None if reply.status_code == 204 else self._parse(reply, messages.StopOrder)
 
     def open_run(self, run_id: UUID, run: messages.RunOpen) -> messages.UploadState:
         return self._parse(self._send("PUT", f"runs/{run_id}", run), messages.UploadState)

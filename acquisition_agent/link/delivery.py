@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
@@ -109,8 +110,10 @@ class Delivery:
         size = self._spool.final_size(run)
         if not 0 < size <= MAX_RUN_BYTES:
             raise InputError(f"it holds {size} bytes, and a run may have 1 to {MAX_RUN_BYTES}")
-        seal = RunSeal(size=size, sha256=hash_start(run.path, size))
+        sha256 = hash_start(run.path, size)
+        ended_at = datetime.fromtimestamp(run.path.stat().st_mtime, UTC)
         self._upload(run, size)
+        seal = RunSeal(size=size, sha256=sha256, ended_at=ended_at, sent_at=datetime.now(UTC))
         if self._client.seal_run(run.ticket.run_id, seal).sha256 != seal.sha256:
             raise InputError("the server holds other data under this run's id")
         run.confirm(size, seal.sha256)

@@ -4,11 +4,11 @@ import threading
 from collections.abc import Mapping
 from contextlib import suppress
 
-from acquisition_agent.errors import UnreachableError
+from acquisition_agent.errors import StoppedError, UnreachableError
 from acquisition_agent.link.client import Client
 from acquisition_agent.spool import Spool
 from p300.errors import InputError
-from p300.messages import MAX_STAGE_CHARS, REPORT_EVERY_S, SessionInfo, StationStatus
+from p300.messages import MAX_STAGE_CHARS, REPORT_EVERY_S, SessionInfo, StationStatus, StopOrder
 
 
 class StatusReporter:
@@ -19,6 +19,7 @@ class StatusReporter:
         self._spool = spool
         self._every_s = every_s
         self._latest = StationStatus()
+        self._order: StopOrder | None = None
         self._closed = threading.Event()
         self._starting = threading.Lock()
         self._thread = threading.Thread(target=self._work, name="status", daemon=True)
@@ -44,6 +45,11 @@ class StatusReporter:
             if self._thread.ident is None:
                 self._thread.start()
 
+    def check(self, session: SessionInfo) -> None:
+        """Raise if the server has answered a report with the order to stop this session."""
+        if (order := self._order) is not None and order.session_id == session.id:
+            raise StoppedError(order.reason, order.notice)
+
     def close(self) -> None:
         """Say that the station is idle, so that a deliberate stop does not look like silence."""
         self._latest = StationStatus()
@@ -66,4 +72,5 @@ class StatusReporter:
                 "backlog_bytes": sum(map(self._spool.unsent_bytes, runs)),
                 "warning": self._spool.disk_warning(),
             }
-            self._client.report_status(self._latest.model_copy(update=facts))
+            status = self._latest.model_copy(update=facts)
+            self._order = self._client.report_status(status) or self._order

@@ -48,6 +48,7 @@ class Onlooker(Operator):
         super().__init__(desk)
         self._window = window
         self._keyboard = window.keyboard
+        self._keyboard.watch = desk.check
         self._heading, self._progress = "", 0.0
 
     def locate(self, heading: str, progress: float) -> None:
@@ -68,6 +69,9 @@ class Onlooker(Operator):
             if self._keyboard.pressed("p"):
                 self._window.converse(self._pause())
             yield scene
+
+    def after_stop(self, notice: str) -> None:
+        self._window.put_up(replace(wording.stopped(notice), keys=()))
 
     def _pause(self) -> Dialog[None]:
         self.desk.report("paused")
@@ -139,10 +143,16 @@ class Attendant(Onlooker):
         except AbortedError:
             raise error from None
 
+    def after_stop(self, notice: str) -> None:
+        self._close_with(wording.stopped(notice))
+
     def take_leave(self) -> None:
+        self._close_with(wording.FINISHED)
+
+    def _close_with(self, page: Page) -> None:
         with suppress(AbortedError):  # There is nothing left to stop.
             self._keyboard.forget()
-            self._window.converse(self._keyboard.choose(wording.FINISHED, stop=False))
+            self._window.converse(self._keyboard.choose(page, stop=False))
 
     def _wants_pause(self) -> bool:
         if not self._keyboard.pressed("p"):

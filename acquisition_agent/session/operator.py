@@ -35,12 +35,14 @@ class Desk:
     """What an operator can do to a session, beyond answering it.
 
     report: takes a word for the server's live status, such as "paused", or "" to clear it.
+    check: raises `StoppedError` once the server has ordered the session to stop.
     """
 
     subject: str
     say: Callable[[str], None]
     note: Callable[[str], None]
     report: Callable[[str], None]
+    check: Callable[[], None] = lambda: None
 
 
 class Operator:
@@ -78,6 +80,9 @@ class Operator:
     def after_fault(self, error: Exception, *, can_repeat: bool) -> Choice:
         """Raise the error again, unless the session is to be tried again."""
         raise error
+
+    def after_stop(self, notice: str) -> None:
+        """The server has stopped the session."""
 
     def take_leave(self) -> None:
         """The session is over."""

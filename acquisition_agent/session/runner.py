@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from uuid import uuid4
 
 from acquisition_agent.display.base import Display
-from acquisition_agent.errors import StationError
+from acquisition_agent.errors import RefusedError, StationError, StoppedError
 from acquisition_agent.link.connection import Link
 from acquisition_agent.link.learning import ModelKeeper
 from acquisition_agent.link.supply import ModelSupply
@@ -58,7 +58,9 @@ class SessionRunner:
         self._display = display
         self._link = link
         self._say: Callable[[str], None] = lambda line: say(f"{session.subject}: {line}")
-        self._operator = seat(Desk(session.subject, self._say, self._note, self._report))
+        self._is_over = False
+        desk = Desk(session.subject, self._say, self._note, self._report, self._check_order)
+        self._operator = seat(desk)
         with about(f"the protocol of session {session.id}"):
             self._protocol = parse_protocol(session.protocol)
             self._plan = plan_session(self._protocol, session.seed, session.block_order)
@@ -72,6 +74,26 @@ class SessionRunner:
 
     def run(self) -> None:
         self._operator.confirm_subject()
+        try:
+            self._sit_until_done()
+        except StoppedError as order:
+            self._stop(str(order), order.notice)
+        except RefusedError as refusal:
+            if refusal.code != "may-not-continue":
+                raise
+            self._stop(str(refusal), "The study team has stopped this session.")
+
+    def _check_order(self) -> None:
+        if not self._is_over:
+            self._link.status.check(self._session)
+
+    def _stop(self, reason: str, notice: str) -> None:
+        self._is_over = True
+        self._say(f"The session is stopped: {reason}")
+        self._link.sessions.abort(self._session, reason)
+        self._operator.after_stop(notice)
+
+    def _sit_until_done(self) -> None:
         while True:
             try:
                 self._sit()
@@ -105,6 +127,7 @@ class SessionRunner:
                 self._link.sessions.abort(session, str(reason))
                 self._say(f"The session is aborted: {reason}")
                 return
+        self._is_over = True
         self._link.sessions.finish(session)
         self._operator.take_leave()
 
@@ -146,6 +169,7 @@ class SessionRunner:
             (planned.position - 1) / n_runs,
         )
         self._report("waiting")
+        self._check_order()
 
     def _do(self, planned: PlannedRun, rig: Rig, supply: ModelSupply) -> None:
         operator, position = self._operator, planned.position
@@ -219,20 +243,22 @@ class SessionRunner:
             started_at=datetime.now(UTC),
             display_delay_s=setup.display_delay_s,
         )
-        with deferred_interrupts() as check, watching_channels(rig, self._report_states):
+        with deferred_interrupts() as interrupt, watching_channels(rig, self._report_states):
+
+            def check() -> None:
+                interrupt()
+                self._check_order()
+
             writer = self._link.spool.begin_run(header)
             recorder = Recorder(writer, header, planned, models)
             try:
                 recorder.begin()
                 rig.perform(planned, recorder, self._display, check, self._operator.steer)
             except BaseException as error:
-                reason = (
-                    "stopped by Ctrl-C" if isinstance(error, KeyboardInterrupt) else repr(error)
-                )
                 # Closing may fail for the same cause, and the first failure is the one to report.
                 # A file without its last record still reads as interrupted.
                 with suppress(Exception):
-                    recorder.close("interrupted", reason)
+                    recorder.close("interrupted", _cause(error))
                 raise
             recorder.close("complete")
         return writer.run, recorder.spelled
@@ -259,6 +285,18 @@ class SessionRunner:
         if (planned := self._current) is not None:
             stage = planned.stage.name + (f" ({self._doing})" if self._doing else "")
             self._link.status.report(self._session, stage, planned.position, states or None)
+
+
+def _cause(error: BaseException) -> str:
+    """Why a run was broken off. Analysts can read a run's file, so it gives no personal reason."""
+    match error:
+        case KeyboardInterrupt():
+            return "stopped by Ctrl-C"
+        case GiveUp():
+            return "the operator aborted the session"
+        case StoppedError():
+            return "the server stopped the session"
+    return str(error) or type(error).__name__
 
 
 def _check_methods(plan: list[PlannedRun], setup: Setup) -> None:

@@ -74,6 +74,11 @@ def subject_code(mistyped: str | None) -> Page:
     return Page("That is another code", text, alarm=True)
 
 
+def stopped(notice: str) -> Page:
+    text = f"{notice}\n\nThe recording has ended, and the cap can come off."
+    return Page("The session is stopped", text, (("Space", "close"),), alarm=True)
+
+
 def poor_signal(states: States) -> Page:
     text = f"{bad_channels(states)}.\n\nMend them if you can. Going on is noted with the session."
     return Page("Some channels are bad", text, (("C", "check again"), ("Y", "go on")), alarm=True)

@@ -42,6 +42,7 @@ class FakeServer:
         self.models, self.answers = [], {}
         self.notes, self.statuses, self.ended = {}, [], None
         self.offline = self.training_stalls = False
+        self.order = None
         self.history = []
         self.faults = {}
         self.calls = Counter()
@@ -136,7 +137,7 @@ class FakeServer:
 
     def _status(self, key, query, body):
         self.statuses.append(messages.StationStatus.model_validate_json(body))
-        return 204, b""
+        return (200, self.order) if self.order else (204, b"")
 
     def _runs(self, key, query, body):
         self.opened[key] = messages.RunOpen.model_validate_json(body)

@@ -10,6 +10,7 @@ from studyserver.pipeline import workflow
 from studyserver.pipeline.jobs.models import Job
 from studyserver.pipeline.run_results.counting import run_recount, study_recount
 from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
+from studyserver.pipeline.runs.withholding import runs_withheld
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel
 from studyserver.pipeline.trained_models.selectors import can_retrain
 from studyserver.pipeline.trained_models.sources import (
@@ -86,6 +87,8 @@ def run_exclude(*, run: StoredRun, reason: str) -> None:
 
 @transaction.atomic
 def run_include(*, run: StoredRun) -> None:
+    if runs_withheld(pk=run.pk).exists():
+        raise ConflictError("withheld", f"{run} is withheld. It can be erased, and never counts.")
     excluded = StoredRun.objects.filter(pk=run.pk).exclude(excluded_reason="")
     if not excluded.update(excluded_reason=""):
         raise ConflictError("not-excluded", f"{run} is not excluded.")

@@ -4,9 +4,12 @@ from datetime import datetime
 
 from django.db import transaction
 
+from studyserver.core.errors import ConflictError
 from studyserver.core.text import storable
 from studyserver.pipeline import workflow
+from studyserver.pipeline.runs.selectors import positions_done
 from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import session_plan
 from studyserver.planning.sessions.services.recording import no_later_than_now
 from studyserver.planning.sessions.services.scheduling import session_regain_slot
 from studyserver.planning.subjects.selectors import Step, subject_check
@@ -41,3 +44,14 @@ def session_reopen(*, session: Session) -> bool:
     session_regain_slot(session=session)
     workflow.session_changed(session=session, ended_before=session.ended_at)
     return True
+
+
+@transaction.atomic
+def session_close(*, session: Session, reason: str) -> Session:
+    """End a running session in its station's stead. It is finished if it has all its runs."""
+    running = Session.objects.select_for_update(no_key=True).filter(state=Session.State.RUNNING)
+    if not running.filter(pk=session.pk).first():
+        raise ConflictError("not-running", f"{session} is not running, so there is nothing to end.")
+    is_whole = len(positions_done(session=session)) == len(session_plan(session))
+    outcome = Session.State.FINISHED if is_whole else Session.State.ABORTED
+    return session_end(session=session, outcome=outcome, reason=reason)

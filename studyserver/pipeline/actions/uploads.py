@@ -4,6 +4,7 @@ Every step is harmless to repeat, since a station asks again when a reply is los
 """
 
 import hashlib
+from datetime import datetime
 from uuid import UUID
 
 from django.db import transaction
@@ -18,6 +19,7 @@ from studyserver.pipeline.runs.partials import Partial, partial_of
 from studyserver.pipeline.runs.quota import upload_check_room
 from studyserver.pipeline.runs.selectors import run_place
 from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.services.recording import clock_offset_s
 
 
 def run_open(*, session: Session, run_id: UUID, position: int) -> UploadState:
@@ -70,11 +72,20 @@ def run_add_chunk(*, run: StoredRun, offset: int, sha256: str, chunk: bytes) -> 
         return UploadState(offset=partial.size)
 
 
-def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
+def run_seal(
+    *,
+    run: StoredRun,
+    size: int,
+    sha256: str,
+    ended_at: datetime | None = None,
+    sent_at: datetime | None = None,
+) -> UploadState:
     """Store the run if it is exactly what the station holds, and queue its check.
 
     A run that was sealed before, and whose file the store has since lost, is put back.
+    ended_at, sent_at: as in `RunSeal`.
     """
+    times = {"ended_at": ended_at, "clock_offset_s": clock_offset_s(sent_at)}
     with partial_of(run.pk) as partial:
         run.refresh_from_db()  # An earlier seal may have committed and died before cleaning up.
         if run.size is not None and (run.size, run.sha256) != (size, sha256):
@@ -89,7 +100,7 @@ def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
             raise RefusalError("upload-damaged", f"{fault} Send the run again from the start.")
         partial.store_as(blob_name("runs", sha256))
         if run.size is None:
-            _note_sealed(run, size, sha256)
+            _note_sealed(run, size=size, sha256=sha256, **times)
         else:
             workflow.file_restored(run=run)
         partial.remove()
@@ -97,9 +108,9 @@ def run_seal(*, run: StoredRun, size: int, sha256: str) -> UploadState:
 
 
 @transaction.atomic
-def _note_sealed(run: StoredRun, size: int, sha256: str) -> None:
+def _note_sealed(run: StoredRun, **fields: object) -> None:
     StoredRun.objects.filter(pk=run.pk).update(
-        state=StoredRun.State.STORED, size=size, sha256=sha256, sealed_at=timezone.now()
+        state=StoredRun.State.STORED, sealed_at=timezone.now(), **fields
     )
     workflow.run_stored(run=run)
 

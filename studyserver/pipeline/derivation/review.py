@@ -19,9 +19,10 @@ from studyserver.pipeline.derivation.products import (
 from studyserver.pipeline.jobs.models import PENDING, Job
 from studyserver.pipeline.reanalysis.models import Part
 from studyserver.pipeline.reanalysis.parts import parts_add_missing
-from studyserver.pipeline.run_results.counting import results_mark, run_recount
+from studyserver.pipeline.run_results.counting import results_delete, results_mark, run_recount
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.duplicates import duplicates_mark
+from studyserver.pipeline.runs.withholding import withheld_mark
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
 from studyserver.pipeline.trained_models.models import Lineage, Training
 from studyserver.pipeline.trained_models.services import model_put_in_use
@@ -44,7 +45,9 @@ def subject_review(*, subject: Subject) -> Findings:
     """
     lineages = list(subject.lineages.select_for_update(no_key=True).order_by("pk"))
     affected: set[int] = set()
-    for run in duplicates_mark(subject=subject):
+    if withheld := withheld_mark(subject=subject):
+        results_delete(RunResult.everything.filter(run__in=withheld))
+    for run in [*withheld, *duplicates_mark(subject=subject)]:
         run_recount(run=run)
         affected |= subjects_borrowing_from(run.session, ended_at=run.session.ended_at)
     parts_add_missing(subject=subject)

@@ -14,6 +14,7 @@ class StoredRun(models.Model):
         STORED = "stored", "Waiting to be checked"
         CHECKED = "checked"
         DAMAGED = "damaged"
+        WITHHELD = "withheld"  # See `withholding`.
 
     class Outcome(models.TextChoices):
         COMPLETE = "complete"
@@ -62,6 +63,8 @@ class StoredRun(models.Model):
     replay_agrees = models.BooleanField(null=True)
 
     started_at = models.DateTimeField("started", null=True)
+    ended_at = models.DateTimeField("ended", null=True)  # By the station's clock, as is the start.
+    clock_offset_s = models.FloatField(null=True)  # What that clock was behind ours at the seal.
     opened_at = models.DateTimeField("upload began", auto_now_add=True)
     sealed_at = models.DateTimeField("upload confirmed", null=True)
     checked_at = models.DateTimeField("checked", null=True)

@@ -7,6 +7,7 @@ from django.utils import timezone
 
 from studyserver.core.errors import NotFoundError
 from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.notes import note_in_words
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import session_planned_run
 from studyserver.planning.stations.models import Station
@@ -76,7 +77,8 @@ def with_badly_timed_runs(sessions: QuerySet[Session]) -> QuerySet[Session]:
 def run_notes(*, run: StoredRun) -> list[str]:
     """What the run's file says, and what the operator wrote about its position."""
     typed = run.session.notes.filter(position=run.position)
-    return [*run.notes, *(note.text for note in typed if note.text not in run.notes)]
+    own = [note_in_words(note) for note in run.notes]
+    return [*own, *(note.text for note in typed if note.text not in run.notes)]
 
 
 def best_attempts(runs: QuerySet[StoredRun]) -> list[StoredRun]:

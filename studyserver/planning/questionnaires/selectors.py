@@ -15,6 +15,7 @@ from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.protocols.selectors import definition_parsed
 from studyserver.planning.questionnaires.models import AnswerLink, QuestionnaireVersion, Response
 from studyserver.planning.sessions.models import Session
+from studyserver.planning.subjects.selectors import Step, subject_obstacle
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,8 @@ def occasions_answered(*, session: Session) -> list[str]:
 
 
 def session_takes_links(session: Session) -> bool:
-    subject = session.subject
-    return not (
-        subject.withdrawn_at or subject.erased_at or session.state == Session.State.CANCELLED
-    )
+    is_cancelled = session.state == Session.State.CANCELLED
+    return not (is_cancelled or subject_obstacle(session.subject, Step.CONTINUE))
 
 
 def links_open() -> QuerySet[AnswerLink]:

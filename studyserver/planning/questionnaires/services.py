@@ -87,7 +87,7 @@ def link_issue(*, session: Session, key: str) -> str:
     session_occasion(session=session, key=key)
     _lock_for_answers(session)
     if not session_takes_links(session):
-        raise ConflictError("no-links", "The session was cancelled, or its subject has withdrawn.")
+        raise ConflictError("no-links", "The session was cancelled, or its subject may not go on.")
     if _answered(session, key):
         raise ConflictError("answered", "This questionnaire has been answered already.")
     links_revoke(session=session, key=key)

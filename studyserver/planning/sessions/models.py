@@ -44,6 +44,8 @@ class Session(models.Model):
     # Why the server would have refused its start, if it was recorded offline.
     irregularity = models.TextField(blank=True)
 
+    # What to add to the station's times to get ours, if the server heard of the start at once.
+    clock_offset_s = models.FloatField(null=True, editable=False)
     created_at = models.DateTimeField("created", auto_now_add=True)
     started_at = models.DateTimeField("started", null=True)
     ended_at = models.DateTimeField("ended", null=True)
@@ -93,3 +95,19 @@ class OperatorNote(models.Model):
 
     def __str__(self) -> str:
         return f"Run {self.position}: {self.text}" if self.position else self.text
+
+
+class WithheldAnswers(models.Model):
+    """A questionnaire answered when the subject was not to be asked. It waits to be erased."""
+
+    id = models.UUIDField(primary_key=True, editable=False)
+    session = models.ForeignKey(Session, models.CASCADE, related_name="withheld_answers")
+    occasion = models.CharField(max_length=100)
+    answers = models.JSONField()
+    answered_at = models.DateTimeField("answered")
+
+    class Meta:
+        verbose_name_plural = "withheld answers"
+
+    def __str__(self) -> str:
+        return f"{self.session}: {self.occasion}"

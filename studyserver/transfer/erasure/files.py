@@ -47,7 +47,7 @@ def erasure_try(*, erasure: Erasure) -> None:
     """
     try:
         _remove_files(erasure)
-        _scrub_database()
+        database_scrub()
     except (OSError, DatabaseError) as error:
         logger.warning("%s is not finished, and will be tried again: %s", erasure, error)
     else:
@@ -95,7 +95,7 @@ def _model_files() -> Iterator[tuple[str, str]]:
             yield file, f"models/{folder}/{file}"
 
 
-def _scrub_database() -> None:
+def database_scrub() -> None:
     """Rewrite SQLite's file and empty its log, since both keep deleted rows until then."""
     if connection.vendor != "sqlite":
         return

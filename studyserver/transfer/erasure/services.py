@@ -3,6 +3,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from studyserver.pipeline import workflow
+from studyserver.pipeline.actions.endings import session_end
 from studyserver.pipeline.actions.reanalyses import reanalyses_erase
 from studyserver.pipeline.run_results.counting import run_recount
 from studyserver.pipeline.run_results.models import RunResult
@@ -10,6 +11,7 @@ from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel, Training
 from studyserver.pipeline.trained_models.sources import models_using
 from studyserver.planning.allocation.services import study_lock
+from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Contact, Subject
 from studyserver.planning.subjects.services import consent_revoke, visits_call_off
 from studyserver.transfer.erasure.files import erasure_try
@@ -20,7 +22,7 @@ from studyserver.transfer.recording_imports.services import uploads_erase
 
 @transaction.atomic
 def subject_withdraw(*, subject: Subject, actor: object) -> None:
-    """Revoke consent and cancel the visits to come. What was recorded stays."""
+    """Revoke consent, cancel the visits to come and end a running one. What is recorded stays."""
     study_lock(study_id=subject.study_id)  # First, as in scheduling, or the two could deadlock.
     subject = Subject.objects.select_for_update(no_key=True).get(pk=subject.pk)
     if subject.withdrawn_at:
@@ -31,6 +33,8 @@ def subject_withdraw(*, subject: Subject, actor: object) -> None:
     subject.withdrawn_at = timezone.now()
     subject.save(update_fields=["withdrawn_at"])
     visits_call_off(subject=subject, reason="The subject withdrew.")
+    for session in subject.sessions.filter(state=Session.State.RUNNING).exclude(station=None):
+        session_end(session=session, outcome=Session.State.ABORTED, reason="The subject withdrew.")
 
 
 @transaction.atomic

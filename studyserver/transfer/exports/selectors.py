@@ -49,6 +49,7 @@ def runs_left_out(study: Study, subjects: QuerySet[Subject]) -> dict[str, int]:
     rest = StoredRun.objects.filter(session__subject__in=subjects).exclude(
         pk__in=runs_exported(study, subjects).values("pk")
     )
+    rest = rest.exclude(state=StoredRun.State.WITHHELD)  # Only coordinators learn of those.
     reasons = {
         "Of pilot subjects": Q(session__subject__pilot=True),
         "Simulated, in a study of people": Q(

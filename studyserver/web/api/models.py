@@ -6,12 +6,14 @@ from django.http import HttpResponse
 from ninja import Field, Query, Router, Schema
 
 from p300.messages import MAX_WAIT_S, ModelNews
+from studyserver.core.errors import ConflictError
 from studyserver.core.hints import hints_about
 from studyserver.pipeline import workflow
 from studyserver.pipeline.trained_models.selectors import model_news, offered_model, station_model
 from studyserver.pipeline.trained_models.services import ModelLostError, model_deliver
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import session_first_planned, station_session
+from studyserver.planning.subjects.selectors import Step, subject_obstacle
 from studyserver.web.api.auth import REFUSALS, StationAuth, StationRequest, WaitingStationAuth
 from studyserver.web.api.threads import off_the_loop
 from studyserver.web.api.uploads import BYTES
@@ -46,10 +48,15 @@ async def wait_for_model(request: StationRequest, session_id: UUID, wait: Query[
 
     With `until_settled`, any calibration not yet trained on is trained on, and the wait ends
     when that is over.
+
+    409 `may-not-continue` stops a station that takes no order from the reply to its status.
     """
 
     def session_now() -> Session:
-        return station_session(station=request.auth, session_id=session_id)
+        session = station_session(station=request.auth, session_id=session_id)
+        if obstacle := subject_obstacle(session.subject, Step.CONTINUE):
+            raise ConflictError("may-not-continue", f"This session must stop. {obstacle}")
+        return session
 
     def session_checked() -> Session:
         session = session_now()

@@ -3,7 +3,7 @@ from uuid import UUID
 from ninja import Router
 
 from p300.messages import AnswersReceipt, SessionAnswers
-from studyserver.planning.questionnaires.services import response_deliver
+from studyserver.pipeline.actions.stops import answers_receive
 from studyserver.planning.sessions.selectors import station_session
 from studyserver.web.api.auth import REFUSALS, StationAuth, StationRequest
 
@@ -14,4 +14,4 @@ router = Router(auth=StationAuth())
 def add_answers(request: StationRequest, session_id: UUID, body: SessionAnswers) -> AnswersReceipt:
     """Keep a filled-in questionnaire. Harmless to repeat, and taken after the end too."""
     session = station_session(station=request.auth, session_id=session_id)
-    return AnswersReceipt(counted=response_deliver(session=session, message=body))
+    return AnswersReceipt(counted=answers_receive(session=session, message=body))

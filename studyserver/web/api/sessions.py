@@ -45,7 +45,7 @@ def start_session(
     session = station_session(station=request.auth, session_id=session_id)
     with transaction.atomic():
         if not body.recorded_offline:
-            session_admit(session=session)
+            session_admit(session=session, at=body.at)
         session = session_start(
             session=session,
             channels=body.channels,

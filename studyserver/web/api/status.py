@@ -1,15 +1,20 @@
 from django.http import HttpResponse
 from ninja import Router
 
-from p300.messages import StationStatus
+from p300.messages import StationStatus, StopOrder
+from studyserver.pipeline.actions.stops import station_stop
 from studyserver.planning.stations.services import station_report
 from studyserver.web.api.auth import REFUSALS, StationAuth, StationRequest
 
 router = Router(auth=StationAuth())
 
 
-@router.put("/status", response={204: None, **REFUSALS})
-def report_status(request: StationRequest, body: StationStatus) -> HttpResponse:
-    """Say what the station is doing. Only the latest report is kept."""
+@router.put("/status", response={200: StopOrder, 204: None, **REFUSALS})
+def report_status(request: StationRequest, body: StationStatus) -> HttpResponse | StopOrder:
+    """Say what the station is doing. Only the latest report is kept.
+
+    200 orders the station to stop the session at once, and says why.
+    """
     station_report(station=request.auth, status=body)
-    return HttpResponse(status=204)
+    order = body.session_id and station_stop(station=request.auth, session_id=body.session_id)
+    return order or HttpResponse(status=204)

@@ -45,7 +45,7 @@ def add_chunk(request: StationRequest, run_id: UUID, place: Query[ChunkPlace]) -
 def seal_run(request: StationRequest, run_id: UUID, body: RunSeal) -> UploadState:
     """Confirm the whole run by its size and SHA-256."""
     run = station_run(station=request.auth, run_id=run_id)
-    return run_seal(run=run, size=body.size, sha256=body.sha256)
+    return run_seal(run=run, **dict(body))
 
 
 @router.put("/runs/{run_id}/intended-text", response={204: None, **REFUSALS})

@@ -14,14 +14,20 @@ from studyserver.planning.protocols.selectors import protocol_parsed
 from studyserver.planning.sessions.models import OperatorNote, Session
 from studyserver.planning.sessions.selectors import montage_text, session_obstacle
 from studyserver.planning.sessions.services.scheduling import visit_next
+from studyserver.planning.subjects.selectors import Step, subject_obstacle
 
 
-def session_admit(*, session: Session) -> None:
-    """Refuse a session that may not start. Call it in the transaction that starts it."""
+def session_admit(*, session: Session, at: datetime | None = None) -> None:
+    """Refuse a session that may not start. Call it in the transaction that starts it.
+
+    at: the station's time. A resumed session repeats its first, so only that tells of its clock.
+    """
     study_lock(study_id=session.subject.study_id)
     session.refresh_from_db(fields=["state", "end_reason"])
     if obstacle := session_obstacle(session):
         raise ConflictError("may-not-start", f"This session may not start. {obstacle}")
+    unstarted = Session.objects.filter(pk=session.pk, started_at=None)
+    unstarted.update(clock_offset_s=clock_offset_s(at))
 
 
 @transaction.atomic
@@ -82,10 +88,16 @@ def _note_first_start(session: Session) -> None:
         # A cancellation freed the slot. The session keeps the order that was really shown.
         unclaimed = Slot.objects.filter(pk=session.slot.pk, subject=None, started=False)
         has_other = session.subject.slots.filter(allocation=session.slot.allocation).exists()
-        if has_other or not unclaimed.update(subject=session.subject):
+        is_out = subject_obstacle(session.subject, Step.PLAN) is not None
+        if is_out or has_other or not unclaimed.update(subject=session.subject):
             session.slot = None
     if session.slot:
         Slot.objects.filter(pk=session.slot.pk).update(started=True)
+
+
+def clock_offset_s(station_time: datetime | None) -> float | None:
+    """How far a station's clock is behind ours, given the time that it has just told."""
+    return (timezone.now() - station_time).total_seconds() if station_time else None
 
 
 def no_later_than_now(at: datetime | None) -> datetime:

@@ -15,7 +15,13 @@ from studyserver.pipeline.trained_models.sources import learned_from_excluded_ru
 from studyserver.planning.questionnaires.selectors import questionnaires_missing
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.selectors import OBSTACLES, Status
-from studyserver.web.pages.overview.selectors import RUN_TROUBLES, Live, Visit, study_models
+from studyserver.web.pages.overview.selectors import (
+    RUN_TROUBLES,
+    Live,
+    Visit,
+    sessions_withheld,
+    study_models,
+)
 from studyserver.web.site.access import Member
 
 SHOWN_OF_A_KIND = 4
@@ -44,8 +50,9 @@ def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) ->
     kinds: list[tuple[str, bool, Iterable[Item]]] = [
         ("Silent station", True, _silent(member, stations)),
         ("Poor signal", True, _poor_signal(member, stations)),
-        ("Visit today that can't start", True, _blocked(member, visits)),
-        ("Session to check", True, _irregular(member)),
+        ("Visit today that can't start", True, _blocked(member, visits) if member.in_lab else ()),
+        ("Withheld data to erase", True, _withheld(member) if member.coordinates else ()),
+        ("Session to check", True, _irregular(member) if member.in_lab else ()),
         ("Jobs", True, _jobs(member)),
         ("Lost file", True, _lost_files(member)),
         ("Unfinished upload", False, _uploads(member)),
@@ -82,10 +89,19 @@ def _blocked(member: Member, visits: list[Visit]) -> Iterator[Item]:
     for session, status in visits:
         if session.ended_at is None and status in OBSTACLES:
             text = f"{session.subject} {OBSTACLES[status]}."
-            if member.in_lab and status in (Status.NO_CONSENT, Status.OLD_CONSENT):
+            if status in (Status.NO_CONSENT, Status.OLD_CONSENT):
                 yield Item(text, "Record consent", member.url("consent_record", session.subject_id))
+            elif status == Status.UNSCREENED:
+                yield Item(text, "Screen them", member.url("screening_record", session.subject_id))
             else:
                 yield Item(text, "Open the subject", member.url("subject", session.subject_id))
+
+
+def _withheld(member: Member) -> Iterator[Item]:
+    sessions = sessions_withheld(subject__study=member.study)
+    for session in sessions.select_related("subject")[:_FETCHED]:
+        text = f"{session} went on when the subject was not to be recorded."
+        yield Item(text, "See it and erase it", member.url("subject_withheld", session.subject_id))
 
 
 def _irregular(member: Member) -> Iterator[Item]:

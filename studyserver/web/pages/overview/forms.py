@@ -47,7 +47,15 @@ class ExclusionForm(forms.Form):
     reason = forms.CharField(
         max_length=MAX_REASON_CHARS,
         widget=forms.Textarea({"rows": 3}),
-        help_text="Such as “Pz came loose”. Analysts see it, so leave names out.",
+        help_text="Such as “Pz came loose”. Analysts see it, so leave names and health out.",
+    )
+
+
+class EndingForm(forms.Form):
+    reason = forms.CharField(
+        max_length=MAX_REASON_CHARS,
+        required=False,
+        help_text="Such as “The station's computer broke down”. Leave names out.",
     )
 
 

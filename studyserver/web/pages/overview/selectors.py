@@ -9,13 +9,14 @@ from django.db.models import Exists, OuterRef, Prefetch, Q, QuerySet
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.jobs.models import PENDING, Job
 from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
+from studyserver.pipeline.runs.withholding import runs_withheld
 from studyserver.pipeline.trained_models.models import Delivery, StoredModel
 from studyserver.pipeline.trained_models.origins import model_origins
 from studyserver.pipeline.trained_models.sources import (
     learned_from_excluded_run,
     uses_this_visit_only,
 )
-from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.models import Session, WithheldAnswers
 from studyserver.planning.sessions.selectors import sessions_today
 from studyserver.planning.stations.models import Station, StationToken
 from studyserver.planning.subjects.models import Subject
@@ -27,7 +28,7 @@ _KEPT = Q(excluded_reason="")
 RUN_TROUBLES = {
     "quality": _KEPT & (Q(badly_timed=True) | Q(replay_agrees=False) | Q(state="damaged")),
     "text": _KEPT & Q(stage_kind=FREE_SPELLING, n_flashes__gt=0, intended_text=""),
-    "excluded": ~_KEPT,
+    "excluded": ~_KEPT & ~Q(state=StoredRun.State.WITHHELD),
 }
 
 
@@ -55,8 +56,17 @@ def study_sessions(study: Study) -> QuerySet[Session]:
 
 
 def study_runs(study: Study) -> QuerySet[StoredRun]:
+    """The study's runs but the withheld, with which nothing can be done but to erase them."""
     runs = StoredRun.objects.filter(session__subject__study=study)
+    runs = runs.exclude(state=StoredRun.State.WITHHELD)
     return runs.select_related("session__subject", "session__protocol")
+
+
+def sessions_withheld(**lookups: object) -> QuerySet[Session]:
+    """The sessions with a run or answers that are withheld."""
+    runs = runs_withheld(session=OuterRef("pk"))
+    answers = WithheldAnswers.objects.filter(session=OuterRef("pk"))
+    return Session.objects.filter(Exists(runs) | Exists(answers), **lookups)
 
 
 def sessions_with_troubles(study: Study) -> QuerySet[Session]:
@@ -114,6 +124,7 @@ def study_enrolment(study: Study) -> dict[str, int]:
         "enrolled": status.total() - left,
         "ready": status[Status.READY],
         "need_consent": status[Status.NO_CONSENT] + status[Status.OLD_CONSENT],
+        "need_screening": status[Status.UNSCREENED],
         "withdrawn": left,
         "pilots": len(subjects) - status.total(),
         "finished": states[Session.State.FINISHED],

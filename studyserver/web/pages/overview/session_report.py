@@ -10,6 +10,7 @@ from p300.recordings.plain import TARGET
 from p300.report.blanks import why_blank
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.notes import note_in_words
 from studyserver.pipeline.runs.selectors import runs_counted, runs_ruled_out
 from studyserver.pipeline.session_analyses.models import StoredAverages
 from studyserver.pipeline.session_analyses.selectors import session_analyses
@@ -34,6 +35,10 @@ class RunRow:
     results: list[RunResult]
     counts: bool
     ruled_out: bool
+
+    @property
+    def notes(self) -> list[str]:
+        return [note_in_words(note) for note in self.run.notes]
 
     @property
     def problems(self) -> list[str]:
@@ -75,6 +80,7 @@ def session_report(session: Session) -> dict[str, Any]:
             run in ruled_out,
         )
         for run in session.runs.prefetch_related("results").order_by("position", "opened_at")
+        if run.state != StoredRun.State.WITHHELD
     ]
     analyses = {one.paradigm: one for one in session_analyses(session=session)}
     problems = dict(session.analyses.values_list("paradigm", "problem"))

@@ -12,6 +12,7 @@ urlpatterns = [
     path("sessions/<uuid:session_id>/progress/", jobs.progress, name="session_progress"),
     path("sessions/<uuid:session_id>/retrain/", actions.retrain, name="session_retrain"),
     path("sessions/<uuid:session_id>/reopen/", actions.reopen, name="session_reopen"),
+    path("sessions/<uuid:session_id>/end/", actions.end, name="session_end"),
     path("runs/<uuid:run_id>/file/", sessions.run_file, name="run_file"),
     path("runs/<uuid:run_id>/exclude/", actions.exclude, name="run_exclude"),
     path("runs/<uuid:run_id>/include/", actions.include, name="run_include"),

@@ -13,19 +13,25 @@ from studyserver.planning.sessions.selectors import study_visits
 from studyserver.web.site.forms import Doubt, EditsStored, Questioning
 
 MAX_SLUG = 50
+SCREENING = [(True, "Required before a session starts"), (False, "Optional")]
 RULES = ("leave_out_badly_timed", "leave_out_interrupted")
 
 
 class StudyForm(forms.ModelForm[Study]):
     class Meta:
         model = Study
-        fields = ["title", "description", "time_zone", "simulated", *RULES]
-        widgets = {"description": forms.Textarea({"rows": 3})}
+        fields = ["title", "description", "time_zone", "simulated", "requires_screening", *RULES]
+        widgets = {
+            "description": forms.Textarea({"rows": 3}),
+            "requires_screening": forms.Select(choices=SCREENING),
+        }
 
 
 class SettingsForm(Questioning, EditsStored, StudyForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        if self.is_bound and "requires_screening" not in self.data:
+            self.fields.pop("requires_screening", None)  # Leaving it out must not switch it off.
         # Changing it later would move simulated runs into, or out of, results already read.
         if self.instance.results.exists():
             self.fields["simulated"].disabled = True

@@ -8,6 +8,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 
 from studyserver.core.errors import RefusalError
+from studyserver.pipeline import workflow
 from studyserver.planning.subjects import services
 from studyserver.planning.subjects.documents import consent_document_create, consent_document_edit
 from studyserver.planning.subjects.models import ConsentDocument, Subject
@@ -92,6 +93,7 @@ def revoke(request: HttpRequest, member: Member, subject_id: int) -> HttpRespons
     if form.is_valid():
         with _refusals_marked(form):
             services.consent_revoke(subject=subject, actor=member.user, **form.cleaned_data)
+            workflow.subject_changed(subject_id=subject.pk)  # Its date may precede a recording.
             what = f"Recorded that {subject} revoked consent."
             return done(request, member, what, "subject", subject.pk)
     return subject_form(

@@ -1,11 +1,18 @@
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
 from django.utils import timezone
+from django.utils.text import get_text_list
 
+from studyserver.access.studies.models import Study
+from studyserver.planning.subjects.matching import FIELDS, KnownPeople
 from studyserver.planning.subjects.models import Contact, Screening, Subject
+from studyserver.planning.subjects.selectors import Step, subject_obstacle
+from studyserver.web.site.forms import Doubt, EditsStored, Questioning
 
 ANSWERS = Screening.Answer
+MAX_RECOGNISED = 10
 
 
 def _date_input() -> forms.DateInput:
@@ -36,6 +43,28 @@ class ContactForm(forms.ModelForm[Contact]):
         if born and born > timezone.localdate():
             raise forms.ValidationError("That date is in the future.")
         return born
+
+
+class ContactEditForm(EditsStored, ContactForm):
+    """The contact of a subject, which someone else may be editing too."""
+
+
+class NewContactForm(Questioning, ContactForm):
+    """Questions a person whom the study may know. recognised: the subjects that it named."""
+
+    def __init__(self, data: Any, *, study: Study) -> None:
+        super().__init__(data)
+        self.study = study
+        self.recognised: list[Subject] = []
+
+    def doubts(self) -> Iterator[Doubt]:
+        alike = KnownPeople(self.study).alike(self.cleaned_data)
+        obstacles = {subject: subject_obstacle(subject, Step.CONTINUE) for subject in alike}
+        self.recognised = sorted(alike, key=lambda one: not obstacles[one])[:MAX_RECOGNISED]
+        for subject in self.recognised:
+            shared = get_text_list([FIELDS[field] for field in alike[subject]], "and")
+            doubt = f"This may be subject {subject}, who has the same {shared}."
+            yield alike[subject][0], f"{doubt} {obstacles[subject] or ''}".strip()
 
 
 class NameSearchForm(forms.Form):

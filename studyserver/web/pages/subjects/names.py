@@ -8,7 +8,7 @@ from studyserver.access.audit.services import audit_record
 from studyserver.planning.subjects.models import Contact, Subject
 from studyserver.planning.subjects.selectors import contacts_matching
 from studyserver.planning.subjects.services import contact_save
-from studyserver.web.pages.subjects.forms import ContactForm, NameSearchForm
+from studyserver.web.pages.subjects.forms import ContactEditForm, NameSearchForm
 from studyserver.web.pages.subjects.shared import find_subject, refusals_on, subject_form
 from studyserver.web.site.access import COORDINATORS, EVERYONE, Member, study_page
 from studyserver.web.site.pages import PAGE_SIZE, done, page
@@ -27,14 +27,17 @@ def contact(request: HttpRequest, member: Member, subject_id: int) -> HttpRespon
     )
 
 
-@study_page(COORDINATORS, names=True)
+@study_page(COORDINATORS, names=True, exclusive=True)
 @sensitive_post_parameters()
 def contact_edit(request: HttpRequest, member: Member, subject_id: int) -> HttpResponse:
     subject = find_subject(member, subject_id)
     if request.method == "POST":
-        form = ContactForm(request.POST)
+        stored = Contact.objects.filter(subject=subject).first()
+        form = ContactEditForm(request.POST, instance=stored or Contact())
+        if form.non_field_errors():  # It shows what another editor has saved.
+            _shown(member, subject)
     else:
-        form = ContactForm(instance=_shown(member, subject))
+        form = ContactEditForm(instance=_shown(member, subject) or Contact())
     if form.is_valid():
         with refusals_on(form):
             contact_save(subject=subject, **form.cleaned_data)
@@ -51,7 +54,7 @@ def name_search(request: HttpRequest, member: Member) -> HttpResponse:
     if form.is_valid():
         found = contacts_matching(study=member.study, words=form.cleaned_data["words"])
         codes = ", ".join(one.subject.code for one in found[:PAGE_SIZE])
-        _note(member, f"Searched by name, and saw {codes or 'nobody'}.")
+        names_seen(member, f"Searched by name, and saw {codes or 'nobody'}.")
     return page(
         request,
         member,
@@ -67,9 +70,10 @@ def name_search(request: HttpRequest, member: Member) -> HttpResponse:
 def _shown(member: Member, subject: Subject) -> Contact | None:
     found = Contact.objects.filter(subject=subject).first()
     if found:
-        _note(member, f"Viewed the name and contact of {subject}.")
+        names_seen(member, f"Viewed the name and contact of {subject}.")
     return found
 
 
-def _note(member: Member, what: str) -> None:
+def names_seen(member: Member, what: str) -> None:
+    """Audit that a member has learned who a subject is."""
     audit_record(study=member.study, actor=member.user, what=what, kind=AuditEntry.Kind.NAME)

@@ -3,13 +3,17 @@ from contextlib import contextmanager
 from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.forms import BaseForm
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
+from django.template.defaultfilters import date
+from django.utils.timezone import localtime
 
 from studyserver.core.errors import RefusalError
+from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Subject
-from studyserver.planning.subjects.selectors import subjects_with_readiness
+from studyserver.planning.subjects.selectors import subjects_with_readiness, visits_to_come
 from studyserver.web.site.access import Member
 from studyserver.web.site.pages import page
 
@@ -38,3 +42,25 @@ def subject_form(
     """A form about one subject, whose Cancel leads back to them."""
     back = member.url("subject", subject.pk)
     return page(request, member, template, tab="subjects", subject=subject, back=back, **context)
+
+
+def visits_in_words(subject: Subject) -> tuple[list[str], list[str]]:
+    """The subject's visits that are still to come, and those that are running."""
+
+    def described(visits: QuerySet[Session]) -> list[str]:
+        return [
+            f"visit {visit.visit} at {visit.station} "
+            + (f"on {date(localtime(at), 'D j M Y, H:i')}" if at else "with no time set")
+            for visit in visits.select_related("station").order_by("visit")
+            for at in [visit.started_at or visit.scheduled_at]
+        ]
+
+    running = subject.sessions.filter(state=Session.State.RUNNING).exclude(station=None)
+    return described(visits_to_come(subject)), described(running)
+
+
+def visits_called_off(subject: Subject) -> str:
+    """What barring or withdrawing the subject does to their visits. Ask before doing it."""
+    coming, running = visits_in_words(subject)
+    fates = {"Cancelled": coming, "Stopped": running}
+    return "".join(f" {fate}: {'; '.join(visits)}." for fate, visits in fates.items() if visits)

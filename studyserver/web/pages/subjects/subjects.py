@@ -2,11 +2,13 @@ from django.contrib import messages
 from django.db import transaction
 from django.db.models import Count, Min, Q
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_POST
 
 from studyserver.core.errors import RefusalError
 from studyserver.core.text import storable
 from studyserver.planning.sessions.models import Session
+from studyserver.planning.subjects.models import Screening
 from studyserver.planning.subjects.selectors import Status, subjects_with_readiness
 from studyserver.planning.subjects.services import (
     contact_save,
@@ -15,17 +17,30 @@ from studyserver.planning.subjects.services import (
     subject_set_pilot,
 )
 from studyserver.transfer.erasure.models import Erasure
-from studyserver.web.pages.overview.selectors import subject_progress
-from studyserver.web.pages.subjects.forms import ContactForm, ScreeningForm, SubjectForm
-from studyserver.web.pages.subjects.shared import find_subject, refusals_on, subject_form
+from studyserver.web.pages.overview.selectors import sessions_withheld, subject_progress
+from studyserver.web.pages.subjects.forms import NewContactForm, ScreeningForm, SubjectForm
+from studyserver.web.pages.subjects.names import names_seen
+from studyserver.web.pages.subjects.shared import (
+    find_subject,
+    refusals_on,
+    subject_form,
+    visits_called_off,
+    visits_in_words,
+)
 from studyserver.web.site.access import COORDINATORS, EVERYONE, LAB, Member, study_page
 from studyserver.web.site.pages import done, page, paged
 
 STATUSES = {status.value: (status.label, Q(status=status)) for status in Status}
-FILTERS = STATUSES | {
-    "unscreened": ("Not screened", Q(screened=False, withdrawn_at=None)),
+# Analysts get no other status: whoever fitted none of the rest would be known to be barred.
+ANALYSTS_FILTERS = {
+    **{status.value: STATUSES[status] for status in (Status.WITHDRAWN, Status.ERASED)},
     "unscheduled": ("No visit yet", Q(n_visits=0, withdrawn_at=None)),
     "pilots": ("Pilots", Q(pilot=True)),
+}
+FILTERS = {
+    **STATUSES,
+    "unscreened": ("Not screened", Q(screened=False, withdrawn_at=None)),
+    **ANALYSTS_FILTERS,
 }
 
 
@@ -38,31 +53,39 @@ def subjects(request: HttpRequest, member: Member) -> HttpResponse:
         next_at=Min("sessions__scheduled_at", filter=Q(sessions__state=Session.State.SCHEDULED)),
     )
     found = found.filter(code__icontains=search).order_by("code")
+    filters = FILTERS if member.in_lab else ANALYSTS_FILTERS
     return page(
         request,
         member,
         "study/subjects/list.html",
         title="Subjects",
         tab="subjects",
-        rows=paged(request, found.filter(FILTERS[show][1]) if show in FILTERS else found),
+        rows=paged(request, found.filter(filters[show][1]) if show in filters else found),
         search=search,
         show=show,
-        filters=[(name, label) for name, (label, _) in FILTERS.items()],
+        filters=[(name, label) for name, (label, _) in filters.items()],
         statuses=Status.choices,
     )
 
 
-@study_page(COORDINATORS)
+@study_page(COORDINATORS, exclusive=True)
+@sensitive_post_parameters()
 def subject_add(request: HttpRequest, member: Member) -> HttpResponse:
     data = request.POST if request.method == "POST" else None
     form = SubjectForm(data, initial={"simulated": member.study.simulated})
-    contact = ContactForm(data) if member.sees_names else None
+    contact = NewContactForm(data, study=member.study) if member.sees_names else None
     if form.is_valid() and (contact is None or contact.is_valid()):
         with transaction.atomic():
             added = subject_create(study=member.study, **form.cleaned_data)
             if contact is not None and contact.has_changed():
                 contact_save(subject=added, **contact.cleaned_data)
-            return done(request, member, f"Added subject {added}.", "subject", added.pk)
+            what = f"Added subject {added}."
+            if contact is not None and contact.recognised:
+                what += f" Confirmed that this is not {' or '.join(map(str, contact.recognised))}."
+            return done(request, member, what, "subject", added.pk)
+    if contact is not None and contact.recognised:
+        codes = ", ".join(map(str, contact.recognised))
+        names_seen(member, f"Typed in a person whose details match {codes}.")
     return page(
         request,
         member,
@@ -93,6 +116,7 @@ def subject(request: HttpRequest, member: Member, subject_id: int) -> HttpRespon
         visits=list(found.sessions.select_related("station", "protocol").order_by("visit")),
         erasure=Erasure.objects.filter(subject=found).first(),
         progress=subject_progress(found),
+        has_withheld=member.coordinates and sessions_withheld(subject=found).exists(),
     )
 
 
@@ -109,18 +133,23 @@ def subject_pilot(request: HttpRequest, member: Member, subject_id: int) -> Http
     return done(request, member, what, "subject", found.pk)
 
 
-@study_page(LAB)
+@study_page(LAB, exclusive=True)
 def screening(request: HttpRequest, member: Member, subject_id: int) -> HttpResponse:
     found, form = find_subject(member, subject_id), ScreeningForm(request.POST or None)
     if form.is_valid():
         with refusals_on(form):
+            bars = form.cleaned_data["photosensitive_epilepsy"] == Screening.Answer.YES
+            fates = visits_called_off(found) if bars else ""
             screening_record(subject=found, actor=member.user, **form.cleaned_data)
-            return done(request, member, f"Recorded a screening of {found}.", "subject", found.pk)
+            what = f"Recorded a screening of {found}.{fates}"
+            return done(request, member, what, "subject", found.pk)
     return subject_form(
         request,
         member,
         found,
+        "study/subjects/screening.html",
         title=f"Screen {found}",
+        visits=visits_in_words(found),
         form=form,
         intro="Earlier answers stay in the history. The newest yes or no counts.",
         submit="Record screening",

@@ -11,6 +11,8 @@ ONE_SUBJECT = [
     path("consent/", consent.record, name="consent_record"),
     path("consent/revoke/", consent.revoke, name="consent_revoke"),
     path("withdraw/", withdrawal.withdraw, name="subject_withdraw"),
+    path("withheld/", withdrawal.withheld, name="subject_withheld"),
+    path("delete/", withdrawal.delete, name="subject_delete"),
 ]
 
 urlpatterns = [

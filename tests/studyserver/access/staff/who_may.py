@@ -42,6 +42,7 @@ STUDY_PAGES = {
     **_open_to(EVERYONE, "reanalyses reanalysis"),
     **_open_to(COORDINATORS, "reanalysis_add reanalysis_cancel reanalysis_retry"),
     **_open_to(COORDINATORS, "jobs job_retry session_retrain session_reopen"),
+    **_open_to(COORDINATORS, "session_end subject_withheld subject_delete"),
     **_open_to(COORDINATORS, "recordings_import upload upload_discard"),
     **_open_to(COORDINATORS, "run_exclude run_include model_pin model_unpin"),
     **_open_to(COORDINATORS, "contact_edit roster_import roster_template", names=True),

@@ -15,9 +15,9 @@ from p300.errors import InputError
 from studyserver.core.errors import ConflictError, RefusalError
 from studyserver.pipeline.actions import curation
 from studyserver.pipeline.actions.curation import run_set_intended_text
-from studyserver.pipeline.actions.endings import session_reopen
+from studyserver.pipeline.actions.endings import session_close, session_reopen
 from studyserver.pipeline.trained_models.sources import uses_this_visit_only
-from studyserver.web.pages.overview.forms import ExclusionForm, IntendedTextForm
+from studyserver.web.pages.overview.forms import EndingForm, ExclusionForm, IntendedTextForm
 from studyserver.web.pages.overview.selectors import study_models, study_runs, study_sessions
 from studyserver.web.pages.overview.session_report import retrainable
 from studyserver.web.pages.schedule.forms import ReopenForm
@@ -145,6 +145,23 @@ def reopen(request: HttpRequest, member: Member, session_id: UUID) -> HttpRespon
     intro = f"{session.station} is offered this session again, and goes on from where it stopped."
     form = partial(ReopenForm, session=session)
     return Question("Reopen", session, intro, "session", session.pk, form).ask(request, member, act)
+
+
+@study_page(COORDINATORS)
+def end(request: HttpRequest, member: Member, session_id: UUID) -> HttpResponse:
+    session = get_object_or_404(study_sessions(member.study), pk=session_id)
+
+    def act(reason: str) -> str:
+        ended = session_close(session=session, reason=reason or "A coordinator ended it.")
+        return f"Ended {session}, as {ended.state}."
+
+    intro = (
+        "This is for a visit that its station will not end. It is finished if all its runs have "
+        "arrived, and otherwise aborted. A station that is still running it stops. What was "
+        "recorded counts, and so do runs that are uploaded later."
+    )
+    question = Question("End the visit", session, intro, "session", session.pk, EndingForm)
+    return question.ask(request, member, act)
 
 
 @study_page(COORDINATORS)

@@ -11,6 +11,8 @@ from django.utils.text import slugify
 from studyserver.access.audit.models import AuditEntry
 from studyserver.access.audit.services import audit_record
 from studyserver.core.storage import blob_open
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.withholding import run_is_forbidden
 from studyserver.planning.questionnaires.selectors import session_questionnaires
 from studyserver.planning.sessions.models import Session
 from studyserver.web.pages.overview.analyses import (
@@ -21,6 +23,7 @@ from studyserver.web.pages.overview.analyses import (
 from studyserver.web.pages.overview.forms import SessionFilter
 from studyserver.web.pages.overview.selectors import (
     sessions_with_troubles,
+    sessions_withheld,
     study_runs,
     study_sessions,
 )
@@ -49,6 +52,7 @@ def session(request: HttpRequest, member: Member, session_id: UUID) -> HttpRespo
         title=str(found),
         tab="sessions",
         session=found,
+        has_withheld=member.coordinates and sessions_withheld(pk=found.pk).exists(),
         questionnaires=session_questionnaires(found),
         **session_report(found),
     )
@@ -79,6 +83,8 @@ def report(request: HttpRequest, member: Member, session_id: UUID) -> HttpRespon
 @study_page(EVERYONE)
 def run_file(request: HttpRequest, member: Member, run_id: UUID) -> HttpResponseBase:
     run = get_object_or_404(study_runs(member.study).exclude(sha256=""), pk=run_id)
+    if run.state == StoredRun.State.STORED and run_is_forbidden(run):
+        raise Http404("This run cannot be downloaded before it is checked.")
     try:
         stream = blob_open(run.file_name)
     except FileNotFoundError as error:

@@ -1,0 +1,113 @@
+"""Keeps out what was recorded when its subject had withdrawn, was barred or had revoked consent.
+
+A withheld run is excluded for good, is no attempt at its position, and has no figures.
+
+A station's times are put on our clock by each offset that was measured for it. If any of them
+puts a recording in a closed period, it is withheld. If none gives a possible time, it may have
+been made at any time between the planning of its visit and its arrival.
+"""
+
+from datetime import datetime, timedelta
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.planning.questionnaires.models import Response
+from studyserver.planning.sessions.models import Session, WithheldAnswers
+from studyserver.planning.subjects.models import Subject
+from studyserver.planning.subjects.periods import Period, periods_closed
+
+WITHHELD = {
+    "state": StoredRun.State.WITHHELD,
+    "excluded_reason": "It was recorded when the subject was not to be recorded.",
+}
+CLOCK_SLACK = timedelta(minutes=1)
+
+
+def runs_withheld(**lookups: object) -> QuerySet[StoredRun]:
+    return StoredRun.objects.filter(state=StoredRun.State.WITHHELD, **lookups)
+
+
+def run_is_forbidden(run: StoredRun, closed: list[Period] | None = None) -> bool:
+    """Whether any part of a sealed run may lie in one of its subject's closed periods."""
+    session = run.session
+    if session.station_id is None or run.sealed_at is None:
+        return False
+    closed = periods_closed(session.subject) if closed is None else closed
+    claimed = None
+    if run.started_at:
+        # A simulation or a replay may take less time than its signal lasts.
+        end = run.started_at + timedelta(seconds=run.duration_s or 0)
+        if run.ended_at and run.started_at <= run.ended_at <= end + CLOCK_SLACK:
+            end = run.ended_at
+        claimed = Period(run.started_at, end)
+    return _may_overlap(closed, session, claimed, run.sealed_at, [run.clock_offset_s])
+
+
+def answers_are_forbidden(*, session: Session, at: datetime) -> bool:
+    """Whether answers that arrive now, dated `at` by the station, may lie in a closed period."""
+    if not (closed := periods_closed(session.subject)):
+        return False
+    offsets_s = list(session.runs.values_list("clock_offset_s", flat=True))
+    return _may_overlap(closed, session, Period(at, at), timezone.now(), offsets_s)
+
+
+def time_on_our_clock(*, session: Session, at: datetime) -> datetime:
+    """A station's time, corrected if its clock is known to be off by more than the slack."""
+    latest = session.runs.exclude(clock_offset_s=None).order_by("-sealed_at").first()
+    offset_s = latest.clock_offset_s if latest else session.clock_offset_s
+    offset = timedelta(seconds=offset_s or 0)
+    return at + offset if abs(offset) > CLOCK_SLACK else at
+
+
+def withheld_mark(*, subject: Subject) -> list[StoredRun]:
+    """Withhold what had been taken before its period was known, and return the runs among it."""
+    if not (closed := periods_closed(subject)):
+        return []
+    since = min(period.start for period in closed)
+    late = Response.objects.filter(session__subject=subject, answered_at__gt=since)
+    for response in late.exclude(session__station=None):
+        at = response.answered_at
+        if any(period.overlaps(Period(at, at)) for period in closed):
+            kept = ("id", "session_id", "occasion", "answers", "answered_at")
+            WithheldAnswers.objects.create(**{name: getattr(response, name) for name in kept})
+            response.delete()
+    runs = StoredRun.objects.filter(
+        session__subject=subject,
+        sealed_at__gt=since,
+        state__in=[StoredRun.State.CHECKED, StoredRun.State.DAMAGED],
+    )
+    found = [run for run in runs.select_related("session") if run_is_forbidden(run, closed)]
+    runs.filter(pk__in=[run.pk for run in found]).update(**WITHHELD)
+    return found
+
+
+def _may_overlap(
+    closed: list[Period],
+    session: Session,
+    claimed: Period | None,
+    arrived_at: datetime,
+    offsets_s: list[float | None],
+) -> bool:
+    possible = Period(session.created_at, arrived_at)
+    if not (closed := [period for period in closed if period.overlaps(possible)]):
+        return False
+    if claimed is None:
+        return True
+    measured = {one for one in (*offsets_s, _offset_at_start_s(session)) if one is not None}
+    times = []
+    for offset_s in measured or {0.0}:
+        offset = timedelta(seconds=offset_s)
+        start, end = claimed.start + offset, claimed.end + offset
+        if possible.start - CLOCK_SLACK <= start <= arrived_at + CLOCK_SLACK:
+            times.append(Period(min(start, arrived_at), min(end, arrived_at)))
+    return any(period.overlaps(time) for period in closed for time in times or [possible])
+
+
+def _offset_at_start_s(session: Session) -> float | None:
+    """The session's own, or if it began offline, the last that was measured at its station."""
+    if session.clock_offset_s is not None:
+        return session.clock_offset_s
+    earlier = Session.objects.filter(station=session.station_id, clock_offset_s__isnull=False)
+    return earlier.order_by("-started_at").values_list("clock_offset_s", flat=True).first()
