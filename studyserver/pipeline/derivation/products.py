@@ -260,7 +260,7 @@ class ReanalysedPart(_OfWholePart):
         lent = self.study_model and self.study_model.sha256
         spelled = len(self.part.training_sets)
         own = self._described(self.part.counted)
-        return digest([MODEL_RULES, FIGURE_RULES, own, others, lent, spelled])
+        return digest([MODEL_RULES, FIGURE_RULES, FORMAT, own, others, lent, spelled])
 
     @property
     def made_from(self) -> str:

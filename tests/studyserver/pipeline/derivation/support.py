@@ -43,7 +43,8 @@ def _records(seed, position):
     return records
 
 
-def visit_import(study, code, seed, method="adaptive"):
+def visit_import(study, code, seed, method="adaptive", interrupted=None):
+    """interrupted: the position of a run that lacks its end."""
     subject = study.subjects.filter(code=code).first() or subject_create(
         study=study, code=code, simulated=True
     )
@@ -55,7 +56,7 @@ def visit_import(study, code, seed, method="adaptive"):
         rate_hz=RATE_HZ,
     )
     for position in POSITIONS:
-        records = _records(seed, position)
+        records = _records(seed, position)[: -1 if position == interrupted else None]
         storing.imported_run_store(session=session, position=position, records=records)
     return session
 

@@ -12,6 +12,7 @@ from studyserver.access.studies.services import study_create
 from studyserver.pipeline.actions import curation
 from studyserver.pipeline.actions.reanalyses import reanalysis_start
 from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import runs_counted
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel
 from studyserver.pipeline.trained_models.selectors import can_retrain
 from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
@@ -40,7 +41,7 @@ class Machine:
     def step(self):
         actions = [self.exclude] * 3 + [self.include, self.import_visit] * 2
         actions += [self.pin, self.unpin, self.retrain, self.intend, self.erase, self.reanalyse]
-        self.random.choice(actions)()
+        self.random.choice([*actions, self.switch_the_rule])()
         for _ in range(self.random.choice([0, 2, 5, 12])):
             if self.queue.messages:
                 self.random.shuffle(self.queue.messages)
@@ -51,7 +52,7 @@ class Machine:
             self.n_imported += 1
             code = self.random.choice(sorted({"A", "B", "C", "D"} - self.erased))
             self.visits.setdefault(code, []).append(self.n_imported)
-            visit_import(self.study, code, self.n_imported)
+            self._import(self.study, code, self.n_imported)
 
     def exclude(self):
         if run := self._any(self._runs().filter(excluded_reason="")):
@@ -79,6 +80,11 @@ class Machine:
         if lineage := self._any(self._pinned()):
             curation.model_unpin(model=lineage.current)
 
+    def switch_the_rule(self):
+        self.study.leave_out_interrupted = not self.study.leave_out_interrupted
+        self.study.save()
+        curation.study_rules_apply(study=self.study)
+
     def erase(self):
         if len(self.visits) > 2 and not self.erased:
             self.erased.add(code := self.random.choice(sorted(self.visits)))
@@ -86,16 +92,18 @@ class Machine:
             del self.visits[code]
 
     def reanalyse(self):
-        counted = self._runs().filter(state="checked", excluded_reason="")
+        counted = runs_counted(self._runs())
         if counted.exists() and not self.study.reanalyses.exists():
             reanalysis_start(study=self.study, **REANALYSIS)
 
     def afresh(self):
         """A second study with the final state, of which nothing is computed until all is there."""
         fresh = study_create(slug="fresh", title="Fresh", simulated=True)
+        fresh.leave_out_interrupted = self.study.leave_out_interrupted
+        fresh.save()
         for code in sorted(self.visits, reverse=True):
             for seed in self.visits[code]:
-                visit_import(fresh, code, seed)
+                self._import(fresh, code, seed)
         for run in self._runs():
             copy = run_of(fresh, run.session.subject.code, run.session.visit, run.position)
             StoredRun.objects.filter(pk=copy.pk).update(
@@ -112,6 +120,9 @@ class Machine:
             reanalysis_start(study=fresh, **REANALYSIS)
         settle(self.queue)
         return fresh
+
+    def _import(self, study, code, seed):
+        visit_import(study, code, seed, interrupted=seed % 5)
 
     def _runs(self):
         runs = StoredRun.objects.filter(session__subject__study=self.study)
