@@ -67,7 +67,8 @@ def session_train(job: Job, already_read: Mapping[str, Run] | None = None) -> No
         raise  # What was made from the run stays, marked as out of date, until the file is back.
     except InputError as error:
         outcome = Outcome(problem=str(error))
-    _conclude(wanted, lineage, outcome)
+    if _conclude(wanted, lineage, outcome):
+        _store_figures(wanted, outcome)  # Afterwards, so that the station does not wait for it.
 
 
 def _awaits_a_check(wanted: SubjectModel) -> bool:
@@ -135,30 +136,23 @@ def _unsaved_model(lineage: Lineage, verdict: Verdict) -> StoredModel:
 
 
 @transaction.atomic
-def _conclude(wanted: SubjectModel, lineage: Lineage, outcome: Outcome) -> None:
-    """Store the outcome, unless another worker has, or a run behind it is excluded by now."""
+def _conclude(wanted: SubjectModel, lineage: Lineage, outcome: Outcome) -> bool:
+    """Store the model. Return False if another worker has, or a run behind it is excluded."""
     lineage = Lineage.objects.select_for_update(no_key=True).get(pk=lineage.pk)
     session, model = wanted.part.session, outcome.model
     standing = session.trainings.filter(inputs=wanted.runs_hash, outdated=False).first()
     if standing not in (None, *wanted.part.trainings):
-        return
+        return False
     used = {run.pk for run in (*wanted.runs, *outcome.borrowed)}
     if StoredRun.objects.filter(pk__in=used, excluded_reason="").count() < len(used):
-        return
-    scored = [run.pk for run in wanted.cross_validated]
-    StoredRun.objects.filter(pk__in=scored).update(analysed_from=wanted.inputs)
+        return False
     training = _training_for(model, standing, wanted)
-    if model is None:
-        results_delete(RunResult.objects.filter(run__in=scored))
-    else:
+    if model is not None:
         if model.pk is None:
             model_register(model=model, lineage=lineage)
         else:
             model.save()
         model_note_borrowed(model=model, runs=outcome.borrowed)
-        for run in wanted.cross_validated:
-            basis = RunResult.Basis.CROSS_VALIDATED
-            result_store(run=run, basis=basis, figures=outcome.figures[run], model=model)
     training.model, training.problem, training.context = model, outcome.problem, wanted.inputs
     training.model_in_use = model if model and model.promoted else wanted.rival
     training.save()
@@ -166,6 +160,20 @@ def _conclude(wanted: SubjectModel, lineage: Lineage, outcome: Outcome) -> None:
     if wanted.is_latest:
         model_put_in_use(model=training.model_in_use, lineage=lineage)
     hint_after_commit(subject_id=session.subject_id)
+    return True
+
+
+@transaction.atomic
+def _store_figures(wanted: SubjectModel, outcome: Outcome) -> None:
+    """Store the cross-validated figures. Until that is done, the training counts as stale."""
+    scored = [run.pk for run in wanted.cross_validated]
+    StoredRun.objects.filter(pk__in=scored).update(analysed_from=wanted.inputs)
+    if outcome.model is None:
+        results_delete(RunResult.objects.filter(run__in=scored))
+        return
+    for run in wanted.cross_validated:
+        basis = RunResult.Basis.CROSS_VALIDATED
+        result_store(run=run, basis=basis, figures=outcome.figures[run], model=outcome.model)
 
 
 def _training_for(
