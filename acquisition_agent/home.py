@@ -9,7 +9,7 @@ import filelock
 import platformdirs
 from pydantic import BaseModel, ConfigDict, Field
 
-from acquisition_agent.storage import Stored, load, save, write_private
+from acquisition_agent.storage import Stored, load_edited, save, write_private
 from p300.errors import InputError
 
 
@@ -69,7 +69,7 @@ class Home:
         return self.config_path.exists() and self.token_path.exists()
 
     def settings(self) -> Settings:
-        return load(self.config_path, Settings) if self.config_path.exists() else Settings()
+        return load_edited(self.config_path, Settings) if self.config_path.exists() else Settings()
 
     def save_settings(self, settings: Settings) -> None:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -78,7 +78,7 @@ class Home:
 
     def config(self) -> Config:
         self._require_enrolment()
-        return load(self.config_path, Config)
+        return load_edited(self.config_path, Config)
 
     def token(self) -> str:
         self._require_enrolment()

@@ -7,7 +7,9 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError, field_validator
 
-from p300.errors import InputError, explain
+from p300.errors import InputError, about, explain, faults_of
+from p300.jsontext import located, read_json
+from p300.recordings.text import read_text
 
 FORMAT = 1
 
@@ -53,3 +55,13 @@ def load(path: Path, kind: type[StoredT]) -> StoredT:
         return kind.model_validate_json(raw.decode(encoding, errors="replace"))
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error)}") from error
+
+
+def load_edited(path: Path, kind: type[StoredT]) -> StoredT:
+    """Load a file that people edit, however it was saved. An error gives its line and cause."""
+    with about(path):
+        text = read_text(path).content
+        try:
+            return kind.model_validate(read_json(text))
+        except ValidationError as error:
+            raise InputError(located(faults_of(error), text)) from error

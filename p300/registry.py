@@ -20,6 +20,8 @@ class Registry(Generic[T]):
         return tuple(self._places)
 
     def __getitem__(self, name: object) -> type[T]:
+        if name is None:
+            raise InputError(f"no {self._noun} is named; choose from {', '.join(self.names)}")
         if not isinstance(name, str) or name not in self._places:
             raise InputError(
                 f"there is no {self._noun} called {name!r}; choose from {', '.join(self.names)}"

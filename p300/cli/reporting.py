@@ -34,7 +34,7 @@ _NOTHING = "there is nothing to analyse: every run is practice or has no flashes
 def report(args: argparse.Namespace) -> None:
     _check_arguments(args)
     language, language_warnings = chosen_language(args)
-    protocol = find_protocol(args.protocol) if args.protocol else None
+    protocol = find_protocol(args.protocol, has_run=True) if args.protocol else None
     erp = _erp_settings(args, protocol)
     files = _read(args)
     simulated = any(file.simulated for file in files)

@@ -38,13 +38,14 @@ def simulate(args: argparse.Namespace) -> None:
     print(f"Wrote {len(rows)} simulated runs of {protocol.name} (seed {args.seed}) to {args.out}")
 
 
-def find_protocol(name: str) -> "Protocol":
+def find_protocol(name: str, *, has_run: bool = False) -> "Protocol":
+    """A preset or a file. One that `has_run` is read as a stored protocol is, with fewer checks."""
     from p300.protocols.presets import load_preset, preset_names
-    from p300.protocols.schema import parse_protocol
+    from p300.protocols.schema import parse_protocol, read_protocol
     from p300.recordings.text import read_text
 
     path = Path(name)
     if name in preset_names() or not (path.is_file() or path.suffix.lower() == ".json"):
         return load_preset(name)
     with about(path):
-        return parse_protocol(read_text(path).content)
+        return (parse_protocol if has_run else read_protocol)(read_text(path).content)

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import JsonValue, TypeAdapter, ValidationError, model_validator
 
-from p300.errors import InputError, explain
+from p300.errors import FieldError, blaming, faults_of
 from p300.methods import METHODS, Method
 from p300.signal.preprocessing import Bands, Preprocessing, Window
 from p300.spec import Spec
@@ -62,7 +62,17 @@ class MethodSpec(Spec):
         try:
             return _adapter(self.name).validate_python(options)
         except ValidationError as error:
-            raise InputError(f"the options of {self.name} are wrong: {explain(error)}") from error
+            # A fault of the options as a whole may lie in the bins that they refer to.
+            bins = (("window_s",), ("bin_s",))
+            faults = [
+                dataclasses.replace(
+                    fault,
+                    places=fault.places + bins * (fault.places == (("options",),)),
+                    part=f"the options of {self.name}",
+                )
+                for fault in faults_of(error, "options")
+            ]
+            raise FieldError.of(faults) from error
 
     def resolved(self) -> Self:
         """With every default written out, so that a later release's defaults can't change it."""
@@ -74,15 +84,15 @@ class MethodSpec(Spec):
 
     @model_validator(mode="after")
     def _check_settings(self) -> Self:
-        try:
-            self.preprocessing  # noqa: B018
-        except ValidationError as error:
-            raise InputError(explain(error)) from error
+        with blaming("name"):
+            kind = self.kind
+        self.preprocessing  # noqa: B018
         self.build()
-        if self.calibration == "optional" and not self.kind.learns_alone:
-            raise InputError(
+        if self.calibration == "optional" and not kind.learns_alone:
+            raise FieldError(
                 f"calibration can be optional only for a method that learns as the subject "
-                f"spells, and {self.name} does not"
+                f"spells, and {self.name} does not",
+                "calibration",
             )
         return self
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from p300.errors import InputError
+from p300.errors import FieldError, InputError, blaming
 from p300.paradigms import Paradigm
 from p300.paradigms.row_column import RowColumn
 from p300.protocols.stages import Stage
@@ -13,17 +13,25 @@ MAX_CYCLES_IN_RUN = 100_000
 
 
 def check_texts(stage: Stage, paradigm: Paradigm) -> None:
-    lengths = stage.run_lengths(paradigm)
+    source = "random" if stage.random else "questions" if stage.questions else "texts"
+    with blaming(source, mismatch=True):
+        lengths = stage.run_lengths(paradigm)
     if 0 in lengths:
-        raise InputError("one of its texts is blank")
+        raise FieldError("one of its texts is blank", source)
     if (n_cycles := max(lengths) * stage.cycles) > MAX_CYCLES_IN_RUN:
-        raise InputError(f"a run may have at most {MAX_CYCLES_IN_RUN} cycles, not {n_cycles}")
-    if stage.random and stage.random.among and not paradigm.parse_text(stage.random.among):
-        raise InputError("it has no symbols to draw its random texts from")
+        cause = f"a run may have at most {MAX_CYCLES_IN_RUN} cycles, not {n_cycles}"
+        raise FieldError(cause, "cycles", source, "length")
+    with blaming("random.among", mismatch=True):
+        if stage.random and stage.random.among and not paradigm.parse_text(stage.random.among):
+            raise InputError("it has no symbols to draw its random texts from")
     if stage.end_symbol is not None and stage.end_symbol not in paradigm.symbols:
-        raise InputError(f"its end_symbol {stage.end_symbol!r} is not a symbol of the paradigm")
+        cause = f"its end_symbol {stage.end_symbol!r} is not a symbol of the paradigm"
+        raise FieldError(cause, "end_symbol", mismatch=True)
     if stage.example is not None:
-        _check_example(stage, paradigm.parse_text(stage.example), lengths[0])
+        with blaming("example", mismatch=True):
+            example = paradigm.parse_text(stage.example)
+        with blaming("example", "length", "end_symbol"):
+            _check_example(stage, example, lengths[0])
 
 
 def _check_example(stage: Stage, example: tuple[str, ...], length: int) -> None:
@@ -48,21 +56,29 @@ def check_language(stage: Stage, paradigm: Paradigm) -> None:
 
 def check_showing(stage: Stage, modelled: Paradigm, shown: Paradigm) -> None:
     if unshared := sorted(set(modelled.symbols) ^ set(shown.symbols)):
-        raise InputError(
+        raise FieldError(
             f"it flashes {stage.flashing!r} for a model of {stage.paradigm!r}, "
-            f"but only one of them has the symbol {unshared[0]!r}"
+            f"but only one of them has the symbol {unshared[0]!r}",
+            "flashing",
+            mismatch=True,
         )
     if stage.stopping.successive and stage.decodes:
-        raise InputError("successive decisions are cut offline, but this stage is decided live")
+        cause = "successive decisions are cut offline, but this stage is decided live"
+        raise FieldError(cause, "stopping.successive", "kind")
     if stage.stopping.successive and shown.n_steps > 1:
-        raise InputError(
+        raise FieldError(
             f"successive decisions need selections of one step, "
-            f"but those of {stage.shown_paradigm!r} have {shown.n_steps}"
+            f"but those of {stage.shown_paradigm!r} have {shown.n_steps}",
+            "stopping.successive",
         )
-    if stage.show_averages and not isinstance(shown, RowColumn):
-        raise InputError("show_averages needs the flashes of a row-column paradigm")
-    if stage.show_averages and set(stage.run_lengths(shown)) != {1}:
-        raise InputError("show_averages needs runs of one symbol, or it would mix several targets")
+    with blaming("show_averages", mismatch=True):
+        if stage.show_averages and not isinstance(shown, RowColumn):
+            raise InputError("show_averages needs the flashes of a row-column paradigm")
+    if stage.show_averages:
+        check_texts(stage, shown)
+        if set(stage.run_lengths(shown)) != {1}:
+            cause = "show_averages needs runs of one symbol, or it would mix several targets"
+            raise FieldError(cause, "show_averages", "texts", "random.length")
 
 
 def check_size(n_runs: int, n_selections: int) -> None:

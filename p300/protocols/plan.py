@@ -10,7 +10,7 @@ from p300.errors import InputError
 from p300.language.draft import Draft
 from p300.methods.spec import MethodSpec
 from p300.paradigms import Paradigm
-from p300.protocols.schema import Protocol, parse_protocol
+from p300.protocols.schema import Protocol, read_protocol
 from p300.protocols.stages import RandomTexts, Stage, Timing
 from p300.recordings.run import join_symbols
 from p300.signal.erp_settings import ErpSettings
@@ -85,7 +85,7 @@ def block_order(protocol: Protocol, seed: int) -> list[str]:
 
 def try_planning(source: str) -> None:
     """Do all that using a protocol takes, so that its cost can be found out under a cap."""
-    protocol = parse_protocol(source)
+    protocol = read_protocol(source)
     plan_session(protocol, 0, protocol.blocks)
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
+from p300.errors import FieldError
 from p300.language.spec import Language
 from p300.paradigms.base import Paradigm, Symbol
 from p300.spec import Name, Spec, Text
@@ -41,7 +42,7 @@ class Timing(Spec):
     @model_validator(mode="after")
     def _check_fixation(self) -> Self:
         if self.fixation_s is not None and self.fixation_s[0] > self.fixation_s[1]:
-            raise ValueError("fixation_s goes from the shortest time to the longest")
+            raise FieldError("it goes from the shortest time to the longest", "fixation_s")
         return self
 
 
@@ -149,26 +150,43 @@ class Stage(Spec):
         else:
             self._check_cued()
         if self.feedback != "none" and not self.decodes:
-            raise ValueError(f"a {self.kind} stage is not decided live, so it has no feedback")
+            raise FieldError(
+                f"a {self.kind} stage is not decided live, so it has no feedback", "feedback"
+            )
         if self.editing and self.feedback != "selection":
-            raise ValueError(
+            raise FieldError(
                 "backspace and completions need copy or free spelling with feedback after each "
-                "selection"
+                "selection",
+                "feedback",
+                "kind",
+                "stopping.language",
             )
         if self.end_symbol in self.editing_keys:
-            raise ValueError(f"{self.end_symbol} can't both end the run and edit the text")
+            raise FieldError(
+                f"{self.end_symbol} can't both end the run and edit the text",
+                "end_symbol",
+                "stopping.language",
+            )
         return self
 
     def _check_free(self) -> None:
         if self.texts or self.random or self.length is None:
-            raise ValueError("free spelling takes a length, and no texts")
+            raise FieldError("free spelling takes a length, and no texts", "length")
         if any(question.answer is not None for question in self.questions):
-            raise ValueError("a question whose answer is known belongs to copy spelling")
+            raise FieldError(
+                "a question whose answer is known belongs to copy spelling", "questions"
+            )
 
     def _check_cued(self) -> None:
         if sum(map(bool, (self.texts, self.random, self.questions))) != 1:
-            raise ValueError(f"a {self.kind} stage needs exactly one of texts, random, questions")
+            raise FieldError(
+                f"a {self.kind} stage needs something to spell: "
+                "exactly one of texts, random symbols and questions",
+                "texts",
+                "questions",
+                "random",
+            )
         if (self.length, self.example, self.end_symbol) != (None, None, None):
             raise ValueError("length, example and end_symbol belong to free spelling")
         if any(question.answer is None for question in self.questions):
-            raise ValueError("a question with no answer belongs to free spelling")
+            raise FieldError("a question with no answer belongs to free spelling", "questions")

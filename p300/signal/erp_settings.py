@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from p300.errors import InputError
+from p300.errors import FieldError, InputError
 from p300.spec import Spec
 
 STEP_MS = 4
@@ -67,9 +67,15 @@ class ErpSettings(Spec):
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
         if self.band_hz[0] >= self.band_hz[1]:
-            raise ValueError("the ERP band must go from low to high")
+            raise FieldError("the ERP band must go from low to high", "band_hz")
         if self.window_s[1] - self.window_s[0] < 0.1:
-            raise ValueError("the ERP window must go from early to late, and last 100 ms or more")
+            raise FieldError(
+                "the ERP window must go from early to late, and last 100 ms or more", "window_s"
+            )
         if not self.window_s[0] <= self.baseline_s[0] < self.baseline_s[1] <= self.window_s[1]:
-            raise ValueError("the ERP baseline must go from early to late, within the window")
+            raise FieldError(
+                "the ERP baseline must go from early to late, within the window",
+                "baseline_s",
+                "window_s",
+            )
         return self

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from p300.arrays import Floats, Ints
-from p300.errors import InputError
+from p300.errors import FieldError
 from p300.spec import Spec
 
 MAX_BINS = 512
@@ -63,22 +63,31 @@ class Preprocessing(Spec):
 
     def check_rate(self, rate_hz: float) -> None:
         if (np.diff(self.bin_edges(rate_hz)) < 1).any():
-            raise InputError(
+            raise FieldError(
                 f"{rate_hz:g} Hz is too slow for bins of {self.bin_s * 1000:g} ms, "
-                f"which need {1 / self.bin_s:g} Hz"
+                f"which need {1 / self.bin_s:g} Hz",
+                "bin_s",
             )
         if (low_hz := max((low for low, _ in self.bands_hz), default=0)) >= 0.4 * rate_hz:
-            raise InputError(f"{rate_hz:g} Hz is too slow for a band that starts at {low_hz:g} Hz")
+            raise FieldError(
+                f"{rate_hz:g} Hz is too slow for a band that starts at {low_hz:g} Hz", "bands_hz"
+            )
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
         for low, high in self.bands_hz:
             if low >= high:
-                raise ValueError(f"the band {low:g} to {high:g} Hz must go from low to high")
+                cause = f"the band {low:g} to {high:g} Hz must go from low to high"
+                raise FieldError(cause, "bands_hz")
         if self.reject_uv is not None and not self.bands_hz:
-            raise ValueError(
-                "reject_uv needs a band in bands_hz, to remove the electrodes' offsets"
-            )
+            cause = "rejecting blinks needs a band-pass filter, to remove the electrodes' offsets"
+            raise FieldError(cause, "reject_uv", "bands_hz")
+        if self.window_s[0] >= self.window_s[1]:
+            raise FieldError("the window must go from early to late", "window_s")
         if not 1 <= self.n_bins <= MAX_BINS:
-            raise ValueError(f"the window must hold 1 to {MAX_BINS} bins, not {self.n_bins}")
+            cause = (
+                f"the window must hold 1 to {MAX_BINS} bins, not {max(self.n_bins, 0)} "
+                f"of {self.bin_s * 1000:g} ms"
+            )
+            raise FieldError(cause, "window_s", "bin_s", "tapered")
         return self

@@ -9,11 +9,13 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
+from p300.errors import listed
 from studyserver.access.studies.models import Study
 from studyserver.core.errors import ConflictError, RefusalError
 from studyserver.pipeline import workflow
 from studyserver.pipeline.jobs.models import Job
 from studyserver.pipeline.jobs.services import job_retry
+from studyserver.pipeline.reanalysis.faults import reanalysis_faults
 from studyserver.pipeline.reanalysis.models import MAX_NAME, Part, Reanalysis
 from studyserver.pipeline.reanalysis.parts import parts_for
 from studyserver.pipeline.reanalysis.selectors import jobs_of, runs_to_reanalyse
@@ -58,6 +60,8 @@ def reanalysis_start(
     if all(part.problem for part in parts):
         reasons = list(dict.fromkeys(part.problem for part in parts))[:REASONS_SHOWN]
         raise RefusalError("unsuitable", " ".join(["These settings suit no session.", *reasons]))
+    if faults := reanalysis_faults(reanalysis):
+        raise RefusalError("unsuitable", f"These settings suit no session: {listed(faults)}.")
     waiting = [part.pk for part in Part.objects.bulk_create(parts) if not part.problem]
     workflow.reanalysis_started(study=study, part_ids=waiting)
     return reanalysis

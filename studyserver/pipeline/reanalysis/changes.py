@@ -47,7 +47,7 @@ def recipe_for(*, reanalysis: Reanalysis, protocol: Protocol, paradigm: str) -> 
     Raise `InputError` if they suit none of the stages that the paradigm is judged by.
     """
     try:
-        method = _method(protocol.method, reanalysis.method)
+        method = changed_method(protocol.method, reanalysis.method)
         new_rule = parse_stopping(reanalysis.stopping) if reanalysis.stopping else None
         erp = (protocol.erp or ErpSettings()).changed(reanalysis.erp) if reanalysis.erp else None
     except ValidationError as error:
@@ -86,7 +86,7 @@ def sentence(cause: object) -> str:
     return f"{text[:1].upper()}{text[1:]}."
 
 
-def _method(own: MethodSpec, changes: dict[str, Any]) -> MethodSpec:
+def changed_method(own: MethodSpec, changes: dict[str, Any]) -> MethodSpec:
     """Apply the changes to the protocol's method.
 
     A method that is named starts from its own filters and window, which suit it better.

@@ -66,7 +66,7 @@ def test_report_takes_files_in_place_of_a_folder(files, capsys, tmp_path):
         ("--test one --stop bayes", "no selection for --stop"),
         ("--test one --method signed-average", "scores no single flashes"),
         ("--test one two --events one", "1 table(s) for 2 run(s)"),
-        ("--test one --rate -1", "rate_hz: Input should be greater than 0"),
+        ("--test one --rate -1", "rate_hz: it must be more than 0"),
     ],
 )
 def test_bad_input_gets_status_2_and_one_message(files, capsys, arguments, cause):

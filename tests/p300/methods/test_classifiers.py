@@ -87,5 +87,5 @@ def test_a_larger_artefact_moves_a_clipped_score_no_further():
 
 
 def test_a_wrong_option_is_refused_by_name():
-    with pytest.raises(InputError, match="clip: Input should be greater than 0"):
+    with pytest.raises(InputError, match=r"clip: .*it must be more than 0"):
         MethodSpec.model_construct(name="blda", options={"clip": 0}).build()

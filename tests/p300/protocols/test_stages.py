@@ -63,7 +63,7 @@ def test_a_question_with_no_known_answer_is_a_free_run_of_one_selection():
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({}, "exactly one of texts, random, questions"),
+        ({}, "needs something to spell"),
         ({"texts": ["A"], "random": {}}, "exactly one of"),
         ({"random": {"among": " "}}, "no symbols to draw"),
         ({"random": {"among": "A9"}}, "holds '9'"),

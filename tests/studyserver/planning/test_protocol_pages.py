@@ -128,12 +128,14 @@ def test_an_error_is_at_its_field_in_its_unit_and_keeps_what_was_typed(editor):
 
     response = editor.open("general")(on_s="2", title="Mine")
 
-    assert response.context["form"].errors == {"on_s": ["It must be at least 10."]}
+    assert response.context["form"].errors == {
+        "on_s": ["“A flash is lit for” must be at least 10 ms."]
+    }
     assert Filled(response.text).values["title"] == "Mine"
     assert editor.newest == before
 
 
-def test_a_text_that_the_paradigm_cannot_spell_is_refused_with_the_symbol(editor):
+def test_a_text_that_the_paradigm_cannot_spell_is_left_to_mend_with_the_symbol(editor):
     editor.start("brain")
 
     assert "which is not a symbol" in editor.open("stage_edit")(texts="CAFÉ").text
@@ -186,7 +188,6 @@ def test_a_paradigm_and_a_stage_can_be_added_moved_and_removed(editor):
 
     assert editor.newest.paradigms["pets"].symbols == ("CAT", "DOG")
     assert editor.newest.stages[0].name == "pets"
-    assert "no paradigm called" in editor.open("paradigm_remove", "?paradigm=pets")().text
 
     editor.open("stage_remove", "?stage=1")()
     editor.open("paradigm_remove", "?paradigm=pets")()

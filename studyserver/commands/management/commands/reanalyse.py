@@ -1,4 +1,3 @@
-import json
 from argparse import ArgumentParser, ArgumentTypeError
 from typing import Any
 
@@ -6,6 +5,7 @@ from django.core.management.base import BaseCommand, CommandError
 from django.urls import reverse
 
 from p300.errors import InputError
+from p300.jsontext import read_json
 from studyserver.access.audit.services import audit_record
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.actions.reanalyses import reanalysis_start
@@ -63,9 +63,9 @@ def _fields(text: str, naming: str) -> dict[str, Any]:
 
 def _object(text: str) -> dict[str, Any]:
     try:
-        fields = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise ArgumentTypeError(f"this is not JSON: {error}") from error
+        fields = read_json(text)
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from error
     if not isinstance(fields, dict):
         raise ArgumentTypeError("this is not a JSON object, in curly brackets")
     return fields

@@ -16,6 +16,10 @@ urlpatterns = [
     path(f"{_ONE}json/", pages.protocol_json, name="protocol_json"),
     path(f"{_ONE}questionnaires/", pages.protocol_questionnaires, name="protocol_questionnaires"),
     *(
+        path(f"{_ONE}{action}/", pages.protocol_drop, {"action": action}, name=f"protocol_{action}")
+        for action in ("delete", "discard")
+    ),
+    *(
         path(f"{_ONE}{part}/{action}/", view, {"action": action}, name=f"protocol_{part}_{action}")
         for part, view, actions in (
             ("paradigm", pages.protocol_paradigm, ("add", "edit", "remove")),

@@ -14,15 +14,23 @@ from p300.protocols.presets import load_preset, preset_names
 from p300.signal.erp_settings import ErpSettings
 from studyserver.access.audit.models import AuditEntry
 from studyserver.access.audit.services import audit_record
+from studyserver.core.errors import ConflictError
 from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.protocols.selectors import (
+    protocol_as_edited,
     protocol_check_stamp,
     protocol_newest,
     protocol_parsed,
     protocol_stamp,
+    protocols_and_drafts,
     protocols_with_use,
 )
-from studyserver.planning.protocols.services import protocol_create, protocol_edit
+from studyserver.planning.protocols.services import (
+    protocol_delete,
+    protocol_discard_draft,
+    protocol_edit,
+    protocol_start,
+)
 from studyserver.planning.questionnaires.selectors import questionnaires_on_offer
 from studyserver.web.pages.protocols.editing.base import PartForm
 from studyserver.web.pages.protocols.editing.erp import ErpForm
@@ -30,6 +38,7 @@ from studyserver.web.pages.protocols.editing.general import GeneralForm, MethodF
 from studyserver.web.pages.protocols.editing.placements import PlacementsForm
 from studyserver.web.pages.protocols.editing.stage import StageForm
 from studyserver.web.pages.protocols.editing.whole import JsonForm, MoveForm, RemovalForm, StartForm
+from studyserver.web.pages.protocols.mending import left_to_mend
 from studyserver.web.pages.protocols.preview import layout_of, stage_preview
 from studyserver.web.pages.protocols.wording import protocol_facts, protocol_summary, timing_text
 from studyserver.web.site.access import COORDINATORS, EVERYONE, Member, study_page
@@ -39,7 +48,7 @@ from studyserver.web.site.pages import done, page, paged
 @study_page(EVERYONE)
 def protocols(request: HttpRequest, member: Member) -> HttpResponse:
     rows = paged(request, protocols_with_use(member.study))
-    listed = [(row, protocol_summary(protocol_parsed(row))) for row in rows]
+    listed = [(row, protocol_summary(protocol_as_edited(row))) for row in rows]
     return _page(request, member, "list", "Protocols", rows=rows, listed=listed)
 
 
@@ -48,10 +57,10 @@ def protocol_add(request: HttpRequest, member: Member) -> HttpResponse:
     form = StartForm(member.study, *_sent(request))
     if form.is_valid():
         try:
-            made = protocol_create(study=member.study, definition=form.parsed)
+            made = protocol_start(study=member.study, definition=form.parsed)
             return done(request, member, f"Added the protocol {made}.", "protocol", made.pk)
         except InputError as error:
-            form.add_error("file", str(error))
+            form.add_error("name" if isinstance(error, ConflictError) else "file", str(error))
     presets = [protocol_summary(load_preset(name)) for name in preset_names()]
     return _page(request, member, "add", "Add a protocol", form=form, presets=presets)
 
@@ -59,7 +68,7 @@ def protocol_add(request: HttpRequest, member: Member) -> HttpResponse:
 @study_page(EVERYONE)
 def protocol(request: HttpRequest, member: Member, protocol_id: int) -> HttpResponse:
     version = _version(member, protocol_id)
-    parsed = protocol_parsed(version)
+    parsed = protocol_as_edited(version)
     return _page(
         request,
         member,
@@ -68,6 +77,8 @@ def protocol(request: HttpRequest, member: Member, protocol_id: int) -> HttpResp
         protocol=version,
         versions=list(protocols_with_use(member.study).filter(name=version.name)),
         paradigms=[(name, each, layout_of(each)) for name, each in parsed.paradigms.items()],
+        to_mend=left_to_mend(member, version.pk, parsed),
+        is_used=version.sessions.exists(),
         erp=parsed.erp or ErpSettings(),
         **protocol_facts(parsed),
     )
@@ -80,7 +91,7 @@ def protocol_download(request: HttpRequest, member: Member, protocol_id: int) ->
     audit_record(study=member.study, actor=member.user, what=what, kind=AuditEntry.Kind.EXPORT)
     saved_as = content_disposition_header(True, f"{version.name}-v{version.version}.json")
     return HttpResponse(
-        version.definition,
+        version.draft or version.definition,
         content_type="application/json",
         headers={"Content-Disposition": saved_as},
     )
@@ -89,6 +100,8 @@ def protocol_download(request: HttpRequest, member: Member, protocol_id: int) ->
 @study_page(EVERYONE)
 def protocol_preview(request: HttpRequest, member: Member, protocol_id: int) -> HttpResponse:
     version = _version(member, protocol_id)
+    if version.draft:
+        return _told(request, member, "A draft has no preview.", "protocol", version.pk)
     parsed = protocol_parsed(version)
     stage = parsed.stages[_stage_index(request, version)]
     return _page(
@@ -136,8 +149,8 @@ def protocol_paradigm(
     version = _version(member, protocol_id)
     if action == "add":
         return _edit(request, member, version, partial(ParadigmForm, name=None), "Add a paradigm")
-    paradigms = protocol_parsed(version).paradigms
-    name = request.GET.get("paradigm", next(iter(paradigms)))
+    paradigms = protocol_as_edited(version).paradigms
+    name = request.GET.get("paradigm", next(iter(paradigms), ""))
     if name not in paradigms:
         raise Http404("This protocol has no such paradigm.")
     forms: dict[str, Callable[..., PartForm]] = {
@@ -152,6 +165,9 @@ def protocol_stage(
     request: HttpRequest, member: Member, protocol_id: int, action: str
 ) -> HttpResponse:
     version = _version(member, protocol_id)
+    if action == "add" and not protocol_as_edited(version).paradigms:
+        what = "A stage shows a paradigm, so add one of those first."
+        return _told(request, member, what, "protocol_paradigm_add", version.pk)
     if action == "add":
         return _edit(request, member, version, partial(StageForm, index=None), "Add a stage")
     index = _stage_index(request, version)
@@ -160,8 +176,39 @@ def protocol_stage(
         "move": partial(MoveForm, index=index),
         "remove": partial(RemovalForm, part="stages", key=index),
     }
-    title = f"{action.title()} the stage “{protocol_parsed(version).stages[index].name}”"
+    title = f"{action.title()} the stage “{protocol_as_edited(version).stages[index].name}”"
     return _edit(request, member, version, forms[action], title)
+
+
+@study_page(COORDINATORS)
+def protocol_drop(
+    request: HttpRequest, member: Member, protocol_id: int, action: str
+) -> HttpResponse:
+    """Delete a version, or discard its draft."""
+    if not ProtocolVersion.everything.filter(pk=protocol_id).exists():
+        return _told(request, member, "That protocol has been deleted already.", "protocols")
+    version = _version(member, protocol_id)
+    if request.method != "POST":
+        title = f"Delete {version}?" if action == "delete" else f"Discard the draft of {version}?"
+        details = {"seen": protocol_stamp(version), "back": member.url("protocol", version.pk)}
+        return _page(request, member, "drop", title, submit=action.title(), danger=True, **details)
+    seen = request.POST.get("seen", "")
+    try:
+        if action == "delete":
+            protocol_delete(protocol=version, seen=seen)
+            return done(request, member, f"Deleted the protocol {version}.", "protocols")
+        protocol_discard_draft(protocol=version, seen=seen)
+        return done(request, member, f"Discarded the draft of {version}.", "protocol", version.pk)
+    except InputError as error:
+        messages.error(request, str(error))
+        return HttpResponseRedirect(member.url("protocol", version.pk))
+
+
+def _told(
+    request: HttpRequest, member: Member, what: str, then: str, *arguments: object
+) -> HttpResponse:
+    messages.info(request, what)
+    return HttpResponseRedirect(member.url(then, *arguments))
 
 
 def _edit(
@@ -171,7 +218,7 @@ def _edit(
     make_form: Callable[..., PartForm],
     title: str,
 ) -> HttpResponse:
-    form = make_form(protocol_parsed(version), *_sent(request))
+    form = make_form(protocol_as_edited(version), *_sent(request))
     seen = request.POST.get("seen", "") if form.is_bound else protocol_stamp(version)
     try:
         if form.is_bound:
@@ -181,10 +228,10 @@ def _edit(
             for warning in form.warnings:
                 messages.warning(request, warning)
             if saved is None:
-                messages.info(request, "Nothing was changed.")
-                return HttpResponseRedirect(member.url("protocol", version.pk))
+                return _told(request, member, "Nothing was changed.", "protocol", version.pk)
             origin = "" if saved.pk == version.pk else f", made from {version}"
-            what = f"Saved {saved}{origin}: {title[0].lower()}{title[1:]}."
+            state = " as a draft" if saved.draft else ""
+            what = f"Saved {saved}{state}{origin}: {title[0].lower()}{title[1:]}."
             return done(request, member, what, "protocol", saved.pk)
     except InputError as error:
         form.add_error(None, str(error))
@@ -216,11 +263,11 @@ def _sent(request: HttpRequest) -> tuple[Any, Any]:
 
 
 def _version(member: Member, protocol_id: int) -> ProtocolVersion:
-    return get_object_or_404(member.study.protocols, pk=protocol_id)
+    return get_object_or_404(protocols_and_drafts(member.study), pk=protocol_id)
 
 
 def _stage_index(request: HttpRequest, version: ProtocolVersion) -> int:
-    places = {str(index + 1): index for index in range(len(protocol_parsed(version).stages))}
+    places = {str(index + 1): index for index in range(len(protocol_as_edited(version).stages))}
     if (index := places.get(request.GET.get("stage", "1"))) is None:
         raise Http404("This protocol has no such stage.")
     return index

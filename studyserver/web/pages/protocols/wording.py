@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from p300.protocols.drafts import ProtocolDraft
 from p300.protocols.schema import Protocol
 from p300.protocols.stages import Stage, Timing
 from p300.task.length import Length, protocol_length, stage_length
@@ -53,12 +54,15 @@ def timing_text(timing: Timing) -> str:
     return f"{timing.on_s * 1000:g} ms lit, {timing.off_s * 1000:g} ms dark"
 
 
-def protocol_summary(protocol: Protocol) -> dict[str, Any]:
+def protocol_summary(protocol: ProtocolDraft) -> dict[str, Any]:
+    """A draft has no length, since its texts may not be spellable yet."""
+    if not isinstance(protocol, Protocol):
+        return {"definition": protocol}
     length = protocol_length(protocol)
     return {"definition": protocol, "n_runs": length.n_runs, "minutes": minutes(length)}
 
 
-def protocol_facts(protocol: Protocol) -> dict[str, Any]:
+def protocol_facts(protocol: ProtocolDraft) -> dict[str, Any]:
     processing = protocol.method.preprocessing
     return protocol_summary(protocol) | {
         "timing": timing_text(protocol.timing),
@@ -70,16 +74,16 @@ def protocol_facts(protocol: Protocol) -> dict[str, Any]:
     }
 
 
-def _stage_facts(protocol: Protocol, stage: Stage) -> dict[str, Any]:
-    length = stage_length(protocol, stage)
+def _stage_facts(protocol: ProtocolDraft, stage: Stage) -> dict[str, Any]:
+    length = stage_length(protocol, stage) if isinstance(protocol, Protocol) else None
     return {
         "stage": stage,
         "kind": KINDS[stage.kind],
         "targets": _targets(stage),
         "stopping": rule_name(stage.stopping.rule if stage.decodes else "fixed"),
         "timing": timing_text(stage.timing) if stage.timing else "",
-        "n_runs": length.n_runs,
-        "minutes": minutes(length),
+        "n_runs": length.n_runs if length else "",
+        "minutes": minutes(length) if length else "",
     }
 
 

@@ -4,13 +4,12 @@ from typing import Any
 
 from django.core.validators import MaxLengthValidator
 
+from p300.errors import Fault
 from p300.methods import METHODS
-from p300.methods.spec import MethodSpec
-from p300.protocols.stages import Stopping
-from p300.spec import Spec
 from p300.stopping import RULES
 from studyserver.access.studies.models import Study
-from studyserver.pipeline.reanalysis.models import MAX_NAME
+from studyserver.pipeline.reanalysis.faults import reanalysis_faults
+from studyserver.pipeline.reanalysis.models import MAX_NAME, Reanalysis
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.web.pages.protocols.editing import notations as n
 from studyserver.web.pages.protocols.editing.base import Fields, SettingsForm
@@ -19,13 +18,6 @@ from studyserver.web.pages.protocols.editing.general import PROCESSING, own_proc
 from studyserver.web.pages.protocols.editing.registered import add_settings, summary_of
 from studyserver.web.pages.protocols.wording import rule_name
 from studyserver.web.pages.reanalysis.wording import OWN
-
-
-class _Named(Spec):
-    """The settings that can be validated before it is known which protocol they go into."""
-
-    method: MethodSpec | None
-    stopping: Stopping | None
 
 
 class ReanalysisForm(SettingsForm):
@@ -38,6 +30,7 @@ class ReanalysisForm(SettingsForm):
 
     def __init__(self, study: Study, data: Any = None) -> None:
         super().__init__({"method": {}, "stopping": {}, "erp": {}}, data)
+        self.study = study
         self._add_scope(study)
         self._add_method()
         self._add_stopping()
@@ -87,11 +80,10 @@ class ReanalysisForm(SettingsForm):
                 skipped=["rule", "language"],
             )
 
-    def parse(self, definition: Fields) -> None:
+    def check(self, definition: Fields) -> list[Fault]:
         given = definition["method"].items()
         method = {key: value for key, value in given if value is not None}
         stopping = definition["stopping"] if definition["stopping"]["rule"] else {}
-        named = {"method": method if "name" in method else None, "stopping": stopping or None}
-        _Named.model_validate(named)
         erp = {key: value for key, value in definition["erp"].items() if value is not None}
         self.asked = definition | {"method": method, "stopping": stopping, "erp": erp}
+        return reanalysis_faults(Reanalysis(study=self.study, **self.asked))

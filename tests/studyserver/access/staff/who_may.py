@@ -34,7 +34,7 @@ STUDY_PAGES = {
     **_open_to(COORDINATORS, "subject_add subject_pilot subject_withdraw allocation_choose"),
     **_open_to(COORDINATORS, "consent_document_add consent_document_edit"),
     **_open_to(COORDINATORS, "protocol_add protocol_general protocol_method protocol_json"),
-    **_open_to(COORDINATORS, "protocol_erp"),
+    **_open_to(COORDINATORS, "protocol_erp protocol_delete protocol_discard"),
     **_open_to(COORDINATORS, "protocol_questionnaires protocol_paradigm_add"),
     **_open_to(COORDINATORS, "protocol_paradigm_edit protocol_paradigm_remove protocol_stage_add"),
     **_open_to(COORDINATORS, "protocol_stage_edit protocol_stage_move protocol_stage_remove"),

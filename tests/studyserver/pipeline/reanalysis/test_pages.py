@@ -67,10 +67,10 @@ def test_settings_that_make_no_sense_are_refused_at_once_with_the_reason(recorde
     refusals = {
         "adds up the scores of single flashes": {"method": "signed-average", "rule": "bayes"},
         "needs a method with two scores": {"rule": "two-scores"},
-        "window must hold 1 to 512 bins": {"window_s": "600 to 100"},
+        "window must go from early to late": {"window_s": "600 to 100"},
         "not two numbers": {"window_s": "soon"},
         "128 Hz is too slow": {"bin_s": "2"},
-        "It must be less than 1": {"rule": "bayes", "bayes-confidence": "95"},
+        "“Confidence” must be less than 1": {"rule": "bayes", "bayes-confidence": "95"},
         "but there are only 8": {"rule": "margin", "margin-min_cycles": "9"},
         "Choose one from the list": {"paradigm": "other"},
         "at most 100 characters": {"name": "x" * 101},

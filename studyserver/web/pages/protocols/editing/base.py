@@ -2,17 +2,19 @@
 
 from collections.abc import Collection, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from django import forms
 from pydantic import ValidationError
 
-from p300.errors import InputError
-from p300.protocols.schema import Protocol
+from p300.errors import Fault, InputError, Place, faults_of
+from p300.protocols.drafts import ProtocolDraft
+from p300.protocols.schema import faults_in
+from studyserver.web.pages.protocols.editing.errors import field_error, plain_error
 from studyserver.web.pages.protocols.editing.notations import Notation
 
-Place = tuple[str | int, ...]
 Fields = dict[str, Any]
 
 
@@ -69,8 +71,9 @@ class Group:
         self.add(key, label, notation, value, (*within, key), help_text)
 
     @property
-    def shown(self) -> list[forms.BoundField]:
-        return [self.form[name] for name in self.settings]
+    def shown(self) -> list[tuple[forms.BoundField, list[str]]]:
+        """Each field, with what was left to mend in it when the page was opened."""
+        return [(self.form[name], self.form.left_to_mend.get(name, [])) for name in self.settings]
 
     @property
     def condition(self) -> str:
@@ -82,13 +85,17 @@ class Group:
 
 
 class SettingsForm(forms.Form):
-    """Puts its values into a copy of `definition`, and shows what `parse` objects to."""
+    """Puts its values into a copy of `definition`, and marks the fields that `check` objects to.
+
+    stands_for: the place that a field is marked for, where it writes to none itself.
+    """
 
     def __init__(self, definition: Fields, data: Any = None, files: Any = None) -> None:
         super().__init__(data, files, label_suffix="")
         self.definition = definition
         self.groups: list[Group] = []
         self.warnings: list[str] = []
+        self.stands_for: dict[str, Place] = {}
 
     def group(self, title: str, note: str = "", **when: Collection[str]) -> Group:
         self.groups.append(Group(self, title, when, note))
@@ -100,29 +107,57 @@ class SettingsForm(forms.Form):
     def finish(self, definition: Fields, values: Fields) -> None:
         """After the values are in, make any change that no single field stands for."""
 
-    def parse(self, definition: Fields) -> None:
-        """Validate the changed definition with pydantic, and keep the result."""
+    def check(self, definition: Fields) -> list[Fault]:
+        """Validate the changed definition, keep the result, and return what is to be refused."""
+        return []
+
+    @cached_property
+    def left_to_mend(self) -> dict[str, list[str]]:
+        return {}
+
+    @property
+    def marked(self) -> list[forms.BoundField]:
+        return [field for field in self if field.errors]
+
+    @cached_property
+    def _settings(self) -> dict[str, Setting]:
+        applying = (group for group in self.groups if group.applies)
+        return {name: setting for group in applying for name, setting in group.settings.items()}
+
+    def fields_at(self, fault: Fault) -> list[str]:
+        """The fields at which a fault could be mended, the likeliest first."""
+        own = {n: self.stands_for.get(n, setting.place) for n, setting in self._settings.items()}
+        found = (
+            name
+            for place in fault.places
+            for name, at in own.items()
+            if at and at[: len(place)] == place[: len(at)]
+        )
+        return list(dict.fromkeys(found))
+
+    def worded(self, fault: Fault, name: str) -> str:
+        labels = {
+            str(setting.place[-1]): str(self.fields[other].label)
+            for other, setting in self._settings.items()
+            if setting.place
+        }
+        return field_error(fault, str(self.fields[name].label), labels)
 
     def clean(self) -> None:
-        settings = {
-            name: setting
-            for group in self.groups
-            if group.applies
-            for name, setting in group.settings.items()
-        }
-        values = {name: self._read(name, setting) for name, setting in settings.items()}
+        values = {name: self._read(name, setting) for name, setting in self._settings.items()}
         if self.errors:
             return
         definition = deepcopy(self.definition)
         self.clear(definition, values)
-        for name, setting in settings.items():
-            if setting.place is not None:
-                part_at(definition, setting.place[:-1])[setting.place[-1]] = deepcopy(values[name])
+        for name, setting in self._settings.items():
+            _put(definition, setting.place, values[name])
         self.finish(definition, values)
-        try:
-            self.parse(definition)
-        except ValidationError as error:
-            self._report(error, settings)
+        for fault in self.check(definition):
+            names = self._to_blame(fault, definition, values)
+            for name in names:
+                self.add_error(name, self.worded(fault, name))
+            if not names:
+                self.add_error(None, plain_error(fault))
 
     def _read(self, name: str, setting: Setting) -> Any:
         if name not in self.cleaned_data or isinstance(self.fields[name], forms.FileField):
@@ -142,44 +177,62 @@ class SettingsForm(forms.Form):
         keeps_lines = isinstance(self.fields[name].widget, forms.Textarea)
         return ("\n" if keeps_lines else "").join(text.splitlines()).strip()
 
-    def _report(self, error: ValidationError, settings: dict[str, Setting]) -> None:
-        places = {setting.place: name for name, setting in settings.items() if setting.place}
-        for problem in error.errors():
-            where = problem["loc"]
-            if where == ("stages",) and self.errors:
-                continue  # With its only stage refused, the list also counts as too short.
-            name = next((places[p] for p in places if where[: len(p)] == p), None)
-            cause = problem["msg"].removeprefix("Value error, ")
-            if name and problem["input"] is None:
-                cause = "fill this in"
-            elif name and problem["type"] == "string_pattern_mismatch" and "a-z" in cause:
-                cause = "use small letters, digits and hyphens"
-            elif name and (limit := _limit(problem.get("ctx", {}), settings[name])):
-                cause = limit
-            self.add_error(name, f"{cause[:1].upper()}{cause[1:]}.")
+    def _to_blame(self, fault: Fault, definition: Fields, values: Fields) -> list[str]:
+        """Of the fields that a fault involves, those whose change brought it about."""
+        involved = self.fields_at(fault)
+        changed = [name for name in involved if values[name] != self._settings[name].value]
+        if len(changed) < 2:
+            return changed or involved[:1]
+
+        def is_needed(name: str) -> bool:
+            undone = deepcopy(definition)
+            _put(undone, self._settings[name].place, self._settings[name].value)
+            return fault not in self.check(undone)
+
+        return list(filter(is_needed, changed)) or changed[:1]
 
 
 class PartForm(SettingsForm):
-    """Edits one part of a protocol. Once it is valid, `parsed` is the whole changed protocol."""
+    """Edits one part of a protocol. Once it is valid, `parsed` is the whole changed protocol.
 
-    parsed: Protocol
+    It refuses what is wrong in its own fields. What could be mended on another page is let
+    through, and makes the protocol a draft.
+    """
 
-    def __init__(self, protocol: Protocol, data: Any = None, files: Any = None) -> None:
+    parsed: ProtocolDraft
+
+    def __init__(self, protocol: ProtocolDraft, data: Any = None, files: Any = None) -> None:
         super().__init__(protocol.model_dump(mode="json"), data, files)
         self.protocol = protocol
 
-    def parse(self, definition: Fields) -> None:
-        self.parsed = Protocol.model_validate(definition)
+    def check(self, definition: Fields) -> list[Fault]:
+        try:
+            self.parsed = ProtocolDraft.model_validate(definition)
+        except ValidationError as error:
+            return faults_of(error)
+        return list(filter(self._refuses, faults_in(self.parsed)))
+
+    def _refuses(self, fault: Fault) -> bool:
+        if fault.mismatch or not self.fields_at(fault):
+            return False
+        # One that was there before must not stop the mending of another, unless it lies here.
+        lies_here = self.fields_at(replace(fault, places=fault.places[:1]))
+        return bool(lies_here) or fault not in faults_in(self.protocol)
+
+    @cached_property
+    def left_to_mend(self) -> dict[str, list[str]]:
+        left: dict[str, list[str]] = {}
+        for fault in [] if self.is_bound else faults_in(self.protocol):
+            is_missing_part = fault.places[0] in (("stages",), ("paradigms",))
+            if not is_missing_part and (names := self.fields_at(fault)):
+                left.setdefault(names[0], []).append(self.worded(fault, names[0]))
+                self.fields[names[0]].widget.attrs["aria-invalid"] = "true"
+        return left
 
 
-def _limit(context: Mapping[str, Any], setting: Setting) -> str | None:
-    """Word an exceeded bound in the field's own unit, where p300 would give it in seconds."""
-    bounds = {"ge": "at least", "gt": "more than", "le": "at most", "lt": "less than"}
-    scale = 1000 if setting.place and str(setting.place[-1]).endswith("_s") else 1
-    broken = (
-        f"{words} {context[key] * scale:g}" for key, words in bounds.items() if key in context
-    )
-    return next((f"it must be {bound}" for bound in broken), None)
+def _put(definition: Fields, place: Place | None, value: Any) -> None:
+    if place is not None:
+        part_at(definition, place[:-1])[place[-1]] = deepcopy(value)
 
 
 def part_at(definition: Fields, place: Place) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from p300.protocols.schema import Protocol
+from p300.protocols.drafts import ProtocolDraft
 from p300.signal.erp_settings import ErpSettings
 from studyserver.web.pages.protocols.editing import notations as n
 from studyserver.web.pages.protocols.editing.base import Fields, PartForm
@@ -21,7 +21,7 @@ ERP_FIELDS = {
 
 
 class ErpForm(PartForm):
-    def __init__(self, protocol: Protocol, data: Any = None, files: Any = None) -> None:
+    def __init__(self, protocol: ProtocolDraft, data: Any = None, files: Any = None) -> None:
         super().__init__(protocol, data, files)
         current = (protocol.erp or ErpSettings()).model_dump(mode="json")
         note = "It changes averages and r², and no decision. An empty field takes the usual value."

@@ -5,11 +5,12 @@ from typing import Any
 
 from django import forms
 
+from p300.errors import Place
 from p300.methods import METHODS
 from p300.paradigms import PARADIGMS
-from p300.protocols.schema import Protocol
+from p300.protocols.drafts import ProtocolDraft
 from studyserver.web.pages.protocols.editing import notations as n
-from studyserver.web.pages.protocols.editing.base import Fields, Group, PartForm, Place
+from studyserver.web.pages.protocols.editing.base import Fields, Group, PartForm
 from studyserver.web.pages.protocols.editing.registered import add_settings, settings_of, summary_of
 from studyserver.web.pages.protocols.wording import LEARNING
 
@@ -46,7 +47,7 @@ def own_processing(method: str) -> str:
 
 
 class GeneralForm(PartForm):
-    def __init__(self, protocol: Protocol, data: Any = None, files: Any = None) -> None:
+    def __init__(self, protocol: ProtocolDraft, data: Any = None, files: Any = None) -> None:
         super().__init__(protocol, data, files)
         about = self.group("About")
         about.bind("title", "Title", n.LINE, ())
@@ -62,7 +63,7 @@ class GeneralForm(PartForm):
 
 
 class MethodForm(PartForm):
-    def __init__(self, protocol: Protocol, data: Any = None, files: Any = None) -> None:
+    def __init__(self, protocol: ProtocolDraft, data: Any = None, files: Any = None) -> None:
         super().__init__(protocol, data, files)
         main = self.group("Method", "Subjects need a new model once the method is changed.")
         main.bind("name", "Method", n.choice({m: m for m in METHODS.names}), ("method",))
@@ -116,7 +117,7 @@ class ParadigmForm(PartForm):
     """Edits the paradigm called `name`, or adds one if that is None."""
 
     def __init__(
-        self, protocol: Protocol, data: Any = None, files: Any = None, *, name: str | None
+        self, protocol: ProtocolDraft, data: Any = None, files: Any = None, *, name: str | None
     ) -> None:
         super().__init__(protocol, data, files)
         self.adds = name is None

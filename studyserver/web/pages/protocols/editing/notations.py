@@ -1,7 +1,6 @@
 """How each kind of value in a protocol is written in a form, and read back."""
 
 import json
-import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,8 +10,12 @@ from typing import Any
 from django import forms
 
 from p300.errors import InputError
+from p300.jsontext import read_json
+from p300.typed import typed_number
+from studyserver.web.site.fields import NumberBox
 
-_BETWEEN = re.compile(r"\s*(?:to|–|(?<=\d)\s*-)\s*|\s+")
+# A comma between digits is a decimal one. A hyphen with a space before it alone is a minus.
+_BETWEEN = re.compile(r" ?(?:to|–|—|;|\.\.+|, ) ?|(?<=\d)- ?| - | ", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,7 @@ def _lines(text: str) -> list[str]:
 
 
 def _read_number(text: str, scale: int) -> float:
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"“{text}” is not a number. Write decimals with a point, as in 62.5.")
+    value = typed_number(text)
     return int(value) if scale == 1 and value.is_integer() else round(value / scale, 12)
 
 
@@ -52,7 +50,7 @@ def number(scale: int = 1) -> Notation:
     return Notation(
         lambda value: f"{value * scale:.12g}",
         partial(_read_number, scale=scale),
-        partial(forms.NumberInput, {"step": "any"}),
+        NumberBox,
     )
 
 
@@ -60,8 +58,8 @@ def span(scale: int = 1) -> Notation:
     one = number(scale)
 
     def read(text: str) -> list[float]:
-        if len(ends := _BETWEEN.split(text)) != 2:
-            raise InputError(f"“{text}” is not two numbers with “to” between them.")
+        if len(ends := _BETWEEN.split(" ".join(text.split()))) != 2 or not all(ends):
+            raise InputError(f"“{text[:40]}” is not two numbers with “to” between them.")
         return [one.read(end) for end in ends]
 
     return Notation(
@@ -99,19 +97,20 @@ def _read_question(line: str) -> dict[str, str]:
     return {"text": text.strip(), "answer": answer.strip()} if mark else {"text": line}
 
 
-def _read_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"This is not JSON: {error}.") from error
+def _read_words(text: str) -> list[str]:
+    """Words with spaces between them. A comma after each but the last is no part of them."""
+    *words, last = text.split()
+    if all(len(word) > 1 and word.endswith(",") for word in words):
+        words = [word[:-1] for word in words]
+    return [*words, last]
 
 
 NUMBER, MILLISECONDS = number(), number(1000)
 LINE = Notation()
 PROSE = Notation(widget=_area(4), blank="")
 YES_NO = choice({False: "No", True: "Yes"})
-JSON = Notation(json.dumps, _read_json, hint="Written as JSON.")
-WORDS = Notation(" ".join, str.split, blank=[], hint="With spaces between them.")
+JSON = Notation(json.dumps, read_json, hint="Written as JSON.")
+WORDS = Notation(" ".join, _read_words, blank=[], hint="With spaces between them.")
 CHANNELS = Notation(
     lambda names: ", ".join(names) + ("," if len(names) == 1 and " " in names[0] else ""),
     lambda text: _lines(re.sub(r"[,;]" if re.search("[,;]", text) else r"\s", "\n", text)),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, get_args
 
-from p300.protocols.schema import Protocol
+from p300.protocols.drafts import ProtocolDraft
 from p300.questionnaires.schema import Questionnaire, When
 from studyserver.web.pages.protocols.editing import notations as n
 from studyserver.web.pages.protocols.editing.base import Fields, PartForm
@@ -17,7 +17,7 @@ class PlacementsForm(PartForm):
 
     def __init__(
         self,
-        protocol: Protocol,
+        protocol: ProtocolDraft,
         data: Any = None,
         files: Any = None,
         *,
@@ -39,6 +39,8 @@ class PlacementsForm(PartForm):
             group.add(f"when-{row}", "Ask it", moments, when, None)
             where = placement.where if placement else "station"
             group.add(f"where-{row}", "The subject answers", _WHERE, where, None)
+            for name in ("when", "stage"):
+                self.stands_for[f"{name}-{row}"] = ("questionnaires", row, name)
             self.group("", "", **{f"when-{row}": ["after-stage"]}).add(
                 f"stage-{row}", "Stage", stages, placement.stage if placement else None, None
             )

@@ -8,8 +8,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from p300.errors import Place
 from studyserver.web.pages.protocols.editing import notations
-from studyserver.web.pages.protocols.editing.base import Fields, Group, Place
+from studyserver.web.pages.protocols.editing.base import Fields, Group
 
 _RARELY_SET = {"look", "labels", "successive"}
 _LABELS = {
@@ -74,6 +75,7 @@ def _notation(key: str, schema: Fields) -> notations.Notation:
     return notations.JSON
 
 
+@cache
 def _help(kind: type, key: str) -> str:
     """A setting's help text, from the line "name: meaning" in its class's docstring."""
     for base in kind.__mro__:

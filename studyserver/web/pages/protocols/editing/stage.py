@@ -8,8 +8,8 @@ from django.core.files.uploadedfile import UploadedFile
 from p300.errors import InputError
 from p300.language.lexicon import BUILT_IN
 from p300.language.wordlist import language_of
-from p300.protocols.schema import Protocol
-from p300.protocols.stages import RandomTexts, Stage
+from p300.protocols.drafts import ProtocolDraft
+from p300.protocols.stages import RandomTexts, Stage, StageKind
 from p300.recordings.text import MAX_TEXT_BYTES, decode_text
 from p300.stopping import RULES
 from studyserver.web.pages.protocols.editing import notations as n
@@ -29,15 +29,15 @@ class StageForm(PartForm):
     """Edits the stage at `index`, or adds one at the end if that is None."""
 
     def __init__(
-        self, protocol: Protocol, data: Any = None, files: Any = None, *, index: int | None
+        self, protocol: ProtocolDraft, data: Any = None, files: Any = None, *, index: int | None
     ) -> None:
         super().__init__(protocol, data, files)
         stages = self.definition["stages"]
         if index is None:
-            index, last = len(stages), protocol.stages[-1]
-            blank = Stage(
-                name="new", kind="copy-spelling", paradigm=last.paradigm, cycles=10, texts=("A",)
-            )
+            index = len(stages)
+            paradigm = stages[-1]["paradigm"] if stages else next(iter(protocol.paradigms))
+            kind: StageKind = "copy-spelling" if stages else "calibration"
+            blank = Stage(name="new", kind=kind, paradigm=paradigm, cycles=10, texts=("A",))
             stages.append(blank.model_dump(mode="json") | {"name": "", "texts": []})
         self.index, self.stage, self.place = index, stages[index], ("stages", index)
         self._add_basics()
@@ -115,6 +115,7 @@ class StageForm(PartForm):
             _OWN_WORDS if kept else language.get("name"),
             None,
         )
+        self.stands_for["language"] = at
         upload = self.group("", rule=rules, language=[_OWN_WORDS])
         upload.add("word_list", "", n.LINE, None, None)
         self.fields["word_list"] = forms.FileField(
