@@ -8,7 +8,7 @@ from pydantic import JsonValue, TypeAdapter, ValidationError, model_validator
 
 from p300.errors import FieldError, blaming, faults_of
 from p300.methods import METHODS, Method
-from p300.signal.preprocessing import Bands, Preprocessing, Window
+from p300.signal.preprocessing import Bands, BinWidth, Microvolts, Order, Preprocessing, Window
 from p300.spec import Spec
 
 
@@ -23,11 +23,11 @@ class MethodSpec(Spec):
     options: dict[str, JsonValue] = {}
     bands_hz: Bands | None = None
     window_s: Window | None = None
-    bin_s: float | None = None
-    order: int | None = None
+    bin_s: BinWidth | None = None
+    order: Order | None = None
     tapered: bool | None = None
     channels: tuple[str, ...] | None = None
-    reject_uv: float | None = None
+    reject_uv: Microvolts | None = None
     calibration: Literal["required", "optional"] = "required"
 
     @property

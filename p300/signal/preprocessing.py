@@ -14,6 +14,9 @@ MAX_BINS = 512
 Hertz = Annotated[float, Field(ge=0.01, le=5000)]
 Bands = Annotated[tuple[tuple[Hertz, Hertz], ...], Field(max_length=4)]
 Window = tuple[Annotated[float, Field(ge=-1)], Annotated[float, Field(le=1.25)]]
+BinWidth = Annotated[float, Field(ge=0.001, le=1)]
+Order = Annotated[int, Field(ge=1, le=8)]
+Microvolts = Annotated[float, Field(gt=0)]
 
 
 class Preprocessing(Spec):
@@ -28,11 +31,11 @@ class Preprocessing(Spec):
 
     bands_hz: Bands
     window_s: Window
-    bin_s: float = Field(ge=0.001, le=1)
-    order: int = Field(2, ge=1, le=8)
+    bin_s: BinWidth
+    order: Order = 2
     tapered: bool = False
     channels: tuple[str, ...] | None = Field(None, min_length=1)
-    reject_uv: float | None = Field(None, gt=0)
+    reject_uv: Microvolts | None = None
 
     @property
     def n_bins(self) -> int:

@@ -16,6 +16,12 @@ _RARELY_SET = {"look", "labels", "successive"}
 _LABELS = {
     "max_cycles": "Most cycles",
     "min_cycles": "Fewest cycles",
+    "max_features": "Most features",
+    "max_flashes": "Most flashes to train on",
+    "max_lag_s": "Longest lag (ms)",
+    "min_gap": "Fewest flashes in between",
+    "p_enter": "p-value to enter",
+    "p_remove": "p-value to leave",
     "n_flashes": "Flashes in a cycle",
     "per_subject": "Fit the threshold to each subject",
 }
