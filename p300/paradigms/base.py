@@ -109,7 +109,8 @@ class Paradigm(Spec):
         return tuple(self._spellings[piece] for piece in pieces)
 
     def _pieces(self, words: list[str]) -> list[str]:
-        if all(word in self._spellings for word in words):
+        has_letters = any(len(symbol) == 1 for symbol in self.symbols)
+        if not has_letters or all(word in self._spellings for word in words):
             return words
         space = next((key for key in SPACE_KEYS if key in self.symbols), None)
         pieces: list[str] = []

@@ -36,7 +36,7 @@ def model_with(name, change):
     [
         ([Samples(2**60, 0.0, ONE)], "too many to fill in"),
         ([Marker.model_construct(flash=0, sample=10**400)], "sample: it must be (less|at most)"),
-        ([HEADER.model_copy(update={"display_delay_s": 1e308})], "display_delay_s: Input"),
+        ([HEADER.model_copy(update={"display_delay_s": 1e308})], "display_delay_s: it must"),
         ([Abandoned(selection=1)] * 20, "over the limit of 40 records"),
         ([Samples(n, 0.0, ONE) for n in range(40)], "over the limit of 40 records"),
         ([Note(text="x" * 2**20)], "over the limit of 1 MiB"),
