@@ -28,6 +28,7 @@ _COLUMNS = {
     "branching": ("branchinglogic",),
     "required": ("requiredfield",),
     "annotation": ("fieldannotation",),
+    "matrix": ("matrixgroupname", "gridname"),
 }
 _NEEDED = {
     "name": "Variable / Field Name",
@@ -38,6 +39,7 @@ _NEEDED = {
 _PIPED = re.compile(r"\[(\w+)[^][]{0,20}\]")
 _RECORD_ID = re.compile(r"(\b|_|record|study|subject|participant)(id|record)\b", re.IGNORECASE)
 _MAX_INTRODUCTION_CHARS = 5000
+_MAX_STEM_CHARS = 1500
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ def read_dictionary(table: Table) -> list[Form]:
     fields = [_field(columns, row.cells) for row in table.rows]
     names = {found["name"] for found in fields}
     forms: dict[str, Form] = {}
+    stems = _matrix_questions(fields)
     for row, found in zip(table.rows, fields, strict=True):
         form = _form(forms, found)
         try:
@@ -88,7 +91,7 @@ def read_dictionary(table: Table) -> list[Form]:
                 form, found, names, first=found is fields[0]
             ):
                 raise InputError(cause)
-            _add_field(form, found)
+            _add_field(form, found, stems.get((found["form"], found["matrix"]), ""))
         except InputError as error:
             form.omissions.append(Omission(row.number, found["name"], str(error)))
     return list(forms.values())
@@ -129,8 +132,23 @@ def _conflict(form: Form, found: Field, names: set[str], *, first: bool) -> str:
     return ""
 
 
-def _add_field(form: Form, found: Field) -> None:
+def _matrix_questions(fields: list[Field]) -> dict[tuple[str, str], str]:
+    """The question of each matrix, by its form and group.
+
+    REDCap keeps it as the first row's section header. Without one, a text just above stands in.
+    """
+    stems: dict[tuple[str, str], str] = {}
+    for above, found in zip([None, *fields], fields, strict=False):
+        if found["matrix"]:
+            leads_in = above and above["type"] == "descriptive" and above["form"] == found["form"]
+            stem = found["section"] or (above["label"] if above and leads_in else "")
+            stems.setdefault((found["form"], found["matrix"]), plain_text(stem))
+    return {group: stem for group, stem in stems.items() if len(stem) <= _MAX_STEM_CHARS}
+
+
+def _add_field(form: Form, found: Field, stem: str) -> None:
     heading = plain_text(found["section"])
+    heading = "" if heading == stem else heading
     opening = [heading]
     is_instruction = found["type"] == "descriptive" and not found["branching"]
     if is_instruction:
@@ -138,6 +156,6 @@ def _add_field(form: Form, found: Field) -> None:
     introduction = " ".join(filter(None, [form.introduction, *opening]))
     at_top = not form.items and len(introduction) <= _MAX_INTRODUCTION_CHARS
     if not (at_top and is_instruction):
-        form.items.append(question(found, heading="" if at_top else heading))
+        form.items.append(question(found, heading="" if at_top else heading, stem=stem))
     if at_top:
         form.introduction = introduction

@@ -26,13 +26,16 @@ _IDENTIFYING_WORDS = re.compile(
     r"|post(al)? ?code|zip|ssn|social security|mrn|medical record number|passport|nhs number)\b"
     r"|^(name|phone|mobile|address)\W*\d*$"
 )
+_OPENING_TAGS = re.compile(r"^(\s*<[A-Za-z][^<>]*>)+")
+_CODE = re.compile(r"\s*[\w.-]+\s*,")
+_NUMERIC_CODE = re.compile(r"\s*-?\d+(\.\d+)?\s*,")
 _BEHAVIOUR = re.compile(r"@(HIDDEN(-SURVEY)?|CALCTEXT|CALCDATE|READONLY(-SURVEY)?)(?![\w-])")
 
 
-def question(field: Field, *, heading: str = "") -> Item:
+def question(field: Field, *, heading: str = "", stem: str = "") -> Item:
     """Turn a field into a question, or raise InputError with the reason why it cannot be one.
 
-    heading: the section header to show with it.
+    heading: the section header to show with it. stem: the question of its matrix.
     """
     kind = field["type"]
     _check_askable(field, kind)
@@ -44,6 +47,8 @@ def question(field: Field, *, heading: str = "") -> Item:
     }
     if not shared["text"]:
         raise InputError("It has no label.")
+    if stem:
+        shared["text"] = f"{stem}\n{shared['text']}"
     try:
         return _item(field, kind, shared)
     except ValidationError as error:
@@ -104,18 +109,36 @@ def _item(field: Field, kind: str, shared: dict[str, Any]) -> Item:
 
 
 def _options(choices: str) -> tuple[Option, ...]:
-    parts = (
-        choices.split("|") if "|" in choices else re.split(r"(?:\n|\\n)(?=\s*[\w.-]+,)", choices)
-    )
-    options = []
-    for part in filter(str.strip, parts):
-        value, comma, label = part.partition(",")
-        if not comma:
-            raise InputError(f"The choice “{part.strip()[:40]}” is not written like “1, Yes”.")
-        options.append(Option(value=value.strip(), label=plain_text(label) or value.strip()))
-    if not options:
+    choices = choices.replace("\\n", "\n")
+    separator = "|" if "|" in choices else "\n"
+    parts = [_OPENING_TAGS.sub("", part) for part in choices.split(separator) if part.strip()]
+    if not parts:
         raise InputError("It lists no choices.")
-    return tuple(options)
+    if not _have_codes(parts):
+        labels = [plain_text(part) or part.strip() for part in parts]
+        return tuple(Option(value=label[:200].strip(), label=label) for label in labels)
+    coded: list[str] = []
+    all_coded = all("," in part for part in parts) and not _NUMERIC_CODE.match(parts[0])
+    for part in parts:
+        if all_coded or _CODE.match(part):
+            coded.append(part)
+        else:  # The separator stood inside a label.
+            coded[-1] += separator + part
+    pairs = (part.split(",", 1) for part in coded)
+    return tuple(
+        Option(value=value.strip(), label=plain_text(label) or value.strip())
+        for value, label in pairs
+    )
+
+
+def _have_codes(parts: list[str]) -> bool:
+    """Whether choices are written like "1, Yes". In "Yes, often | No", a label has a comma."""
+    if _NUMERIC_CODE.match(parts[0]):
+        return True
+    codes = [part.partition(",")[0].strip() for part in parts if "," in part]
+    if len(set(codes)) < len(codes):
+        return False
+    return len(codes) == len(parts) or (len(codes) > len(parts) / 2 and bool(_CODE.match(parts[0])))
 
 
 def _slider(field: Field, shared: dict[str, Any]) -> ScaleItem:

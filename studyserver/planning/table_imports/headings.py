@@ -2,6 +2,7 @@
 
 import re
 
+from studyserver.planning.table_imports import words
 from studyserver.planning.table_imports.tables import plain
 
 COLUMNS = {
@@ -17,29 +18,33 @@ COLUMNS = {
     "epilepsy": "Photosensitive epilepsy",
     "notes": "Notes",
 }
-_OTHER_HEADINGS = {
-    "code": "pseudonym studycode",
-    "external_id": "id recordid studyid externalid studentid studentnumber",
-    "name": "fullname nombre nomcomplet",
-    "first_name": "first namefirst givenname givennames forename fname vorname prenom",
-    "last_name": "last namelast surname familyname lname nachname nom apellidos",
-    "email": "emailaddress mail emailadresse courriel correo",
-    "phone": "phonenumber phoneno telephone telephonenumber tel mobile mobilephone mobilenumber "
-    "cell cellphone telefon telefono",
-    "date_of_birth": "dob birthdate birthday born geburtsdatum datedenaissance fechadenacimiento",
-    "pilot": "ispilot pilotsubject",
-    "epilepsy": "epilepsy photosensitive photosensitivity hasphotosensitiveepilepsy",
-    "notes": "note comment comments remarks",
-}
 _HEADINGS = {
-    heading: column
+    plain(heading): column
     for column, label in COLUMNS.items()
-    for heading in (plain(label), *_OTHER_HEADINGS[column].split())
+    for heading in (label, *words.HEADINGS[column].split())
 }
-_WHOSE = re.compile(r"^(subject|participant|volunteer|patient)s?")
-_HINT = re.compile(r"\([^()]*\)|\[[^][]*\]")
+_AROUND_EPILEPSY = set(map(plain, words.AROUND_EPILEPSY.split()))
+_EPILEPSY_STEMS = tuple(map(plain, words.EPILEPSY_STEMS.split()))
+_WHOSE = re.compile(
+    r"^((subject|participant|volunteer|patient)s?|proband(en|in)?|teilnehmer(in)?|vpn?)"
+    r"|(du|del|des)(participante?|sujet|sujeto|probanden|teilnehmers)$"
+)
+_HINT = re.compile(r"\([^()]*\)|\[[^][]*\]|\b(yes|y|ja|j|oui|o|s[ií]?) ?/ ?(no|n|nein|non)\b", re.I)
 
 
 def recognise(heading: str) -> str:
-    key = plain(_HINT.sub("", heading[:200]))
-    return _HEADINGS.get(key) or _HEADINGS.get(_WHOSE.sub("", key), "")
+    bare = _HINT.sub("", heading[:200])
+    key = plain(bare)
+    if column := _HEADINGS.get(key) or _HEADINGS.get(_WHOSE.sub("", key)):
+        return column
+    if not mentions_epilepsy(key):
+        return ""
+    telling = {plain(word) for word in re.findall(r"[^\W_]+", bare)} - _AROUND_EPILEPSY
+    is_question = {_HEADINGS.get(word) for word in telling} == {"epilepsy"}
+    return "epilepsy" if is_question or key == "hasphotosensitiveepilepsy" else ""
+
+
+def mentions_epilepsy(heading: str) -> bool:
+    """Whether a heading is about epilepsy, though a yes under it may mean the opposite."""
+    key = plain(heading)
+    return any(stem in key for stem in _EPILEPSY_STEMS)

@@ -10,14 +10,12 @@ from django.core.validators import validate_email
 
 from p300.errors import InputError
 from studyserver.planning.subjects.models import Contact, Subject
+from studyserver.planning.table_imports.cells import is_filled, is_total, yes_or_no
 from studyserver.planning.table_imports.dates import DateColumn
 from studyserver.planning.table_imports.headings import COLUMNS, recognise
 from studyserver.planning.table_imports.tables import Row, Table
 
-_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "✓", "checked", "ja", "wahr", "oui", "vrai", "sí"}
-_NO = {"no", "n", "false", "f", "0", "0.0", "unchecked", "nein", "falsch", "non", "faux"}
-_NOTHING = {"NA", "N/A", "n/a", "#N/A", "NULL", "NaN", "nan", "-", "–", "?"}
-_TOTAL = re.compile(r"(grand |sub)?totals?\b[:\d ]*", re.IGNORECASE)
+_NAMING = ("code", "external_id", "name", "first_name", "last_name", "email")
 _PERSONAL = re.compile(r"[^@\s]+@[\w.-]+")
 _SPOILT = re.compile(r"#[A-Z/0]+[!?]|#{3,}|\d[.,]\d+E\+\d+")
 
@@ -38,7 +36,10 @@ class Person:
 
 
 def likely_columns(table: Table) -> list[str]:
-    """What each column holds, or "" for one to ignore. Of two alike, the first counts."""
+    """What each column holds, or "" for one to ignore.
+
+    Of two alike the first counts, but every column on epilepsy does.
+    """
     if any(_PERSONAL.fullmatch(heading) for heading in table.header.cells):
         raise InputError(
             f"The table has no header: row {table.header.number} is already a person. "
@@ -47,7 +48,7 @@ def likely_columns(table: Table) -> list[str]:
     columns: list[str] = []
     for heading in table.header.cells:
         column = recognise(heading)
-        columns.append("" if column in columns else column)
+        columns.append("" if column in columns and column != "epilepsy" else column)
     if "name" in columns and "first_name" in columns and "last_name" not in columns:
         columns[columns.index("name")] = "last_name"
     return columns
@@ -63,27 +64,43 @@ def birth_dates(
 def read_people(table: Table, columns: list[str], dates: DateColumn) -> list[Person]:
     return [
         Person(row.number, problems=[cause])
-        if (cause := table.overflow(row))
+        if (cause := table.overflow(row) or _no_person(row, columns))
         else _person(row.number, _cells(row, columns), dates)
         for row in table.rows
     ]
 
 
+def _no_person(row: Row, columns: list[str]) -> str:
+    cells = _cells(row, columns)
+    if len(cells.get("date_of_birth", "")) > len("1000"):  # Suma and Sum are names too.
+        return ""
+    naming = [cell for column, cell in cells.items() if column in _NAMING]
+    label = next(filter(None, row.cells))  # It may stand in a column that is ignored.
+    return "It is a total, not a person." if is_total(naming) or is_total([label, *naming]) else ""
+
+
 def _cells(row: Row, columns: list[str]) -> dict[str, str]:
-    return {
-        column: cell if column == "notes" else " ".join(cell.split())
+    filled = [
+        (column, cell if column == "notes" else " ".join(cell.split()))
         for column, cell in zip(columns, row.cells, strict=False)
-        if column and cell and cell not in _NOTHING
-    }
+        if column and is_filled(cell)
+    ]
+    cells = dict(filled)
+    if answers := [cell for column, cell in filled if column == "epilepsy"]:
+        # Of several answers a yes counts first, and a no only if they all say so.
+        cells["epilepsy"] = min(
+            answers, key=lambda cell: (True, None, False).index(yes_or_no(cell))
+        )
+    return cells
 
 
 def _person(number: int, cells: dict[str, str], dates: DateColumn) -> Person:
     parts = [cells.pop(part) for part in ("first_name", "last_name") if part in cells]
-    if parts:
+    if len(parts) == 1 and parts[0].casefold() not in cells.get("name", parts[0]).casefold():
+        cells["name"] += f" {parts[0]}"  # "Nombre" beside "Apellidos" is the first name alone.
+    elif parts:
         cells.setdefault("name", " ".join(parts))
     person = Person(number)
-    if _TOTAL.fullmatch(next(iter(cells.values()), "")):
-        return Person(number, problems=["It is a total, not a person."])
     for column, cell in cells.items():
         try:
             value = _value(column, cell, dates)
@@ -96,6 +113,8 @@ def _person(number: int, cells: dict[str, str], dates: DateColumn) -> Person:
                 person.contact[column] = value
     if not cells.keys() & {"code", "external_id", "name", "email"}:
         person.problems.append("It has no code, ID, name or e-mail to know the person by.")
+    elif cells.keys() & set(_NAMING) == {"name"} and cells["name"].isdecimal():
+        person.problems.append("Its name is a number. If that is an ID, read the column as one.")
     return person
 
 
@@ -109,9 +128,9 @@ def _value(column: str, cell: str, dates: DateColumn) -> object:
     if column == "date_of_birth":
         return dates.read(cell)
     if column in ("pilot", "epilepsy"):
-        if cell.lower() not in _YES | _NO:
+        if (answer := yes_or_no(cell)) is None:
             raise ValueError(f"“{cell[:40]}” is neither yes nor no.")
-        return cell.lower() in _YES
+        return answer
     if column in ("code", "external_id", "phone") and re.fullmatch(r"\d+[.,]0", cell):
         cell = cell[:-2]  # A whole number that passed through a column of decimals.
     if column == "email":

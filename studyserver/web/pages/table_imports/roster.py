@@ -11,15 +11,17 @@ from p300.errors import InputError
 from studyserver.access.audit.models import AuditEntry
 from studyserver.access.audit.services import audit_record
 from studyserver.access.studies.models import Study
+from studyserver.planning.sessions.models import Session
 from studyserver.planning.table_imports import people
+from studyserver.planning.table_imports.cells import is_filled
 from studyserver.planning.table_imports.dates import ORDERS, DateColumn
-from studyserver.planning.table_imports.headings import COLUMNS, recognise
+from studyserver.planning.table_imports.headings import COLUMNS, mentions_epilepsy, recognise
 from studyserver.planning.table_imports.rosters import Step, roster_apply, roster_plan
 from studyserver.planning.table_imports.tables import Table
 from studyserver.web.pages.table_imports.upload import upload_page
 from studyserver.web.pages.table_imports.uploads import Upload, fingerprint, receive
 from studyserver.web.site.access import COORDINATORS, Member, study_page
-from studyserver.web.site.pages import done, page
+from studyserver.web.site.pages import page
 
 TITLE = "Import a roster"
 ROWS_SHOWN = 200
@@ -33,6 +35,26 @@ class _Reading:
     columns: list[str]
     dates: DateColumn
     people: list[people.Person]
+
+    @property
+    def described(self) -> list[dict[str, Any]]:
+        table = self.upload.table
+        return [
+            {
+                "heading": heading or f"Column {index + 1}",
+                "example": next(filter(is_filled, (row.cells[index] for row in table.rows)), ""),
+                "column": column,
+                "on_epilepsy": mentions_epilepsy(heading),
+            }
+            for index, (heading, column) in enumerate(
+                zip(table.header.cells, self.columns, strict=True)
+            )
+        ]
+
+    @property
+    def left_out(self) -> list[dict[str, Any]]:
+        """The ignored columns that hold data."""
+        return [entry for entry in self.described if entry["example"] and not entry["column"]]
 
 
 @study_page(COORDINATORS, names=True)
@@ -90,19 +112,35 @@ def _confirm(request: HttpRequest, member: Member, reading: _Reading) -> HttpRes
     with transaction.atomic():
         Study.objects.select_for_update(no_key=True).get(pk=member.study.pk)
         steps = roster_plan(study=member.study, people=reading.people)
-        counts = Counter(step.action for step in steps)
         if objection := _objection(request, member, reading, steps):
             messages.warning(request, f"Nothing was imported. {objection}")
             return None
         if not _changes(steps):
             messages.info(request, "The study has all of this roster that can be imported.")
             return HttpResponseRedirect(member.url("subjects"))
-        roster_apply(study=member.study, steps=steps, actor=member.user)
-        what = (
-            f"Imported a roster: {counts['add']} added, {counts['update']} updated, "
-            f"{counts['leave']} unchanged, {counts['skip']} skipped."
-        )
-        return done(request, member, what, "subjects")
+        added = roster_apply(study=member.study, steps=steps, actor=member.user)
+        _report(request, member, steps, [subject.code for subject in added])
+        return HttpResponseRedirect(member.url("subjects"))
+
+
+def _report(request: HttpRequest, member: Member, steps: list[Step], added: list[str]) -> None:
+    """Tell the coordinator the totals, and the audit trail every code too."""
+    counts = Counter(step.action for step in steps)
+    what = (
+        f"Imported a roster: {counts['add']} added, {counts['update']} updated, "
+        f"{counts['leave']} unchanged, {counts['skip']} skipped."
+    )
+    messages.success(request, what)
+    updated = [str(step.subject) for step in steps if step.action == "update"]
+    for label, codes in (("Added", added), ("Updated", updated)):
+        what += f" {label}: {', '.join(codes)}." if codes else ""
+    audit_record(study=member.study, actor=member.user, what=what)
+    booked = [visit.pk for step in steps for visit in step.cancels]
+    if cancelled := Session.objects.filter(pk__in=booked, state=Session.State.CANCELLED):
+        visits = "; ".join(map(str, cancelled.order_by("subject__code", "visit")))
+        messages.warning(request, f"Cancelled, because of photosensitive epilepsy: {visits}.")
+    if rows := ", ".join(str(step.person.row) for step in steps if step.loses_a_yes):
+        messages.warning(request, f"These rows say yes to epilepsy, and were skipped: {rows}.")
 
 
 def _objection(request: HttpRequest, member: Member, reading: _Reading, steps: list[Step]) -> str:
@@ -116,7 +154,15 @@ def _objection(request: HttpRequest, member: Member, reading: _Reading, steps: l
         return "Your choices or the study have changed. Check the new preview and confirm again."
     if _may_restore(member, steps) and "not_erased" not in request.POST:
         return "Confirm that none of the new people was erased."
+    if reading.left_out and request.POST.get("leave_out") != fingerprint(reading.left_out):
+        return "Say how the ignored columns are read, or confirm that they are left out."
+    if _alike(steps) and request.POST.get("others") != fingerprint(_alike(steps)):
+        return "Confirm that the new people who resemble a subject are other people."
     return ""
+
+
+def _alike(steps: list[Step]) -> list[Step]:
+    return [step for step in steps if step.resembles]
 
 
 def _changes(steps: list[Step]) -> list[Step]:
@@ -124,7 +170,8 @@ def _changes(steps: list[Step]) -> list[Step]:
 
 
 def _repeated(columns: list[str]) -> str:
-    return next((label for key, label in COLUMNS.items() if columns.count(key) > 1), "")
+    twice = (key for key in COLUMNS if columns.count(key) > 1 and key != "epilepsy")
+    return next((COLUMNS[key] for key in twice), "")
 
 
 def _may_restore(member: Member, steps: list[Step]) -> bool:
@@ -154,7 +201,12 @@ def _preview(request: HttpRequest, member: Member, reading: _Reading) -> HttpRes
         upload=reading.upload,
         header=fingerprint(table.header),
         shown=fingerprint(_changes(steps)),
-        columns=_described(table, reading.columns),
+        columns=reading.described,
+        left_out=reading.left_out,
+        leave_out=fingerprint(reading.left_out),
+        alike=_alike(steps),
+        others=fingerprint(_alike(steps)),
+        cancels=[visit for step in steps for visit in step.cancels],
         choices=COLUMNS,
         repeated=_repeated(reading.columns),
         dates=reading.dates,
@@ -165,14 +217,3 @@ def _preview(request: HttpRequest, member: Member, reading: _Reading) -> HttpRes
         n_more=len(good[ROWS_SHOWN:]),
         may_restore=_may_restore(member, steps),
     )
-
-
-def _described(table: Table, columns: list[str]) -> list[dict[str, Any]]:
-    return [
-        {
-            "heading": heading,
-            "example": next((row.cells[index] for row in table.rows if row.cells[index]), ""),
-            "column": column,
-        }
-        for index, (heading, column) in enumerate(zip(table.header.cells, columns, strict=True))
-    ]

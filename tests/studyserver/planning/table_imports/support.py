@@ -34,4 +34,9 @@ class Importer:
         return self.staff.post(self.url, hidden | {"header": context.get("header", "")} | choices)
 
     def run(self, content, **choices):
-        return self.send(self.preview(content, **choices), confirm="", **choices)
+        preview = self.preview(content, **choices)
+        return self.send(preview, confirm="", **self.leaving_out(preview) | choices)
+
+    @staticmethod
+    def leaving_out(preview):
+        return {"leave_out": preview.context.get("leave_out", "")}

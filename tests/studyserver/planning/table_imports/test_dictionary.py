@@ -56,7 +56,7 @@ def test_only_a_changed_form_gets_a_new_version(redcap):
         ("q,f,text,Date of birth", "identifies a person"),
         ("q,f,text,Contact,,email", "identifies a person"),
         ("q,f,text,Last meal,,date_ymd", "a date or a time"),
-        ("q,f,radio,Seat,Soft | Hard", "is not written like"),
+        ("q,f,radio,Seat", "lists no choices"),
         ("q,f,text,Cups,,integer,9,1", "above the highest"),
     ],
 )
@@ -88,3 +88,32 @@ def test_every_field_of_a_real_dictionary_is_taken_or_named(name, n_forms, n_tak
     assert (len(found), sum(len(form.items) for form in found)) == (n_forms, n_taken)
     assert len(omitted) == n_omitted
     assert "dob" in omitted
+
+
+@pytest.mark.parametrize(
+    ("choices", "expected"),
+    [
+        ("1, Left | 2, Left | right alike", {"1": "Left", "2": "Left | right alike"}),
+        ("1, a|b | x, c", {"1": "a|b", "x": "c"}),
+        ("<p>1, <b>a</b> | 2, b</p>", {"1": "a", "2": "b"}),
+        ("Small | Large", {"Small": "Small", "Large": "Large"}),
+        ("Yes, often | No", {"Yes, often": "Yes, often", "No": "No"}),
+        ("1,good| 2,short, but deep|99,None", {"1": "good", "2": "short, but deep", "99": "None"}),
+        ("1, One\nline\n2, Two", {"1": "One line", "2": "Two"}),
+    ],
+)
+def test_choices_are_read_however_they_are_written(choices, expected):
+    [form] = forms(f'{HEADER}q,f,radio,Which?,"{choices}"'.encode())
+
+    assert {option.value: option.label for option in form.items[0].options} == expected
+
+
+def test_every_row_of_a_matrix_has_its_question():
+    [form] = forms(
+        b"field_name,form_name,section_header,field_type,field_label,matrix_group_name,identifier\n"
+        b"a,f,Do you feel,yesno,tired,mood\nb,f,,yesno,tense,mood\nc,f,,yesno,Slept?\n"
+        b"d,f,Did it hurt,yesno,face,pain,y\ne,f,,yesno,neck,pain\n"
+    )
+
+    texts = [item.text for item in form.items]
+    assert texts == ["Do you feel\ntired", "Do you feel\ntense", "Slept?", "Did it hurt\nneck"]

@@ -41,8 +41,12 @@ def test_a_confirmed_roster_stores_contacts_pilots_and_screening(roster):
 def test_the_audit_trail_has_the_preview_and_the_import_but_no_name(roster):
     roster.run(PEOPLE)
 
+    codes = ", ".join(contact.subject.code for contact in Contact.objects.order_by("name"))
     assert list(roster.study.audit_entries.values_list("kind", "what")) == [
-        ("change", "Imported a roster: 2 added, 0 updated, 0 unchanged, 0 skipped."),
+        (
+            "change",
+            f"Imported a roster: 2 added, 0 updated, 0 unchanged, 0 skipped. Added: {codes}.",
+        ),
         ("name", "Previewed a roster of 2 rows, matching no subject yet."),
     ]
 
@@ -54,8 +58,8 @@ def test_a_coordinator_without_the_right_to_names_is_refused(study):
 @pytest.mark.parametrize("content", [PEOPLE, "Name\nAnn\nBo\n", "ID\n1\n2\n", "Code\nS1\nS2\n"])
 def test_neither_a_double_click_nor_a_second_import_makes_duplicates(roster, content):
     preview = roster.preview(content)
-    roster.send(preview, confirm="")
-    roster.send(preview, confirm="")
+    for _ in "12":
+        roster.send(preview, confirm="", **roster.leaving_out(preview))
 
     assert roster.study.subjects.count() == 2
     assert roster.preview(content).context["counts"]["leave"] == 2
