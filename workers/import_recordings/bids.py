@@ -1,7 +1,7 @@
 """Import an export of Oddball's. Its figures are computed anew, in the order of the visits."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import cast
 from uuid import UUID
@@ -37,8 +37,45 @@ from workers.import_recordings.bids_reading import ExportFolder, export_root
 from workers.model_files import model_ancestry, model_write
 
 
-def bids_import(*, study: Study, folder: Path, actor: object) -> list[str]:
-    """Store what the study lacks, and return a sentence for each visit. Harmless to repeat."""
+def bids_check(*, study: Study, folder: Path, subject_code: str = "") -> list[str]:
+    """Check every file as importing does, and say what would become of each visit."""
+    export = _opened(folder, subject_code)
+    importer = _Importer(study, export)
+    return [importer.foresee(visit) for visit in export.visits]
+
+
+def bids_import(
+    *,
+    study: Study,
+    folder: Path,
+    actor: object,
+    subject_code: str = "",
+    on_added: Callable[[], object] = lambda: None,
+) -> list[str]:
+    """Store what the study lacks, and return a sentence for each visit. Harmless to repeat.
+
+    subject_code: the export is refused if it holds anyone else.
+    on_added: is called if the study has gained anything.
+    """
+    export = _opened(folder, subject_code)
+    importer = _Importer(study, export)
+    try:
+        lines = [importer.take(visit) for visit in export.visits]
+    finally:
+        if importer.n_new:
+            what = f"Imported {importer.n_new} runs from an export of {export.manifest.study!r}."
+            audit_record(study=study, actor=actor, what=what)
+    if importer.added:
+        on_added()
+    withdrawn = {visit.subject for visit in export.visits if visit.withdrawn}
+    for subject in study.subjects.filter(code__in=withdrawn & importer.subjects):
+        subject_withdraw(subject=subject, actor=actor)
+    if not study.simulated and any(visit.simulated for visit in export.visits):
+        lines.append("Simulated runs stay out of this study's results, as it is a study of people.")
+    return lines
+
+
+def _opened(folder: Path, subject_code: str) -> ExportFolder:
     root = export_root(Path(folder))
     if root is None:
         raise InputError(f"{Path(folder).name}: is not a data set that Oddball exported")
@@ -48,24 +85,17 @@ def bids_import(*, study: Study, folder: Path, actor: object) -> list[str]:
         raise InputError(f"{root.name}: {error}") from error
     except OSError as error:
         raise InputError(f"{root.name}: cannot be read ({error.strerror})") from error
-    importer = _Importer(study, export)
-    try:
-        lines = [importer.take(visit) for visit in export.visits]
-    finally:
-        if importer.n_new:
-            what = f"Imported {importer.n_new} runs from an export of {export.manifest.study!r}."
-            audit_record(study=study, actor=actor, what=what)
-    withdrawn = {visit.subject for visit in export.visits if visit.withdrawn}
-    for subject in study.subjects.filter(code__in=withdrawn & importer.subjects):
-        subject_withdraw(subject=subject, actor=actor)
-    if not study.simulated and any(visit.simulated for visit in export.visits):
-        lines.append("Simulated runs stay out of this study's results, as it is a study of people.")
-    return lines
+    if subject_code and any(one.subject.lower() != subject_code.lower() for one in export.visits):
+        raise InputError(
+            "An export of Oddball names its own subjects. Import it without choosing one subject."
+        )
+    return export
 
 
 class _Importer:
     def __init__(self, study: Study, export: ExportFolder) -> None:
         self.n_new = 0
+        self.added = False
         self.subjects: set[str] = set()
         self._study, self._export = study, export
         self._runs: dict[UUID, StoredRun] = {}  # By their ids in the export.
@@ -73,13 +103,26 @@ class _Importer:
         erasures = Erasure.objects.values_list("session_ids", flat=True)
         self._erased = {session_id for ids in erasures for session_id in ids}
 
+    def foresee(self, visit: Visit) -> str:
+        """What `take` would do. Nothing is stored."""
+        name = f"{visit.subject}, visit {visit.visit}"
+        if cause := self._passed_over(visit, name):
+            return f"{name}: {cause}"
+        try:
+            subject = self._known_subject(visit)
+        except ConflictError as error:
+            return f"{name}: {error}"
+        if subject:
+            own = storing.imported_session_id(subject=subject, key=str(visit.id))
+            ended = subject.sessions.filter(pk=own, ended_at__isnull=False)
+            if self._has_otherwise(subject, visit) or ended.exists():
+                return f"{name}: the study has it already."
+        return f"{name}: {len(visit.runs)} runs and {len(visit.answers)} questionnaires to import."
+
     def take(self, visit: Visit) -> str:
         name = f"{visit.subject}, visit {visit.visit}"
-        if str(visit.id) in self._erased:
-            return f"{name}: not imported, because it has been erased from this server."
-        if (other := self._holder(visit)) is not None:
-            where = "" if str(other) == name else f", as {other}"
-            return f"{name}: the study has it already{where}."
+        if cause := self._passed_over(visit, name):
+            return f"{name}: {cause}"
         try:
             session = self._session(visit)
         except ConflictError as error:
@@ -87,14 +130,28 @@ class _Importer:
         if session is None:
             return f"{name}: the study has it already."
         self.subjects.add(visit.subject)
-        before = session.runs.count()
+        before, was_whole = session.runs.count(), session.ended_at is not None
         self._fill(session, visit)
         n_new = session.runs.count() - before
         self.n_new += n_new
-        if before and not n_new:
+        if (before or was_whole) and not n_new:
             return f"{name}: the study has it already."
+        self.added = True
         moved = f" as visit {session.visit}" if session.visit != visit.visit else ""
         return f"{name}: imported {n_new} runs and {len(visit.answers)} questionnaires{moved}."
+
+    def _passed_over(self, visit: Visit, name: str) -> str:
+        if str(visit.id) in self._erased:
+            return "not imported, because it has been erased from this server."
+        if (other := self._holder(visit)) is None:
+            return ""
+        where = "" if str(other) == name else f", as {other}"
+        return f"the study has it already{where}."
+
+    def _has_otherwise(self, subject: Subject, visit: Visit) -> bool:
+        session_id = storing.imported_session_id(subject=subject, key=str(visit.id))
+        same = subject.sessions.filter(started_at=visit.started_at, seed=visit.seed)
+        return same.exclude(pk=session_id).exists() or subject.sessions.filter(pk=visit.id).exists()
 
     def _holder(self, visit: Visit) -> Session | None:
         """An ended session that held its EEG before this import, if the study has all of that."""
@@ -120,10 +177,10 @@ class _Importer:
         study.
         """
         study_lock(study_id=self._study.pk)
-        subject = self._subject(visit)
-        session_id = storing.imported_session_id(subject=subject, key=str(visit.id))
-        same = subject.sessions.filter(started_at=visit.started_at, seed=visit.seed)
-        if same.exclude(pk=session_id).exists() or subject.sessions.filter(pk=visit.id).exists():
+        subject = self._known_subject(visit) or subject_create(
+            study=self._study, code=visit.subject, simulated=visit.simulated_subject
+        )
+        if self._has_otherwise(subject, visit):
             return None
         protocol = self._export.protocol(visit)
         session = storing.imported_session(
@@ -147,14 +204,16 @@ class _Importer:
             _store_answers(session, answers)
         return session
 
-    def _subject(self, visit: Visit) -> Subject:
+    def _known_subject(self, visit: Visit) -> Subject | None:
+        """The visit's subject, or None for a new one. Refuses one who cannot be imported."""
         code, simulated = visit.subject, visit.simulated_subject
         subject = self._study.subjects.filter(code=code).first()
         if subject is None:
             try:
-                return subject_create(study=self._study, code=code, simulated=simulated)
+                Subject(study=self._study, code=code).clean_fields()
             except ValidationError as error:
                 raise InputError(f"{code!r}: {' '.join(error.messages)}") from error
+            return None
         subject_check_importable(subject)
         if subject.simulated != simulated:
             raise ConflictError(

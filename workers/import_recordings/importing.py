@@ -22,7 +22,7 @@ from studyserver.transfer.recording_imports.limits import FINDING_CAP, MAPPING_C
 from studyserver.transfer.recording_imports.models import Upload
 from studyserver.transfer.recording_imports.services import upload_choices, upload_conclude
 from studyserver.transfer.recording_imports.staging import originals_fetch, scratch_folder
-from workers.import_recordings.bids import bids_import
+from workers.import_recordings.bids import bids_check, bids_import
 from workers.import_recordings.bids_reading import is_own_export
 from workers.import_recordings.owners import check_one_owner
 from workers.import_recordings.places import Found, by_name, find_recordings
@@ -64,8 +64,7 @@ def recordings_import(
     try:
         found = _find(paths, scratch)
         if found.exports:
-            outcome.lines = _import_export_folder(study, found, subject_code, check_only, actor)
-            return outcome
+            return _import_export_folder(study, found, subject_code, check_only, actor)
         _check_owners(study, found, subject_code)
         outcome.files, converted = read_recordings(
             found.places, reading_for(found), scratch, on_progress
@@ -83,6 +82,7 @@ def recordings_import(
         else:
             sessions = visits_store(study=study, visits=visits, actor=actor)
             outcome.sessions = [session.pk for session in sessions]
+            outcome.added = bool(sessions)
             stored = zip(sessions, visits, strict=True)
             outcome.lines = [f"Imported {session}: {visit}." for session, visit in stored]
         if len({visit.runs[0].place.folder for visit in visits}) < len(visits):
@@ -180,16 +180,19 @@ def _check_owners(study: Study, found: Found, subject_code: str) -> None:
 
 def _import_export_folder(
     study: Study, found: Found, subject_code: str, check_only: bool, actor: object
-) -> list[str]:
+) -> Outcome:
     if len(found.exports) > 1 or found.places:
         raise InputError("An export of Oddball is imported on its own, without other recordings.")
-    if subject_code:
-        raise InputError(
-            "An export of Oddball names its own subjects. Import it without choosing one subject."
-        )
+    folder, outcome = found.exports[0], Outcome()
     if check_only:
-        return ["This is an export of Oddball. Its runs are checked as they are imported."]
-    lines = bids_import(study=study, folder=found.exports[0], actor=actor)
-    what = "Imported an export of Oddball, on the importer's word that consent was obtained."
-    audit_record(study=study, actor=actor, what=what)
-    return lines
+        return Outcome(lines=bids_check(study=study, folder=folder, subject_code=subject_code))
+
+    def note_added() -> None:
+        outcome.added = True
+        what = "Imported an export of Oddball, on the importer's word that consent was obtained."
+        audit_record(study=study, actor=actor, what=what)
+
+    outcome.lines = bids_import(
+        study=study, folder=folder, actor=actor, subject_code=subject_code, on_added=note_added
+    )
+    return outcome

@@ -121,12 +121,29 @@ def _walk(
     if is_export(folder):
         found.exports.append(folder)
         return
+    _check_bids_signals(folder, parts)
     for path in _recordings_in(folder):
         found.places.append(Place(path, "/".join((*parts, path.name)), parts))
     if len(found.places) > MAX_FILES:
         raise InputError(f"there are more than {MAX_FILES:,} recordings; import them in parts")
     for inner in _folders_in(folder):
         _walk(found, inner, (*parts, inner.name), is_export)
+
+
+def _check_bids_signals(folder: Path, parts: tuple[str, ...]) -> None:
+    """Refuse a BIDS folder that describes a recording whose EEG file is not there."""
+    if folder.name != "eeg":
+        return
+    signals = [
+        set(re.split("[_.]", path.name))
+        for path in folder.glob("sub-*")
+        if not path.name.endswith((".json", ".tsv"))
+    ]
+    for path in by_name([*folder.glob("sub-*_eeg.json"), *folder.glob("sub-*_events.tsv")]):
+        entities = set(path.name.split("_")[:-1])  # One description may serve several runs.
+        if not any(entities <= signal for signal in signals):
+            shown = "/".join((*parts, path.name))
+            raise InputError(f"{shown}: its EEG file is missing; copy the data set again")
 
 
 def _recordings_in(folder: Path) -> list[Path]:

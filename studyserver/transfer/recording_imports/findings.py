@@ -1,8 +1,12 @@
 """An import's settings and its report. They stand apart so that pages need not load the readers."""
 
+from collections import Counter
+from collections.abc import Collection
 from uuid import UUID
 
 from pydantic import BaseModel, JsonValue
+
+from studyserver.transfer.recording_imports.file_names import without_names
 
 
 class Choices(BaseModel):
@@ -54,20 +58,27 @@ class Outcome(BaseModel):
     """The report of an import.
 
     problem: one that belongs to no single file. lines: what was done, or would be.
+    added: whether the study gained anything.
     """
 
     files: list[Finding] = []
     problem: str = ""
     lines: list[str] = []
     sessions: list[UUID] = []
+    added: bool = False
 
     @property
     def problems(self) -> list[str]:
         return [one for one in (*(file.problem for file in self.files), self.problem) if one]
 
-    def without_file_names(self) -> "Outcome":
+    def without_file_names(self, codes: Collection[str]) -> "Outcome":
+        """The report with only the harmless parts of its files' names. codes: the subjects'."""
+        names = [without_names(file.name, codes) for file in self.files]
+        counts = Counter(names)
         files = [
-            file.model_copy(update={"name": f"Recording {number}"})
-            for number, file in enumerate(self.files, 1)
+            file.model_copy(
+                update={"name": f"{name} (file {number})" if counts[name] > 1 else name}
+            )
+            for number, (file, name) in enumerate(zip(self.files, names, strict=True), 1)
         ]
         return self.model_copy(update={"files": files})

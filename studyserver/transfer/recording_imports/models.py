@@ -13,7 +13,7 @@ class Upload(models.Model):
 
     subject_code: empty where the files say whose they are.
     attempt: counts the tries, each of which has its own settings and findings in the folder.
-    outcome: a `findings.Outcome` without file names, once the recordings are imported.
+    outcome: a `findings.Outcome` with its file names cut down, once the recordings are imported.
     """
 
     class State(models.TextChoices):
@@ -21,6 +21,7 @@ class Upload(models.Model):
         STUCK = "stuck", "Needs your help"
         CHECKED = "checked", "Ready to import"
         IMPORTED = "imported"
+        NOTHING_NEW = "nothing-new", "Nothing new"
         DISCARDED = "discarded"
         EXPIRED = "expired"
 

@@ -68,13 +68,15 @@ def upload_create(
 
 
 @transaction.atomic
-def upload_try(*, upload: Upload, choices: Choices) -> None:
-    """Have a worker read the staged files with these choices."""
+def upload_try(*, upload: Upload, choices: Choices, subject_code: str | None = None) -> None:
+    """Have a worker read the staged files with these choices, and as this subject's if given."""
     locked = Upload.objects.select_for_update().get(pk=upload.pk)
     if locked.state not in (Upload.State.STUCK, Upload.State.CHECKED):
         raise ConflictError("not-waiting", f"{upload} is {locked.get_state_display().lower()}.")
     locked.attempt, locked.state, locked.n_read = locked.attempt + 1, Upload.State.READING, 0
     locked.expires_at = timezone.now() + KEPT_FOR
+    if subject_code is not None:
+        locked.subject_code = subject_code
     note_write(locked, f"choices-{locked.attempt}", choices.model_dump_json())
     locked.save()
     workflow.recordings_uploaded(study=upload.study, upload_id=upload.pk)
@@ -93,10 +95,11 @@ def upload_outcome(upload: Upload) -> Outcome:
 def upload_conclude(*, upload: Upload, outcome: Outcome, stored: bool) -> None:
     """Note what an attempt came to. The upload may have been discarded meanwhile."""
     if stored:
-        anonymous = outcome.without_file_names().model_dump(mode="json")
+        codes = list(upload.study.subjects.values_list("code", flat=True))
+        anonymous = outcome.without_file_names(codes).model_dump(mode="json")
         # Runs that were stored stay so, even if someone discarded the upload at that moment.
-        ended = {"state": Upload.State.IMPORTED, "outcome": anonymous}
-        Upload.objects.filter(pk=upload.pk).update(**ended)
+        state = Upload.State.IMPORTED if outcome.added else Upload.State.NOTHING_NEW
+        Upload.objects.filter(pk=upload.pk).update(state=state, outcome=anonymous)
     else:
         note_write(upload, f"found-{upload.attempt}", outcome.model_dump_json())
         state = Upload.State.STUCK if outcome.problems else Upload.State.CHECKED

@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
@@ -11,6 +12,8 @@ from studyserver.planning.subjects.models import Subject
 from studyserver.transfer.recording_imports.findings import Choices
 from studyserver.transfer.recording_imports.limits import GIB, MAX_UPLOAD_BYTES, MAX_UPLOADED_FILES
 from studyserver.transfer.recording_imports.services import subject_check_importable
+from studyserver.web.site.fields import NumberField, WholeNumberField
+from studyserver.web.site.forms import Doubt, Questioning
 
 NEW, BY_FOLDER = "new", "folders"
 _HINTS = ("rate_hz", "unit", "board", "stream")
@@ -52,7 +55,7 @@ class ChoicesForm(forms.Form):
         max_length=200,
         help_text="The column, stream or channel that holds them, if several do.",
     )
-    rate_hz = forms.FloatField(
+    rate_hz = NumberField(
         label="Samples a second", required=False, min_value=1, max_value=MAX_RATE_HZ
     )
     unit = forms.ChoiceField(
@@ -75,7 +78,7 @@ class ChoicesForm(forms.Form):
         max_length=10_000,
         help_text="The EEG channels to keep, or a name for each, with commas between them.",
     )
-    calibration = forms.IntegerField(
+    calibration = WholeNumberField(
         label="Calibration runs",
         required=False,
         min_value=1,
@@ -100,16 +103,10 @@ class ChoicesForm(forms.Form):
         return {**fields, **hints, "channels": ", ".join(hints.get("channels", ()))}
 
 
-class UploadForm(ChoicesForm):
-    sent = FilesField(
-        label="Files",
-        allow_empty_file=True,
-        help_text="FIF, EDF, BDF, BrainVision, EEGLAB, XDF, BCI2000, Muse, OpenBCI or BrainFlow "
-        "files, each with its companions and its flash table if it has one. Or one ZIP, such as "
-        f"Oddball's own BIDS export. Up to {MAX_UPLOAD_BYTES // GIB} GiB and "
-        f"{MAX_UPLOADED_FILES} files; a ZIP may hold more files.",
-    )
-    subject = forms.ChoiceField(label="Whose recordings are they?")
+class AttemptForm(Questioning, ChoicesForm):
+    """How to read the files, and whose they are."""
+
+    subject = forms.ChoiceField(label="Whose recordings are they?", required=False)
     new_code = forms.CharField(
         label="Code of the new subject",
         required=False,
@@ -117,18 +114,14 @@ class UploadForm(ChoicesForm):
         validators=Subject._meta.get_field("code").validators,
         help_text="Such as S01, and never a name.",
     )
-    consent = forms.BooleanField(
-        label="I confirm that consent was obtained for these recordings, and covers this study.",
-        error_messages={"required": "Recordings can be imported only if consent was obtained."},
-    )
 
-    def __init__(self, study: Study, *args: Any) -> None:
-        super().__init__(*args)
+    def __init__(self, study: Study, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
         self.subjects = {str(one.pk): one for one in study.subjects.filter(withdrawn_at=None)}
         self.subject_code = ""
         self.study = study
         self.fields["subject"].choices = [  # type: ignore[attr-defined]  # It is a ChoiceField.
-            ("", "Choose…"),
+            ("", "As the ZIP says, such as a BIDS export"),
             (NEW, "A new subject"),
             (BY_FOLDER, "Several: the ZIP has a folder named with each code"),
             *((key, subject.code) for key, subject in self.subjects.items()),
@@ -148,3 +141,42 @@ class UploadForm(ChoicesForm):
                 subject_check_importable(subject)
             except InputError as error:
                 self.add_error("subject", str(error))
+
+    def doubts(self) -> Iterator[Doubt]:
+        code = self.cleaned_data["new_code"]
+        several = self.cleaned_data["subject"] == BY_FOLDER
+        if code and not several and code.lower() != self.subject_code.lower():
+            owner = self.subject_code or "the subjects that the ZIP names"
+            yield (
+                "new_code",
+                f"The recordings would go to {owner}, and not to {code}. "
+                "Choose “A new subject”, or clear this code.",
+            )
+
+    @staticmethod
+    def subject_fields_of(study: Study, code: str) -> dict[str, Any]:
+        if subject := study.subjects.filter(code=code).first():
+            return {"subject": subject.pk}
+        return {"subject": NEW if code else "", "new_code": code}
+
+
+class UploadForm(AttemptForm):
+    sent = FilesField(
+        label="Files",
+        allow_empty_file=True,
+        help_text="FIF, EDF, BDF, BrainVision, EEGLAB, XDF, BCI2000, Muse, OpenBCI or BrainFlow "
+        "files, each with its companions and its flash table if it has one. Or one ZIP, such as "
+        f"Oddball's own BIDS export. Up to {MAX_UPLOAD_BYTES // GIB} GiB and "
+        f"{MAX_UPLOADED_FILES} files; a ZIP may hold more files.",
+    )
+    consent = forms.BooleanField(
+        label="I confirm that consent was obtained for these recordings, and covers this study.",
+        error_messages={"required": "Recordings can be imported only if consent was obtained."},
+    )
+
+    def clean(self) -> None:
+        super().clean()
+        files = self.cleaned_data.get("sent", [])
+        is_loose = files and not any(file.name.lower().endswith(".zip") for file in files)
+        if is_loose and self.cleaned_data.get("subject") in ("", BY_FOLDER):
+            self.add_error("subject", "Choose the subject. Only a ZIP can say whose it is.")

@@ -15,7 +15,7 @@ from studyserver.transfer.recording_imports.services import (
     upload_try,
 )
 from studyserver.web.pages.overview.selectors import study_sessions
-from studyserver.web.pages.recording_imports.forms import ChoicesForm, UploadForm
+from studyserver.web.pages.recording_imports.forms import AttemptForm, UploadForm
 from studyserver.web.site.access import COORDINATORS, Member, study_page
 from studyserver.web.site.pages import done, page, paged
 
@@ -55,10 +55,16 @@ def upload(request: HttpRequest, member: Member, upload_id: int) -> HttpResponse
     form = None
     if found.state in (Upload.State.STUCK, Upload.State.CHECKED):
         given = request.POST if request.method == "POST" else None
-        form = ChoicesForm(given, initial=ChoicesForm.fields_of(upload_choices(found)))
+        initial = AttemptForm.fields_of(upload_choices(found))
+        initial |= AttemptForm.subject_fields_of(member.study, found.subject_code)
+        form = AttemptForm(member.study, given, initial=initial)
         if form.is_valid():
             try:
-                upload_try(upload=found, choices=form.choices(check_only="check" in request.POST))
+                upload_try(
+                    upload=found,
+                    choices=form.choices(check_only="check" in request.POST),
+                    subject_code=form.subject_code if "subject" in request.POST else None,
+                )
             except ConflictError as error:
                 form.add_error(None, str(error))
             else:
