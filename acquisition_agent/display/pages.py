@@ -10,7 +10,6 @@ _TEXT, _MARK = PALETTES["grey-on-black"].text, PALETTES["grey-on-black"].mark
 ALARM = (255, 120, 100)
 _CHOSEN = (40, 56, 88)
 MAX_ROWS = 7
-MAX_POINTS = 11
 _ENTRY_SHOWN = 160  # Characters, counted from the end, where the typing goes on.
 
 
@@ -28,6 +27,7 @@ class Page:
     chosen: the row under the cursor. entry: the text typed so far, if any is asked for.
     keys: each key's name, and what it does. progress: the share of the session that is done.
     points: a scale, drawn in place of the entry for as long as that is empty or one of them.
+    slider: the points are drawn as a line, and not as a box each.
     """
 
     title: str
@@ -40,6 +40,7 @@ class Page:
     progress: float | None = None
     alarm: bool = False
     points: tuple[str, ...] = ()
+    slider: bool = False
 
 
 def paint_page(painter: Painter, surface: pygame.Surface, page: Page) -> None:
@@ -85,7 +86,8 @@ def _paint_body(
         _paint_row(painter, surface, row, box.inflate(-4 * unit, 0), round(4.6 * unit))
         top += pitch
     if page.points and page.entry in ("", *page.points):
-        _paint_points(painter, surface, page, pygame.Rect(body.left, top, body.width, 14 * unit))
+        paint = _paint_slider if page.slider else _paint_points
+        paint(painter, surface, page, pygame.Rect(body.left, top, body.width, 14 * unit))
     elif page.entry is not None:
         box = pygame.Rect(body.left, top, body.width, 14 * unit)
         pygame.draw.rect(surface, GREY, box, max(1, round(unit / 4)), round(unit))
@@ -103,6 +105,20 @@ def _paint_points(painter: Painter, surface: pygame.Surface, page: Page, area: p
         pygame.draw.rect(surface, _MARK if chosen else _CHOSEN, box, border_radius=pitch // 10)
         room = (pitch * 6 // 10, box.width)
         painter.write(surface, point, box.center, room, BLACK if chosen else WHITE)
+
+
+def _paint_slider(painter: Painter, surface: pygame.Surface, page: Page, area: pygame.Rect) -> None:
+    """A line between the scale's ends. It has no mark until there is an answer."""
+    size, y = area.height // 3, area.bottom - area.height // 4
+    line = area.inflate(-6 * size, 0)
+    pygame.draw.line(surface, _TEXT, (line.left, y), (line.right, y), max(2, size // 6))
+    room = (size, 5 * size // 2)
+    painter.write(surface, page.points[0], (line.left - 2 * size, y), room, _TEXT)
+    painter.write(surface, page.points[-1], (line.right + 2 * size, y), room, _TEXT)
+    if page.entry:
+        x = line.left + line.width * page.points.index(page.entry) // (len(page.points) - 1)
+        pygame.draw.circle(surface, _MARK, (x, y), size // 2)
+        painter.write(surface, page.entry, (x, y - 3 * size // 2), room, WHITE)
 
 
 def _paint_row(

@@ -6,7 +6,7 @@ from typing import Literal
 import pygame
 
 from acquisition_agent.display.dialogs import Dialog, Keyboard, key_name
-from acquisition_agent.display.pages import MAX_POINTS, Page, Row
+from acquisition_agent.display.pages import Page, Row
 from p300.errors import InputError
 from p300.questionnaires.items import MAX_TEXT_CHARS, ChoiceItem, Item, ScaleItem
 from p300.questionnaires.schema import Answers, Questionnaire
@@ -14,6 +14,8 @@ from p300.questionnaires.schema import Answers, Questionnaire
 Move = Literal["on", "back", "skip"]
 
 _MOVES: dict[str, Move] = {"return": "on", "page up": "back", "f8": "skip"}
+_LEAP = 10
+_SLIDES = {"left": -1, "right": 1, "down": -_LEAP, "up": _LEAP}
 _BACK, _SKIP = ("Page Up", "go back"), ("F8", "operator: skip")
 _SKIPPING = Page(
     "Skip this questionnaire?",
@@ -31,6 +33,7 @@ class _Draft:
         self._typed = ""
         self._ticked: list[str] = []
         self._cursor = 0
+        self._moved = False
 
     @property
     def given(self) -> str | list[str]:
@@ -60,18 +63,20 @@ class _Draft:
             choosing = (("Up, Down", "move"), ("Space", "choose"), *keys)
             return replace(page, rows=rows, chosen=self._cursor, keys=choosing)
         if isinstance(item, ScaleItem):
-            points = tuple(map(str, item.points)) if len(item.points) <= MAX_POINTS else ()
-            rating = (("0-9", "type"), ("Left, Right", "move"), *keys)
-            page = replace(page, points=points, keys=rating)
+            leaps = (("Up, Down", f"move by {_LEAP}"),) if item.is_slider else ()
+            rating = (("0-9", "type"), ("Left, Right", "move"), *leaps, *keys)
+            points = tuple(map(str, item.points))
+            page = replace(page, points=points, slider=item.is_slider, keys=rating)
         return replace(page, entry=self._typed)
 
     def type(self, text: str) -> None:
-        typed = (self._typed + text)[:MAX_TEXT_CHARS]
-        if isinstance(self.item, ScaleItem):
+        typed = (text if self._moved else self._typed + text)[:MAX_TEXT_CHARS]
+        is_decimal = "," in typed or "." in typed  # It is refused whole: 7,5 must not become 5.
+        if isinstance(self.item, ScaleItem) and not (self.item.is_slider or is_decimal):
             # A digit that cannot continue the rating replaces it: 1 then 0 is 10, 4 then 7 is 7.
             starts = {str(point)[:end] for point in self.item.points for end in range(1, 6)}
             typed = typed if typed in starts else text
-        self._typed, self.problem = typed, ""
+        self._typed, self.problem, self._moved = typed, "", False
 
     def press(self, key: str) -> None:
         item = self.item
@@ -83,11 +88,21 @@ class _Draft:
                 others = [each for each in self._ticked if each != value and item.several]
                 self._ticked = others if value in self._ticked else [*others, value]
         elif key == "backspace":
-            self._typed = self._typed[:-1]
+            self._typed, self._moved = self._typed[:-1], False
+        elif isinstance(item, ScaleItem) and item.is_slider and key in _SLIDES:
+            self._slide(item, _SLIDES[key])
         elif isinstance(item, ScaleItem) and key in ("left", "right"):
             points = [str(point) for point in item.points][:: 1 if key == "right" else -1]
             following = points.index(self._typed) + 1 if self._typed in points else 0
             self._typed = points[min(following, len(points) - 1)]
+
+    def _slide(self, item: ScaleItem, step: int) -> None:
+        """Move a slider's mark. The first key puts it in the middle, which favours neither end."""
+        if self._typed in map(str, item.points):
+            point = min(max(int(self._typed) + step, item.low), item.high)
+        else:
+            point = (item.low + item.high) // 2
+        self._typed, self._moved = str(point), True
 
 
 def fill_in(keyboard: Keyboard, questionnaire: Questionnaire, about: str) -> Dialog[Answers | None]:

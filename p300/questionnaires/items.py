@@ -11,6 +11,7 @@ from p300.errors import InputError
 from p300.spec import Spec
 
 MAX_POINTS = 101
+MAX_BUTTONS = 11
 MAX_OPTIONS = 500
 MAX_TEXT_CHARS = 10_000
 MAX_NUMBER = 1e15
@@ -61,6 +62,11 @@ class ScaleItem(BaseItem):
     @property
     def points(self) -> range:
         return range(self.low, self.high + 1)
+
+    @property
+    def is_slider(self) -> bool:
+        """Whether it has too many points for a button each."""
+        return len(self.points) > MAX_BUTTONS
 
     @property
     def hint(self) -> str:

@@ -8,6 +8,8 @@ import pytest
 from acquisition_agent import journal
 from acquisition_agent.display.window import Window
 from acquisition_agent.session import attended
+from p300.questionnaires.items import ScaleItem
+from p300.questionnaires.schema import Questionnaire
 from tests.acquisition_agent.protocols import protocol_with
 from tests.acquisition_agent.test_offline import UNDELIVERED, fetch_and_disconnect
 from tests.acquisition_agent.test_operator import BOARD
@@ -138,3 +140,20 @@ def test_headless_station_with_a_board_leaves_it_to_a_link(agent, server, capsys
 
     assert given(server) == []
     assert "left to a link" in capsys.readouterr().out
+
+
+def test_slider_starts_unanswered_and_a_decimal_is_no_rating(agent, server, keys):
+    items = (ScaleItem(name="a", text="Effort?", low=0, high=100), ScaleItem(name="b", text="Fun?"))
+    server.schedule(
+        asking(placed("after-session", Questionnaire(name="s", title="S", items=items)))
+    )
+    pages = keys(*OPENING, *RUN, "return", "return", "right up up left return", "=7 =, =5 return")
+    keys("backspace backspace return", "return", *LEAVE)
+
+    assert agent(*BOARD) == 0
+
+    assert given(server) == [("1", {"a": 69, "b": 7}, False)]
+    assert [page.title for page in pages if page.alarm][-2:] == [
+        "This question needs an answer.",
+        "Choose a whole number from 1 to 10.",
+    ]

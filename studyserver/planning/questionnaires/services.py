@@ -22,6 +22,8 @@ from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Subject
 
 LINK_LIFETIME = timedelta(days=7)
+# Without a limit, whoever finds a used link could learn its answers by guessing.
+REPEAT_KNOWN_FOR = timedelta(hours=1)
 
 Definition = Questionnaire | dict[str, Any] | str
 
@@ -54,6 +56,17 @@ def questionnaire_revise(
     study.questionnaires.filter(pk=current.pk).update(**_columns(parsed))
     current.refresh_from_db()
     return current
+
+
+@transaction.atomic
+def questionnaire_delete(*, questionnaire: QuestionnaireVersion) -> None:
+    """Delete a version that no protocol includes and nobody has answered."""
+    _lock(questionnaire.study)
+    if questionnaire_in_use(questionnaire):
+        raise ConflictError(
+            "in-use", f"{questionnaire} is kept, because it has answers or a protocol includes it."
+        )
+    questionnaire.delete()
 
 
 @transaction.atomic
@@ -99,32 +112,44 @@ def links_revoke(*, session: Session, key: str) -> int:
     return tokens_revoke(session.answer_links.filter(occasion=key, last_used_at=None))
 
 
-def link_check(*, secret: str) -> AnswerLink:
-    """Return the link, or refuse if it can no longer be answered. This does not use it up."""
+def link_find(*, secret: str) -> AnswerLink:
     links = AnswerLink.objects.select_related("session__subject__study", "session__protocol")
     link = links.filter(digest=digest_of(secret)).first()
     if link is None:
         raise NotFoundError("unknown-link", "We do not know this link. Was all of it copied?")
+    return link
+
+
+def link_check(link: AnswerLink) -> None:
+    """Refuse a link that can no longer be answered. This does not use it up."""
     if link.revoked_at is not None or not session_takes_links(link.session):
         raise ConflictError("link-revoked", "This link has been cancelled.")
     if _answered(link.session, link.occasion):
+        if link.last_used_at is None:
+            raise ConflictError("answered-elsewhere", "These questions were answered already.")
         raise ConflictError("answered", "Your answers have been saved.")
     if link.expires_at <= timezone.now():
         raise ConflictError("link-expired", "This link has expired.")
-    return link
 
 
 @transaction.atomic
 def link_answer(*, secret: str, given: dict[str, object]) -> Response:
-    _lock_for_answers(link_check(secret=secret).session)
-    link = link_check(secret=secret)  # The second of two clicks waited, and is refused here.
+    """Store the answers. The same ones again, as from a double click, give the first response."""
+    _lock_for_answers(link_find(secret=secret).session)
+    link = link_find(secret=secret)  # The second of two clicks waited, and sees the first here.
     occasion = session_occasion(session=link.session, key=link.occasion)
+    answers = occasion.questionnaire.check(given)
+    if link.last_used_at and timezone.now() - link.last_used_at < REPEAT_KNOWN_FOR:
+        first = link.session.responses.filter(occasion=link.occasion, counted=True).first()
+        if first and first.answers == answers:
+            return first
+    link_check(link)
     link.last_used_at = timezone.now()
     link.save(update_fields=["last_used_at"])
     return _store(
         link.session,
         occasion,
-        answers=occasion.questionnaire.check(given),
+        answers=answers,
         via=Response.Via.LINK,
         simulated=link.session.subject.simulated,
         answered_at=link.last_used_at,

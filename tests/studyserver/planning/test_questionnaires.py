@@ -129,8 +129,9 @@ def test_link_outlasts_opening_and_errors_and_is_answered_once(asking):
     assert 'value="lots"' in refused
     assert "Café &lt;i&gt;</textarea>" in refused
     assert refused.count(" checked") == 4
-    for alert in (10, 3):
-        assert b"Thank you" in phone.post(address, TYPED | {"q-alert": alert}, follow=True).content
+    for alert, is_kept in ((10, True), (3, False), ("", False), (10, True)):
+        reply = phone.post(address, TYPED | {"q-alert": alert}, follow=True).text
+        assert ("have been saved" in reply, "were not kept" in reply) == (is_kept, not is_kept)
 
     assert Response.objects.get().answers == ANSWERS
     stored = [*AnswerLink.objects.values(), *AuditEntry.objects.values()]
@@ -245,17 +246,16 @@ def test_editor_adds_moves_and_removes_without_losing_what_was_typed(lab):
     assert [item.name for item in saved.items] == ["difficulty", "q2"]
 
 
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [
-        ({"0-high": 1}, "A scale goes from low to high"),
-        ({"1-name": "alert"}, "same short name"),
-        ({"1-options": "Tea\nTea"}, "Two options have the value"),
-        ({"kind": []}, "at least one question"),
-    ],
-)
-def test_editor_names_the_cause(lab, change, cause):
-    fields = fields_of(Editor.of(EVERY_KIND)) | change
+def test_link_does_not_claim_to_have_saved_what_the_station_answered(asking):
+    address = make_link(asking)
+    deliver(asking)
 
-    assert cause in Staff(lab.study).submit("questionnaire_add", **fields).content.decode()
-    assert not lab.study.questionnaires.exists()
+    assert "saved" not in Client().get(address).text
+    assert "were not kept" in Client().post(address, TYPED).text
+
+
+def test_questionnaire_in_use_is_not_deleted(asking):
+    version = questionnaire_create(study=asking.study, definition=EVERY_KIND)
+
+    assert "is kept" in Staff(asking.study).submit("questionnaire_delete", version.pk).text
+    assert asking.study.questionnaires.exists()

@@ -12,10 +12,20 @@ from django.http import QueryDict
 from django.utils.text import slugify
 from pydantic import TypeAdapter, ValidationError
 
-from p300.questionnaires.items import ChoiceItem, Item
+from p300.questionnaires.items import MAX_NUMBER, MAX_OPTIONS, MAX_POINTS, ChoiceItem, Item
 from p300.questionnaires.schema import MAX_ITEMS, Questionnaire
+from studyserver.web.site.fields import NumberField, WholeNumberField
 
 _ITEM: TypeAdapter[Item] = TypeAdapter(Item)
+_END = dict.fromkeys(
+    ("required", "invalid", "min_value", "max_value"), "Give a whole number from -1000 to 1000."
+)
+_LIMIT: dict[str, Any] = {
+    "required": False,
+    "min_value": 1 - MAX_NUMBER,
+    "max_value": MAX_NUMBER - 1,
+    "error_messages": dict.fromkeys(("min_value", "max_value"), "Give at most 15 digits."),
+}
 
 
 class Lines(forms.CharField):
@@ -27,19 +37,26 @@ class Lines(forms.CharField):
 
 
 class HeadForm(forms.Form):
-    title = forms.CharField(max_length=200)
+    title = forms.CharField(max_length=200, error_messages={"required": "Give it a title."})
     introduction = Lines(rows=2, required=False, max_length=5000, help_text="Shown first.")
 
 
 class ItemForm(forms.Form):
     kind: str
     heading: str
+    main_field = "text"  # It is marked for a fault of the question as a whole.
 
-    text = Lines(rows=2, label="Question")
-    help = Lines(rows=1, label="A line beneath it", required=False)
+    text = Lines(
+        rows=2,
+        label="Question",
+        max_length=2000,
+        error_messages={"required": "Write the question, or remove it."},
+    )
+    help = Lines(rows=1, label="A line beneath it", required=False, max_length=2000)
     name = forms.RegexField(
         r"^[A-Za-z][A-Za-z0-9_-]*$",
         label="Short name",
+        max_length=100,
         required=False,
         help_text="Names its answers. Left empty, it is made for you.",
         error_messages={"invalid": "Begin with a letter, then use letters, digits, _ or -."},
@@ -58,7 +75,7 @@ class ItemForm(forms.Form):
             return _ITEM.validate_python(self.cleaned_data | {"kind": self.kind, "name": name})
         except ValidationError as error:
             for problem in error.errors():
-                field = next((str(part) for part in problem["loc"][1:2]), None)
+                field = next((str(part) for part in problem["loc"][1:2]), self.main_field)
                 cause = problem["msg"].removeprefix("Value error, ")
                 self.add_error(field, f"{cause[0].upper()}{cause[1:]}.")
             return None
@@ -67,14 +84,27 @@ class ItemForm(forms.Form):
 class ScaleForm(ItemForm):
     kind, heading = "scale", "Scale"
 
-    low = forms.IntegerField(label="From", initial=1)
-    low_label = forms.CharField(label="Words for the low end", required=False)
-    high = forms.IntegerField(label="To", initial=10)
-    high_label = forms.CharField(label="Words for the high end", required=False)
+    low = WholeNumberField(
+        label="From", initial=1, min_value=-1000, max_value=1000, error_messages=_END
+    )
+    low_label = forms.CharField(label="Words for the low end", required=False, max_length=200)
+    high = WholeNumberField(
+        label="To", initial=10, min_value=-1000, max_value=1000, error_messages=_END
+    )
+    high_label = forms.CharField(label="Words for the high end", required=False, max_length=200)
+
+    def clean_high(self) -> int:
+        low, high = self.cleaned_data.get("low"), int(self.cleaned_data["high"])
+        if low is not None and not low < high < low + MAX_POINTS:
+            raise forms.ValidationError(
+                f"A scale goes from low to high, in at most {MAX_POINTS} points. "
+                f"Give a number from {low + 1} to {low + MAX_POINTS - 1}."
+            )
+        return high
 
 
 class ChoiceForm(ItemForm):
-    kind, heading = "choice", "Choice"
+    kind, heading, main_field = "choice", "Choice", "options"
 
     options = Lines(
         rows=4, help_text="One to a line. To store a code, put it first, like this: 1 | Never"
@@ -82,20 +112,26 @@ class ChoiceForm(ItemForm):
     several = forms.BooleanField(label="Several may be chosen", required=False)
 
     def clean_options(self) -> list[dict[str, str]]:
-        lines = (line.split("|", 1) for line in self.cleaned_data["options"].split("\n"))
-        return [
-            {"value": parts[0].strip(), "label": parts[-1].strip()}
-            for parts in lines
-            if "".join(parts).strip()
-        ]
+        options: list[dict[str, str]] = []
+        for number, line in enumerate(self.cleaned_data["options"].split("\n"), start=1):
+            parts = [part.strip() for part in line.split("|", 1)]
+            value, label = parts[0], parts[-1]
+            if not (value or label):
+                continue
+            if cause := _option_fault(value, label):
+                raise forms.ValidationError(f"Line {number} {cause}.")
+            options.append({"value": value, "label": label})
+        if not 1 <= len(options) <= MAX_OPTIONS:
+            raise forms.ValidationError(f"Give from 1 to {MAX_OPTIONS} options, one to a line.")
+        return options
 
 
 class NumberForm(ItemForm):
-    kind, heading = "number", "Number"
+    kind, heading, main_field = "number", "Number", "high"
 
-    low = forms.FloatField(label="At least", required=False)
-    high = forms.FloatField(label="At most", required=False)
-    unit = forms.CharField(required=False)
+    low = NumberField(label="At least", **_LIMIT)
+    high = NumberField(label="At most", **_LIMIT)
+    unit = forms.CharField(required=False, max_length=200)
     whole = forms.BooleanField(label="Whole numbers only", required=False)
 
 
@@ -163,6 +199,8 @@ class Editor:
             self.problem = "Nothing is saved yet: add at least one question."
         elif not self.head.is_valid() or len(items) < len(self.items):
             self.problem = "Nothing is saved yet: mend what is marked below."
+            wrong = (field for form in (self.head, *self.items) for field in form if field.errors)
+            next(wrong).field.widget.attrs["autofocus"] = True
         else:
             return Questionnaire(name=name, items=tuple(items.values()), **self.head.cleaned_data)
         return None
@@ -190,12 +228,25 @@ class Editor:
         return cls(HeadForm(initial=head), items)
 
 
+def _option_fault(value: str, label: str) -> str:
+    if not (value and label):
+        return "needs a code before the bar and words after it, like this: 1 | Never"
+    if len(label) > 2000:
+        return "is longer than 2,000 characters"
+    if len(value) > 200:
+        return "is too long to be stored as it is. Put a short code first, like this: 1 | Never"
+    return ""
+
+
 def _typed(form: forms.Form) -> dict[str, Any]:
     return {field.name: field.value() for field in form}
 
 
 def _initial(item: Item) -> dict[str, Any]:
-    initial = item.model_dump()
+    initial = {
+        name: int(value) if isinstance(value, float) and value.is_integer() else value
+        for name, value in item.model_dump().items()
+    }
     if isinstance(item, ChoiceItem):
         lines = (
             option.label if option.value == option.label else f"{option.value} | {option.label}"

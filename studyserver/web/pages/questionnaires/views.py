@@ -12,12 +12,10 @@ from p300.questionnaires.builtin import BUILT_IN
 from studyserver.access.audit.services import audit_record
 from studyserver.core.errors import RefusalError
 from studyserver.planning.questionnaires import selectors, services
-from studyserver.planning.questionnaires.models import QuestionnaireVersion
 from studyserver.planning.sessions.models import Session
 from studyserver.reporting.ratings import ratings_by_paradigm
-from studyserver.web.pages.questionnaires.forms import KINDS, Editor
 from studyserver.web.pages.questionnaires.sheet import read_sheet
-from studyserver.web.site.access import COORDINATORS, EVERYONE, LAB, Member, study_page
+from studyserver.web.site.access import EVERYONE, LAB, Member, study_page
 from studyserver.web.site.once import replayable
 from studyserver.web.site.pages import done, page, paged
 
@@ -60,6 +58,7 @@ def questionnaire(request: HttpRequest, member: Member, questionnaire_id: int) -
         versions=member.study.questionnaires.filter(name=version.name),
         protocols=selectors.protocols_by_questionnaire(member.study).get(version.key, []),
         parsed=parsed,
+        answered=bool(rows),
         ratings=ratings_by_paradigm(version),
         rows=rows,
         answers=[(each, selectors.answers_in_words(parsed, each.answers)) for each in rows],
@@ -80,31 +79,6 @@ def preview(
         parsed = selectors.questionnaire_parsed(version)
     title = f"Preview: {parsed.title}"
     return _page(request, member, "preview", title, parsed=parsed, questions=read_sheet(parsed))
-
-
-@study_page(COORDINATORS)
-def edit(request: HttpRequest, member: Member, questionnaire_id: int | None = None) -> HttpResponse:
-    version = None
-    if questionnaire_id is not None:
-        version = get_object_or_404(member.study.questionnaires, pk=questionnaire_id)
-    if request.method != "POST":
-        editor = Editor.of(selectors.questionnaire_parsed(version) if version else None)
-    elif action := request.POST.get("action"):
-        editor = Editor.posted(request.POST).rearranged(action)
-    else:
-        editor = Editor.posted(request.POST)
-        if saved := _save(member, editor, version):
-            return done(request, member, f"Saved questionnaire {saved}.", "questionnaire", saved.pk)
-    return _page(
-        request,
-        member,
-        "edit",
-        f"Edit {version.title}" if version else "New questionnaire",
-        editor=editor,
-        kinds=KINDS,
-        in_use=version and selectors.questionnaire_in_use(version),
-        back=member.url("questionnaire", version.pk) if version else member.url("questionnaires"),
-    )
 
 
 @study_page(LAB)
@@ -141,18 +115,6 @@ def link_revoke(request: HttpRequest, member: Member, session_id: UUID) -> HttpR
         return HttpResponseRedirect(member.url("session", session.pk))
     what = f"Revoked the link for {_named(session, occasion)}."
     return done(request, member, what, "session", session.pk)
-
-
-def _save(
-    member: Member, editor: Editor, version: QuestionnaireVersion | None
-) -> QuestionnaireVersion | None:
-    taken = {*BUILT_IN, *member.study.questionnaires.values_list("name", flat=True)}
-    definition = editor.questionnaire(version.name if version else editor.free_name(taken))
-    if definition is None:
-        return None
-    if version is None:
-        return services.questionnaire_create(study=member.study, definition=definition)
-    return services.questionnaire_revise(questionnaire=version, definition=definition)
 
 
 def _posted_occasion(

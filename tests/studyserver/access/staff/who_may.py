@@ -39,6 +39,7 @@ STUDY_PAGES = {
     **_open_to(COORDINATORS, "protocol_paradigm_edit protocol_paradigm_remove protocol_stage_add"),
     **_open_to(COORDINATORS, "protocol_stage_edit protocol_stage_move protocol_stage_remove"),
     **_open_to(COORDINATORS, "questionnaire_add questionnaire_edit questionnaire_import"),
+    **_open_to(COORDINATORS, "questionnaire_delete"),
     **_open_to(EVERYONE, "reanalyses reanalysis"),
     **_open_to(COORDINATORS, "reanalysis_add reanalysis_cancel reanalysis_retry"),
     **_open_to(COORDINATORS, "jobs job_retry session_retrain session_reopen"),
