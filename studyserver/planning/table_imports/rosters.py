@@ -70,7 +70,8 @@ def roster_plan(*, study: Study, people: list[Person]) -> list[Step]:
     for subject in subjects:
         index.add(KnownPerson(identifiers_of(subject.code, _contact(subject)), subject))
     steps = _without_contradictions([_step(person, index) for person in people])
-    known, by_id = KnownPeople(study), {subject.pk: subject for subject in subjects}
+    known = KnownPeople(study)
+    by_id: dict[int, Subject] = {subject.pk: subject for subject in subjects}
 
     def with_resemblance(step: Step) -> Step:
         alike = [by_id[one.pk] for one in known.alike(step.person.contact) if one.pk in by_id]
