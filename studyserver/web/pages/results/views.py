@@ -74,7 +74,8 @@ def _tables(request: HttpRequest, study: Study, form: ResultsForm) -> dict[str, 
     comparisons = [] if obstacle else compare(named, between, alternative=form.chosen_tails)
     ratings, chances = _ratings(study, form), read.chances(listed)
     beside = [means for rating in ratings["ratings"] for means in rating.performance]
-    for row in (*(means for means, *_ in figures), *chances, *beside):
+    rows: list[Any] = [*(means for means, *_ in figures), *chances, *beside]
+    for row in rows:
         row.group = _named(row.group, names)
     return ratings | {
         "factors": form.factors,

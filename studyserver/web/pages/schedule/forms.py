@@ -25,7 +25,12 @@ from studyserver.web.site.fields import WholeNumberField
 from studyserver.web.site.forms import Doubt, EditsStored, Questioning
 
 MAX_VISITS_AT_ONCE = 500
-REFUSED_FIELDS = {"clash": "start", "clock-change": "start"}
+REFUSED_FIELDS = {
+    "clash": "start",
+    "clock-change": "start",
+    "withdrawn": "subjects",
+    "may-not-take-part": "subjects",
+}
 FIRST_DAY, LAST_DAY = date(2000, 1, 1), date(2199, 12, 31)
 
 

@@ -28,6 +28,12 @@ class DocumentForm(Questioning, EditsStored, forms.Form):
     text = forms.CharField(
         widget=forms.Textarea({"rows": 16}), help_text="Paste the wording that subjects sign."
     )
+    requires_reconsent = forms.ChoiceField(
+        label="Consent to earlier versions",
+        required=False,  # A form that is sent without an answer keeps everyone's consent.
+        widget=forms.RadioSelect({"required": True}),
+        help_text="No session starts for a subject who must consent again.",
+    )
     newest = forms.CharField(widget=forms.HiddenInput, required=False)
     n_shown = forms.CharField(widget=forms.HiddenInput, required=False)
 
@@ -38,28 +44,21 @@ class DocumentForm(Questioning, EditsStored, forms.Form):
         overtaken = data is not None and data.get("newest", str(last)) != str(last)
         base = self.unsigned or (newest if overtaken or edited is None else edited)
         stored = {"title": base.title if base else "", "text": _tidy(base.text) if base else ""}
-        super().__init__(data, initial=stored)
         version = self.unsigned.version if self.unsigned else last + 1
         self.voids_already = bool(self.unsigned and self.unsigned.requires_reconsent)
+        if self.unsigned:  # A new version has no answer ready.
+            stored["requires_reconsent"] = "on" if self.voids_already else "off"
+        super().__init__(data, initial=stored)
         self.n_at_stake = consents_at_stake(study=study, version=version)
         self.n_to_lose = 0 if self.voids_already else self.n_at_stake
         self.fields["newest"].initial, self.fields["n_shown"].initial = last, self.n_to_lose
-        if version > 1:
-            self.fields["requires_reconsent"] = self._question()
-
-    def _question(self) -> forms.Field:
-        """A new version has no answer ready. One that is sent without keeps everyone's consent."""
-        return forms.ChoiceField(
-            label="Consent to earlier versions",
-            required=False,
-            choices={
-                "off": "Still counts: this is a correction, or changes nothing that matters",
-                "on": f"Stops counting: {subjects_counted(self.n_at_stake)} must consent again",
-            },
-            initial=self.unsigned and ("on" if self.voids_already else "off"),
-            widget=forms.RadioSelect({"required": True}),
-            help_text="No session starts for a subject who must consent again.",
-        )
+        question: Any = self.fields["requires_reconsent"]
+        question.choices = {
+            "off": "Still counts: this is a correction, or changes nothing that matters",
+            "on": f"Stops counting: {subjects_counted(self.n_at_stake)} must consent again",
+        }
+        if version == 1:
+            del self.fields["requires_reconsent"]
 
     def clean_text(self) -> str:
         return _tidy(self.cleaned_data["text"])
@@ -74,7 +73,7 @@ class DocumentForm(Questioning, EditsStored, forms.Form):
 
     @property
     def changes_nothing(self) -> bool:
-        return self.wording == self.initial and self.voids == self.voids_already
+        return self.wording.items() <= self.initial.items() and self.voids == self.voids_already
 
     def doubts(self) -> Iterator[Doubt]:
         if self.voids and self.cleaned_data["n_shown"] not in ("", str(self.n_to_lose)):

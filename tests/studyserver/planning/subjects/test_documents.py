@@ -86,6 +86,15 @@ def test_a_second_editor_is_shown_the_first_ones_wording(real, staff, second, pa
     assert real.study.consent_documents.first().text == "The second."
 
 
+def test_a_second_editor_does_not_undo_the_first_ones_answer(real, staff):
+    draft = consent_document_create(study=real.study, title="Consent", text="Draft.")
+    one, other = (staff.open("consent_document_edit", draft.pk) for _ in range(2))
+    one.send(staff, requires_reconsent="on")
+
+    assert "saved this as “Stops counting" in other.send(staff, text="Final.").text
+    assert subject_status(real.subject) == "old-consent"
+
+
 def test_the_same_wording_makes_no_version(real, staff, second):
     reply = staff.open("consent_document_add").send(staff, text="I agre.\r\nYes.")
 
