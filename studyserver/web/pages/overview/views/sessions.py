@@ -15,6 +15,7 @@ from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.withholding import run_is_forbidden
 from studyserver.planning.questionnaires.selectors import session_questionnaires
 from studyserver.planning.sessions.models import Session
+from studyserver.planning.subjects.selectors import Step, subject_obstacle
 from studyserver.web.pages.overview.analyses import (
     averages_response,
     plot_response,
@@ -45,6 +46,7 @@ def sessions(request: HttpRequest, member: Member) -> HttpResponse:
 @study_page(EVERYONE)
 def session(request: HttpRequest, member: Member, session_id: UUID) -> HttpResponse:
     found = get_object_or_404(study_sessions(member.study), pk=session_id)
+    is_aborted = found.state == Session.State.ABORTED and found.station_id is not None
     return page(
         request,
         member,
@@ -52,6 +54,7 @@ def session(request: HttpRequest, member: Member, session_id: UUID) -> HttpRespo
         title=str(found),
         tab="sessions",
         session=found,
+        can_reopen=is_aborted and not subject_obstacle(found.subject, Step.CONTINUE),
         has_withheld=member.coordinates and sessions_withheld(pk=found.pk).exists(),
         questionnaires=session_questionnaires(found),
         **session_report(found),
