@@ -8,11 +8,13 @@ from typing import Any
 from p300.errors import Fault, InputError, Place, listed
 
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}\[\],:]|[^\s{}\[\],:"]+')
+_CURLY = 'this is a curly quote; use a straight double one (")'
 # A cause, by what stands at the place where reading stopped.
 _SIGNS = (
     (r"//|/\*|#", "JSON has no comments; remove this one"),
+    (r"```", "these backticks are no part of JSON; remove the lines that hold them"),
     (r"'", 'JSON has no single quotes; use straight double ones (")'),
-    (r"[\u2018-\u201f«»″]", 'this is a curly quote; use a straight double one (")'),
+    (r"[\u2018-\u201f«»″]", _CURLY),
     (r"[^\S \t\r\n]|[\u200b-\u200d\u2060]", "this is a special space; type an ordinary one"),
     (r"(True|False|None|TRUE|FALSE|NULL)\b", "write true, false or null, in small letters"),
     (r"\Z", "the text ends too soon; a closing bracket is missing, or the file was cut short"),
@@ -114,7 +116,7 @@ def _diagnosis(error: json.JSONDecodeError) -> tuple[int, str]:
                 return offset, cause
     line = before.rfind("\n") + 1
     if curly := re.search(r"[“”](?=\s*(?:[:,}\]]|$))", before[line:]):
-        return line + curly.start(), _SIGNS[2][1]
+        return line + curly.start(), _CURLY
     causes = (cause for start, cause in _EXPECTED.items() if error.msg.startswith(start))
     return offset, next(causes, error.msg)
 

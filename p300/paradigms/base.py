@@ -105,7 +105,9 @@ class Paradigm(Spec):
             pieces = self._pieces(text.split())
         for piece in pieces:
             if piece not in self._spellings:
-                raise InputError(f"{text!r} holds {piece!r}, which is not a symbol of the paradigm")
+                is_word = piece == text and len(text) > 1
+                which = repr(text) if is_word else f"{text!r} holds {piece!r}, which"
+                raise InputError(f"{which} is not a symbol of the paradigm")
         return tuple(self._spellings[piece] for piece in pieces)
 
     def _pieces(self, words: list[str]) -> list[str]:

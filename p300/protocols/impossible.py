@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from p300.errors import Fault, Place
 from p300.methods.spec import MethodSpec
 from p300.protocols.drafts import ProtocolDraft
+from p300.protocols.stages import Timing
 from p300.signal.erp_settings import ErpSettings
 
 _RATE = ("signal", "rate_hz")
@@ -23,8 +24,9 @@ def impossibilities(draft: ProtocolDraft) -> Iterator[Fault]:
     if (processing := draft.method.preprocessing).window_s[1] <= 0:
         cause = f"it ends at {processing.window_s[1] * 1000:g} ms, before any response to the flash"
         yield Fault(cause, (("method", "window_s"),))
-    timings = {("stages", n, "timing"): stage.timing for n, stage in enumerate(draft.stages)}
-    for place, timing in {("timing",): draft.timing, **timings}.items():
+    timings: dict[Place, Timing | None] = {("timing",): draft.timing}
+    timings |= {("stages", n, "timing"): stage.timing for n, stage in enumerate(draft.stages)}
+    for place, timing in timings.items():
         if timing and timing.flash_interval_s * rate_hz < 1:
             cause = (
                 f"a flash every {timing.flash_interval_s * 1000:g} ms is more than one for each "

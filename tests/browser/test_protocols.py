@@ -50,7 +50,7 @@ def test_a_protocol_goes_through_a_draft_and_past_its_errors(live_server, tmp_pa
         see("draft", "can't be scheduled")
         press("Mend stage 1")
         expect(page.locator("[aria-invalid=true]")).to_have_attribute("name", "texts")
-        see("stage", "which is not a symbol")
+        see("stage", "'END' is not a symbol")
         save(texts="YES\nNO\nENDE")
         press("Mend stage 2")
         save(texts="ENDE")

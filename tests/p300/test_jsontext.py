@@ -27,6 +27,7 @@ from p300.protocols.schema import parse_protocol, read_protocol
         (r'{"a": "C:\data"}', "line 1, column 10: a backslash"),
         ('{"a": {}', "line 1, column 9: the text ends too soon"),
         ('{"a": [[], {"b": "{,",\n"b": 2}]}', "line 2, column 1: a.1.b: it is given twice"),
+        ("```json\n{}\n```", "line 1, column 1: these backticks"),
         (" \n", "it is empty"),
     ],
 )
