@@ -18,6 +18,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpRespons
 from django.shortcuts import render
 from django.template.response import SimpleTemplateResponse
 from django.utils.cache import add_never_cache_headers
+from django.utils.safestring import SafeData, SafeString
 
 from studyserver.core.errors import ConflictError
 from studyserver.core.receipts.services import Sending
@@ -86,10 +87,10 @@ def _sending(request: HttpRequest) -> Sending | None:
     return Sending(identity.digest())
 
 
-def _messages(request: HttpRequest) -> list[tuple[int, str]]:
-    """The messages that wait to be shown. They are left waiting."""
+def _messages(request: HttpRequest) -> list[tuple[int, str, bool]]:
+    """The level and text of each waiting message, and whether it is HTML. They go on waiting."""
     storage: Any = messages.get_messages(request)
-    waiting = [(message.level, str(message)) for message in storage]
+    waiting = [(one.level, str(one), isinstance(one.message, SafeData)) for one in storage]
     storage.used = False
     return waiting
 
@@ -129,9 +130,9 @@ def _replay(request: HttpRequest, reply: bytes) -> HttpResponse | None:
             return None
         login(request, user)
     waiting = _messages(request)
-    for level, text in kept["messages"]:
-        if (level, text) not in waiting:
-            messages.add_message(request, level, text)
+    for level, text, is_html in kept["messages"]:
+        if (level, text, is_html) not in waiting:
+            messages.add_message(request, level, SafeString(text) if is_html else text)
     location = kept["location"]
     response = HttpResponseRedirect(location) if location else HttpResponse(kept["content"])
     add_never_cache_headers(response)

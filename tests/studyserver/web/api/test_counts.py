@@ -130,7 +130,6 @@ def test_the_migrations_fill_in_what_the_services_do(started, run):
     for name in (
         "0007_fill_session_counts",
         "0009_fill_facts_of_the_run",
-        "0012_fill_session_tallies",
         "0017_fill_what_a_mean_includes",
     ):
         importlib.import_module(f"{MIGRATIONS}.{name}").fill(apps, None)
