@@ -19,6 +19,7 @@ _MAX_WORD_LENGTH = 40
 _MAX_COUNT = 10**12
 _MAX_HEADING_LINES = 10
 _HEADINGS = {"word", "words", "wort", "wörter", "mot", "mots", "palabra", "palabras", "parola"}
+_COLUMNS = {*_HEADINGS, "term", "token", "lemma", "form", "ortho", "woord", "palavra"}
 _NUMBER = r"[-+]?\d(?:[\d.,'’ \u00a0\u202f]*\d)?(?:[eE][-+]?\d+)?"
 _EDGE = r"[\s,;|:\"]"
 _WORD_FIRST = re.compile(rf"(?P<word>[^\s,;|:\"]+){_EDGE}+(?P<count>{_NUMBER})")
@@ -67,7 +68,8 @@ def parse_words(content: str) -> tuple[Counter[str], list[str]]:
     ]
     counted = [place for place, (_, _, count) in enumerate(rows) if count is not None]
     if counted and 2 * len(counted) > len(rows) - min(counted[0], _MAX_HEADING_LINES):
-        rows = [row for place, row in enumerate(rows) if place >= counted[0] or _is_word(row[1])]
+        headers = [place for place in range(counted[0]) if _is_header(rows[place][1])]
+        rows = rows[headers[-1] + 1 :] if headers else rows
         weights = _weights([(number, count) for number, _, count in rows])
         if rows[-1][1].lower() in ("total", "sum") and weights[-1] == sum(weights[:-1]):
             del rows[-1], weights[-1]
@@ -119,6 +121,13 @@ def _among_columns(line: str) -> tuple[str, str] | None:
     word = next(filter(_is_word, cells), None)
     count = next((cell for cell in cells if re.fullmatch(_NUMBER, cell)), None)
     return (word, count) if word and count else None
+
+
+def _is_header(line: str) -> bool:
+    """Whether a line names a column of words and another. Any other may be a mistyped entry."""
+    names = [name for name in re.split(_EDGE, line.lower()) if name]
+    unnumbered = not any(name[0].isdigit() for name in names)
+    return len(names) > 1 and unnumbered and not _COLUMNS.isdisjoint(names)
 
 
 def _is_word(word: str) -> bool:

@@ -14,6 +14,7 @@ from p300.recordings.text import read_sheet_text
 
 MAX_COLUMNS = 100
 
+_OF_FLASHES = ("selection", "lit", "target")
 # BIDS keeps these for times, which a numbered marker would match by accident.
 _TIMES = ("onset", "duration", "sample", "response_time")
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
@@ -22,15 +23,19 @@ _WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
 def is_flash_table(path: Path) -> bool:
     """Whether a table says what was lit, or is one that should have."""
     with about(path):
-        content = read_sheet_text(path).content
-        names = column_names(content, required=("onset",), hoped=("selection", "lit", "target"))
+        content = _content(path)
+        names = column_names(content, required=("onset",), hoped=_OF_FLASHES)
     return "lit" in names or {"selection", "target"} <= set(names)
+
+
+def _content(path: Path) -> str:
+    return read_sheet_text(path, required=("onset",), hoped=_OF_FLASHES).content
 
 
 def read_markers(path: Path) -> tuple[Marker, ...]:
     """A marker for each cell that could be a code, with the name of its column as its origin."""
     with about(path):
-        content = read_sheet_text(path).content
+        content = _content(path)
         names = column_names(content, required=("onset",))
         if len(names) > MAX_COLUMNS:
             raise InputError(f"has more than the limit of {MAX_COLUMNS} columns")

@@ -70,7 +70,7 @@ class Mapping:
 def read_mapping(path: Path | str) -> Mapping:
     """Read a table with the columns `marker`, `meaning` and perhaps `symbols`, however saved."""
     with about(path):
-        return _parse(read_sheet_text(Path(path)))
+        return _parse(read_sheet_text(Path(path), hoped=("marker", "meaning")))
 
 
 def parse_mapping(text: str) -> Mapping:

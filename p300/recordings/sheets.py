@@ -43,6 +43,11 @@ def column_names(content: str, *, required: Sequence[str], hoped: Sequence[str] 
     return [name for name in _find_header(lines, required, hoped).names if name]
 
 
+def columns_found(content: str, wanted: Sequence[str]) -> set[str]:
+    """Those of the wanted columns that the likeliest header has."""
+    return set(wanted) & set(_likeliest_header(content.split("\n", _MAX_TITLE_LINES), wanted).names)
+
+
 def read_sheet(
     content: str,
     *,
@@ -103,29 +108,33 @@ def format_sheet(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> bytes
 def _find_header(lines: list[str], required: Sequence[str], hoped: Sequence[str] = ()) -> _Header:
     if not any(line.strip() for line in lines):
         raise InputError("is empty")
+    header = _likeliest_header(lines, (*required, *hoped))
+    missing = [name for name in required if name not in header.names]
+    wanted = ", ".join((*required, *hoped))
+    if len(missing) == len(required):
+        raise InputError(f"has no header; begin with the columns {wanted}")
+    if missing:
+        raise InputError(
+            f"line {header.index + 1}: the header has no column {' or '.join(map(repr, missing))}; "
+            f"it needs {wanted}"
+        )
+    quoted = _unquote([lines[header.index]], header.delimiter)
+    if quoted is not None and len(quoted[0]) < len(header.names):  # A name holds the delimiter.
+        return _Header(header.index, header.delimiter, [_name(name) for name in quoted[0]])
+    return header
+
+
+def _likeliest_header(lines: list[str], wanted: Sequence[str]) -> _Header:
     candidates = (
         _Header(index, delimiter, [_name(name) for name in _split(line, delimiter)])
         for index, line in enumerate(lines[:_MAX_TITLE_LINES])
         for delimiter in _DELIMITERS
     )
     # A title may name the columns too, so blanks separate them only where nothing else does.
-    header = max(
+    return max(
         candidates,
-        key=lambda one: (len({*required, *hoped} & set(one.names)), one.delimiter.strip(" ") != ""),
+        key=lambda one: (len(set(wanted) & set(one.names)), one.delimiter.strip(" ") != ""),
     )
-    missing = [name for name in required if name not in header.names]
-    wanted = ", ".join((*required, *hoped))
-    if len(missing) == len(required):
-        raise InputError(f"has no header; begin with the columns {wanted}, separated by tabs")
-    if missing:
-        raise InputError(
-            f"line {header.index + 1}: the header has no column {' or '.join(map(repr, missing))}; "
-            f"it needs {wanted}, separated by tabs"
-        )
-    quoted = _unquote([lines[header.index]], header.delimiter)
-    if quoted is not None and len(quoted[0]) < len(header.names):  # A name holds the delimiter.
-        return _Header(header.index, header.delimiter, [_name(name) for name in quoted[0]])
-    return header
 
 
 def _name(cell: str) -> str:

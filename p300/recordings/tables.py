@@ -42,7 +42,7 @@ class FlashTable:
 def read_table(path: Path) -> FlashTable:
     """Read a flash table, inferring steps and cycles where it gives none."""
     with about(path):
-        text = read_sheet_text(path)
+        text = read_sheet_text(path, required=_REQUIRED)
         events = list(
             read_sheet(
                 text.content,

@@ -4,10 +4,12 @@ import codecs
 import csv
 import io
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from p300.errors import InputError
+from p300.recordings.sheets import columns_found
 
 MAX_TEXT_BYTES = 64 * 2**20
 
@@ -39,8 +41,8 @@ def read_text(path: Path) -> Text:
     return decode_text(_read_bytes(path))
 
 
-def read_sheet_text(path: Path) -> Text:
-    """Read a table as text. Of a workbook, that is the first sheet that has anything on it."""
+def read_sheet_text(path: Path, *, required: Sequence[str] = (), hoped: Sequence[str] = ()) -> Text:
+    """Read a table as text. Of a workbook, that is the sheet with the most of these columns."""
     data = _read_bytes(path)
     if not data.startswith(_WORKBOOKS):
         return decode_text(data)
@@ -51,10 +53,20 @@ def read_sheet_text(path: Path) -> Text:
         text = io.StringIO()
         csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
         if text.getvalue().strip():
-            filled[name] = text.getvalue()
-    first = next(iter(filled), "")
-    warnings = (f"has several sheets, and only {first!r} was read",) if len(filled) > 1 else ()
-    return Text(unicodedata.normalize("NFC", filled.get(first, "")), warnings)
+            filled[name] = unicodedata.normalize("NFC", text.getvalue())
+    if not filled:
+        return Text("")
+    found = {name: columns_found(content, (*required, *hoped)) for name, content in filled.items()}
+    fit = {name: (len(has & set(required)), len(has)) for name, has in found.items()}
+    best, *alike = (name for name in filled if fit[name] == max(fit.values()))
+    if missing := [column for column in required if column not in found[best]]:
+        nearest = f"; {best!r} has no column {' or '.join(map(repr, missing))}" * bool(found[best])
+        raise InputError(
+            f"no sheet has a header with {', '.join(required)}; the sheets with anything on them "
+            f"are {', '.join(map(repr, filled))}{nearest}"
+        )
+    unread = f"has several sheets, and only {best!r} was read, not {' or '.join(map(repr, alike))}"
+    return Text(filled[best], (unread,) if alike else ())
 
 
 def _read_bytes(path: Path) -> bytes:

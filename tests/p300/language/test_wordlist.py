@@ -106,3 +106,16 @@ def test_the_report_labels_the_prior_and_keeps_its_name_as_text(runs, tmp_path):
     assert status == 0
     assert "Language prior: a&amp;b.txt" in page.read_text()
     assert "overstates" in page.read_text()
+
+
+@pytest.mark.parametrize("row", ["the,1O0", "the;many", "the 12 x", "word,1O0", "t#e"])
+@pytest.mark.parametrize("header", ["", "Word,Count\n"])
+def test_faulty_first_row_is_named_like_any_other(header, row):
+    counts, (warning,) = parse_words(f"{header}{row}\nof,50\nand,40\nto,30\n")
+
+    assert counts == {"of": 50, "and": 40, "to": 30}
+    assert f"line {1 + bool(header)}, {row!r}" in warning
+
+
+def test_header_and_the_titles_above_it_are_no_entries():
+    assert parse_words("Frequencies\nMy word list\nword;n\nof;5\nto;3") == ({"of": 5, "to": 3}, [])

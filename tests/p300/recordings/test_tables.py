@@ -7,8 +7,11 @@ import pytest
 
 from p300.errors import InputError
 from p300.recordings import sheets, text
+from p300.recordings.events import is_flash_table
+from p300.recordings.mapping import read_mapping
 from p300.recordings.run import Flash
 from p300.recordings.tables import format_table, read_table
+from tests.studyserver.planning.table_imports.support import workbook
 
 ROWS = [
     ["onset", "duration", "selection", "lit", "target"],
@@ -214,3 +217,31 @@ def test_table_over_the_size_limit_is_refused(read, monkeypatch):
 
     with pytest.raises(InputError, match="limit of 1 MiB"):
         read(CLEAN + " " * 2**20)
+
+
+NOTES = [["The onset of each flash is on the next sheet"], ["onset", "seconds"]]
+
+
+def test_flash_table_is_found_on_any_sheet(read, tmp_path):
+    table = read(workbook(Notes=NOTES, Flashes=ROWS))
+
+    assert (table.flashes, table.warnings) == (FLASHES, ())
+    assert is_flash_table(tmp_path / "run_events.tsv")
+
+
+def test_second_flash_table_in_a_workbook_is_named_as_unread(read):
+    (warning,) = read(workbook(Notes=NOTES, One=ROWS, Two=ROWS)).warnings
+
+    assert "only 'One' was read, not 'Two'" in warning
+
+
+def test_workbook_without_a_flash_table_has_its_sheets_listed(read):
+    with pytest.raises(InputError, match=r"are 'Notes', 'Run'; 'Run' has no column 'target'$"):
+        read(workbook(Notes=NOTES, Run=[row[:-1] for row in ROWS]))
+
+
+def test_mapping_is_found_on_any_sheet(tmp_path):
+    path = tmp_path / "mapping.xlsx"
+    path.write_bytes(workbook(Notes=NOTES, Codes=[["marker", "meaning"], [2, "target"]]))
+
+    assert [rule.marker for rule in read_mapping(path).rules] == ["2"]
