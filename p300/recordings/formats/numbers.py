@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,10 +10,9 @@ import numpy as np
 
 from p300.arrays import Floats
 from p300.errors import InputError
+from p300.recordings.formats.channels import named_source
 from p300.recordings.formats.clock import sample_clock
-from p300.recordings.formats.source import Hints, Source, check_size
-from p300.recordings.formats.triggers import trigger_markers
-from p300.recordings.run import Recording
+from p300.recordings.formats.source import AUXILIARY, CODES, Hints, Source, check_size
 from p300.recordings.text import decode_text
 
 MAX_BYTES = 512 * 2**20
@@ -136,15 +136,29 @@ def table_source(
             raise InputError(f"{mismatch}; give the rate that it was recorded at with --rate")
         if error > _RATE_WARNED:
             warnings.append(f"{mismatch}; samples were lost all along, or --rate is needed")
-    values = clock.spread(values[: len(values) - len(others)])
-    markers = [
-        marker
-        for number, codes in enumerate(values[len(layout.eeg) :], start=1)
-        for marker in trigger_markers(codes, rate_hz, MARKER + f" {number}" * (number > 1))
+    extra_names, extra = _other_columns(table, {*layout.eeg, *layout.markers, *others})
+    values = clock.spread(np.vstack([values[: len(values) - len(others)], extra]))
+    marking = [MARKER + f" {n}" * (n > 1) for n in range(1, len(layout.markers) + 1)]
+    labels = [*layout.channels, *marking, *extra_names]
+    kinds = [""] * len(layout.eeg) + [CODES] * len(marking) + [AUXILIARY] * len(extra)
+    return named_source(
+        name, values, rate_hz, hints, described=(labels, kinds, []), warnings=warnings
+    )
+
+
+def _other_columns(table: Table, taken: set[int]) -> tuple[list[str], Floats]:
+    """The names and values of the remaining columns of numbers, which may hold markers."""
+    cells = table.rows[0].split(table.delimiter)[: table.width]
+    places = [
+        place
+        for place, cell in enumerate(cells)
+        if place not in taken and _NUMBER.fullmatch(cell.strip()[:64])
     ]
-    samples_uv = values[: len(layout.eeg)] * hints.uv_per_number()
-    recording = Recording(samples_uv, rate_hz, layout.channels)
-    return Source(recording, tuple(markers), name, tuple(warnings))
+    names = dict(enumerate(table.names))
+    with suppress(InputError):  # Text in a column that nothing needs refuses no file.
+        if places:
+            return [names.get(p) or f"Column {p + 1}" for p in places], table.columns(places)
+    return [], np.empty((0, len(table.rows)))
 
 
 def _first_row(lines: list[str]) -> tuple[int, str] | None:

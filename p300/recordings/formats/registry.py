@@ -23,7 +23,8 @@ from p300.recordings.formats import (
     xdf,
 )
 from p300.recordings.formats.beside import find_beside
-from p300.recordings.formats.channels import with_channels
+from p300.recordings.formats.channel_table import read_channel_table
+from p300.recordings.formats.channels import distinct, pick_eeg
 from p300.recordings.formats.source import (
     MAX_RATE_HZ,
     TRUNCATED,
@@ -72,7 +73,7 @@ def read_source(path: Path | str, hints: Hints = _NO_HINTS) -> Source:
     """Read an EEG file in microvolts. Bad input raises an `InputError` that names the file."""
     path = Path(path)
     with _plain_errors(path):
-        return _finish(_format_of(path).read(path, hints), hints)
+        return _finish(_format_of(path).read(path, hints), path, hints)
 
 
 def companions(path: Path | str) -> list[Path]:
@@ -127,17 +128,20 @@ def _format_of(path: Path) -> _Format:
     return _Format(read_other)
 
 
-def _finish(source: Source, hints: Hints) -> Source:
-    recording = with_channels(source.recording, hints.channels)
+def _finish(source: Source, path: Path, hints: Hints) -> Source:
+    recording = source.recording
     if not recording.n_samples:
         raise InputError("holds no samples")
     if not 0 < recording.rate_hz <= MAX_RATE_HZ:
         raise InputError(f"states a sampling rate of {recording.rate_hz:g} Hz, which cannot be")
+    beside = read_channel_table(path, distinct(recording.channels))
+    source = pick_eeg(source, beside.stated, hints.channels)
+    recording = source.recording
     check_markers(len(source.markers))
     recording.samples_uv[np.isinf(recording.samples_uv)] = np.nan
-    warnings = [*source.warnings, *amplitude_warnings(recording)]
+    warnings = [*source.warnings, *beside.warnings, *amplitude_warnings(recording)]
     if hints.rate_hz and not np.isclose(hints.rate_hz, recording.rate_hz):
         warnings.append(f"states its own rate of {recording.rate_hz:g} Hz, so --rate was not used")
     timed = (marker for marker in source.markers if np.isfinite(marker.onset_s))
     markers = tuple(sorted(timed, key=lambda marker: marker.onset_s))
-    return replace(source, recording=recording, markers=markers, warnings=tuple(warnings))
+    return replace(source, markers=markers, warnings=tuple(warnings))

@@ -1,10 +1,17 @@
-"""What every reader takes and gives, and the limits that they share."""
+"""What every reader takes and gives, and the limits that they share.
 
-from dataclasses import dataclass
+A reader does not choose the EEG. It hands over every channel in `Source.recording`, as numbers of
+the file, with a `Stated` for each; `channels.named_source` builds this from labels, types and
+units. `read_source` then picks the EEG by the one rule in `channels`, scales it to microvolts,
+reads the markers off the trigger lines and lists the other channels in `Source.left_out`.
+"""
+
+from dataclasses import dataclass, field
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from p300.arrays import Floats
 from p300.errors import InputError
 from p300.recordings.run import Flash, Recording
 
@@ -16,6 +23,13 @@ MAX_RATE_HZ = 1_000_000
 
 SIMULATED = "Simulated EEG"
 """Opens the description of an EEG file that no person gave."""
+TRIGGER = "trigger"
+"""The type of a hardware trigger line, which may rest at a level other than zero."""
+CODES = "codes"
+"""The type of a column that a program fills with marker codes, and else with zero or nothing."""
+AUXILIARY = "auxiliary"
+"""The type of what a layout always has beside its EEG. It is left out with no warning."""
+
 COPY_AGAIN = "copy it again from where it was recorded"
 TRUNCATED = f"is truncated; {COPY_AGAIN}"
 UNREADABLE = "cannot be read as EEG; it may be truncated, damaged or of another kind"
@@ -33,7 +47,7 @@ class Hints(BaseModel):
 
     unit: of the numbers in the file, whatever its header claims.
     board: BrainFlow's name or number for the board that wrote a text file.
-    channels: those to keep, or else a name for each EEG channel in turn.
+    channels: those to keep, of any type, or else a name for each EEG channel in turn.
     stream: the name or number of the EEG stream in an XDF file.
     """
 
@@ -67,12 +81,43 @@ class Marker:
     origin: str
 
 
+@dataclass(frozen=True)
+class Stated:
+    """What a file says of one channel.
+
+    kind: its type in the file's own word, or `TRIGGER`, `CODES` or `AUXILIARY`; empty if unstated.
+    bad: None if the file has no such mark, good or bad.
+    uv: microvolts in one of its numbers, should it be kept.
+    """
+
+    kind: str = ""
+    bad: bool | None = None
+    uv: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """A channel that is not decoded. Its `values` can still give markers.
+
+    reason: such as "marked bad in the file".
+    kind: `TRIGGER` or `CODES` if its markers are in `Source.markers`, `AUXILIARY`, or empty.
+    """
+
+    name: str
+    reason: str
+    values: Floats = field(repr=False)
+    kind: str = ""
+    bad: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """A file's signal in microvolts and its events, with nothing from its header about a person.
 
     warnings: each goes on from the file's name. An implausible amplitude is among them.
     flashes: only where the file itself knows which symbols were lit.
+    stated: from a reader, one for each channel, or none. `read_source` leaves it empty.
+    left_out: set by `read_source`. `candidates.marker_candidates` gives the codes in these.
     """
 
     recording: Recording
@@ -81,6 +126,8 @@ class Source:
     warnings: tuple[str, ...] = ()
     simulated: bool = False
     flashes: tuple[Flash, ...] = ()
+    stated: tuple[Stated, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
 
 
 def uv_per(unit: str) -> float | None:

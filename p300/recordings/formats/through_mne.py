@@ -11,21 +11,24 @@ from typing import Any
 import numpy as np
 
 from p300.errors import InputError
+from p300.recordings.formats import source as limits
 from p300.recordings.formats.source import (
     SIMULATED,
     Hints,
     Marker,
     Source,
+    Stated,
     check_markers,
     check_size,
     uv_per,
 )
-from p300.recordings.formats.triggers import status_markers
 from p300.recordings.run import Recording
 
 UV_PER_VOLT = 1e6
 ANNOTATIONS = "annotations"
 
+_NEEDED = ("eeg", "eog", "stim")
+_MEG = ("mag", "grad", "ref_meg")
 _lock = threading.Lock()
 
 
@@ -54,43 +57,50 @@ def read_other(path: Path, hints: Hints) -> Source:
 def source_from(
     raw: Any, name: str, hints: Hints, *, gains: Mapping[str, float] | None = None
 ) -> Source:
-    """The EEG and EOG channels of an opened file, with its annotations and trigger channels.
+    """The channels of an opened file, with their types and bad marks, and its annotations.
 
-    gains: what turns MNE's values for each channel into microvolts, where MNE mistakes the unit.
+    gains: what turns MNE's values for a channel into microvolts, where MNE mistakes the unit.
     """
     kinds = raw.get_channel_types()
-    if "eeg" not in kinds:
+    needed = [index for index, kind in enumerate(kinds) if kind in ("eeg", "eog")]
+    needed += [index for index, kind in enumerate(kinds) if kind == "stim"]
+    others = [index for index, kind in enumerate(kinds) if kind not in (*_NEEDED, *_MEG)]
+    check_size(len(needed), int(raw.n_times))
+    fits = (len(needed) + len(others)) * int(raw.n_times) <= limits.MAX_VALUES
+    picks = needed + others * fits
+    if not picks:
         raise InputError(f"has no EEG channels, only {', '.join(sorted(set(kinds)))}")
-    picks = [index for index, kind in enumerate(kinds) if kind in ("eeg", "eog")]
-    lines = [index for index, kind in enumerate(kinds) if kind == "stim"]
-    check_size(len(picks) + len(lines), int(raw.n_times))
     if not raw.n_times:
         raise InputError("holds no samples")
     rate_hz = float(raw.info["sfreq"])
-    channels = tuple(raw.ch_names[index] for index in picks)
-    values = raw.get_data(picks=picks + lines, verbose="error")
-    samples_uv = values[: len(picks)]
-    for row, channel in zip(samples_uv, channels, strict=True):
-        row *= gains[channel] if gains else _gain(raw, channel, hints)
+    values = raw.get_data(picks=picks, verbose="error")
+    channels, stated = tuple(raw.ch_names[index] for index in picks), []
+    for row, channel, index in zip(values, channels, picks, strict=True):
+        kind = kinds[index]
+        if kind == "stim" and name == "BDF":
+            row %= 2**16  # BioSemi keeps the amplifier's state above the 16 trigger bits.
+        uv = gains.get(channel, 1.0) if gains is not None else _gain(raw, channel, kind, hints)
+        is_assumed = kind == "eeg" and name != "FIF"  # MNE's word for a channel with no type.
+        stated.append(Stated("" if is_assumed else kind, channel in raw.info["bads"], uv))
     markers = []
     for marker in _annotations(raw):
         if marker.code.upper() == "BAD_ACQ_SKIP":  # MNE fills these stretches with zeros.
             span_s = (marker.onset_s, marker.onset_s + marker.duration_s)
             start, stop = (max(0, round(time_s * rate_hz)) for time_s in span_s)
-            samples_uv[:, start:stop] = np.nan
+            values[:, start:stop] = np.nan
         else:
             markers.append(marker)
-    for index, levels in zip(lines, values[len(picks) :], strict=True):
-        if name == "BDF":  # BioSemi keeps the amplifier's state above the 16 trigger bits.
-            levels = levels % 2**16
-        markers += status_markers(levels, rate_hz, raw.ch_names[index])
     simulated = (raw.info["description"] or "").startswith(SIMULATED)
-    return Source(Recording(samples_uv, rate_hz, channels), tuple(markers), name, (), simulated)
+    recording = Recording(values, rate_hz, channels)
+    return Source(recording, tuple(markers), name, (), simulated, stated=tuple(stated))
 
 
-def _gain(raw: Any, channel: str, hints: Hints) -> float:
+def _gain(raw: Any, channel: str, kind: str, hints: Hints) -> float:
     # MNE has no public name for the units that a header gave, and takes an unknown one for volts.
-    declared_uv = uv_per((raw._orig_units or {}).get(channel, "")) or UV_PER_VOLT
+    unit = (raw._orig_units or {}).get(channel, "")
+    if unit and not uv_per(unit) and kind not in _NEEDED:
+        return hints.uv_per_number()
+    declared_uv = uv_per(unit) or UV_PER_VOLT
     return UV_PER_VOLT * (hints.uv_per_number(declared_uv) / declared_uv)
 
 

@@ -3,39 +3,117 @@
 import numpy as np
 
 from p300.arrays import Floats, Ints
-from p300.recordings.formats.source import Marker, check_markers
+from p300.recordings.formats.levels import commonest, levels_of, stretches
+from p300.recordings.formats.source import CODES, LeftOut, Marker, check_markers
 
-_HARDWARE_BITS = 256  # Above the byte that a trigger port sends.
+HARDWARE_BITS = 256  # Above the byte that a trigger port sends.
+_SETTLING_SAMPLES, _SETTLING_S = 2, 0.001  # A bit may lag by the longer of these.
+
+
+def line_markers(line: LeftOut, rate_hz: float) -> list[Marker]:
+    """The markers in a channel that was left out of the EEG."""
+    codes = np.nan_to_num(line.values, posinf=0, neginf=0)
+    if line.kind == CODES and (codes % 1).any() and np.mean(codes == 0) > 0.5:
+        return trigger_markers(codes, rate_hz, line.name)  # A program may send any number.
+    return level_markers(*line_levels(line, rate_hz), rate_hz, line.name)
+
+
+def line_levels(line: LeftOut, rate_hz: float) -> tuple[Ints, int]:
+    """A channel's code at each sample, and the one among them that is no event."""
+    if line.kind == CODES:
+        levels = levels_of(np.nan_to_num(line.values, posinf=0, neginf=0), rate_hz)
+        if (levels == 0).any():
+            return levels, 0
+    return _at_rest(_held(levels_of(line.values, rate_hz)), is_hardware=line.kind != CODES)
+
+
+def status_markers(levels: Floats, rate_hz: float, origin: str) -> list[Marker]:
+    """Markers from a trigger line, which may rest at a level other than zero."""
+    return line_markers(LeftOut(origin, "", levels), rate_hz)
+
+
+def level_markers(levels: Ints, rest: int, rate_hz: float, origin: str) -> list[Marker]:
+    """A marker for each code once its bits have settled, from when the first of them moved."""
+    codes = settled(levels ^ rest, rate_hz) ^ rest
+    return trigger_markers(np.where(codes == rest, 0, codes).astype(float), rate_hz, origin)
 
 
 def trigger_markers(codes: Floats, rate_hz: float, origin: str) -> list[Marker]:
     """A marker for each stretch of one code other than zero. A lost sample counts as zero."""
     codes = np.where(np.isfinite(codes), codes, 0)
-    edges = np.flatnonzero(np.diff(codes, prepend=0, append=0))
-    starts, stops = edges[:-1], edges[1:]
+    starts, lengths = stretches(codes)
     coded = codes[starts] != 0
     check_markers(int(coded.sum()))
     return [
-        Marker(start / rate_hz, (stop - start) / rate_hz, code_text(codes[start]), origin)
-        for start, stop in zip(starts[coded].tolist(), stops[coded].tolist(), strict=True)
+        Marker(start / rate_hz, length / rate_hz, code_text(codes[start]), origin)
+        for start, length in zip(starts[coded].tolist(), lengths[coded].tolist(), strict=True)
     ]
 
 
-def status_markers(levels: Floats, rate_hz: float, origin: str) -> list[Marker]:
-    """Markers from a trigger line, which may rest at a level other than zero.
+def settled(levels: Ints, rate_hz: float) -> Ints:
+    """Give the samples in which a code's bits were still changing to the code that they became.
 
-    The bits of that level belong to the hardware, so they are taken off each code, and what such
-    a line holds as the recording opens is its state and no event.
+    Such a stretch is briefer than the line's usual pulse, and each of its bits is that of the code
+    before or the code after. The line must rest at zero.
     """
-    whole = _held(np.rint(np.nan_to_num(levels, posinf=0, neginf=0)).astype(np.int64))
-    values, counts = np.unique(whole, return_counts=True)
-    resting = int(values[counts.argmax()])
-    if resting and not np.any(whole & resting != resting):
-        whole &= ~resting
-        whole[: np.argmax(whole != whole[0])] = 0
-    elif resting and 0 not in values and counts.max() > 0.75 * len(whole):
-        whole[whole == resting] = 0
-    return trigger_markers(whole.astype(float), rate_hz, origin)
+    starts, lengths = stretches(levels)
+    codes = levels[starts]
+    check_markers(np.count_nonzero(codes) // 4)
+    if not codes.any():
+        return levels
+    opens = np.flatnonzero((codes != 0) & (np.concatenate([[0], codes[:-1]]) == 0))
+    usual = float(np.median(np.maximum.reduceat(lengths * (codes != 0), opens)))
+    brief = (codes != 0) & (lengths < usual)
+    brief &= lengths <= max(_SETTLING_SAMPLES, _SETTLING_S * rate_hz)
+    codes, lengths, brief = (np.pad(each, 1) for each in (codes, lengths, brief))
+    for first, count in zip(*stretches(brief), strict=True):
+        if brief[first]:
+            around = slice(first - 1, first + count + 1)
+            _settle(codes[around], lengths[around], usual)
+    return np.repeat(codes, lengths)
+
+
+def _settle(codes: Ints, lengths: Ints, usual: float) -> None:
+    """Mend, in place, the brief codes between the first and the last of these."""
+    before, after, inner = codes[0], codes[-1], codes[1:-1]
+    n_samples = lengths[1:-1].sum()
+    if before or after:
+        lasting = max(lengths[0] * bool(before), lengths[-1] * bool(after))
+        if n_samples <= lasting and not ((inner ^ before) & (inner ^ after)).any():
+            inner[:] = after
+        return
+    # A pulse so short that its settled code is brief too.
+    whole = np.flatnonzero(inner == np.bitwise_or.reduce(inner))
+    if len(whole) == 1:
+        peak = whole[0]
+        if n_samples >= usual or (np.delete(lengths[1:-1], peak) < lengths[1 + peak]).all():
+            inner[:peak], inner[peak + 1 :] = inner[peak], 0
+
+
+def _at_rest(levels: Ints, *, is_hardware: bool) -> tuple[Ints, int]:
+    """Take the hardware's own bits off a line, and find the level that it rests at."""
+    resting = commonest(levels)
+    share = np.mean(levels == resting)
+    if not resting:
+        return levels, 0
+    if not is_hardware:
+        return levels, resting if share > 0.75 else 0
+    if not np.any(levels & resting != resting):
+        levels = levels & ~resting
+        levels[: np.argmax(levels != levels[0])] = 0  # What it holds as it opens is no event.
+        return levels, 0
+    if share > 0.5 and not resting % HARDWARE_BITS:  # Inputs that are pulled up until pressed.
+        return levels ^ resting, 0
+    constant = int(np.bitwise_and.reduce(levels))
+    if constant >= HARDWARE_BITS:
+        levels = levels & ~(constant - constant % HARDWARE_BITS)
+        resting = commonest(levels)
+    values = np.unique(levels)
+    at_both_ends = levels[0] == levels[-1] == resting
+    if values.tolist() == [0, resting] and (at_both_ends or share > 0.75):  # An inverted pin.
+        return levels ^ resting, 0
+    rests = share > 0.75 or (at_both_ends and share > 0.4)
+    return levels, resting if rests and np.mean(levels == 0) < 0.05 else 0
 
 
 def _held(levels: Ints) -> Ints:
@@ -44,7 +122,7 @@ def _held(levels: Ints) -> Ints:
     if len(written) < 3 or written[0] != 0 or not np.diff(levels[written]).all():
         return levels
     resting = levels[written].min()
-    if resting < _HARDWARE_BITS or np.any(levels[written] & resting != resting):
+    if resting < HARDWARE_BITS or np.any(levels[written] & resting != resting):
         return levels
     return np.repeat(levels[written], np.diff(written, append=len(levels)))
 

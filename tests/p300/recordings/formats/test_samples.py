@@ -32,11 +32,13 @@ def test_bdf_gives_the_low_bits_of_its_status_channel():
 def test_edf_keeps_annotations_and_status_pulses_apart_and_is_not_clipped():
     source, recording = read("edf", "test.edf")
 
-    assert (recording.samples_uv.shape, recording.rate_hz) == ((138, 3072), 512)
+    assert (recording.samples_uv.shape, recording.rate_hz) == ((136, 3072), 512)
     assert recording.channels[0] == "A1"
-    assert recording.channels[-3:] == ("I8", "Ergo-Left", "Ergo-Right")
+    assert recording.channels[-1] == "I8"
+    assert [one.name for one in source.left_out] == ["Ergo-Left", "Ergo-Right", "Status"]
     assert recording.samples_uv[0, :3] == pytest.approx([-15, -3, -3])
-    assert (recording.samples_uv.min(), recording.samples_uv.max()) == pytest.approx((-2464, 357))
+    named = read("edf", "test.edf", channels=(*recording.channels, "Ergo-Left", "Ergo-Right"))[1]
+    assert (named.samples_uv.min(), named.samples_uv.max()) == pytest.approx((-2464, 357))
     notes = [marker for marker in source.markers if marker.origin == "annotations"]
     assert [(round(note.onset_s, 4), round(note.duration_s, 4), note.code) for note in notes] == [
         (0, 0, "start"),
