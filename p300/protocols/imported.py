@@ -13,6 +13,7 @@ from p300.recordings.plain import NON_TARGET, TARGET, UNLABELLED, is_plain_oddba
 from p300.recordings.run import Run
 
 IMPORTED = "imported"  # The name of every such protocol in which something is spelled.
+IMPORTED_ODDBALL = "imported-oddball"
 _FEWEST_SELECTIONS = 2  # Cross-validation holds out whole selections.
 
 
@@ -70,7 +71,7 @@ def _plain_protocol(runs: Sequence[Run]) -> Protocol:
     stage: dict[str, Any] = {"kind": "test", "paradigm": name, "cycles": 1, "texts": [TARGET]}
     return describing_protocol(
         runs,
-        name="imported-oddball",
+        name=IMPORTED_ODDBALL,
         title="Imported oddball recordings",
         paradigms={name: {"kind": "recorded", "names": (TARGET, NON_TARGET, UNLABELLED)}},
         stages=[stage | {"name": f"run {number}"} for number in range(1, len(runs) + 1)],

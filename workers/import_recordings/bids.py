@@ -12,6 +12,7 @@ from django.utils import timezone
 
 from p300.errors import InputError
 from p300.models.modelfile import load_model
+from p300.protocols.imported import IMPORTED, IMPORTED_ODDBALL
 from studyserver.access.audit.services import audit_record
 from studyserver.access.studies.models import Study
 from studyserver.core.capped import CapError
@@ -37,9 +38,11 @@ from workers.import_recordings.bids_reading import ExportFolder, export_root
 from workers.model_files import model_ancestry, model_write
 
 
-def bids_check(*, study: Study, folder: Path, subject_code: str = "") -> list[str]:
+def bids_check(
+    *, study: Study, folder: Path, subject_code: str = "", on_person: Callable[[str], object]
+) -> list[str]:
     """Check every file as importing does, and say what would become of each visit."""
-    export = _opened(folder, subject_code)
+    export = _opened(folder, subject_code, on_person)
     importer = _Importer(study, export)
     return [importer.foresee(visit) for visit in export.visits]
 
@@ -51,13 +54,15 @@ def bids_import(
     actor: object,
     subject_code: str = "",
     on_added: Callable[[], object] = lambda: None,
+    on_person: Callable[[str], object] = lambda code: None,
 ) -> list[str]:
     """Store what the study lacks, and return a sentence for each visit. Harmless to repeat.
 
     subject_code: the export is refused if it holds anyone else.
     on_added: is called if the study has gained anything.
+    on_person: is given the code of each subject in the export who is not simulated.
     """
-    export = _opened(folder, subject_code)
+    export = _opened(folder, subject_code, on_person)
     importer = _Importer(study, export)
     try:
         lines = [importer.take(visit) for visit in export.visits]
@@ -75,7 +80,7 @@ def bids_import(
     return lines
 
 
-def _opened(folder: Path, subject_code: str) -> ExportFolder:
+def _opened(folder: Path, subject_code: str, on_person: Callable[[str], object]) -> ExportFolder:
     root = export_root(Path(folder))
     if root is None:
         raise InputError(f"{Path(folder).name}: is not a data set that Oddball exported")
@@ -89,6 +94,8 @@ def _opened(folder: Path, subject_code: str) -> ExportFolder:
         raise InputError(
             "An export of Oddball names its own subjects. Import it without choosing one subject."
         )
+    for code in {visit.subject for visit in export.visits if not visit.simulated_subject}:
+        on_person(code)
     return export
 
 
@@ -183,6 +190,7 @@ class _Importer:
         if self._has_otherwise(subject, visit):
             return None
         protocol = self._export.protocol(visit)
+        was_imported = protocol.name in (IMPORTED, IMPORTED_ODDBALL)
         session = storing.imported_session(
             subject=subject,
             protocol=storing.imported_protocol(study=self._study, definition=protocol),
@@ -195,6 +203,7 @@ class _Importer:
             visit=visit.visit,
             state=Session.State.RUNNING,
             started_at=visit.started_at,
+            dated_by=visit.dated_by or (Session.DatedBy.IMPORT if was_imported else ""),
         )
         if session.state == Session.State.RUNNING:
             # An ended session may train on its spelling, which must wait until all of it is here.

@@ -8,7 +8,9 @@ import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from django.utils import timezone
 from pydantic import ValidationError
 
 from p300.errors import InputError, about, explain
@@ -24,10 +26,12 @@ from studyserver.transfer.recording_imports.services import upload_choices, uplo
 from studyserver.transfer.recording_imports.staging import originals_fetch, scratch_folder
 from workers.import_recordings.bids import bids_check, bids_import
 from workers.import_recordings.bids_reading import is_own_export
+from workers.import_recordings.consents import consents_record, signing_for
+from workers.import_recordings.dates import check_day
 from workers.import_recordings.owners import check_one_owner
 from workers.import_recordings.places import Found, by_name, find_recordings
-from workers.import_recordings.reading import Reading, read_recordings
-from workers.import_recordings.visits import known_codes, visits_plan, visits_store
+from workers.import_recordings.reading import Converted, Reading, read_recordings
+from workers.import_recordings.visits import known_codes, people_among, visits_plan, visits_store
 
 logger = logging.getLogger(__name__)
 
@@ -50,8 +54,7 @@ def recordings_import(
     scratch: Path,
     reading_for: Callable[[Found], list[Reading]],
     subject_code: str,
-    n_calibration: int | None,
-    check_only: bool,
+    choices: Choices,
     actor: object,
     on_progress: Callable[[int], object] = lambda n_read: None,
 ) -> Outcome:
@@ -62,38 +65,59 @@ def recordings_import(
     """
     outcome = Outcome()
     try:
-        found = _find(paths, scratch)
-        if found.exports:
-            return _import_export_folder(study, found, subject_code, check_only, actor)
-        _check_owners(study, found, subject_code)
-        outcome.files, converted = read_recordings(
-            found.places, reading_for(found), scratch, on_progress
-        )
-        if outcome.problems:
-            return outcome
-        visits = visits_plan(
-            study=study,
-            recordings=converted,
-            subject_code=subject_code,
-            n_calibration=n_calibration,
-        )
-        if check_only:
-            outcome.lines = [f"A new visit of {visit.code}: {visit}." for visit in visits]
-        else:
-            sessions = visits_store(study=study, visits=visits, actor=actor)
-            outcome.sessions = [session.pk for session in sessions]
-            outcome.added = bool(sessions)
-            stored = zip(sessions, visits, strict=True)
-            outcome.lines = [f"Imported {session}: {visit}." for session, visit in stored]
-        if len({visit.runs[0].place.folder for visit in visits}) < len(visits):
-            outcome.lines.append(
-                "Runs that differ in channels, rate, task or layout get separate visits."
-            )
-        if not visits:
-            outcome.lines = ["Nothing is new: the study has all these recordings already."]
+        with timezone.override(study.zone):
+            check_day(choices.recorded_on)
+            signing = signing_for(study, choices.consent_on, choices.consent_version)
+            found = _find(paths, scratch)
+            if found.exports:
+                people = _import_export(study, found, subject_code, choices, actor, outcome)
+            else:
+                _check_owners(study, found, subject_code)
+                outcome.files, converted = read_recordings(
+                    found.places, reading_for(found), scratch, on_progress, study.zone
+                )
+                if outcome.problems:
+                    return outcome
+                people = people_among(study, converted, subject_code) if signing else set()
+                _import_visits(study, converted, subject_code, choices, actor, outcome)
+            if signing:
+                outcome.lines += consents_record(
+                    study=study,
+                    codes=people,
+                    signing=signing,
+                    actor=actor,
+                    check_only=choices.check_only,
+                )
     except InputError as error:
         outcome.problem = re.sub(rf"{re.escape(str(scratch))}/[^/]+/", "", str(error))
     return outcome
+
+
+def _import_visits(
+    study: Study,
+    converted: list[Converted],
+    subject_code: str,
+    choices: Choices,
+    actor: object,
+    outcome: Outcome,
+) -> None:
+    visits = visits_plan(
+        study=study, recordings=converted, subject_code=subject_code, choices=choices
+    )
+    if not visits:
+        outcome.lines = ["Nothing is new: the study has all these recordings already."]
+    elif choices.check_only:
+        outcome.lines = [f"A new visit of {one.code}: {one}. {one.dating}" for one in visits]
+    else:
+        sessions, moved = visits_store(study=study, visits=visits, actor=actor)
+        outcome.sessions, outcome.added = [session.pk for session in sessions], True
+        stored = zip(sessions, visits, strict=True)
+        outcome.lines = [f"Imported {session}: {one}. {one.dating}" for session, one in stored]
+        outcome.lines += moved
+    if len({visit.runs[0].place.folder for visit in visits}) < len(visits):
+        outcome.lines.append(
+            "Runs that differ in channels, rate, task or layout get separate visits."
+        )
 
 
 def upload_import(*, upload_id: int) -> None:
@@ -137,14 +161,13 @@ def _attempt(upload: Upload, scratch: Path) -> None:
         scratch=scratch,
         reading_for=lambda found: _reading_for(found, choices),
         subject_code=upload.subject_code,
-        n_calibration=choices.calibration,
-        check_only=choices.check_only,
+        choices=choices,
         actor=upload.actor,
         on_progress=note_progress,
     )
     for file in outcome.files:
         file.problem = _for_the_page(file.problem.removeprefix(f"{file.name}: "))
-    outcome.problem = outcome.problem.replace(" with --subject", "")
+    outcome.problem = re.sub(" with --(subject|consent-date)", "", outcome.problem)
     stored = not (outcome.problems or choices.check_only)
     upload_conclude(upload=upload, outcome=outcome, stored=stored)
 
@@ -178,21 +201,28 @@ def _check_owners(study: Study, found: Found, subject_code: str) -> None:
         check_one_owner({one.folders for one in found.places}, subject_code, known_codes(study))
 
 
-def _import_export_folder(
-    study: Study, found: Found, subject_code: str, check_only: bool, actor: object
-) -> Outcome:
+def _import_export(
+    study: Study, found: Found, subject_code: str, choices: Choices, actor: object, outcome: Outcome
+) -> set[str]:
+    """Import or check an export of Oddball's, and return the codes of the people in it."""
     if len(found.exports) > 1 or found.places:
         raise InputError("An export of Oddball is imported on its own, without other recordings.")
-    folder, outcome = found.exports[0], Outcome()
-    if check_only:
-        return Outcome(lines=bids_check(study=study, folder=folder, subject_code=subject_code))
+    if choices.recorded_on:
+        raise InputError("An export of Oddball has its own dates. Import it without giving a day.")
+    people: set[str] = set()
+    shared: dict[str, Any] = {
+        "folder": found.exports[0],
+        "subject_code": subject_code,
+        "on_person": people.add,
+    }
 
     def note_added() -> None:
         outcome.added = True
         what = "Imported an export of Oddball, on the importer's word that consent was obtained."
         audit_record(study=study, actor=actor, what=what)
 
-    outcome.lines = bids_import(
-        study=study, folder=folder, actor=actor, subject_code=subject_code, on_added=note_added
-    )
-    return outcome
+    if choices.check_only:
+        outcome.lines = bids_check(study=study, **shared)
+    else:
+        outcome.lines = bids_import(study=study, actor=actor, on_added=note_added, **shared)
+    return people

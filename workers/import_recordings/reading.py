@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from p300.recordings.records import (
     Samples,
 )
 from p300.recordings.run import Recording, Run
+from p300.recordings.start_times import start_time
 from studyserver.core.capped import CapError
 from studyserver.transfer.recording_imports.findings import Finding
 from studyserver.transfer.recording_imports.limits import RECORDING_CAP
@@ -50,6 +52,7 @@ class Converted:
     file: Path
     fingerprint: str
     outline: Run
+    started_at: datetime | None = None
 
 
 def read_recordings(
@@ -57,13 +60,14 @@ def read_recordings(
     readings: Sequence[Reading],
     scratch: Path,
     on_progress: Callable[[int], object],
+    zone: tzinfo,
 ) -> tuple[list[Finding], list[Converted]]:
     """Write a file in `scratch` for each recording that reads well. All get a finding."""
     findings, converted = [], []
     for number, (place, reading) in enumerate(zip(places, readings, strict=True), 1):
         file = scratch / f"{number}{runfile.SUFFIX}"
         try:
-            finding, ready = RECORDING_CAP.call(_examine, place, reading, file)
+            finding, ready = RECORDING_CAP.call(_examine, place, reading, file, zone)
         except CapError as error:
             finding, ready = Finding(name=place.shown, problem=f"{place.shown}: {error}"), None
         findings.append(finding)
@@ -73,14 +77,18 @@ def read_recordings(
     return findings, converted
 
 
-def _examine(place: Place, reading: Reading, file: Path) -> tuple[Finding, Converted | None]:
+def _examine(
+    place: Place, reading: Reading, file: Path, zone: tzinfo
+) -> tuple[Finding, Converted | None]:
     finding = Finding(name=place.shown)
     try:
-        return finding, _convert(place, reading, finding, file)
+        converted = _convert(place, reading, finding, file)
     except InputError as error:
         prefix = place.shown.removesuffix(place.path.name)
         finding.problem = str(error).replace(f"{place.folder}/", prefix)
         return finding, None
+    started_at = start_time(place.path, zone=zone, now=datetime.now(UTC))
+    return finding, replace(converted, started_at=started_at)
 
 
 def _convert(place: Place, reading: Reading, finding: Finding, file: Path) -> Converted:

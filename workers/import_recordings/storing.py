@@ -65,6 +65,7 @@ def imported_session(
     state: str = Session.State.FINISHED,
     started_at: datetime | None = None,
     ended_at: datetime | None = None,
+    dated_by: str = "",
 ) -> Session:
     """An ended session with no station and no slot, or the one that `key` gave before.
 
@@ -97,16 +98,24 @@ def imported_session(
         simulated=simulated or subject.simulated,
         started_at=started_at,
         ended_at=ended_at or started_at,
+        dated_by=dated_by,
     )
 
 
 def imported_run_store(
-    *, session: Session, position: int, records: Iterable[Record], attempt: int = 1, **fields: str
+    *,
+    session: Session,
+    position: int,
+    records: Iterable[Record],
+    attempt: int = 1,
+    started_at: datetime | None = None,
+    **fields: str,
 ) -> StoredRun:
     """Write a run file, store it and queue its check. A run that is there already is left alone.
 
     records: a `Header` among them is optional. Its ids, position and source are replaced.
     attempt: tells apart several runs at one position.
+    started_at: for a run with no header, if it is not the session's.
     fields: others of the run, such as `intended_text` and `excluded_reason`.
     """
     run_id = uuid.uuid5(session.pk, f"{position} {attempt}")
@@ -115,7 +124,8 @@ def imported_run_store(
     place = run_place(session=session, position=position)
     with tempfile.TemporaryFile() as stream:
         stream.write(MAGIC)
-        stream.writelines(map(encode, _with_header(records, session, run_id, position)))
+        headed = _with_header(records, session, run_id, position, started_at)
+        stream.writelines(map(encode, headed))
         size, sha256 = stream.tell(), sha256_of(stream)
         facts = {**place, **fields, "size": size, "sha256": sha256}
         return _keep(stream, session, run_id, facts)
@@ -146,7 +156,11 @@ def _keep(
 
 
 def _with_header(
-    records: Iterable[Record], session: Session, run_id: uuid.UUID, position: int
+    records: Iterable[Record],
+    session: Session,
+    run_id: uuid.UUID,
+    position: int,
+    started_at: datetime | None,
 ) -> Iterator[Record]:
     rest = iter(records)
     first = next(rest, None)
@@ -156,7 +170,7 @@ def _with_header(
         "rate_hz": session.rate_hz,
         "board": "",
         "software": f"oddball {__version__}",
-        "started_at": session.started_at,
+        "started_at": started_at or session.started_at,
     }
     # Mark a simulated run in its header, so that a downloaded file still says so.
     source = "simulated" if session.simulated else "imported"

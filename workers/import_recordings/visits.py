@@ -2,6 +2,8 @@
 
 import hashlib
 from dataclasses import dataclass
+from datetime import datetime
+from typing import cast
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
@@ -20,7 +22,9 @@ from studyserver.planning.sessions.selectors import montage_text
 from studyserver.planning.sessions.services.recording import montage_check
 from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.services import subject_create
+from studyserver.transfer.recording_imports.findings import Choices
 from studyserver.transfer.recording_imports.services import subject_check_importable
+from workers.import_recordings.dates import DatedBy, Dating, dating_of, visits_renumber
 from workers.import_recordings.layouts import Layout, layout_of
 from workers.import_recordings.owners import code_from_folders
 from workers.import_recordings.reading import Converted
@@ -41,6 +45,7 @@ class Visit:
     key: str
     runs: list[Converted]
     protocol: Protocol
+    dating: Dating
 
     @property
     def simulated(self) -> bool:
@@ -68,7 +73,7 @@ class Visit:
 
 
 def visits_plan(
-    *, study: Study, recordings: list[Converted], subject_code: str, n_calibration: int | None
+    *, study: Study, recordings: list[Converted], subject_code: str, choices: Choices
 ) -> list[Visit]:
     """Group the recordings into visits, and note in each finding what will become of it.
 
@@ -85,8 +90,28 @@ def visits_plan(
         kind = (found.channels, found.rate_hz, found.simulated, is_plain_oddball(one.outline))
         groups.setdefault((one.place.folder, task_of(one), *kind), []).append(one)
     alike = (part for group in groups.values() for part in _by_layout(group))
-    visits = (_plan(study, group, subject_code, n_calibration) for group in alike)
-    return [visit for visit in visits if visit]
+    visits = (_plan(study, group, subject_code, choices) for group in alike)
+    return _by_date([visit for visit in visits if visit])
+
+
+def _by_date(visits: list[Visit]) -> list[Visit]:
+    """Sort each subject's dated visits by date. The others stay where their names put them."""
+    dated = [visit for visit in visits if visit.dating.started_at]
+    dated.sort(key=lambda visit: cast(datetime, visit.dating.started_at))
+    turns = {code: iter([one for one in dated if one.code == code]) for code in _codes(dated)}
+    return [next(turns[one.code]) if one.dating.started_at else one for one in visits]
+
+
+def _codes(visits: list[Visit]) -> set[str]:
+    return {visit.code for visit in visits}
+
+
+def people_among(study: Study, recordings: list[Converted], subject_code: str) -> set[str]:
+    """The codes of those whose real recordings these are, as the study spells them."""
+    known = known_codes(study)
+    folders = {one.place.folders for one in recordings if not one.finding.simulated}
+    codes = {subject_code or code_from_folders(one, known) for one in folders}
+    return {subject.code if (subject := _subject(study, code)) else code for code in codes}
 
 
 def _by_layout(group: list[Converted]) -> list[list[Converted]]:
@@ -99,13 +124,20 @@ def _by_layout(group: list[Converted]) -> list[list[Converted]]:
     return list(parts.values())
 
 
-def visits_store(*, study: Study, visits: list[Visit], actor: object) -> list[Session]:
-    """Store the visits and their runs. After a crash, calling it again adds what is missing."""
-    people = {visit.code for visit in visits if not visit.simulated}
-    return [
-        _fill(_session(study, visit, actor, is_person=visit.code in people), visit)
-        for visit in visits
-    ]
+def visits_store(
+    *, study: Study, visits: list[Visit], actor: object
+) -> tuple[list[Session], list[str]]:
+    """Store the visits and their runs. After a crash, calling it again adds what is missing.
+
+    Return their sessions, and a sentence for each other visit whose number has changed.
+    """
+    people = _codes([visit for visit in visits if not visit.simulated])
+    sessions, lines = [], []
+    for visit in visits:
+        session, moved = _session(study, visit, actor, is_person=visit.code in people)
+        sessions.append(_fill(session, visit))
+        lines += moved
+    return sessions, lines
 
 
 def _fill(session: Session, visit: Visit) -> Session:
@@ -115,6 +147,7 @@ def _fill(session: Session, visit: Visit) -> Session:
                 session=session,
                 position=position,
                 records=read_records(stream),
+                started_at=one.started_at if visit.dating.by == DatedBy.RECORDING else None,
                 fingerprint=one.fingerprint,
             )
         one.finding.fate = f"Run {position} of {session}. {visit.role(position)}"
@@ -122,7 +155,9 @@ def _fill(session: Session, visit: Visit) -> Session:
 
 
 @transaction.atomic
-def _session(study: Study, visit: Visit, actor: object, *, is_person: bool) -> Session:
+def _session(
+    study: Study, visit: Visit, actor: object, *, is_person: bool
+) -> tuple[Session, list[str]]:
     study_lock(study_id=study.pk)
     subject = _subject(study, visit.code) or subject_create(
         study=study, code=visit.code, simulated=not is_person
@@ -135,17 +170,19 @@ def _session(study: Study, visit: Visit, actor: object, *, is_person: bool) -> S
         channels=visit.protocol.signal.channels,
         rate_hz=visit.protocol.signal.rate_hz,
         simulated=visit.simulated,
+        started_at=visit.dating.started_at,
+        ended_at=visit.dating.ended_at,
+        dated_by=visit.dating.by,
     )
+    moved = visits_renumber(subject=subject, new=session, actor=actor)
     if subject.sessions.count() > n_before:
         what = f"Imported {session}, on the importer's word that consent was obtained: {visit}."
-        audit_record(study=study, actor=actor, what=what)
-    return session
+        audit_record(study=study, actor=actor, what=f"{what} {visit.dating}")
+    return session, moved
 
 
-def _plan(
-    study: Study, group: list[Converted], code: str, n_calibration: int | None
-) -> Visit | None:
-    first = group[0]
+def _plan(study: Study, group: list[Converted], code: str, choices: Choices) -> Visit | None:
+    first, n_calibration = group[0], choices.calibration
     contents = [(one.fingerprint, one.outline.flashes) for one in group]
     key = hashlib.sha256(repr([contents, n_calibration]).encode()).hexdigest()
     with about(first.finding.name):
@@ -159,7 +196,7 @@ def _plan(
         protocol, ordered = protocol_for_import([one.outline for one in fresh], n_calibration)
     fresh.sort(key=lambda one: ordered.index(one.outline))
     code = subject.code if subject else code
-    visit = Visit(code, key, fresh, protocol)
+    visit = Visit(code, key, fresh, protocol, dating_of(fresh, choices.recorded_on))
     for position, one in enumerate(fresh, 1):
         one.finding.fate = f"It will be run {position} of a visit of {code}. {visit.role(position)}"
     return visit

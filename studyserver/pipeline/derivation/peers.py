@@ -1,7 +1,7 @@
 """Whose runs make a subject's study model, and whose study models hold a session's runs.
 
 A subject's study model pools the visits that had ended when their first visit began. A lab's
-imported recordings have no sure order in time, so among those the subjects' codes decide.
+imported recordings may lack dates, so among those the subjects' codes decide, dated or not.
 """
 
 from collections.abc import Iterable, Iterator

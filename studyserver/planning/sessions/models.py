@@ -23,6 +23,11 @@ class Session(models.Model):
         REPLAYED = "replayed"
         IMPORTED = "imported"
 
+    class DatedBy(models.TextChoices):
+        RECORDING = "recording", "Its recordings"
+        IMPORTER = "importer", "The importer, who gave the day"
+        IMPORT = "import", "The import, as the day of recording is unknown"
+
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     subject = models.ForeignKey(Subject, models.PROTECT, related_name="sessions")
     protocol = models.ForeignKey(ProtocolVersion, models.PROTECT, related_name="sessions")
@@ -49,6 +54,8 @@ class Session(models.Model):
     created_at = models.DateTimeField("created", auto_now_add=True)
     started_at = models.DateTimeField("started", null=True)
     ended_at = models.DateTimeField("ended", null=True)
+    # Only for a lab's imported recordings: where `started_at` comes from.
+    dated_by = models.CharField(max_length=16, choices=DatedBy, blank=True, db_default="")
     end_reason = models.TextField("why it was aborted or cancelled", blank=True)
 
     class Meta:

@@ -94,6 +94,7 @@ class Visit(Entry):
     finished: bool
     started_at: AwareDatetime
     ended_at: AwareDatetime | None
+    dated_by: Literal["", "recording", "importer", "import"] = ""
     runs: list[ExportedRun]
     retrained_after: list[int]
     study_models: list[StudyModel]

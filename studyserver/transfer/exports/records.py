@@ -67,6 +67,7 @@ def visit_record(
         finished=session.state == Session.State.FINISHED,
         started_at=session.started_at or session.created_at,
         ended_at=session.ended_at,
+        dated_by=session.dated_by,
         runs=runs,
         retrained_after=sorted(position for name, position in trained if position < last[name]),
         study_models=study_models,
@@ -77,7 +78,7 @@ def visit_record(
 def session_row(session: Session, visit: str) -> Row:
     return {
         "session_id": visit,
-        "acq_time": _time(session.started_at),
+        "acq_time": _time(session, session.started_at),
         "protocol": session.protocol.name,
         "protocol_version": session.protocol.version,
         "block_order": " ".join(session.block_order),
@@ -90,7 +91,7 @@ def session_row(session: Session, visit: str) -> Row:
 def scan_row(run: StoredRun, stem: str, text: str) -> Row:
     return {
         "filename": f"eeg/{stem}_eeg.vhdr",
-        "acq_time": _time(run.started_at),
+        "acq_time": _time(run.session, run.started_at),
         "run_id": run.pk,
         "stage": run.stage,
         "stage_kind": run.stage_kind,
@@ -102,5 +103,7 @@ def scan_row(run: StoredRun, stem: str, text: str) -> Row:
     }
 
 
-def _time(moment: datetime | None) -> str | None:
+def _time(session: Session, moment: datetime | None) -> str | None:
+    if session.dated_by == Session.DatedBy.IMPORT:
+        return None
     return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z" if moment else None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from datetime import date
 from uuid import UUID
 
 from pydantic import BaseModel, JsonValue
@@ -14,12 +15,17 @@ class Choices(BaseModel):
 
     hints: the fields of `p300.recordings.formats.Hints`. mapping: the text of a marker mapping.
     calibration: how many runs of each visit calibrate; by default the first half.
+    recorded_on: the day of the visits, whatever the files say.
+    consent_on, consent_version: the day of signing and the document, if consent is to be recorded.
     """
 
     hints: dict[str, JsonValue] = {}
     mapping: str = ""
     markers_from: str = ""
     calibration: int | None = None
+    recorded_on: date | None = None
+    consent_on: date | None = None
+    consent_version: int | None = None
     check_only: bool = False
 
 

@@ -39,7 +39,7 @@ class SessionAdmin(ReadOnly, admin.ModelAdmin[Session]):
     actions = ["abort"]
     recording = [
         *("status", "data", "montage", "departures", "timing"),
-        *("started_at", "ended_at", "end_reason", "irregularity", "remarks"),
+        *("started_at", "ended_at", "dated_by", "end_reason", "irregularity", "remarks"),
     ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Session]:

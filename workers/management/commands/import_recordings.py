@@ -1,6 +1,7 @@
 import argparse
 import logging
 import tempfile
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from p300.cli.reading import add_reading_options, options_for_each
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.jobs import broker
 from studyserver.pipeline.jobs.selectors import jobs_pending
-from studyserver.transfer.recording_imports.findings import Outcome
+from studyserver.transfer.recording_imports.findings import Choices, Outcome
 from workers.import_recordings.importing import recordings_import
 
 BAD_INPUT = 2
@@ -41,6 +42,24 @@ class Command(BaseCommand):
             help="how many runs of each visit calibrate; by default those named train or calib, "
             "or else the first half",
         )
+        parser.add_argument(
+            "--date",
+            metavar="YYYY-MM-DD",
+            type=_day,
+            help="the day of recording; by default what the files say, or else the import's",
+        )
+        parser.add_argument(
+            "--consent-date",
+            metavar="YYYY-MM-DD",
+            type=_day,
+            help="record each subject's consent, as signed on this day",
+        )
+        parser.add_argument(
+            "--consent-version",
+            metavar="N",
+            type=int,
+            help="the version of the consent document that was signed; by default the newest",
+        )
         parser.add_argument("--dry-run", action="store_true", help="read all, and store nothing")
         add_reading_options(parser)
 
@@ -51,6 +70,13 @@ class Command(BaseCommand):
             raise _bad(f"There is no study {given.study!r}. This server has: {known}.")
         if given.calibration is not None and given.calibration < 1:
             raise _bad("--calibration must be at least 1.")
+        choices = Choices(
+            calibration=given.calibration,
+            recorded_on=given.date,
+            consent_on=given.consent_date,
+            consent_version=given.consent_version,
+            check_only=given.dry_run,
+        )
         # With the server off, every job would warn. They wait in the database, as is said below.
         level = broker.logger.level
         broker.logger.setLevel(logging.ERROR)
@@ -62,8 +88,7 @@ class Command(BaseCommand):
                     scratch=Path(scratch),
                     reading_for=lambda found: options_for_each(given, len(found.places)),
                     subject_code=given.subject.strip(),
-                    n_calibration=given.calibration,
-                    check_only=given.dry_run,
+                    choices=choices,
                     actor=ACTOR,
                 )
         except OSError as error:
@@ -93,3 +118,10 @@ class Command(BaseCommand):
 
 def _bad(cause: str) -> CommandError:
     return CommandError(cause, returncode=BAD_INPUT)
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no day such as 2024-03-25") from None

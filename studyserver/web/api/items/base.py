@@ -40,7 +40,9 @@ class Item(BaseModel):
         """The item's rows in CSV, by column."""
         yield vars(self)
 
-    @field_validator("left_out", "language_prior", "source", mode="before", check_fields=False)
+    @field_validator(
+        "left_out", "language_prior", "source", "dated_by", mode="before", check_fields=False
+    )
     @classmethod
     def _blank_is_null(cls, value: object) -> object:
         return value or None

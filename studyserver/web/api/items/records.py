@@ -41,6 +41,10 @@ class SessionFacts(OfSession):
     rate_hz: float | None
     started_at: datetime | None
     ended_at: datetime | None
+    dated_by: str | None = Field(
+        description="What gave an imported visit its times: recording, importer (only the day is "
+        "known) or import (they are the import's)."
+    )
 
 
 class _Model(Item):
