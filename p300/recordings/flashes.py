@@ -10,6 +10,7 @@ from p300.recordings.fitting import check_fit
 from p300.recordings.formats import Marker, Source
 from p300.recordings.mapping import EXAMPLE, Mapping
 from p300.recordings.markers import flashes_from
+from p300.recordings.obvious import obvious_mapping
 from p300.recordings.run import Flash
 from p300.recordings.tables import read_table
 
@@ -31,6 +32,8 @@ def find_flashes(
     if table is not None and is_flash_table(table):
         return _from_flash_table(source, path, table, mapping)
     listed = read_markers(table) if table is not None else ()
+    if mapping is None and not source.flashes:
+        mapping = obvious_mapping(listed or source.markers)
     if table is not None and mapping is not None:
         with about(table):
             if column := fitting_column(listed, mapping):

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from django.template.defaultfilters import pluralize
 from django.utils import timezone
 from pydantic import ValidationError
 
@@ -80,6 +81,7 @@ def recordings_import(
                     return outcome
                 people = people_among(study, converted, subject_code) if signing else set()
                 _import_visits(study, converted, subject_code, choices, actor, outcome)
+                outcome.lines += _passed_over(found.n_passed_over)
             if signing:
                 outcome.lines += consents_record(
                     study=study,
@@ -118,6 +120,14 @@ def _import_visits(
         outcome.lines.append(
             "Runs that differ in channels, rate, task or layout get separate visits."
         )
+
+
+def _passed_over(count: int) -> list[str]:
+    line = (
+        f"{count} text or MATLAB file{pluralize(count)} in the folders did not seem to be "
+        f"{pluralize(count, 'a recording,recordings')}. To import one, give it as a single file."
+    )
+    return [line] if count else []
 
 
 def upload_import(*, upload_id: int) -> None:

@@ -8,15 +8,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from p300.errors import InputError
-from p300.recordings.files import find_table, run_name, runs_in
+from p300.recordings.files import find_table, is_table, run_name, runs_in
 from p300.recordings.formats import companions
+from p300.recordings.formats.numbers import looks_like_numbers
 from studyserver.transfer.recording_imports.limits import MAX_FILES, MAX_UNPACKED_BYTES
 from workers.import_recordings.archives import is_clutter, unpack
 
 _BESIDE_BIDS_DATA = {"derivatives", "sourcedata", "code", "stimuli", "phenotype"}
 _ONLY_SIGNALS = (".fif", ".edf", ".bdf", ".xdf", ".vhdr", ".set")
-_SHEETS = (".tsv", ".xlsx", ".xls")
-_TEXTS = (".csv", ".txt")
+_WORKBOOKS = (".xlsx", ".xls")
+_TEXTS = (".csv", ".txt", ".tsv")
+_MAYBE_LOGS = (*_TEXTS, ".mat")
+_ONSET = re.compile(rb"(?<![a-z_])onset")
+_SIDE_FILE = re.compile(
+    r"(.*[_ -])?(channels|electrodes|scans|sessions|participants|beh|physio|stim)\.tsv(\.\w+)?"
+    r"|(.*[_ -])?(channels|electrodes|scans|participants)\.(csv|txt|xlsx?)",
+    re.IGNORECASE,
+)
 _MAPPING = re.compile(r"(.*[_ -])?(mapping|markers)\.(tsv|csv|txt|xlsx?)", re.IGNORECASE)
 _NOTES = re.compile(r"(readme|licen[cs]e|source|notes)(\..*)?|.*\.(json|md|pdf)", re.IGNORECASE)
 
@@ -41,13 +49,15 @@ class Place:
 class Found:
     """What was found among the given paths.
 
-    tables, mappings: those among the single files. exports: folders with their own reader.
+    tables: those among the single files. exports: folders with their own reader.
+    n_passed_over: text and MATLAB files in folders that were not taken for recordings.
     """
 
     places: list[Place] = field(default_factory=list)
     exports: list[Path] = field(default_factory=list)
     tables: list[Path] = field(default_factory=list)
     mappings: list[Path] = field(default_factory=list)
+    n_passed_over: int = 0
 
     @property
     def only_table(self) -> Path | None:
@@ -74,7 +84,7 @@ def find_recordings(
             (folder := scratch / f"zip-{number}").mkdir()
             room -= unpack(path, folder, room)
             _walk(found, folder, (), is_export)
-        elif not is_clutter(path.name) and not _NOTES.fullmatch(path.name):
+        elif not _only_describes(path):
             single.append(path)
     _classify(found, single)
     return found
@@ -106,13 +116,22 @@ def _companions_of(paths: list[Path]) -> set[Path]:
     return found
 
 
+def _only_describes(path: Path) -> bool:
+    """Whether a file is neither a recording nor its flashes. Readers find side files themselves."""
+    return bool(
+        is_clutter(path.name) or _NOTES.fullmatch(path.name) or _SIDE_FILE.fullmatch(path.name)
+    )
+
+
 def _is_table(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix not in _TEXTS:
-        return suffix in _SHEETS
+        return suffix in _WORKBOOKS
     with path.open("rb") as stream:
         opening = stream.read(1000).replace(b"\0", b"").lower()  # UTF-16 has zeros in between.
-    return b"onset" in opening or "_events." in path.name.lower()
+    if _ONSET.search(opening) or is_table(path):
+        return True
+    return suffix == ".tsv" and not looks_like_numbers(path)
 
 
 def _walk(
@@ -122,7 +141,10 @@ def _walk(
         found.exports.append(folder)
         return
     _check_bids_signals(folder, parts)
-    for path in _recordings_in(folder):
+    recordings, n_others = _recordings_in(folder)
+    found.n_passed_over += n_others
+    found.mappings += [path for path in folder.glob("*mapping.*") if _MAPPING.fullmatch(path.name)]
+    for path in recordings:
         found.places.append(Place(path, "/".join((*parts, path.name)), parts))
     if len(found.places) > MAX_FILES:
         raise InputError(f"there are more than {MAX_FILES:,} recordings; import them in parts")
@@ -146,22 +168,42 @@ def _check_bids_signals(folder: Path, parts: tuple[str, ...]) -> None:
             raise InputError(f"{shown}: its EEG file is missing; copy the data set again")
 
 
-def _recordings_in(folder: Path) -> list[Path]:
-    """The recordings directly in a folder.
+def _recordings_in(folder: Path) -> tuple[list[Path], int]:
+    """The recordings directly in a folder, and how many files were passed over that might be.
 
     A signal file that lacks the flash table which its neighbours have is included, so that the lack
-    is reported.
+    is reported. A text or MATLAB file may be a mere log, so unless its name or a table marks it as
+    a run, it counts only where the folder has no recordings of another kind.
     """
-    runs = runs_in(folder, any_name=True)
-    taken = {run_name(path) for path in runs}
-    runs += [
-        path
-        for path in folder.iterdir()
-        if path.suffix.lower() in _ONLY_SIGNALS and run_name(path) not in taken
-    ]
+    files = [path for path in folder.iterdir() if path.is_file() and _may_be_signal(path)]
+    marked = set(runs_in(folder))
+    runs = [path for path in runs_in(folder, any_name=True) if path in files]
+    runs = [path for path in runs if path in marked or path.suffix.lower() not in _MAYBE_LOGS]
+    runs += _untaken(files, runs, _ONLY_SIGNALS)
     split_off = _companions_of(runs)
-    files = [path for path in runs if path.is_file() and not is_clutter(path.name)]
-    return by_name(path for path in files if not (path.resolve() in split_off or _is_table(path)))
+    runs = [path for path in runs if path.resolve() not in split_off]
+    kinds = {path.suffix.lower() for path in runs}
+    doubtful = [
+        path for path in _untaken(files, runs, _MAYBE_LOGS) if path.resolve() not in split_off
+    ]
+    signals = [
+        path
+        for path in doubtful
+        if kinds <= {path.suffix.lower()}
+        and (path.suffix.lower() == ".mat" or looks_like_numbers(path))
+    ]
+    return by_name(runs + signals), len(doubtful) - len(signals)
+
+
+def _may_be_signal(path: Path) -> bool:
+    return not (_only_describes(path) or _MAPPING.fullmatch(path.name) or _is_table(path))
+
+
+def _untaken(files: list[Path], runs: list[Path], suffixes: tuple[str, ...]) -> list[Path]:
+    taken = {run_name(path) for path in runs}
+    return [
+        path for path in files if path.suffix.lower() in suffixes and run_name(path) not in taken
+    ]
 
 
 def _folders_in(folder: Path) -> Iterator[Path]:
