@@ -80,14 +80,17 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def decode_text(data: bytes) -> Text:
-    """Decode Unicode in any of its forms or, with a warning, a legacy code page."""
+def decode_text(data: bytes, *, may_be_cut: bool = False) -> Text:
+    """Decode Unicode in any of its forms or, with a warning, a legacy code page.
+
+    may_be_cut: pass over a last character that is not whole.
+    """
     if data.startswith(_WORKBOOKS):
         raise InputError("is a workbook or an archive; save it as tab-separated text")
     warnings: tuple[str, ...] = ()
     encoding = _unicode_form(data)
     try:
-        content = data.decode(encoding or "utf-8")
+        content = codecs.getincrementaldecoder(encoding or "utf-8")().decode(data, not may_be_cut)
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"is damaged at byte {error.start}: not valid {encoding}") from error

@@ -1,37 +1,40 @@
-"""CSV as muse-lsl writes it: timestamps, named channels and markers, but no rate or unit."""
+"""CSV from a Muse headband, as muse-lsl and Mind Monitor write it: with no rate or unit."""
 
 import re
+from dataclasses import replace
 
-from p300.errors import InputError
-from p300.recordings.formats.numbers import Layout, Table, table_source
-from p300.recordings.formats.source import Hints, Source
+from p300.recordings.formats.columns import table_source
+from p300.recordings.formats.named_columns import layout_of, rate_in_column
+from p300.recordings.formats.numbers import MARKER_NAME, Table
+from p300.recordings.formats.source import AUXILIARY, Hints, Source
 
 RATE_HZ = 256.0
 
 _ELECTRODES = {name.lower(): name for name in ("TP9", "AF7", "AF8", "TP10")}
-_TIME = re.compile(r"time[ _]?stamps?", re.IGNORECASE)
-_MARKER = re.compile(r"(markers?|stim)[ _]?\d*", re.IGNORECASE)
+_OTHER_SITE = re.compile(r"(fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(z|\d\d?)", re.IGNORECASE)
 
 
 def claims(table: Table) -> bool:
-    return any(_TIME.fullmatch(name) or name.lower() in _ELECTRODES for name in table.names)
+    """A cap has the headband's four sites too, and as many others or more."""
+    sites = {_site(name) for name in table.names if _OTHER_SITE.fullmatch(_site(name))}
+    return sites >= set(_ELECTRODES) and len(sites) < 2 * len(_ELECTRODES)
 
 
 def read(table: Table, hints: Hints) -> Source:
-    """Other headsets' files in this layout are read too, once their rate is given."""
-    names = dict(enumerate(table.names))
-    times = [place for place, name in names.items() if _TIME.fullmatch(name)]
-    markers = [place for place, name in names.items() if _MARKER.fullmatch(name)]
+    layout = layout_of(table)
     eeg = {
-        place: _ELECTRODES.get(name.lower(), name)
-        for place, name in names.items()
-        if name and place not in (*times, *markers) and "aux" not in name.lower()
+        column.place: _ELECTRODES[_site(column.name)]
+        for column in layout.others
+        if _site(column.name) in _ELECTRODES
     }
-    headband = {place: name for place, name in eeg.items() if name.lower() in _ELECTRODES}
-    is_muse = len(headband) == len(_ELECTRODES) and len(eeg) < 2 * len(_ELECTRODES)
-    eeg = headband if is_muse else eeg
-    if not eeg:
-        raise InputError("has no EEG channels")
-    layout = Layout(list(eeg), tuple(eeg.values()), None, next(iter(times), None), markers)
-    name, rate_hz = ("Muse CSV", RATE_HZ) if is_muse else ("CSV", None)
-    return table_source(name, table, layout, rate_hz, hints)
+    others = [
+        column if MARKER_NAME.search(column.name) else replace(column, kind=AUXILIARY)
+        for column in layout.others
+        if column.place not in eeg
+    ]
+    layout = replace(layout, eeg=list(eeg), channels=tuple(eeg.values()), others=others)
+    return table_source("Muse CSV", table, layout, rate_in_column(table) or RATE_HZ, hints)
+
+
+def _site(name: str) -> str:
+    return name.lower().removeprefix("raw_")

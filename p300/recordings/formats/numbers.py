@@ -1,183 +1,207 @@
 """Text with one sample in each row, as a recorder writes it or a spreadsheet saves it again."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from p300.arrays import Floats
 from p300.errors import InputError
-from p300.recordings.formats.channels import named_source
-from p300.recordings.formats.clock import sample_clock
-from p300.recordings.formats.source import AUXILIARY, CODES, Hints, Source, check_size
+from p300.recordings.cells import MISSING
+from p300.recordings.formats import heading
+from p300.recordings.formats.heading import COMMENT, NUMBER, QUOTED_DELIMITER, plain, split
+from p300.recordings.formats.source import MAX_CHANNELS, check_size
 from p300.recordings.text import decode_text
 
 MAX_BYTES = 512 * 2**20
 MARKER = "Marker"
+MARKER_NAME = re.compile(
+    r"mark|event|trig|stim|label|annot|note|comment|element|code|class|target|condition",
+    re.IGNORECASE,
+)
+RATE_NAME = re.compile(r"sampl(e|ing)[ _.]?(rate|freq\w*)(\W*hz\W*)?|srate|sfreq|fs", re.IGNORECASE)
 
-_MAX_TITLE_LINES = 200
-_HEAD_BYTES = 2**16
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
-_COMMENT = re.compile(r"%|```|#(?![A-Z/0]+[!?]|N/A)")  # Not a spreadsheet's #VALUE! or #N/A.
-_MISSING = ("", "na", "n/a", "#n/a", "null")
-_UNIX_MILLISECONDS = 1e11  # As seconds, this would be the year 5138.
-_RATE_WARNED, _RATE_REFUSED = 0.01, 0.05
-_SHORTEST_RATE_CHECK_S = 5.0
+_BLOCK_ROWS = 4096
+_MOST_UNNAMED = 2
+_N_COMPARED = 20
+_PADDING = b"\0" * 4  # More than ends a line in any form of Unicode.
+_MISSING = MISSING | {"-", "."}
 
 
 @dataclass(frozen=True)
 class Table:
-    """title: the text above the rows. names: of the columns, if a line gives them."""
+    """Rows that each have `width` cells or more.
+
+    title: the text above the rows. names, units: one for each column, or none at all.
+    lines: where each row is in the file, which for a `transposed` file is its column.
+    """
 
     title: str
     names: list[str]
+    units: list[str]
     rows: list[str]
     lines: list[int]
     delimiter: str
     width: int
     warnings: list[str]
+    transposed: bool = False
 
-    def columns(self, places: Sequence[int]) -> Floats:
-        """Shape (len(places), n_rows). An empty cell is NaN."""
+    def columns(self, places: Sequence[int], *, lenient: bool = False) -> Floats:
+        """Shape (len(places), n_rows). An empty cell is NaN, and if `lenient` so is any text."""
+        values = np.empty((len(places), len(self.rows)))
+        for start in range(0, len(self.rows) if places else 0, _BLOCK_ROWS):
+            rows = self.rows[start : start + _BLOCK_ROWS]
+            block = values[:, start : start + _BLOCK_ROWS]
+            try:
+                block[:] = self._load(rows, places, float)
+            except ValueError:
+                for row, cells in enumerate(self._load(rows, places, object)):
+                    block[row] = self._numbers(cells, start, places[row], lenient=lenient)
+        return values
+
+    def cells(self, place: int) -> list[str]:
+        """A column as text, in which a missing value is empty."""
+        cells = self._load(self.rows, [place], object)[0].tolist()
+        tidy = {cell: cell.replace(QUOTED_DELIMITER, self.delimiter).strip() for cell in set(cells)}
+        tidy = {cell: "" if text.lower() in _MISSING else text for cell, text in tidy.items()}
+        return [tidy[cell] for cell in cells]
+
+    def sample(self, count: int = 300) -> "Table":
+        """The table's first rows."""
+        return replace(self, rows=self.rows[:count], lines=self.lines[:count])
+
+    def rows_where(self, kept: np.ndarray) -> "Table":
+        rows, lines = (list(compress(each, kept.tolist())) for each in (self.rows, self.lines))
+        return replace(self, rows=rows, lines=lines)
+
+    def without_torn_row(self) -> "Table":
+        torn = f"is truncated: line {self.lines[-1]}, its last, is torn and was left out"
+        warnings = [*self.warnings, torn]
+        return replace(self, rows=self.rows[:-1], lines=self.lines[:-1], warnings=warnings)
+
+    def where(self, row: int, place: int) -> str:
+        line, column = self.lines[row], place + 1
+        return "line {}, column {}".format(*((column, line) if self.transposed else (line, column)))
+
+    def _load(self, rows: list[str], places: Sequence[int], kind: type) -> np.ndarray:
+        return np.loadtxt(
+            rows, kind, delimiter=self.delimiter, usecols=places, comments=None, ndmin=2
+        ).T
+
+    def _numbers(self, cells: np.ndarray, start: int, place: int, *, lenient: bool) -> Floats:
         try:
-            return np.loadtxt(
-                self.rows, delimiter=self.delimiter, usecols=places, comments=None, ndmin=2
-            ).T
+            return np.where(cells == "", "nan", cells).astype(float)
         except ValueError:
-            values = np.empty((len(places), len(self.rows)))
-            for index, (row, line) in enumerate(zip(self.rows, self.lines, strict=True)):
-                cells = row.split(self.delimiter)
-                values[:, index] = [_number(cells[place], line, place) for place in places]
-            return values
+            values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cell.strip() for cell in cells.tolist()):
+            try:
+                values[row] = float(cell.removeprefix("'"))
+            except ValueError:
+                if not lenient and cell.strip(QUOTED_DELIMITER).lower() not in _MISSING:
+                    raise self._no_number(cell, start + row, place) from None
+        return values
 
-
-@dataclass(frozen=True)
-class Layout:
-    """Which columns of a table hold what, counting from 0."""
-
-    eeg: Sequence[int]
-    channels: tuple[str, ...]
-    counter: int | None = None
-    time: int | None = None
-    markers: Sequence[int] = ()
+    def _no_number(self, cell: str, row: int, place: int) -> InputError:
+        # Only what could be a number is quoted back: other text might name a person.
+        cell = cell.replace(QUOTED_DELIMITER, self.delimiter)
+        shown = "" if re.search(r"[^\W\d]", cell) else f" {cell[:24]!r}"
+        return InputError(
+            f"{self.where(row, place)}: the cell{shown} is not a number; write numbers with one "
+            "kind of decimal mark and no thousands separator"
+        )
 
 
 def looks_like_numbers(path: Path) -> bool:
     with path.open("rb") as stream:
-        head = stream.read(_HEAD_BYTES)
+        head = stream.read(heading.HEAD_BYTES)
     try:
-        return _first_row(decode_text(head).content.split("\n")) is not None
+        lines = decode_text(head, may_be_cut=True).content.split("\n")
     except InputError:
         return False
+    found = heading.find_heading(lines)
+    return found is not None and len(split(lines[found.first], found.delimiter)) > 1
 
 
 def read_numbers(path: Path) -> Table:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"is larger than the limit of {MAX_BYTES // 2**20} MiB; split it up")
-    lines = decode_text(path.read_bytes()).content.split("\n")
-    found = _first_row(lines)
+    data = path.read_bytes()
+    padded = data[-16:].rstrip(b"\r\n").endswith(_PADDING)
+    if padded:
+        data = data.rstrip(b"\r\n")
+    lines = decode_text(data, may_be_cut=True).content.split("\n")
+    del data
+    turned = _turned(lines)
+    table = _table(turned or lines)
+    nuls = "ends in a run of zero bytes, as after a crash; all that is whole before them was read"
+    return replace(table, warnings=table.warnings + [nuls] * padded, transposed=bool(turned))
+
+
+def _table(lines: list[str]) -> Table:
+    found = heading.find_heading(lines)
     if found is None:
         raise InputError("cannot be read as EEG: it has no rows of numbers")
-    first, delimiter = found
+    delimiter, first = found.delimiter, found.first
     blank = f' \t\xa0"{delimiter}'
-    kept = [
-        index
-        for index in range(first, len(lines))
-        if lines[index].strip(blank) and not _COMMENT.match(lines[index])
+    header = None if found.header is None else lines[found.header]
+    numbered = [
+        number
+        for number, line in enumerate(lines[first:], first + 1)
+        if line[:1].isdigit() or (line.strip(blank) and line != header and not COMMENT.match(line))
     ]
-    rows = [_plain(lines[index], delimiter) for index in kept]
+    rows = [lines[number - 1] for number in numbered]
+    rows = [
+        plain(row, delimiter) if delimiter == " " or '"' in row or not row.isascii() else row
+        for row in rows
+    ]
     if delimiter != "," and _has_decimal_commas(rows, delimiter):
         rows = [row.replace(",", ".") for row in rows]
-    if len(rows) > 1 and _counts_columns(rows[0], delimiter):
-        del rows[0], kept[0]
-    title = [line for line in lines[:first] if line.strip(blank)]
-    names = _names(title, delimiter)
-    width = len(rows[0].rstrip(blank).split(delimiter))
-    names = names if len(names) >= width else []
-    width = max(width, len(names))
-    check_size(width, len(rows))
-    warnings = []
-    if len(rows) > 1 and _is_torn(rows[-1], delimiter, width, ended=kept[-1] + 1 < len(lines)):
-        warnings.append(f"is truncated: line {kept.pop() + 1}, its last, is torn and was left out")
-        rows.pop()
-    for row, index in zip(rows, kept, strict=True):
-        n_cells = row.count(delimiter) + 1
-        if n_cells < width or (n_cells > width and row.split(delimiter, width)[-1].strip(blank)):
+    title = "\n".join(line for line in lines[:first] if line.strip(blank))
+    names = heading.names_in(header, delimiter) if header else _emotiv_labels(title)
+    table = Table(title, names, [], rows, numbered, delimiter, 0, [])
+    table = _squared(table, ended=numbered[-1] < len(lines))
+    between = lines[found.header + 1 : first] if found.header is not None else []
+    return _with_units(table, between)
+
+
+def _turned(lines: list[str]) -> list[str] | None:
+    """Turn a table that has a named row for each channel, as EEGLAB exports it."""
+    filled = [line for line in lines[: 2 * MAX_CHANNELS] if line.strip()]
+    if not filled or len(lines) > 2 * MAX_CHANNELS or len(filled[-1]) < 2 * len(filled):
+        return None
+    found = heading.find_heading([line[:2000] for line in filled[-4:]])
+    if found is None:
+        return None
+    delimiter = found.delimiter
+    labelled = [split(line[:200], delimiter)[:2] for line in filled]
+    labels = [cells[0] for cells in labelled]
+    if len(set(labels)) < len(labels) or not all(
+        len(cells) == 2 and NUMBER.fullmatch(cells[1]) and not re.match(r"[-+\d]", cells[0])
+        for cells in labelled
+    ):
+        return None
+    check_size(len(filled), filled[0].count(delimiter) if delimiter != " " else 0)
+    grid = [plain(line, delimiter).rstrip(delimiter).split(delimiter) for line in filled]
+    if len(grid[0]) <= len(grid):
+        return None
+    for label, cells in zip(range(1, len(grid) + 1), grid, strict=True):
+        if len(cells) != len(grid[0]):
             raise InputError(
-                f"line {index + 1} has {n_cells} cells where {width} are expected; "
-                "mend or remove that line"
+                f"has a row for each channel, but row {label} has {len(cells) - 1:,} samples and "
+                f"the first has {len(grid[0]) - 1:,}; export it again"
             )
-    numbered = [index + 1 for index in kept]
-    return Table("\n".join(title), names, rows, numbered, delimiter, width, warnings)
+    grid[0][0] = grid[0][0].strip() or "Time"
+    return [*(delimiter.join(cells) for cells in zip(*grid, strict=True)), ""]
 
 
-def table_source(
-    name: str, table: Table, layout: Layout, stated_hz: float | None, hints: Hints
-) -> Source:
-    """The signal at its nominal rate, which the timestamps may check but never set."""
-    others = [place for place in (layout.counter, layout.time) if place is not None]
-    values = table.columns([*layout.eeg, *layout.markers, *others])
-    counter = None if layout.counter is None else values[-len(others)]
-    times_s = None if layout.time is None else values[-1]
-    if times_s is not None and times_s[0] > _UNIX_MILLISECONDS:
-        times_s = times_s / 1000
-    rate_hz = hints.rate_hz or stated_hz
-    if rate_hz is None:
-        raise InputError("does not state its sampling rate; give it with --rate")
-    clock = sample_clock(len(table.rows), rate_hz, times_s=times_s, counter=counter)
-    warnings = table.warnings + clock.warnings
-    if clock.measured_hz and clock.places[-1] > _SHORTEST_RATE_CHECK_S * rate_hz:
-        error = abs(clock.measured_hz / rate_hz - 1)
-        mismatch = f"its timestamps give {clock.measured_hz:.1f} Hz, not {rate_hz:g} Hz"
-        if error > _RATE_REFUSED and hints.rate_hz is None:
-            raise InputError(f"{mismatch}; give the rate that it was recorded at with --rate")
-        if error > _RATE_WARNED:
-            warnings.append(f"{mismatch}; samples were lost all along, or --rate is needed")
-    extra_names, extra = _other_columns(table, {*layout.eeg, *layout.markers, *others})
-    values = clock.spread(np.vstack([values[: len(values) - len(others)], extra]))
-    marking = [MARKER + f" {n}" * (n > 1) for n in range(1, len(layout.markers) + 1)]
-    labels = [*layout.channels, *marking, *extra_names]
-    kinds = [""] * len(layout.eeg) + [CODES] * len(marking) + [AUXILIARY] * len(extra)
-    return named_source(
-        name, values, rate_hz, hints, described=(labels, kinds, []), warnings=warnings
-    )
-
-
-def _other_columns(table: Table, taken: set[int]) -> tuple[list[str], Floats]:
-    """The names and values of the remaining columns of numbers, which may hold markers."""
-    cells = table.rows[0].split(table.delimiter)[: table.width]
-    places = [
-        place
-        for place, cell in enumerate(cells)
-        if place not in taken and _NUMBER.fullmatch(cell.strip()[:64])
-    ]
-    names = dict(enumerate(table.names))
-    with suppress(InputError):  # Text in a column that nothing needs refuses no file.
-        if places:
-            return [names.get(p) or f"Column {p + 1}" for p in places], table.columns(places)
-    return [], np.empty((0, len(table.rows)))
-
-
-def _first_row(lines: list[str]) -> tuple[int, str] | None:
-    """The first line that is mostly numbers, and what separates them."""
-    for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
-        for delimiter in "\t;|, ":
-            cells = _plain(line[:_HEAD_BYTES], delimiter).split(delimiter)
-            filled = [cell.strip() for cell in cells if cell.strip()]
-            n_numbers = sum(_NUMBER.fullmatch(cell[:64]) is not None for cell in filled)
-            if n_numbers >= max(2, 0.7 * len(filled)):
-                return index, delimiter
-    return None
-
-
-def _plain(row: str, delimiter: str) -> str:
-    if '"' in row:
-        row = re.sub(r'"([-+]?\d+),(\d+)"', r"\1.\2", row) if delimiter == "," else row
-        row = row.replace('"', "")
-    return " ".join(row.split()) if delimiter == " " else row.replace("\u2212", "-")
+def _emotiv_labels(title: str) -> list[str]:
+    """Emotiv's older programs list the columns inside their one line of settings."""
+    listed = re.search(r"\blabels:([^,\n]+)", title)
+    return listed[1].split() if listed else []
 
 
 def _has_decimal_commas(rows: list[str], delimiter: str) -> bool:
@@ -187,34 +211,101 @@ def _has_decimal_commas(rows: list[str], delimiter: str) -> bool:
     return not has_points or any(re.fullmatch(r"[-+]?(0|\d{4,}),\d+", cell) for cell in cells)
 
 
-def _counts_columns(row: str, delimiter: str) -> bool:
-    """The header that pandas gives to columns without names: 0, 1, 2 and so on."""
-    return all(cell.strip() == str(place) for place, cell in enumerate(row.split(delimiter)))
-
-
-def _names(title: list[str], delimiter: str) -> list[str]:
-    headers = [line for line in title if not line.lstrip('"').startswith(("%", "#"))] or [""]
-    rows = ([cell.strip() for cell in _plain(line, delimiter).split(delimiter)] for line in headers)
-    names = max(rows, key=lambda cells: len(set(cells) - {""}))  # Not a title or a row of units.
+def _squared(table: Table, *, ended: bool) -> Table:
+    """Give every row the same cells. Only columns of markers may be absent or have no name."""
+    rows, lines, delimiter = table.rows, table.lines, table.delimiter
+    counts = np.array([row.count(delimiter) + 1 for row in rows])
+    names = _with_row_names(table)
     while names and not names[-1]:
         names.pop()
-    return names
+    usual = Counter(len(row.rstrip(f" \t\xa0{delimiter}").split(delimiter)) for row in rows[:200])
+    if len(names) < usual.most_common(1)[0][0] - _MOST_UNNAMED:
+        names = []
+    width = needed = len(names) or usual.most_common(1)[0][0]
+    check_size(width, len(rows))
+    while names and needed > 1 and _may_be_absent(names[needed - 1]):
+        needed -= 1
+    short = np.flatnonzero(counts[:-1] < width)
+    if len(short) == 0 or (len(short) == 1 and short[0] > 0):  # Such a row has lost some cell.
+        needed = width
+    if len(rows) > 1 and (counts[-1] < needed or (not ended and _is_cut(rows, delimiter))):
+        table = table.without_torn_row()
+        rows, counts = table.rows, counts[:-1]
+    takes_more = bool(names) and not MARKER_NAME.search(names[-1])
+    full = width
+    for index in np.flatnonzero((counts < needed) | (counts > width)).tolist():
+        extra = rows[index].split(delimiter)[width:]
+        while extra and not extra[-1].strip():
+            extra.pop()
+        fits = not extra or (
+            takes_more and len(extra) <= _MOST_UNNAMED and all(map(_is_code, extra))
+        )
+        if counts[index] < needed or not fits:
+            raise InputError(
+                f"line {lines[index]} has {counts[index]} cells where {width} are expected; "
+                + (
+                    "give each column a name"
+                    if names and index == 0
+                    else "mend or remove that line"
+                )
+            )
+        full = max(full, width + len(extra))
+    for index in np.flatnonzero(counts < full).tolist():
+        rows[index] += delimiter * int(full - counts[index])
+    names += [MARKER + f" {n + 1}" * (n > 0) for n in range(full - width)]
+    return replace(table, names=names, width=full)
 
 
-def _is_torn(row: str, delimiter: str, width: int, *, ended: bool) -> bool:
-    cells = row.split(delimiter)
-    return len(cells) < width or (not ended and cells[width - 1].strip() == "-")
+def _with_row_names(table: Table) -> list[str]:
+    """R's `write.table` numbers the rows, and gives that column no heading."""
+    names = list(table.names)
+    rows = [row.split(table.delimiter) for row in table.rows[:_N_COMPARED]]
+    if not names or len(rows) < 3 or any(len(cells) != len(names) + 1 for cells in rows[:-1]):
+        return names
+
+    def counts(place: int) -> bool:
+        cells = [cells[place].strip() for cells in rows[:-1]]
+        whole = all(cell.isdecimal() and len(cell) < 10 for cell in cells)
+        return whole and bool((np.diff(list(map(int, cells))) == 1).all())
+
+    is_counter = re.search("sample|index|count|packet", names[0], re.IGNORECASE)
+    return ["", *names] if counts(0) and (counts(1) or not is_counter) else names
 
 
-def _number(cell: str, line: int, place: int) -> float:
-    if cell.strip().lower() in _MISSING:
-        return np.nan
-    try:
-        return float(cell)
-    except ValueError:
-        # Only what could be a number is quoted back: other text might name a person.
-        shown = "" if re.search(r"[^\W\d]", cell) else f" {cell.strip()[:24]!r}"
-        raise InputError(
-            f"line {line}, column {place + 1}: the cell{shown} is not a number; write numbers "
-            "with one kind of decimal mark and no thousands separator"
-        ) from None
+def _may_be_absent(name: str) -> bool:
+    return bool(MARKER_NAME.search(name) or RATE_NAME.fullmatch(name))
+
+
+def _is_code(cell: str) -> bool:
+    cell = cell.strip()
+    if cell.isdecimal() or not NUMBER.fullmatch(cell[:64]) or cell.lower() == "nan":
+        return True
+    return float(cell[:64].replace(",", ".")).is_integer()
+
+
+def _is_cut(rows: list[str], delimiter: str) -> bool:
+    """Whether a last row with no line end stops inside a number, judged by the rows above it."""
+    *above, last = (row.split(delimiter) for row in rows[-_N_COMPARED:])
+    cell = last[-1].strip()
+    if re.fullmatch(r"[-+]|[-+]?[\d.]+[eE][-+]?", cell):
+        return True
+    others = [cells[len(last) - 1].strip() for cells in above if len(cells) >= len(last)]
+    decimals = {len(other.partition(".")[2]) for other in others}
+    lengths = {len(other) for other in others}
+    if len(others) < _N_COMPARED // 2 or not all(NUMBER.fullmatch(other[:64]) for other in others):
+        return False
+    fewer_decimals = len(decimals) == 1 and len(cell.partition(".")[2]) < min(decimals)
+    return fewer_decimals or (len(lengths) == 1 and len(cell) < min(lengths) > 3)
+
+
+def _with_units(table: Table, between: list[str]) -> Table:
+    """Units from the names, or else from a row under them, or else from the title."""
+    if not table.names:
+        return table
+    names, units = map(list, zip(*map(heading.name_and_unit, table.names), strict=True))
+    for line in between:
+        cells = [cell.strip("()[] ") for cell in heading.split(line.lstrip("#%"), table.delimiter)]
+        for place, cell in enumerate(cells[: len(units)]):
+            units[place] = units[place] or (cell if heading.is_unit(cell) else "")
+    stated = heading.stated_unit(table.title)
+    return replace(table, names=names, units=[unit or stated for unit in units])

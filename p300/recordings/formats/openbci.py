@@ -4,7 +4,8 @@ import re
 from dataclasses import replace
 
 from p300.errors import InputError
-from p300.recordings.formats.numbers import Layout, Table, table_source
+from p300.recordings.formats.columns import Layout, table_source
+from p300.recordings.formats.numbers import Table
 from p300.recordings.formats.source import Hints, Source, numbered_channels
 
 _BOARD_SIZES = (16, 8, 4)
@@ -13,18 +14,19 @@ _UNIX_TIME = 1e9
 
 
 def claims(table: Table) -> bool:
-    return re.search("OpenBCI Raw|EXG Channel", table.title, re.IGNORECASE) is not None
+    return re.search("OpenBCI Raw|EXG.Channel", table.title, re.IGNORECASE) is not None
 
 
 def read(table: Table, hints: Hints) -> Source:
     layout = _named_layout(table) or _old_layout(table)
+    layout = layout.with_the_rest(table, dict(enumerate(table.names)))
     source = table_source("OpenBCI GUI", table, layout, _stated(table, "Sample Rate"), hints)
     return replace(source, simulated=re.search("Board.*Synthetic", table.title) is not None)
 
 
 def _named_layout(table: Table) -> Layout | None:
     def named(pattern: str) -> list[int]:
-        names = (name.lower().replace("_", " ") for name in table.names)
+        names = (re.sub("[_.]", " ", name.lower()) for name in table.names)
         return [place for place, name in enumerate(names) if re.fullmatch(pattern, name)]
 
     eeg = named(r"e[xe]g channel \d+")

@@ -16,10 +16,13 @@ from p300.recordings.formats import (
     brainvision,
     edf,
     eeglab,
+    enobio,
     fif,
     muse,
+    named_columns,
     numbers,
     openbci,
+    openvibe,
     xdf,
 )
 from p300.recordings.formats.beside import find_beside
@@ -46,11 +49,12 @@ class _Format:
 
 def _read_text(path: Path, hints: Hints) -> Source:
     table = numbers.read_numbers(path)
-    if openbci.claims(table):
-        return openbci.read(table, hints)
-    if muse.claims(table):
-        return muse.read(table, hints)
-    return brainflow_text.read(table, hints)
+    reader = next((one for one in (openbci, openvibe, muse) if one.claims(table)), named_columns)
+    if reader is named_columns and brainflow_text.claims(table, hints):
+        return brainflow_text.read(table, hints)
+    source: Source = reader.read(table, hints)
+    unused = ("says itself what its columns hold, so --board was not used",) * bool(hints.board)
+    return replace(source, warnings=source.warnings + unused)
 
 
 _TEXT = _Format(_read_text, (".csv", ".tsv", ".txt"))
@@ -61,6 +65,7 @@ _FORMATS = (
     _Format(edf.read, (".edf", ".bdf")),
     _Format(brainvision.read, (".vhdr", ".ahdr"), companions=brainvision.companions),
     _Format(eeglab.read, (".set",), companions=eeglab.companions),
+    _Format(enobio.read, (".easy",)),
     _TEXT,
 )
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}

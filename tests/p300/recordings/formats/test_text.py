@@ -146,7 +146,7 @@ def test_gap_in_muse_timestamps_is_lost_samples(tmp_path):
     ("content", "message"),
     [
         (MUSE.replace(",0.5,2", ",2"), "line 32 has 6 cells where 7 are expected"),
-        (MUSE.replace(",0.5,2", ",0.5,Fictional"), "line 32, column 7: the cell is not a number"),
+        (re.sub(r"[^,]+,0.5,2", "Fictional,0.5,2", MUSE), "line 32, column 5: the cell is not a"),
         (MUSE.replace("1700000000.004", "#VALUE!"), "line 3, column 1: the cell is not a number"),
         (MUSE.replace("TP9", "Cz"), "does not state its sampling rate; give it with --rate"),
         (MUSE + f"{2 * START_S},1,1,1,1,1,0\n", "over the limit"),
