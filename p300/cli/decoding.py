@@ -19,7 +19,7 @@ from p300.methods import DEFAULT_METHOD
 from p300.methods.spec import MethodSpec
 from p300.models.model import Model
 from p300.models.training import train, untrained_model
-from p300.recordings.files import read_run
+from p300.recordings.files import on_shared_channels, read_run
 from p300.recordings.run import Run
 from p300.stopping import RULES, StoppingSpec
 
@@ -29,7 +29,9 @@ def decode(args: argparse.Namespace) -> None:
     method, stopping = chosen_settings(args, language)
     paths = [*args.train, *args.test]
     options = options_for_each(args, len(paths))
-    runs = [read_run(path, **own) for path, own in zip(paths, options, strict=True)]
+    runs = on_shared_channels(
+        [read_run(path, **own) for path, own in zip(paths, options, strict=True)]
+    )
     train_runs, test_runs = runs[: len(args.train)], runs[len(args.train) :]
     model = None
     if are_plain_oddballs(runs, args.stop):

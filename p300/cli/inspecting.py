@@ -8,28 +8,32 @@ from pathlib import Path
 import numpy as np
 
 from p300.cli.reading import options_for_each
-from p300.errors import InputError
+from p300.errors import InputError, about
 from p300.recordings import plain, runfile
 from p300.recordings.codes import count_codes
-from p300.recordings.events import is_flash_table, read_markers
+from p300.recordings.events import is_column, is_flash_table, read_markers
 from p300.recordings.files import SIMULATED_WARNING, find_table, is_table, read_run, run_from
-from p300.recordings.formats import Hints, Marker, read_source
+from p300.recordings.formats import Hints, Marker, marker_candidates, read_source, say_left_out
+from p300.recordings.formats.candidates import with_markers_from
 from p300.recordings.mapping import Mapping
+from p300.recordings.markers import from_origin
 from p300.recordings.run import Flash, Recording
 from p300.recordings.tables import read_table
 
-MOST_CODES = 100
+MOST_CODES, MOST_CANDIDATE_CODES = 100, 20
 
 Lines = Iterator[tuple[str, str]]
 
 
 def inspect(args: argparse.Namespace) -> None:
     """A file that can't be read does not hide the others, and the first such is the error."""
-    failures = []
+    failures, origin = [], args.markers_from
+    if args.markers is None:  # The codes of a channel can be looked at before they are mapped.
+        args = argparse.Namespace(**vars(args) | {"markers_from": None})
     for path, options in zip(args.files, options_for_each(args, len(args.files)), strict=True):
         print(path)
         try:
-            for label, text in _describe(path, **options):
+            for label, text in _describe(path, origin, **options):
                 shown = "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
                 print(f"  {label:<10} {shown}")
         except InputError as error:
@@ -39,7 +43,9 @@ def inspect(args: argparse.Namespace) -> None:
         raise failures[0]
 
 
-def _describe(path: Path, hints: Hints, events: Path | None, mapping: Mapping | None) -> Lines:
+def _describe(
+    path: Path, origin: str | None, hints: Hints, events: Path | None, mapping: Mapping | None
+) -> Lines:
     if is_table(path):
         yield from _table(path)
         return
@@ -50,9 +56,21 @@ def _describe(path: Path, hints: Hints, events: Path | None, mapping: Mapping | 
     else:
         source = read_source(path, hints)
         yield "format", source.format
-        yield from _signal(source.recording)
-        yield from _markers(source.markers)
         table = events or find_table(path)
+        chosen = source
+        if origin and not is_column(table, origin):
+            with about(path):
+                chosen, origin = with_markers_from(source, origin)
+        yield from _signal(chosen.recording)
+        yield from (("left out", phrase) for phrase in say_left_out(chosen.left_out))
+        candidates = marker_candidates(chosen)
+        if chosen.markers or not candidates:
+            yield from _markers(chosen.markers)
+        if candidates:
+            yield from _markers(candidates, ", with --markers-from", MOST_CANDIDATE_CODES)
+        if origin and not mapping and not is_column(table, origin):
+            with about(path):
+                from_origin(chosen.markers, origin)
         has_flashes = table is not None and is_flash_table(table)
         if table is not None and not has_flashes:
             yield "table", table.name
@@ -99,16 +117,16 @@ def _short(value: float) -> str:
     return f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}"
 
 
-def _markers(markers: Sequence[Marker]) -> Lines:
+def _markers(markers: Sequence[Marker], how: str = "", most: int = MOST_CODES) -> Lines:
     if not markers:
         yield "markers", "none"
     for origin in dict.fromkeys(marker.origin for marker in markers):
         counts = count_codes(marker for marker in markers if marker.origin == origin)
-        yield "markers", f"{counts.total()} in {origin}"
-        for code, count in counts.most_common(MOST_CODES):
+        yield "markers", f"{counts.total()} in {origin}{how}"
+        for code, count in counts.most_common(most):
             yield "", f"{count:>6} × {code.text[:80]}"
-        if len(counts) > MOST_CODES:
-            yield "", f"and {len(counts) - MOST_CODES} more codes"
+        if len(counts) > most:
+            yield "", f"and {len(counts) - most} more codes"
 
 
 def _flashes(flashes: Sequence[Flash]) -> str:

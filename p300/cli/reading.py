@@ -26,7 +26,11 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         help="of the samples",
     )
     signal.add_argument("--board", metavar="NAME", help="the board that wrote a BrainFlow file")
-    signal.add_argument("--channels", metavar="A,B,...", help="the names of the EEG channels")
+    signal.add_argument(
+        "--channels",
+        metavar="A,B,...",
+        help="the channels to decode, whatever their types and names, or a new name for each",
+    )
     signal.add_argument("--stream", metavar="NAME", help="which EEG stream of an XDF file")
     flashes = parser.add_argument_group("where the flashes come from")
     flashes.add_argument(
@@ -45,7 +49,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     flashes.add_argument(
         "--markers-from",
         metavar="NAME",
-        help="the column, stream or channel that holds the codes, if several fit",
+        help="the column, stream or channel that holds the codes; pins such as D11,D12 are the "
+        "bits of one code",
     )
 
 

@@ -21,7 +21,7 @@ from p300.language.spec import ITR_NOTE, Language
 from p300.methods import DEFAULT_METHOD
 from p300.protocols.schema import Protocol
 from p300.protocols.stages import Stage
-from p300.recordings.files import SIMULATED_WARNING
+from p300.recordings.files import SIMULATED_WARNING, on_shared_channels
 from p300.recordings.run import Run
 from p300.report import inputs
 from p300.report.page import TITLES, render_report
@@ -37,6 +37,8 @@ def report(args: argparse.Namespace) -> None:
     protocol = find_protocol(args.protocol, has_run=True) if args.protocol else None
     erp = _erp_settings(args, protocol)
     files = _read(args)
+    shared = on_shared_channels([file.run for file in files])
+    files = [replace(file, run=run) for file, run in zip(files, shared, strict=True)]
     simulated = any(file.simulated for file in files)
     if are_plain_oddballs([file.run for file in files], args.stop):
         paradigms, facts, n_runs = [_analyse_oddball(args, files, erp, simulated)], {}, len(files)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from p300.errors import InputError
 from p300.recordings.formats import Marker
+from p300.recordings.formats.triggers import whole_code
 from p300.recordings.mapping import MATCHED, Meaning, Rule
 
 _LONGEST_CODE = 200  # Wildcards look no further: a marker can be a whole XML document.
@@ -66,7 +67,7 @@ def _forms(text: str) -> tuple[str, ...]:
     folded = "".join(text.casefold().split())
     tail = folded.rpartition("/")[2]
     number = _NUMBERED.fullmatch(tail)
-    return text.strip(), folded, tail, number[1] if number else tail
+    return text.strip(), folded, tail, number[1] if number else whole_code(tail) or tail
 
 
 def _wanted(marker: str, level: int) -> str:
@@ -74,7 +75,7 @@ def _wanted(marker: str, level: int) -> str:
     exact, folded, _, number = _forms(marker)
     if level == 0:
         return exact
-    return number if level == 3 and re.fullmatch(r"[\d.]+", folded) else folded
+    return number if level == 3 and whole_code(folded) else folded
 
 
 def _check_one_code(rule: Rule, found: Sequence[Code]) -> None:

@@ -8,6 +8,7 @@ from p300.errors import InputError, about
 from p300.recordings.cells import UNKNOWN, check_decimal_marks, duration_of, onset_of, unguarded
 from p300.recordings.codes import count_codes, match_codes
 from p300.recordings.formats import Marker
+from p300.recordings.formats.triggers import with_plain_codes
 from p300.recordings.mapping import Mapping, Meaning
 from p300.recordings.sheets import column_names, read_sheet
 from p300.recordings.text import read_sheet_text
@@ -32,6 +33,13 @@ def _content(path: Path) -> str:
     return read_sheet_text(path, required=("onset",), hoped=_OF_FLASHES).content
 
 
+def is_column(path: Path | None, origin: str) -> bool:
+    """Whether there is an events table, and it has codes in a column of this name."""
+    if path is None or is_flash_table(path):
+        return False
+    return any(marker.origin == origin.lower() for marker in read_markers(path))
+
+
 def read_markers(path: Path) -> tuple[Marker, ...]:
     """A marker for each cell that could be a code, with the name of its column as its origin."""
     with about(path):
@@ -49,12 +57,13 @@ def read_markers(path: Path) -> tuple[Marker, ...]:
         timed = [row for row in rows if row.cells["onset"] != UNKNOWN]
         check_decimal_marks(timed)
         times = [(onset_of(row), duration_of(row) or 0.0) for row in timed]
-    return tuple(
+    markers = [
         Marker(*when, _code(row.cells[column]), column)
         for column in columns
         for row, when in zip(timed, times, strict=True)
         if row.cells[column] not in ("", UNKNOWN)
-    )
+    ]
+    return tuple(with_plain_codes(markers))
 
 
 def _code(cell: str) -> str:

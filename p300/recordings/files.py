@@ -1,6 +1,7 @@
 """Runs on disk: a signal file with its flashes, or a station's run file."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,8 +9,11 @@ from tempfile import TemporaryDirectory
 from p300.errors import InputError, about
 from p300.recordings import runfile
 from p300.recordings.amplitude import amplitude_warnings
+from p300.recordings.events import is_column
 from p300.recordings.flashes import find_flashes, named
-from p300.recordings.formats import SIMULATED, Hints, Source, read_source
+from p300.recordings.formats import SIMULATED, Hints, Source, read_source, say_left_out
+from p300.recordings.formats.candidates import with_markers_from, without_channels
+from p300.recordings.leaks import leak_warnings
 from p300.recordings.mapping import Mapping
 from p300.recordings.run import Run
 from p300.recordings.signals import write_signal
@@ -20,6 +24,7 @@ __all__ = [
     "SIMULATED_WARNING",
     "find_table",
     "is_table",
+    "on_shared_channels",
     "read_run",
     "run_from",
     "run_name",
@@ -78,12 +83,38 @@ def run_from(
 ) -> Run:
     """The run of a signal file that has been read already."""
     table, others = (Path(events), []) if events else _tables_beside(path)
+    if mapping is not None and mapping.origin and not is_column(table, mapping.origin):
+        with about(path):
+            source, origin = with_markers_from(source, mapping.origin)
+        mapping = replace(mapping, origin=origin)
     missing = f"its flash table {run_name(path)}_events.tsv is missing from that folder"
     flashes, warnings = find_flashes(source, path, table, mapping, missing=missing)
     oddities = [*source.warnings, *[SIMULATED_WARNING] * source.simulated]
     if table and others:
         oddities.append(f"{table.name} was read, and not {' or '.join(others)}")
-    return Run(str(path), source.recording, flashes, (*warnings, *named(path, oddities)))
+    left_out = [one for one in source.left_out if not one.routine]
+    if left_out:
+        oddities.append(f"left out of decoding: {'; '.join(say_left_out(left_out))}")
+    oddities += leak_warnings(source.recording, flashes)
+    warnings += named(path, oddities)
+    names = tuple(one.name for one in left_out)
+    return Run(str(path), source.recording, flashes, tuple(warnings), left_out=names)
+
+
+def on_shared_channels(runs: Sequence[Run]) -> list[Run]:
+    """Leave out of every run the channels that one left out, since they share a model."""
+    lost = {name for run in runs for one in run.left_out for name in (one, f"EOG {one}")}
+    shared = []
+    for run in runs:
+        if names := [name for name in run.recording.channels if name in lost]:
+            said = f"left out of decoding: {', '.join(names)} (as in another run)"
+            with about(run.name):
+                recording = without_channels(run.recording, names)
+            warnings = (*run.warnings, *named(Path(run.name), [said]))
+            shared.append(replace(run, recording=recording, warnings=warnings))
+        else:
+            shared.append(run)
+    return shared
 
 
 def write_run(run: Run, eeg_path: Path | str, *, description: str = "") -> None:

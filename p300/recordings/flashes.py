@@ -8,6 +8,7 @@ from p300.recordings.codes import count_codes, list_codes
 from p300.recordings.events import fitting_column, is_flash_table, read_markers
 from p300.recordings.fitting import check_fit
 from p300.recordings.formats import Marker, Source
+from p300.recordings.lines import mapped_markers, say_candidates
 from p300.recordings.mapping import EXAMPLE, Mapping
 from p300.recordings.markers import flashes_from
 from p300.recordings.obvious import obvious_mapping
@@ -43,17 +44,19 @@ def find_flashes(
     with about(table or path):
         if mapping is None and not source.flashes:
             lack = "has no column 'lit', so it is no flash table" if table else missing
-            raise _needs_mapping(lack, listed or source.markers)
-        if mapping is not None and table is not None and not source.markers:
+            raise _needs_mapping(lack, listed or source.markers, say_candidates(source))
+        markers, notes = mapped_markers(source, mapping) if mapping else ((), [])
+        if mapping is not None and table is not None and not markers:
             flashes_from(listed, mapping)  # No column fits, and this says what they hold.
     with about(path):
-        flashes, warnings = (
-            flashes_from(source.markers, mapping) if mapping else (source.flashes, [])
-        )
+        try:
+            flashes, warnings = flashes_from(markers, mapping) if mapping else (source.flashes, [])
+        except InputError as error:
+            raise InputError(f"{error}{say_candidates(source)}") from error
         if table is not None:
             warnings.append(f"its own markers were used, and {table.name} was not")
         flashes, outside = _recorded(flashes, source.recording.duration_s)
-    return flashes, named(path, warnings + outside)
+    return flashes, named(path, notes + warnings + outside)
 
 
 def named(path: Path, oddities: list[str]) -> list[str]:
@@ -69,11 +72,13 @@ def _from_flash_table(source: Source, path: Path, table: Path, mapping: Mapping 
     return read.flashes, [*read.warnings, *named(path, oddities)]
 
 
-def _needs_mapping(lack: str, markers: tuple[Marker, ...]) -> InputError:
+def _needs_mapping(lack: str, markers: tuple[Marker, ...], elsewhere: str) -> InputError:
     if not markers:
-        return InputError(f"{lack}, and it has no markers; name a flash table with --events")
+        return InputError(
+            f"{lack}, and it has no markers; name a flash table with --events{elsewhere}"
+        )
     codes = list_codes(count_codes(markers))
-    return InputError(f"{lack}. Its marker codes are {codes}. {_HOW_TO_MAP}")
+    return InputError(f"{lack}. Its marker codes are {codes}. {_HOW_TO_MAP}{elsewhere}")
 
 
 def _recorded(flashes: tuple[Flash, ...], end_s: float) -> Found:

@@ -59,7 +59,7 @@ class Rule:
 class Mapping:
     """origin: the column of an events table, or the file's stream or channel, that has the codes.
 
-    It is needed only where the codes fit more than one.
+    It is needed where the codes fit more than one, or are in no obvious channel.
     """
 
     rules: tuple[Rule, ...]

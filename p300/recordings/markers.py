@@ -32,7 +32,7 @@ def flashes_from(
     markers: Sequence[Marker], mapping: Mapping
 ) -> tuple[tuple[Flash, ...], list[str]]:
     """The flashes in order of time, and warnings of what the mapping and the markers lack."""
-    markers = _from_origin(markers, mapping.origin)
+    markers = from_origin(markers, mapping.origin)
     counts = count_codes(markers)
     rules = match_codes(counts, mapping.rules)
     _check_origins(rules)
@@ -52,7 +52,7 @@ def flashes_from(
     return flashes, warnings + oddities
 
 
-def _from_origin(markers: Sequence[Marker], origin: str | None) -> Sequence[Marker]:
+def from_origin(markers: Sequence[Marker], origin: str | None) -> Sequence[Marker]:
     if origin is None:
         return markers
     chosen = [marker for marker in markers if marker.origin.casefold() == origin.casefold()]

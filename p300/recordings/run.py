@@ -53,12 +53,14 @@ class Run:
     """One unbroken recording. `flashes` keeps the order of the table's rows.
 
     warnings: what was odd about the files, for whoever reads figures made from them.
+    left_out: the channels of its file that were found not to be sound EEG.
     """
 
     name: str
     recording: Recording
     flashes: tuple[Flash, ...]
     warnings: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
 
     @cached_property
     def fingerprint(self) -> str:

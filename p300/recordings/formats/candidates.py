@@ -52,14 +52,14 @@ def with_markers_from(source: Source, origin: str) -> tuple[Source, str]:
     if len(names) > MAX_PINS:
         raise InputError(f"--markers-from joins more than the limit of {MAX_PINS} channels")
     lines = {line.name: line for line in source.left_out}
-    for name in names:
-        if name in lines:
-            lines[name] = replace(lines[name], kind=CODES if lines[name].kind == CODES else TRIGGER)
-        else:
-            values = recording.samples_uv[recording.channels.index(name)]
-            lines[name] = LeftOut(name, _CHOSEN, values, TRIGGER)
-    chosen = [lines[name] for name in names]
-    line = chosen[0] if len(chosen) == 1 else _as_bits(chosen, recording.rate_hz)
+    for name, values in zip(recording.channels, recording.samples_uv, strict=True):
+        if name in names:
+            lines[name] = LeftOut(name, _CHOSEN, values)
+    line = lines[names[0]]
+    if len(names) > 1:
+        line = _as_bits([lines[name] for name in names], recording.rate_hz)
+    elif line.kind != CODES:
+        line = replace(line, kind=TRIGGER)
     markers = line_markers(line, recording.rate_hz)
     if not markers:
         raise InputError(f"has no markers in {line.name!r}, which has no clear pulses or codes")
@@ -96,4 +96,4 @@ def _as_bits(pins: Sequence[LeftOut], rate_hz: float) -> LeftOut:
     for bit, pin in enumerate(pins):
         levels, rest = line_levels(pin, rate_hz)
         codes += (levels != rest) * 2**bit
-    return LeftOut(" + ".join(pin.name for pin in pins), _CHOSEN, codes, CODES)
+    return LeftOut(" + ".join(pin.name for pin in pins), _CHOSEN, codes, CODES, routine=True)

@@ -105,8 +105,9 @@ def pick_eeg(source: Source, beside: Mapping[str, Stated], wanted: Sequence[str]
             names[row],
             verdict.reason or "not among --channels",
             _numbers(values[row], stated[row].uv),
-            verdict.kind if verdict.reason else AUXILIARY,
+            verdict.kind,
             verdict.bad,
+            routine=bool(verdict.kind or not verdict.reason),
         )
         for row, verdict in enumerate(verdicts)
         if row not in rows

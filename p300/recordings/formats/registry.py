@@ -37,6 +37,7 @@ from p300.recordings.formats.source import (
     check_markers,
 )
 from p300.recordings.formats.through_mne import read_other
+from p300.recordings.formats.triggers import with_plain_codes
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,6 @@ def _finish(source: Source, path: Path, hints: Hints) -> Source:
     warnings = [*source.warnings, *beside.warnings, *amplitude_warnings(recording)]
     if hints.rate_hz and not np.isclose(hints.rate_hz, recording.rate_hz):
         warnings.append(f"states its own rate of {recording.rate_hz:g} Hz, so --rate was not used")
-    timed = (marker for marker in source.markers if np.isfinite(marker.onset_s))
+    timed = (marker for marker in with_plain_codes(source.markers) if np.isfinite(marker.onset_s))
     markers = tuple(sorted(timed, key=lambda marker: marker.onset_s))
     return replace(source, markers=markers, warnings=tuple(warnings))

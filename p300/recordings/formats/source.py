@@ -101,6 +101,7 @@ class LeftOut:
 
     reason: such as "marked bad in the file".
     kind: `TRIGGER` or `CODES` if its markers are in `Source.markers`, `AUXILIARY`, or empty.
+    routine: nobody would expect it among the EEG, so leaving it out needs no warning.
     """
 
     name: str
@@ -108,6 +109,7 @@ class LeftOut:
     values: Floats = field(repr=False)
     kind: str = ""
     bad: bool = False
+    routine: bool = False
 
 
 @dataclass(frozen=True, eq=False)

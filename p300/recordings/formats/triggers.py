@@ -1,11 +1,19 @@
 """Markers from a channel that holds a code at every sample."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+
 import numpy as np
 
 from p300.arrays import Floats, Ints
 from p300.recordings.formats.levels import commonest, levels_of, stretches
 from p300.recordings.formats.source import CODES, LeftOut, Marker, check_markers
 
+_NUMBER = re.compile(r"[+-]?[0-9]{1,30}([.,][0-9]{0,30})?([eE][+-]?0*[0-9]{1,2})?")
+# Not 1E5, which may be a name, nor 1.000, which may be a thousand.
+_FLOAT = re.compile(r"-?\d+(\.(?!\d{3}$)\d+|([.,]\d+)?[eE][+-]\d+)")
 HARDWARE_BITS = 256  # Above the byte that a trigger port sends.
 _SETTLING_SAMPLES, _SETTLING_S = 2, 0.001  # A bit may lag by the longer of these.
 
@@ -132,3 +140,24 @@ def code_text(code: object) -> str:
     if isinstance(code, float | np.floating):
         return str(int(code)) if float(code).is_integer() else str(code)
     return str(code)
+
+
+def whole_code(text: str) -> str | None:
+    """The whole number that a text such as `2.0` or `1E+00` stands for, or None."""
+    if not _NUMBER.fullmatch(text):
+        return None
+    number = Decimal(text.replace(",", "."))
+    return str(int(number)) if number == int(number) else None
+
+
+def with_plain_codes(markers: Sequence[Marker]) -> list[Marker]:
+    """Respell `2.0` and `1E+00` as `2` and `1`, except beside codes such as `2.1`."""
+    codes = {(marker.origin, marker.code) for marker in markers}
+    plain = {(origin, code): whole_code(code) for origin, code in codes if _FLOAT.fullmatch(code)}
+    fractional = {origin for (origin, _), code in plain.items() if code is None}
+    return [
+        replace(marker, code=code)
+        if (code := plain.get((marker.origin, marker.code))) and marker.origin not in fractional
+        else marker
+        for marker in markers
+    ]

@@ -1,0 +1,44 @@
+"""Files shaped like those in public bug reports, built from a real run, give their right values."""
+
+ODD = ("--markers", "2=target, 1=non-target")
+
+
+def test_clean_file_gives_the_figures_that_the_others_are_compared_with(run_case):
+    printed = run_case("control", "decode", "--test", "run.bdf", *ODD)
+
+    assert "150 target, 750 non-target" in printed
+    assert "AUC       0.899" in printed
+    assert "left out of decoding" not in printed
+
+
+def test_photodiode_that_the_channel_table_types_as_misc_is_not_decoded(run_case):
+    name = "sub-01_task-p300_eeg.bdf"
+
+    printed = run_case("bids_channel_types", "decode", "--test", name, *ODD)
+
+    assert "AUC       0.522" in printed
+    assert "left out of decoding: Erg1 (typed MISC in channels.tsv)" in printed
+    assert "channels   8: " in run_case("bids_channel_types", "inspect", name)
+
+
+def test_bits_that_rise_a_sample_apart_are_one_flash(run_case):
+    mapped = ("--markers", "mapping.csv")
+    runs = ("--train", "run-1.bdf", "--test", "run-2.bdf")
+
+    printed = run_case("trigger_bits_settle", "decode", *runs, *mapped)
+
+    assert "spelled   WATER" in printed
+    assert "single-flash AUC 0.938" in printed
+    assert "flashes    900 " in run_case("trigger_bits_settle", "inspect", "run-1.bdf", *mapped)
+
+
+def test_digital_pins_are_listed_and_give_the_flashes_together(run_case):
+    pins = ("--markers-from", "D11,D12", "--markers", "3=target, 1=non-target")
+
+    listed = run_case("openbci_digital_pin", "inspect", "run.txt")
+    decoded = run_case("openbci_digital_pin", "decode", "--test", "run.txt", *pins)
+
+    assert "900 in Digital Channel 0 (D11)" in listed
+    assert "150 in Digital Channel 1 (D12)" in listed
+    assert "150 target, 750 non-target" in decoded
+    assert "AUC       0.899" in decoded
