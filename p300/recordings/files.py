@@ -38,9 +38,9 @@ SIMULATED_WARNING = "holds simulated EEG, which says nothing about people"
 _EEG_NAME = re.compile(r"(?P<name>.+)_eeg(?P<suffix>(\.\w+)+)", re.IGNORECASE)
 # Some formats spread a run over files with one name. The header opens it, and is listed here.
 _HEADERS = (".vhdr", ".ahdr", ".set", ".lay", ".cdt")
-_TEXT = (".csv", ".txt")
+_MAYBE_NOTES = (".csv", ".txt", ".mat")
 _NEVER_EEG = (".json", ".tsv", ".xlsx", ".xls", ".vmrk", ".amrk", ".fdt", ".bak", ".md5", ".sha256")
-_SIGNALS = (".fif", ".edf", ".bdf", ".gdf", ".xdf", ".xdfz", ".dat", *_HEADERS, *_TEXT)
+_SIGNALS = (".fif", ".edf", ".bdf", ".gdf", ".xdf", ".xdfz", ".dat", *_HEADERS, *_MAYBE_NOTES)
 # Windows hides endings, so Notepad and Excel add their own to a name that was typed with `.tsv`.
 _TABLES = (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".tsv.txt", ".tsv.csv", ".tsv.xlsx")
 _NOT_A_RUN = re.compile(
@@ -215,8 +215,8 @@ def _tables_beside(eeg_path: Path) -> tuple[Path | None, list[str]]:
 
 
 def _precedence(path: Path) -> tuple[bool, bool]:
-    """Among the files of one run, a header comes first, and text last: it may be mere notes."""
-    return path.suffix.lower() not in _HEADERS, path.suffix.lower() in _TEXT
+    """Among the files of one run, a header comes first, and what may be mere notes last."""
+    return path.suffix.lower() not in _HEADERS, path.suffix.lower() in _MAYBE_NOTES
 
 
 def _natural_order(name: str) -> list[int | str]:

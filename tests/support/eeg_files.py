@@ -67,7 +67,7 @@ def write_bci2000(path, states, *, data_format="int16", without=(), **parameters
         ),
     } | parameters
     lines, places, n_bits = ["[ State Vector Definition ] "], {}, 0
-    for name, length in _STATES:
+    for name, length in _STATES + [(name, 8) for name in states[0] if name.startswith("Targ")]:
         if name not in without:
             lines.append(f"{name} {length} 0 {n_bits // 8} {n_bits % 8}")
             places[name], n_bits = n_bits, n_bits + length
@@ -90,7 +90,9 @@ def write_bci2000(path, states, *, data_format="int16", without=(), **parameters
     return path
 
 
-def xdf_stream(number, name, kind, rate_hz, times_s, rows, *, offset_s=0.0, channels=()):
+def xdf_stream(
+    number, name, kind, rate_hz, times_s, rows, *, offset_s=0.0, channels=(), form="double64"
+):
     """The chunks of one stream. `channels` gives each one's label, type and unit."""
     is_text = isinstance(rows[0][0], str)
     described = "".join(
@@ -100,7 +102,7 @@ def xdf_stream(number, name, kind, rate_hz, times_s, rows, *, offset_s=0.0, chan
     header = (
         f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(rows[0])}</channel_count>"
         f"<nominal_srate>{rate_hz}</nominal_srate>"
-        f"<channel_format>{'string' if is_text else 'double64'}</channel_format>"
+        f"<channel_format>{'string' if is_text else form}</channel_format>"
         f"<desc><channels>{described}</channels></desc></info>"
     )
     samples = bytearray(struct.pack("<BI", 4, len(rows)))
@@ -108,7 +110,9 @@ def xdf_stream(number, name, kind, rate_hz, times_s, rows, *, offset_s=0.0, chan
         samples += struct.pack("<Bd", 8, time_s - offset_s)
         for value in row:
             samples += (
-                bytes([1, len(value)]) + value.encode() if is_text else struct.pack("<d", value)
+                bytes([1, len(value)]) + value.encode()
+                if is_text
+                else np.array(value, form.replace("double", "float")).tobytes()
             )
     offsets = [struct.pack("<dd", t - offset_s, offset_s) for t in (times_s[0], times_s[-1] + 1)]
     chunks = [(2, header.encode()), (3, samples), *((4, offset) for offset in offsets)]

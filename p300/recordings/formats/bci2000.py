@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,23 +10,22 @@ import numpy as np
 from p300.arrays import Floats, Ints
 from p300.errors import InputError
 from p300.recordings.formats.bci2000_header import Header, read_header
-from p300.recordings.formats.bci2000_speller import Stimulus, speller_flashes
+from p300.recordings.formats.bci2000_speller import speller_flashes
+from p300.recordings.formats.bci2000_states import code_markers, stimuli_in, type_markers
 from p300.recordings.formats.channels import named_source
 from p300.recordings.formats.source import (
     TRUNCATED,
     Hints,
-    Marker,
     Source,
-    check_markers,
     check_size,
     uv_per,
 )
+from p300.recordings.formats.torn import count_warnings
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(.*)")
 _HZ_PER_UNIT = {"": 1.0, "hz": 1.0, "khz": 1e3}
-_FLASHING = 2  # PhaseInSequence is 1 before a selection's flashes and 3 after them.
 _MAX_STATE_BITS = 32
-_NO_SPELLER = "is not a speller with the rows and columns of one matrix, so it gives markers only"
+_NO_SPELLER = "does not say which keys of one matrix each stimulus lit, so it gives markers only"
 
 
 def read(path: Path, hints: Hints) -> Source:
@@ -38,23 +38,20 @@ def read(path: Path, hints: Hints) -> Source:
         ]
     )
     n_samples, torn = divmod(path.stat().st_size - header.n_bytes, frame.itemsize)
-    if torn or not n_samples:
+    if not n_samples:
         raise InputError(TRUNCATED)
     check_size(header.n_channels + header.state_bytes // 8, n_samples)
-    frames = np.fromfile(path, frame, offset=header.n_bytes)
+    frames = np.fromfile(path, frame, n_samples, offset=header.n_bytes)
     rate_hz = _rate_hz(header, hints)
     offsets, _ = _per_channel(header, "SourceChOffset")
     gains, units = _per_channel(header, "SourceChGain")
     if not all(uv_per(unit) for unit in units if unit) and not hints.unit:
         raise InputError("has a SourceChGain in a unit that is no voltage; give one with --unit")
-    stimuli = _stimuli(header, frames["states"], rate_hz)
-    markers = [Marker(s.onset_s, s.duration_s, str(s.code), "StimulusCode") for s in stimuli]
-    if any(stimulus.attended for stimulus in stimuli):
-        markers += [
-            Marker(s.onset_s, s.duration_s, "target" if s.attended else "nontarget", "StimulusType")
-            for s in stimuli
-        ]
-    flashes = speller_flashes(header, stimuli)
+    state = partial(_state, header, frames["states"])
+    stimuli = stimuli_in(state, rate_hz)
+    markers = code_markers(stimuli) + type_markers(stimuli)
+    flashes = speller_flashes(header, stimuli, state)
+    warnings = count_warnings(n_samples, 0, rate_hz, torn=torn > 0)
     source = named_source(
         "BCI2000",
         (frames["signal"].T - offsets[:, None]) * gains[:, None],
@@ -62,7 +59,7 @@ def read(path: Path, hints: Hints) -> Source:
         hints,
         described=(header.values("ChannelNames"), [], units),
         markers=markers,
-        warnings=[_NO_SPELLER] if flashes is None and stimuli else [],
+        warnings=warnings + [_NO_SPELLER] * (flashes is None and bool(stimuli)),
     )
     simulated = any(name in header.parameters for name in ("SineAmplitude", "NoiseAmplitude"))
     return replace(source, flashes=flashes or (), simulated=simulated)
@@ -96,34 +93,3 @@ def _state(header: Header, vectors: Ints, name: str) -> Ints | None:
     covering = vectors[:, start // 8 : (start + length + 7) // 8].astype(np.int64)
     joined = covering @ (256 ** np.arange(covering.shape[1]))
     return (joined >> start % 8) & (2**length - 1)
-
-
-def _stimuli(header: Header, vectors: Ints, rate_hz: float) -> list[Stimulus]:
-    codes, begins, attended, phases = (
-        _state(header, vectors, name)
-        for name in ("StimulusCode", "StimulusBegin", "StimulusType", "PhaseInSequence")
-    )
-    if codes is None or not codes.any():
-        return []
-    changes = np.diff(codes, prepend=0, append=0) != 0
-    if begins is not None:  # The same code twice running shows only here.
-        changes[:-1] |= (np.diff(begins, prepend=0) > 0) & (codes != 0)
-    edges = np.flatnonzero(changes)
-    starts, stops = (ends[codes[edges[:-1]] != 0] for ends in (edges[:-1], edges[1:]))
-    check_markers(len(starts))
-    if phases is not None and (phases == _FLASHING).any():
-        opened = np.diff((phases == _FLASHING).astype(int), prepend=0) > 0
-        selections = np.cumsum(opened)[starts]
-    else:  # The pause between two selections is far longer than the wait between two flashes.
-        waits = np.diff(starts, prepend=starts[0])
-        selections = np.cumsum(waits > 3 * np.median(waits))
-    return [
-        Stimulus(
-            start / rate_hz,
-            (stop - start) / rate_hz,
-            int(codes[start]),
-            None if attended is None else bool(attended[start]),
-            int(selection),
-        )
-        for start, stop, selection in zip(starts.tolist(), stops.tolist(), selections, strict=True)
-    ]

@@ -1,111 +1,109 @@
-"""EDF, EDF+ and BioSemi's 24-bit BDF. The header's patient and recording fields are not used."""
+"""EDF, EDF+ and BioSemi's 24-bit BDF: signals at one rate, on an unbroken clock."""
 
 import re
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from p300.arrays import Floats, Ints
 from p300.errors import InputError
-from p300.recordings.formats.source import TRUNCATED, Hints, Source, check_size, uv_per
-from p300.recordings.formats.through_mne import UV_PER_VOLT, quiet_mne, source_from
+from p300.recordings.formats.channel_names import is_electrode
+from p300.recordings.formats.channels import named_source
+from p300.recordings.formats.clock import Clock
+from p300.recordings.formats.edf_records import Records, Signal, read_records
+from p300.recordings.formats.source import AUXILIARY, Hints, Marker, Source, check_size, uv_per
+from p300.recordings.formats.state_channels import read_states
+from p300.recordings.formats.through_mne import ANNOTATIONS
+from p300.recordings.formats.torn import count_warnings
 
-_BLOCK = 256
-_NOTES = ("EDF Annotations", "BDF Annotations")
-# MNE knows these spellings, and takes any other for volts.
-_KNOWN_TO_MNE = {"uV": 1.0, "\xb5V": 1.0, "\x83\xcaV": 1.0, "mV": 1e3}
-
-
-@dataclass(frozen=True)
-class _Signal:
-    label: str
-    unit: str
-    per_record: int
-
-    @property
-    def uv(self) -> float | None:
-        unit = self.unit.removeprefix("\xc2").replace("\xce\xbc", "u")  # Micro signs in UTF-8.
-        return _KNOWN_TO_MNE.get(unit) or uv_per(unit)
+# A label may open with the channel's type, as in "EOG left".
+_TYPED = re.compile(
+    r"(EEG|SEEG|ECOG|DBS|EOG|ECG|EMG|BIO|RESP|TEMP|MISC|SAO2|STIM) +(.+)", re.IGNORECASE
+)
+_RAW_LINE = re.compile(r"status|trigger", re.IGNORECASE)  # Scaled like the EEG, to no purpose.
 
 
 def read(path: Path, hints: Hints) -> Source:
-    name = path.suffix[1:].upper()
-    signals = _check(path, sample_bytes=3 if name == "BDF" else 2)
-    with quiet_mne():
-        raw = _open(path)
-        stated = dict(zip(raw.ch_names, signals, strict=True))
-        eeg = [
-            channel
-            for channel, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-            if kind in ("eeg", "eog")
-        ]
-        unstated = not any(stated[channel].uv for channel in eeg)
-        gains = {
-            channel: hints.uv_per_number(stated[channel].uv or 1.0)
-            * (UV_PER_VOLT / _KNOWN_TO_MNE.get(stated[channel].unit, UV_PER_VOLT))
-            for channel in eeg
-            if stated[channel].uv or unstated
-        }
-        raw.set_channel_types({c: "misc" for c in eeg if c not in gains}, on_unit_change="ignore")
-        source = source_from(raw, name, hints, gains=gains)
-    if unstated and not hints.unit:
-        return replace(source, warnings=("states no voltage unit, so it was read as µV (--unit)",))
-    return source
+    records = read_records(path)
+    signals = records.signals
+    measured = [s for s in signals if uv_per(s.unit) and not _RAW_LINE.fullmatch(s.label)]
+    rates = Counter(signal.per_record for signal in measured or signals)
+    per_record = max(rates, key=lambda length: (rates[length], length))
+    rate_hz = per_record / records.record_s
+    values = np.empty((len(signals), len(records.data) * per_record))
+    for row, signal in zip(values, signals, strict=True):
+        row[:] = _at_length(_values(records, signal), len(row), smooth=signal in measured)
+    warnings = count_warnings(
+        values.shape[1], records.n_stated * per_record, rate_hz, torn=records.torn
+    )
+    if records.n_stated <= 0 and not warnings:
+        warnings.append("was not closed by its recorder, and states no length; all of it was read")
+    starts_s, notes = records.notes()
+    if records.may_have_breaks and records.note_signals:
+        clock = Clock(_places(starts_s, per_record, rate_hz, len(signals)))
+        values, warnings = clock.spread(values), warnings + clock.warnings
+    states = read_states([signal.label for signal in signals], values, rate_hz)
+    markers = list(states.markers)
+    for note in notes:
+        onset_s = note.onset_s - (starts_s[0] or 0)
+        if note.text.upper() == "BAD_ACQ_SKIP":  # MNE so marks the padding of a last record.
+            start, stop = (max(0, round(s * rate_hz)) for s in (onset_s, onset_s + note.duration_s))
+            values[:, start:stop] = np.nan
+        else:
+            markers.append(Marker(onset_s, note.duration_s, note.text.split("@@")[0], ANNOTATIONS))
+    if not measured and not hints.unit:
+        warnings.append("states no voltage unit, so it was read as µV (--unit)")
+    names, kinds = [], []
+    for row, signal in enumerate(signals):
+        label = signal.label.removeprefix("EEG_") if states.rows else signal.label
+        typed = _TYPED.fullmatch(label)
+        names.append(typed[2] if typed else label)
+        unitless = measured and not signal.unit and not is_electrode(names[-1])
+        stated = typed[1] if typed else "misc" if unitless else ""
+        kinds.append(AUXILIARY if row in states.rows else stated)
+    source = named_source(
+        "BDF" if records.is_bdf else "EDF",
+        values,
+        rate_hz,
+        hints,
+        described=(names, kinds, [signal.unit for signal in signals]),
+        markers=markers,
+        warnings=[*warnings, *states.warnings],
+    )
+    return replace(source, flashes=states.flashes)
 
 
-def _open(path: Path) -> Any:
-    import mne.io
-
-    reader = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
-    # These formats keep a channel's type in its label, as in "EOG left".
-    try:
-        return reader(path, infer_types=True, verbose="warning")
-    except Exception as error:
-        if not isinstance(error.__cause__, UnicodeDecodeError):
-            raise
-    return reader(path, infer_types=True, encoding="latin1", verbose="warning")
+def _values(records: Records, signal: Signal) -> Floats:
+    counts = records.counts(signal).ravel()
+    if not _RAW_LINE.fullmatch(signal.label):
+        return signal.scaled(counts)
+    if records.is_bdf:  # BioSemi keeps the amplifier's state above the 16 trigger bits.
+        return (counts % 2**16).astype(float)
+    return np.rint(signal.scaled(counts))
 
 
-def _check(path: Path, *, sample_bytes: int) -> list[_Signal]:
-    """The data signals of a file that is whole, unbroken and within the limits."""
-    size = path.stat().st_size
-    with path.open("rb") as stream:
-        fixed = stream.read(_BLOCK).decode("latin-1").replace("\x00", " ")
-        if len(fixed) < _BLOCK:
-            raise InputError(TRUNCATED)
-        n_records, record_s, count = int(fixed[236:244]), float(fixed[244:252]), int(fixed[252:])
-        check_size(count, 0)
-        table = stream.read(_BLOCK * count).decode("latin-1").replace("\x00", " ")
-    if len(table) < _BLOCK * count:
-        raise InputError(TRUNCATED)
+def _at_length(values: Floats, length: int, *, smooth: bool) -> Floats:
+    """A signal at the rate of the others. Codes are held, and keep their shortest pulses."""
+    if len(values) == length:
+        return values
+    if smooth and np.mean(np.diff(values) == 0) < 0.6:
+        from scipy.signal import resample
 
-    def field(start: int, width: int, index: int) -> str:
-        return table[start * count + width * index :][:width].strip()
-
-    signals = [
-        _Signal(field(0, 16, i), field(96, 8, i), int(field(216, 8, i))) for i in range(count)
-    ]
-    data = [signal for signal in signals if signal.label not in _NOTES]
-    if not data:
-        raise InputError("has no EEG channels, only annotations")
-    start, record_bytes = _BLOCK * (count + 1), sample_bytes * sum(s.per_record for s in signals)
-    n_held, longest = (size - start) // record_bytes, max(s.per_record for s in data)
-    if n_held < max(n_records, 1):  # A recorder that was not closed leaves -1 as the count.
-        raise InputError(TRUNCATED)
-    check_size(len(data), n_held * longest)
-    if fixed[195:197] == "+D" and len(data) < count:
-        notes = next(index for index, signal in enumerate(signals) if signal.label in _NOTES)
-        first = start + sample_bytes * sum(signal.per_record for signal in signals[:notes])
-        span_s = _time_at(path, first + (n_held - 1) * record_bytes) - _time_at(path, first)
-        if abs(span_s - (n_held - 1) * record_s) > record_s / longest:
-            raise InputError(
-                "is discontinuous, so its events would miss their samples; save each unbroken "
-                "stretch as a file of its own"
-            )
-    return data
+        return np.asarray(resample(values, length))
+    starts = np.arange(length) * len(values) // length
+    return values[starts] if len(values) < length else np.maximum.reduceat(values, starts)
 
 
-def _time_at(path: Path, place: int) -> float:
-    """The time that opens a record's annotations."""
-    with path.open("rb") as stream:
-        stream.seek(place)
-        return float(re.split(rb"[\x14\x15]", stream.read(40))[0])
+def _places(starts_s: list[float | None], per_record: int, rate_hz: float, n_rows: int) -> Ints:
+    """Where each sample of an EDF+D belongs, by the time that opens each record."""
+    if None in starts_s:
+        raise InputError("is discontinuous, but does not say when each of its records starts")
+    starts = np.array(starts_s, dtype=float) * rate_hz
+    late = starts - starts[0] - np.arange(len(starts)) * per_record
+    check_size(n_rows, starts[-1] - starts[0] + per_record)
+    if (np.diff(late) < -1).any():
+        raise InputError("has records that overlap in time, so its events would miss their samples")
+    lost = np.maximum.accumulate(np.rint(late)).astype(np.int64)
+    return np.arange(len(starts) * per_record) + np.repeat(lost, per_record)

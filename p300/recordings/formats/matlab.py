@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from p300.errors import InputError
-from p300.recordings.formats.source import TRUNCATED, UNREADABLE, check_unpacked
+from p300.recordings.formats.source import TRUNCATED, check_unpacked
 
 MAX_CELLS = 5_000_000
 
@@ -22,20 +22,25 @@ _CONTAINER = re.compile(rb"\x06\0\0\0\x08\0\0\0[\x01-\x03].{7}\x05\0\0\0(.)\0\0\
 _OVERLAP = 512
 
 
-def load(path: Path, names: tuple[str, ...]) -> dict[str, Any]:
-    """The named variables, with each structure as a dictionary of lists."""
+def load(path: Path, names: tuple[str, ...] | None = None) -> dict[str, Any]:
+    """The named variables, or all, with each structure as a dictionary of lists."""
     import pymatreader
 
     with path.open("rb") as stream:
-        version = stream.read(_HEADER_BYTES)[-4:]
-        if version == b"\x00\x01IM":
+        header = stream.read(_HEADER_BYTES)
+        if header[124:] == b"\x00\x01IM":
             _measure_version_5(stream, path.stat().st_size)
-        elif version == b"\x00\x02IM":
+        elif header[124:] == b"\x00\x02IM":
             _measure_hdf5(path)
+        elif header.startswith(b"MATLAB") and len(header) < _HEADER_BYTES:
+            raise InputError(TRUNCATED)
         else:
-            raise InputError(UNREADABLE)
+            raise InputError(
+                "is not a little-endian MATLAB file of version 5 to 7.3; load it in MATLAB or "
+                "Octave, and save it with -v7"
+            )
     with warnings.catch_warnings(action="ignore"):  # About MATLAB objects, which are not used.
-        return dict(pymatreader.read_mat(path, variable_names=list(names)))
+        return dict(pymatreader.read_mat(path, variable_names=names and list(names)))
 
 
 def _measure_version_5(stream: BinaryIO, file_bytes: int) -> None:

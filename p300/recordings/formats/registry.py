@@ -23,6 +23,7 @@ from p300.recordings.formats import (
     numbers,
     openbci,
     openvibe,
+    plain_mat,
     xdf,
 )
 from p300.recordings.formats.beside import find_beside
@@ -67,6 +68,7 @@ _FORMATS = (
     _Format(brainvision.read, (".vhdr", ".ahdr"), companions=brainvision.companions),
     _Format(eeglab.read, (".set",), companions=eeglab.companions),
     _Format(enobio.read, (".easy",)),
+    _Format(plain_mat.read, (".mat",)),
     _TEXT,
 )
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}

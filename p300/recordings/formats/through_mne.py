@@ -3,7 +3,7 @@
 import logging
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -54,13 +54,8 @@ def read_other(path: Path, hints: Hints) -> Source:
         return source_from(raw, path.suffix.lstrip(".").upper(), hints)
 
 
-def source_from(
-    raw: Any, name: str, hints: Hints, *, gains: Mapping[str, float] | None = None
-) -> Source:
-    """The channels of an opened file, with their types and bad marks, and its annotations.
-
-    gains: what turns MNE's values for a channel into microvolts, where MNE mistakes the unit.
-    """
+def source_from(raw: Any, name: str, hints: Hints) -> Source:
+    """The channels of an opened file, with their types and bad marks, and its annotations."""
     kinds = raw.get_channel_types()
     needed = [index for index, kind in enumerate(kinds) if kind in ("eeg", "eog")]
     needed += [index for index, kind in enumerate(kinds) if kind == "stim"]
@@ -75,11 +70,9 @@ def source_from(
     rate_hz = float(raw.info["sfreq"])
     values = raw.get_data(picks=picks, verbose="error")
     channels, stated = tuple(raw.ch_names[index] for index in picks), []
-    for row, channel, index in zip(values, channels, picks, strict=True):
+    for channel, index in zip(channels, picks, strict=True):
         kind = kinds[index]
-        if kind == "stim" and name == "BDF":
-            row %= 2**16  # BioSemi keeps the amplifier's state above the 16 trigger bits.
-        uv = gains.get(channel, 1.0) if gains is not None else _gain(raw, channel, kind, hints)
+        uv = _gain(raw, channel, kind, hints)
         is_assumed = kind == "eeg" and name != "FIF"  # MNE's word for a channel with no type.
         stated.append(Stated("" if is_assumed else kind, channel in raw.info["bads"], uv))
     markers = []

@@ -1,13 +1,9 @@
 """XDF, as LabRecorder writes it: several streams, each with timestamps on a clock of its own."""
 
-import gzip
 import logging
-import struct
-from dataclasses import dataclass
-from io import BufferedIOBase
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -22,45 +18,23 @@ from p300.recordings.formats.source import (
     Source,
     check_markers,
     check_size,
-    check_unpacked,
 )
+from p300.recordings.formats.torn import open_unpacked, torn_warning, write_mended
 from p300.recordings.formats.triggers import code_text
+from p300.recordings.formats.xdf_chunks import MAGIC, VALUE_BYTES, Stream, Survey, survey
 
-MAGIC = b"XDF:"
+__all__ = ["MAGIC", "read"]
 
-_STREAM_HEADER, _SAMPLES = 2, 3
-_MAX_HEADER_BYTES = 2**24
+
 _NEAR_NOMINAL = 0.01
 _NOTICEABLE_DRIFT_S = 0.02
 
 
-@dataclass
-class _Stream:
-    number: int
-    info: ElementTree.Element
-    n_samples: int = 0
-
-    def __str__(self) -> str:
-        return f"{self.text('name')} (number {self.number})"
-
-    def text(self, tag: str) -> str:
-        return (self.info.findtext(tag) or "").strip()
-
-    def of_channels(self, tag: str) -> list[str]:
-        channels = self.info.iterfind("desc/channels/channel")
-        return [(channel.findtext(tag) or "").strip() for channel in channels]
-
-    @property
-    def is_markers(self) -> bool:
-        irregular = not float(self.text("nominal_srate"))
-        kind = self.text("type").lower()
-        return self.text("channel_format") == "string" or (
-            irregular and any(word in kind for word in ("marker", "event", "trig", "stim"))
-        )
-
-
 def read(path: Path, hints: Hints) -> Source:
-    streams = [stream for stream in _survey(path) if stream.n_samples]
+    found = survey(path)
+    streams = [stream for stream in found.streams.values() if stream.n_samples]
+    if found.torn and all(stream.is_markers for stream in streams):
+        raise InputError(TRUNCATED)
     eeg = _choose([stream for stream in streams if not stream.is_markers], hints.stream)
     marking = [stream for stream in streams if stream.is_markers]
     check_size(int(eeg.text("channel_count")), eeg.n_samples)
@@ -68,7 +42,7 @@ def read(path: Path, hints: Hints) -> Source:
     nominal_hz = hints.rate_hz or float(eeg.text("nominal_srate"))
     if not nominal_hz > 0:
         raise InputError(f"stream {eeg} does not state its sampling rate; give it with --rate")
-    loaded = _load(path, [eeg, *marking])
+    loaded = _load(path, found, [eeg, *marking])
     times_s = loaded[eeg.number]["time_stamps"]
     clock = sample_clock(len(times_s), nominal_hz, times_s=times_s)
     rate_hz, true_hz, warnings = nominal_hz, clock.measured_hz or nominal_hz, clock.warnings
@@ -81,6 +55,13 @@ def read(path: Path, hints: Hints) -> Source:
             f"ran at {true_hz:.3f} Hz, not {rate_hz:g} Hz; its markers allow for that, but a "
             f"flash table timed by another clock needs --rate {true_hz:.3f}"
         )
+    if found.torn:
+        warnings.append(torn_warning((clock.places[-1] + 1) / rate_hz))
+    warnings += [
+        f"stream {s} holds {s.n_samples} samples, and its footer counts {s.n_stated}; all were read"
+        for s in (eeg, *marking)
+        if s.n_stated is not None and abs(s.n_stated - s.n_samples) > 1
+    ]
     markers = []
     for stream in marking:
         series = loaded[stream.number]
@@ -100,7 +81,7 @@ def read(path: Path, hints: Hints) -> Source:
     )
 
 
-def _choose(signals: list[_Stream], wanted: str | None) -> _Stream:
+def _choose(signals: list[Stream], wanted: str | None) -> Stream:
     if not signals:
         raise InputError("has no stream with a signal in it")
     if wanted is None:
@@ -116,57 +97,21 @@ def _choose(signals: list[_Stream], wanted: str | None) -> _Stream:
     return fitting[0]
 
 
-def _load(path: Path, streams: list[_Stream]) -> dict[int, Any]:
+def _load(path: Path, found: Survey, streams: list[Stream]) -> dict[int, Any]:
     import pyxdf
 
+    for stream in streams:
+        if stream.text("channel_format") not in (*VALUE_BYTES, "string"):
+            raise InputError(f"stream {stream} has a channel_format that XDF does not define")
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)  # What matters is checked below.
-    with _open(path) as file:
-        found, _ = pyxdf.load_xdf(file, [s.number for s in streams], dejitter_timestamps=False)
-    loaded = {stream["info"]["stream_id"]: stream for stream in found}
+    with TemporaryDirectory() as folder:
+        whole = Path(folder, "whole.xdf") if found.torn else path
+        if found.torn:
+            write_mended(path, whole, found.n_whole, tail=found.salvaged)
+        with open_unpacked(whole) as file:
+            read, _ = pyxdf.load_xdf(file, [s.number for s in streams], dejitter_timestamps=False)
+    loaded = {stream["info"]["stream_id"]: stream for stream in read}
     # pyxdf passes over a damaged chunk, and drops one last sample that some recorders garble.
     if any(len(loaded[s.number]["time_stamps"]) < s.n_samples - 1 for s in streams):
         raise InputError(UNREADABLE)
     return loaded
-
-
-def _open(path: Path) -> BufferedIOBase:
-    return gzip.open(path) if path.suffix.lower() in (".xdfz", ".gz") else path.open("rb")
-
-
-def _survey(path: Path) -> list[_Stream]:
-    """Each stream's header and length, from a file that is whole, without loading a sample."""
-    streams: dict[int, _Stream] = {}
-    with _open(path) as file:
-        if file.read(len(MAGIC)) != MAGIC:
-            raise InputError(UNREADABLE)
-        while width := file.read(1):
-            size = _count(file, width)
-            end = file.tell() + size
-            check_unpacked(end)
-            tag = int.from_bytes(_take(file, 2), "little")
-            if tag in (_STREAM_HEADER, _SAMPLES):
-                (number,) = struct.unpack("<I", _take(file, 4))
-                if tag == _SAMPLES:
-                    streams[number].n_samples += _count(file, _take(file, 1))
-                else:
-                    text = _take(file, min(size - 6, _MAX_HEADER_BYTES)).decode(errors="replace")
-                    streams[number] = _Stream(number, ElementTree.fromstring(text))
-            if file.tell() > end:
-                raise InputError(UNREADABLE)
-            if file.tell() < end:
-                file.seek(end - 1)
-                _take(file, 1)
-    return list(streams.values())
-
-
-def _count(file: BufferedIOBase, width: bytes) -> int:
-    if width not in (b"\x01", b"\x04", b"\x08"):
-        raise InputError(UNREADABLE)
-    return int.from_bytes(_take(file, width[0]), "little")
-
-
-def _take(file: BufferedIOBase, n_bytes: int) -> bytes:
-    data = file.read(max(n_bytes, 0))
-    if len(data) < n_bytes:
-        raise InputError(TRUNCATED)
-    return data

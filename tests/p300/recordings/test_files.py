@@ -131,8 +131,8 @@ def test_flashes_outside_the_recording_are_refused(path, flashes):
         read_run(path)
 
 
-@pytest.mark.parametrize("n_bytes", [10, 300, 5000, -816 - 56, -200])
-def test_truncated_file_is_refused(path, n_bytes):
+@pytest.mark.parametrize("n_bytes", [10, 300])
+def test_file_that_is_torn_before_its_samples_is_refused(path, n_bytes):
     write(path)
     path.write_bytes(path.read_bytes()[:n_bytes])
 
@@ -233,7 +233,7 @@ def test_real_recordings_are_read_without_a_warning():
     assert {run.warnings for run in runs} == {()}
 
 
-def test_bdf_is_read_without_its_status_channel_and_refused_once_truncated(tmp_path):
+def test_bdf_is_read_without_its_status_channel_and_with_a_warning_once_truncated(tmp_path):
     path = tmp_path / "run_eeg.bdf"
     shutil.copyfile(shared_path("formats", "bdf", "test_bdf_stim_channel.bdf"), path)
     add_table(path)
@@ -241,5 +241,4 @@ def test_bdf_is_read_without_its_status_channel_and_refused_once_truncated(tmp_p
     assert read_run(path).recording.channels == ("C3", "C4", "Cz")
 
     path.write_bytes(path.read_bytes()[:-10_000])
-    with pytest.raises(InputError, match="is truncated"):
-        read_run(path)
+    assert "is truncated; the 8 s that are whole were read" in read_run(path).warnings[-1]

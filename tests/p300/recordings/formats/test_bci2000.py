@@ -85,8 +85,8 @@ def test_attended_groups_that_share_no_symbol_are_not_taken_for_rows_and_columns
     assert read_source(write_bci2000(path, states)).flashes == ()
 
 
-@pytest.mark.parametrize("n_bytes", [20, 400, -3])
-def test_truncated_file_is_refused(path, n_bytes):
+@pytest.mark.parametrize("n_bytes", [20, 400])
+def test_file_that_is_torn_in_its_header_is_refused(path, n_bytes):
     path.write_bytes(write_bci2000(path, speller_states("H")).read_bytes()[:n_bytes])
 
     with pytest.raises(InputError, match="is truncated"):
@@ -116,3 +116,28 @@ def test_header_that_claims_a_huge_size_is_refused(path, sizes):
 
     with pytest.raises(InputError, match="the limit of"):
         read_source(path)
+
+
+def test_torn_last_sample_is_left_out(path):
+    states = speller_states("H")
+    path.write_bytes(write_bci2000(path, states).read_bytes()[:-3])
+
+    source = read_source(path)
+
+    assert (source.recording.n_samples, targets(source)) == (len(states) - 1, ["H"])
+    assert "is truncated" in source.warnings[0]
+
+
+def test_checkerboard_lights_the_cells_that_its_states_count_and_name(path):
+    groups = [(1, 8, 15), (8, 30), (2, 15, 36), (1, 30)]
+    dark = {"Targ00": 0, "Targ01": 0, "Targ02": 0, "Targ03": 0, "PhaseInSequence": 2}
+    states = [dark] * 8
+    for code, cells in enumerate(groups, start=1):
+        listed = dict(zip(("Targ01", "Targ02", "Targ03"), (*cells, 20), strict=False))  # 20: stale.
+        lit = {"Targ00": len(cells), "StimulusCode": code, "StimulusType": int(8 in cells)}
+        states += [dark | lit | listed] * 8 + [dark] * 24
+
+    source = read_source(write_bci2000(path, states))
+
+    assert ["".join(flash.lit) for flash in source.flashes] == ["AHO", "H4", "BO_", "A4"]
+    assert targets(source) == ["H"]

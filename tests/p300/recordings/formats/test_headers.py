@@ -158,12 +158,23 @@ def test_edf_annotations_in_a_western_code_page_are_read(tmp_path):
     assert codes_of(read_source(path)) == [(200, "Lösung")]
 
 
-def test_edf_with_a_break_is_refused_but_not_for_its_label_alone(tmp_path):
+def test_break_in_an_edf_becomes_lost_samples_and_later_events_keep_their_samples(tmp_path):
     path = patch(edf(tmp_path), b"EDF+C", b"EDF+D")
     assert read_source(path).recording.n_samples == 400
+    for old, new in (
+        (b"+3\x14\x14", b"+8\x14\x14"),
+        (b"+2\x14", b"+7\x14"),
+        (b"+2\x14", b"+7\x14"),
+    ):
+        patch(path, old, new)
 
-    with pytest.raises(InputError, match="is discontinuous"):
-        read_source(patch(path, b"+3\x14\x14", b"+9\x14\x14"))
+    source = read_source(path)
+
+    samples_uv = source.recording.samples_uv
+    assert np.isnan(samples_uv[:, 200:700]).all()
+    np.testing.assert_allclose(samples_uv[:, 700:], SINE_UV[:, 200:], atol=1e-3)
+    assert codes_of(source) == [(700, "flash")]
+    assert "lost 500 samples in one gap" in source.warnings[0]
 
 
 def test_rate_option_does_not_override_a_header(tmp_path):
@@ -175,16 +186,14 @@ def test_rate_option_does_not_override_a_header(tmp_path):
 @pytest.mark.parametrize(
     ("write", "suffix", "n_bytes"),
     [
-        (fif, ".fif", 3000),
+        (fif, ".fif", 300),
         (edf, ".edf", 100),
-        (edf, ".edf", -10),
-        (brainvision, ".eeg", -2),
-        (brainvision, ".eeg", 800),
+        (brainvision, ".eeg", 2),
         (eeglab, ".set", -10),
-        (eeglab, ".fdt", -8),
+        (eeglab, ".fdt", 0),
     ],
 )
-def test_truncated_file_is_refused(tmp_path, write, suffix, n_bytes):
+def test_file_with_no_whole_sample_is_refused(tmp_path, write, suffix, n_bytes):
     path = write(tmp_path)
     path.with_suffix(suffix).write_bytes(path.with_suffix(suffix).read_bytes()[:n_bytes])
 
@@ -228,7 +237,7 @@ def test_brainvision_texts_may_have_been_saved_again(tmp_path, encoding):
 
 
 def test_librarys_complaint_about_a_header_is_not_passed_on(tmp_path):
-    path = patch(brainvision(tmp_path), b"[Binary", f"{NAME}\n[Binary".encode())
+    path = eeglab(tmp_path, srate=NAME)
 
     with pytest.raises(InputError, match="cannot be read as EEG") as refusal:
         read_source(path)
@@ -247,7 +256,10 @@ def test_eeglab_saved_as_hdf5_is_read_but_may_not_link_to_other_files(tmp_path):
 
 @pytest.mark.parametrize(
     ("fields", "message"),
-    [({"trials": 4.0}, "cut into epochs"), ({"pnts": 1e12}, "over the limit")],
+    [
+        ({"data": np.ones((3, 400))}, "its fields say 2 channels"),
+        ({"pnts": 1e12}, "over the limit"),
+    ],
 )
 def test_eeglab_set_that_is_no_ordinary_run_is_refused(tmp_path, fields, message):
     with pytest.raises(InputError, match=message):

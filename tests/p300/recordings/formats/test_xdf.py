@@ -1,4 +1,5 @@
 import gzip
+import struct
 
 import numpy as np
 import pytest
@@ -75,12 +76,54 @@ def test_one_of_two_eeg_streams_is_chosen_and_read_by_its_channels_types(tmp_pat
         assert source.recording.samples_uv.max() == pytest.approx(10)
 
 
-def test_truncated_file_is_refused(tmp_path):
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("end", [b"\x04\xc8\0\0\0\x06\0\x01\0\0\0<info>", b"\x04\xc8", bytes(999)])
+def test_torn_footer_costs_nothing(tmp_path, packed, end):
     path = recorded(tmp_path)
-    path.write_bytes(path.read_bytes()[:20_000])
+    content = path.read_bytes() + end
+    path.write_bytes(gzip.compress(content)[:-8] if packed else content)
 
+    source = read_source(path)
+
+    assert [sample for sample, _ in codes_of(source)] == MARKED
+    assert source.warnings == ("is truncated; the 30 s that are whole were read",)
+
+
+def test_whole_samples_of_a_torn_chunk_are_read(tmp_path):
+    path = recorded(tmp_path)
+    content = path.read_bytes()
+    first = content.index(struct.pack("<Bd", 8, 1000))
+    path.write_bytes(content[: first + 17 * 1200 + 11])
+
+    np.testing.assert_array_equal(read_source(path).recording.samples_uv, sine_uv(1, 1200))
+    path.write_bytes(content[: first + 11])
     with pytest.raises(InputError, match="is truncated"):
         read_source(path)
+
+
+def test_footer_that_counts_wrongly_gets_a_warning(tmp_path):
+    path, footer = recorded(tmp_path), b"<info><sample_count>2000</sample_count></info>"
+    path.write_bytes(path.read_bytes() + struct.pack("<BBHI", 1, len(footer) + 6, 6, 1) + footer)
+
+    source = read_source(path)
+
+    assert source.recording.n_samples == 3000
+    assert "its footer counts 2000" in source.warnings[0]
+
+
+@pytest.mark.parametrize("form", ["int8", "int16", "int32", "int64", "float32"])
+def test_each_channel_format_is_read(tmp_path, form):
+    times_s, rows = np.arange(100) / 100, np.rint(sine_uv(2, 100).T)
+    path = write_xdf(
+        tmp_path / "run.xdf",
+        xdf_stream(1, "Amp", "EEG", 100, times_s, rows, form=form),
+        xdf_stream(2, "Task", "Markers", 0, [0.2, 0.5], [[1], [2]], form=form),
+    )
+
+    source = read_source(path)
+
+    np.testing.assert_array_equal(source.recording.samples_uv, rows.T)
+    assert codes_of(source) == [(20, "1"), (50, "2")]
 
 
 def test_packed_file_is_read_unless_it_unpacks_beyond_the_limit(tmp_path, monkeypatch):
