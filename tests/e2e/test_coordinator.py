@@ -3,6 +3,7 @@
 import re
 from datetime import date, timedelta
 
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
@@ -142,6 +143,7 @@ def answer_on_a_phone_by_keyboard(tour):
     tour.open(session_page)
 
 
+@pytest.mark.long
 def test_a_coordinator_goes_from_an_empty_server_to_a_report(stack):
     """It is the first to use the shared server, and the only one to make an account."""
     with browser_page(stack.url) as page:

@@ -72,6 +72,7 @@ def test_the_workers_replay_gives_the_stations_scores_and_symbols(demo):
     assert all(run["replay_same_symbols"] for run in spelled)
 
 
+@pytest.mark.long
 def test_a_second_demo_on_the_same_folder_adds_to_the_first(demo, tmp_path):
     """It comes last, because it ends the first demo."""
     before, old_access = demo.results(), demo.finished()

@@ -90,6 +90,7 @@ def test_a_study_runs_after_each_child_was_killed_in_a_folder_too_deep_for_a_soc
     [(signal.SIGINT, 0), (signal.SIGTERM, 0), (signal.SIGKILL, -signal.SIGKILL)],
     ids=["Ctrl-C", "SIGTERM", "SIGKILL"],
 )
+@pytest.mark.long
 def test_no_process_outlives_the_server(folder, sent, status):
     with Stack(folder) as server:
         server.get("/api/v1/health")

@@ -42,6 +42,17 @@ def test_training_waits_for_the_last_calibration_run_unless_the_station_asks(lab
     assert not jobs_pending()
 
 
+def test_a_station_that_asked_early_has_its_model_as_soon_as_it_is_settled(lab, queue):
+    lab.record(CALIBRATION)
+    queue.work()
+    lab.news(until_settled=True)
+
+    training.session_train(Job.objects.get(kind=Job.Kind.TRAIN))  # Its review is yet to come.
+
+    news = lab.news().json()
+    assert (news["settled"], news["model"]["version"]) == (True, 1)
+
+
 def test_runs_checked_out_of_order_still_train_once_on_all_of_them(lab, queue):
     lab.record(LAST_CALIBRATION)
     queue.work_once()

@@ -73,9 +73,7 @@ class Graph:
         self._checks: dict[SessionPart, list[Product]] = {}
         for part in self.parts:
             self._add_part(part)
-        for succession in self.successions.values():
-            for training in succession.trainings[-1:]:
-                training.is_latest = True
+        self._mark_latest()
 
     def find(self, kind: type[Made], session_id: UUID, paradigm: str) -> list[Made]:
         """The products of one kind in one paradigm of one session."""
@@ -105,6 +103,16 @@ class Graph:
                     in_use_id=lineage.values_list("current", flat=True).first(),
                 )
         return [one for one in found.values() if len(one.offer) >= MIN_SUBJECTS or one.in_use_id]
+
+    def _mark_latest(self) -> None:
+        """Mark each lineage's last training, and any later one that a station may yet ask for."""
+        last = {one.trainings[-1] for one in self.successions.values() if one.trainings}
+        closed: set[str] = set()
+        for product in reversed(self.products):
+            if isinstance(product, SubjectModel) and product.part.lineage_key not in closed:
+                product.is_latest = product in last or not product.is_due
+                if product in last:
+                    closed.add(product.part.lineage_key)
 
     def _add(self, product: Made) -> Made:
         self.products.append(product)

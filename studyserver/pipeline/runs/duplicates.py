@@ -7,8 +7,7 @@ from studyserver.pipeline.runs.selectors import is_kept
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Subject
 
-# Only these can bring a signal a second time. A replay goes first, since it has online figures.
-_COPYING = [Session.Source.REPLAYED, Session.Source.IMPORTED]
+_IMPORTED = Session.Source.IMPORTED
 
 
 def runs_with_same_eeg(runs: QuerySet[StoredRun], *, study_id: int) -> QuerySet[StoredRun]:
@@ -19,21 +18,22 @@ def runs_with_same_eeg(runs: QuerySet[StoredRun], *, study_id: int) -> QuerySet[
 
 def copies_of(runs: QuerySet[StoredRun], *, study_id: int) -> QuerySet[StoredRun]:
     """The runs that may count in place of these, or give way to them."""
-    return runs_with_same_eeg(runs, study_id=study_id).filter(session__source__in=_COPYING)
+    return runs_with_same_eeg(runs, study_id=study_id).filter(session__source=_IMPORTED)
 
 
 def duplicates_mark(*, subject: Subject) -> list[StoredRun]:
-    """Set `duplicate_of` on the subject's runs, and return those for which it changed.
+    """Set `duplicate_of` on the subject's imported runs, and return those for which it changed.
 
-    Of the kept runs with one signal, a station's recording counts, or else the first to arrive.
+    Of the kept runs with one signal, those of stations count, or else the first to arrive.
     """
-    own = StoredRun.objects.filter(session__subject=subject, session__source__in=_COPYING)
+    own = StoredRun.objects.filter(session__subject=subject, session__source=_IMPORTED)
     runs = list(own.select_related("session"))
     if not runs:
         return []
     kept = runs_with_same_eeg(own, study_id=subject.study_id).filter(is_kept())
     rows = kept.filter(session__subject__pilot=False).order_by("opened_at", "pk")
-    ranked = sorted(rows.values_list("session__source", "fingerprint", "pk"), key=_rank)
+    found = rows.values_list("session__source", "fingerprint", "pk")
+    ranked = sorted(found, key=lambda row: row[0] == _IMPORTED)
     first = {fingerprint: pk for _, fingerprint, pk in reversed(ranked)}
     changed = []
     for run in runs:
@@ -42,7 +42,3 @@ def duplicates_mark(*, subject: Subject) -> list[StoredRun]:
             own.filter(pk=run.pk).update(duplicate_of=wanted)
             changed.append(run)
     return changed
-
-
-def _rank(row: tuple[str, str, object]) -> int:
-    return _COPYING.index(Session.Source(row[0])) if row[0] in _COPYING else -1

@@ -1,5 +1,6 @@
 """Every address under /admin/, tried by everyone, against the table of who may."""
 
+import pytest
 from django.contrib import admin
 from django.contrib.auth.models import Permission, User
 from django.db import transaction
@@ -52,6 +53,7 @@ def test_the_table_lists_every_page_and_nothing_else():
     assert names == {f"study:{page}" for page in STUDY_PAGES} | {"join", "study_add"}
 
 
+@pytest.mark.long
 def test_each_page_of_a_study_opens_for_the_right_people_and_leaks_nothing(queue):
     ours, theirs = furnish(queue, OURS), furnish(queue, THEIRS)
     study = Study.objects.get(slug=OURS)

@@ -1,3 +1,4 @@
+import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
@@ -17,6 +18,7 @@ def count_queries(client, addresses):
     return counts
 
 
+@pytest.mark.long
 def test_no_page_makes_more_queries_with_1000_subjects_than_with_10(queue):
     ids = furnish(queue, "large")
     study = Study.objects.get()

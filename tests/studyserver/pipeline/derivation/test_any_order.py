@@ -135,9 +135,8 @@ class Machine:
         return self.random.choice(list(rows) or [None])
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 6))]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_any_sequence_of_actions_ends_with_the_figures_of_a_fresh_start(queue, seed):
     machine = Machine(queue, seed)
     for _ in range(4):

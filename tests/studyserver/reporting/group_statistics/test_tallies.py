@@ -72,7 +72,7 @@ def test_tallies_give_what_the_results_give(mixed, monkeypatch, table, query):
     [
         ({}, False),
         ({"outcome": "complete", "badly_timed": False, "stage": "test"}, False),
-        ({"word": "A"}, True),
+        ({"run_id": "0" * 32}, True),
     ],
 )
 def test_figures_of_results_are_read_only_when_tallies_cannot_answer(ledger, query, reads):
