@@ -6,22 +6,18 @@ import shutil
 import tempfile
 import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from django.template.defaultfilters import pluralize
 from django.utils import timezone
-from pydantic import ValidationError
 
-from p300.errors import InputError, about, explain
-from p300.recordings.formats import Hints
-from p300.recordings.mapping import parse_mapping, read_mapping
+from p300.errors import InputError
 from studyserver.access.audit.services import audit_record
 from studyserver.access.studies.models import Study
 from studyserver.core.capped import CapError
 from studyserver.transfer.recording_imports.findings import Choices, Outcome
-from studyserver.transfer.recording_imports.limits import FINDING_CAP, MAPPING_CAP
+from studyserver.transfer.recording_imports.limits import FINDING_CAP
 from studyserver.transfer.recording_imports.models import Upload
 from studyserver.transfer.recording_imports.services import upload_choices, upload_conclude
 from studyserver.transfer.recording_imports.staging import originals_fetch, scratch_folder
@@ -30,18 +26,12 @@ from workers.import_recordings.bids_reading import is_own_export
 from workers.import_recordings.consents import consents_record, signing_for
 from workers.import_recordings.dates import check_day
 from workers.import_recordings.owners import check_one_owner
+from workers.import_recordings.page_choices import readings_from, reword_for_the_page
 from workers.import_recordings.places import Found, by_name, find_recordings
 from workers.import_recordings.reading import Converted, Reading, read_recordings
 from workers.import_recordings.visits import known_codes, people_among, visits_plan, visits_store
 
 logger = logging.getLogger(__name__)
-
-_FIELDS = {
-    "--markers": "“What the markers mean”",
-    "--markers-from": "“Where the markers are”",
-    "--rate": "“Samples a second”",
-    **{f"--{name}": f"“{name.title()}”" for name in ("unit", "board", "stream", "channels")},
-}
 
 
 class ImportFailedError(Exception):
@@ -169,39 +159,15 @@ def _attempt(upload: Upload, scratch: Path) -> None:
         study=upload.study,
         paths=by_name(originals_fetch(upload, scratch / "sent")),
         scratch=scratch,
-        reading_for=lambda found: _reading_for(found, choices),
+        reading_for=lambda found: readings_from(found, choices),
         subject_code=upload.subject_code,
         choices=choices,
         actor=upload.actor,
         on_progress=note_progress,
     )
-    for file in outcome.files:
-        file.problem = _for_the_page(file.problem.removeprefix(f"{file.name}: "))
-    outcome.problem = re.sub(" with --(subject|consent-date)", "", outcome.problem)
+    reword_for_the_page(outcome)
     stored = not (outcome.problems or choices.check_only)
     upload_conclude(upload=upload, outcome=outcome, stored=stored)
-
-
-def _for_the_page(problem: str) -> str:
-    """Reword a reader's error for the import page, with its fields for the command's options."""
-    problem = re.sub(
-        r"Its marker codes are .*--markers .*", "Say below what its markers mean.", problem
-    )
-    problem = problem.replace("name a flash table with --events", "upload it with its flash table")
-    return re.sub(r"--[a-z-]+", lambda option: _FIELDS.get(option[0], option[0]), problem)
-
-
-def _reading_for(found: Found, choices: Choices) -> list[Reading]:
-    try:
-        hints = Hints.model_validate(choices.hints)
-    except ValidationError as error:
-        raise InputError(explain(error)) from error
-    mapping = parse_mapping(choices.mapping) if choices.mapping else None
-    if mapping is None and len(found.mappings) == 1:
-        with about(found.mappings[0]):
-            mapping = MAPPING_CAP.call(read_mapping, found.mappings[0])
-    mapping = mapping and replace(mapping, origin=choices.markers_from or None)
-    return [{"hints": hints, "mapping": mapping, "events": found.only_table} for _ in found.places]
 
 
 def _check_owners(study: Study, found: Found, subject_code: str) -> None:

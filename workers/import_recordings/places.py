@@ -10,6 +10,7 @@ from pathlib import Path
 from p300.errors import InputError
 from p300.recordings.files import find_table, is_table, run_name, runs_in
 from p300.recordings.formats import companions
+from p300.recordings.formats.channel_table import is_channel_table
 from p300.recordings.formats.numbers import looks_like_numbers
 from studyserver.transfer.recording_imports.limits import MAX_FILES, MAX_UNPACKED_BYTES
 from workers.import_recordings.archives import is_clutter, unpack
@@ -21,8 +22,8 @@ _TEXTS = (".csv", ".txt", ".tsv")
 _MAYBE_LOGS = (*_TEXTS, ".mat")
 _ONSET = re.compile(rb"(?<![a-z_])onset")
 _SIDE_FILE = re.compile(
-    r"(.*[_ -])?(channels|electrodes|scans|sessions|participants|beh|physio|stim)\.tsv(\.\w+)?"
-    r"|(.*[_ -])?(channels|electrodes|scans|participants)\.(csv|txt|xlsx?)",
+    r"(.*[_ -])?(electrodes|scans|sessions|participants|beh|physio|stim)\.tsv(\.\w+)?"
+    r"|(.*[_ -])?(electrodes|scans|participants)\.(csv|txt|xlsx?)",
     re.IGNORECASE,
 )
 _MAPPING = re.compile(r"(.*[_ -])?(mapping|markers)\.(tsv|csv|txt|xlsx?)", re.IGNORECASE)
@@ -119,7 +120,10 @@ def _companions_of(paths: list[Path]) -> set[Path]:
 def _only_describes(path: Path) -> bool:
     """Whether a file is neither a recording nor its flashes. Readers find side files themselves."""
     return bool(
-        is_clutter(path.name) or _NOTES.fullmatch(path.name) or _SIDE_FILE.fullmatch(path.name)
+        is_clutter(path.name)
+        or _NOTES.fullmatch(path.name)
+        or _SIDE_FILE.fullmatch(path.name)
+        or is_channel_table(path)
     )
 
 

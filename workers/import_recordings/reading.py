@@ -1,7 +1,6 @@
 """Turn a lab's files into run files. It needs no database, and holds one signal at a time."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime, tzinfo
@@ -13,9 +12,9 @@ import numpy as np
 from p300.errors import InputError, about
 from p300.models.dataset import UNKNOWN, flash_labels
 from p300.recordings import runfile
-from p300.recordings.codes import count_codes
-from p300.recordings.files import SIMULATED_WARNING, read_run, run_from, run_name
-from p300.recordings.formats import Marker, read_source
+from p300.recordings.codes import Code, count_codes
+from p300.recordings.files import SIMULATED_WARNING, find_table, read_run, run_from, run_name
+from p300.recordings.formats import read_source, say_left_out
 from p300.recordings.records import (
     MAX_CHANNELS,
     MAX_RATE_HZ,
@@ -28,15 +27,15 @@ from p300.recordings.records import (
 from p300.recordings.run import Recording, Run
 from p300.recordings.start_times import start_time
 from studyserver.core.capped import CapError
-from studyserver.transfer.recording_imports.findings import Finding
+from studyserver.transfer.recording_imports.findings import Choices, Finding, Offer
 from studyserver.transfer.recording_imports.limits import RECORDING_CAP
+from workers.import_recordings.offers import offer_of, possible_markers
 from workers.import_recordings.places import Place
 
 Reading = dict[str, Any]
-"""The keyword arguments of `read_run`."""
+"""The keyword arguments of `read_run`. The page adds its `Choices` as `choices`."""
 
 BLOCK_VALUES = 2**20
-MAX_CODES_SHOWN = 60
 _WORD = re.compile(r"[^\W\d]{2}")
 
 
@@ -96,7 +95,7 @@ def _convert(place: Place, reading: Reading, finding: Finding, file: Path) -> Co
     with about(place.path):
         _check(run)
     labels = flash_labels(run)
-    finding.n_flashes, finding.markers = len(labels), []
+    finding.n_flashes = len(labels)
     finding.n_targets, finding.n_unknown = int(sum(labels == 1)), int(sum(labels == UNKNOWN))
     finding.simulated = any(warning.endswith(SIMULATED_WARNING) for warning in run.warnings)
     names = _file_names(place, reading)
@@ -114,29 +113,49 @@ def _convert(place: Place, reading: Reading, finding: Finding, file: Path) -> Co
 
 def _read(path: Path, reading: Reading, finding: Finding) -> Run:
     """Read a run as `read_run` does, but describe its signal first, in case its flashes fail."""
+    hints, events, mapping = reading["hints"], reading["events"], reading["mapping"]
     if path.suffix.lower() == runfile.SUFFIX:
-        run = read_run(path, **reading)
+        run = read_run(path, hints=hints, events=events, mapping=mapping)
         _describe(finding, "Oddball run", run.recording)
         return run
-    with about(path):
-        source = read_source(path, reading["hints"])
+    choices = reading.get("choices") or Choices()
+    source = read_source(path, hints)
+    origin = mapping.origin if mapping else choices.markers_from
+    markers = possible_markers(source, events or find_table(path), origin)
+    finding.offer = offer_of(source, markers)
+    if (wanted := _ticked(finding.offer, choices)) != source.recording.channels:
+        del source  # It may be large.
+        if not wanted:
+            raise InputError("none of its channels is ticked")
+        source = read_source(path, hints.model_copy(update={"channels": wanted}))
     _describe(finding, source.format, source.recording)
-    finding.markers = Counter(marker.code for marker in source.markers).most_common(MAX_CODES_SHOWN)
-    run = run_from(source, path, events=reading["events"], mapping=reading["mapping"])
-    return replace(
-        run, warnings=tuple(_without_marker_texts(one, source.markers) for one in run.warnings)
+    finding.left_out = say_left_out(source.left_out)
+    run = run_from(source, path, events=events, mapping=mapping)
+    _describe(finding, source.format, run.recording)  # A channel may have left to give markers.
+    codes = {*count_codes([*source.markers, *markers])}
+    codes |= {Code("", rule.marker) for rule in (mapping.rules if mapping else ())}
+    return replace(run, warnings=tuple(_without_marker_texts(one, codes) for one in run.warnings))
+
+
+def _ticked(offer: Offer, choices: Choices) -> tuple[str, ...]:
+    """The channels to decode. Files may differ in theirs, so only the changes are shared."""
+    return tuple(
+        name
+        for name, reason in offer.channels.items()
+        if (name in choices.keep if reason else name not in choices.drop)
     )
 
 
-def _without_marker_texts(warning: str, markers: Sequence[Marker]) -> str:
+def _without_marker_texts(warning: str, codes: set[Code]) -> str:
     """Remove markers' texts and streams' titles from a warning.
 
     Warnings are stored, and someone may have typed a name into either.
     """
-    for code in count_codes(markers):
+    for code in codes:
         warning = warning.replace(f"in {code.origin}: ", "")
         if _WORD.search(code.text):
-            warning = warning.replace(repr(code.text[:40]), "a text")  # As `list_codes` cuts it.
+            for quoted in (code.text, code.text[:40]):  # `list_codes` cuts it.
+                warning = warning.replace(repr(quoted), "a text")
     return warning
 
 
@@ -158,6 +177,7 @@ def _file_names(place: Place, reading: Reading) -> re.Pattern[str]:
     """Matches what a warning may call the recording, its table or another file beside it."""
     paths = [*place.folder.iterdir(), *filter(None, [reading["events"]])]
     names = {f"{run_name(place.path)}_events.tsv", *map(str, paths), *(one.name for one in paths)}
+    names -= {"channels.tsv"}  # Warnings call every table of channels so.
     named = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     return re.compile(rf"(?P<opening>^(?:{named}): )|(?<!\w)(?:{named})(?!\w)")
 

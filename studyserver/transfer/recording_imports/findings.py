@@ -14,6 +14,8 @@ class Choices(BaseModel):
     """The user's settings for an import.
 
     hints: the fields of `p300.recordings.formats.Hints`. mapping: the text of a marker mapping.
+    meanings, meanings_from: a mapping that was chosen code by code, and where those codes are.
+    keep, drop: channels to decode though they would be left out, and the reverse.
     calibration: how many runs of each visit calibrate; by default the first half.
     recorded_on: the day of the visits, whatever the files say.
     consent_on, consent_version: the day of signing and the document, if consent is to be recorded.
@@ -22,6 +24,10 @@ class Choices(BaseModel):
     hints: dict[str, JsonValue] = {}
     mapping: str = ""
     markers_from: str = ""
+    meanings: dict[str, tuple[str, str]] = {}  # Each code's meaning and symbols.
+    meanings_from: str = ""
+    keep: list[str] = []
+    drop: list[str] = []
     calibration: int | None = None
     recorded_on: date | None = None
     consent_on: date | None = None
@@ -29,10 +35,23 @@ class Choices(BaseModel):
     check_only: bool = False
 
 
+class Offer(BaseModel):
+    """What a recording offers to choose from. It may name a person, so no history keeps it.
+
+    channels: why each would be left out, or "" if it would be kept.
+    codes: for each channel, column or stream that could give markers, its commonest codes' counts.
+    n_codes: how many different codes each of those has.
+    """
+
+    channels: dict[str, str] = {}
+    codes: dict[str, dict[str, int]] = {}
+    n_codes: dict[str, int] = {}
+
+
 class Finding(BaseModel):
     """What one recording holds, or the `problem` with it.
 
-    markers: each code with its count, given where the flashes are missing.
+    left_out: the channels that are not decoded, in a phrase for each reason.
     fate: where it goes, or why it is passed over.
     """
 
@@ -46,7 +65,8 @@ class Finding(BaseModel):
     n_unknown: int = 0
     simulated: bool = False
     warnings: list[str] = []
-    markers: list[tuple[str, int]] = []
+    left_out: list[str] = []
+    offer: Offer = Offer()
     problem: str = ""
     fate: str = ""
 
@@ -83,7 +103,10 @@ class Outcome(BaseModel):
         counts = Counter(names)
         files = [
             file.model_copy(
-                update={"name": f"{name} (file {number})" if counts[name] > 1 else name}
+                update={
+                    "name": f"{name} (file {number})" if counts[name] > 1 else name,
+                    "offer": Offer(),
+                }
             )
             for number, (file, name) in enumerate(zip(self.files, names, strict=True), 1)
         ]

@@ -15,7 +15,7 @@ from studyserver.core.errors import ConflictError
 from studyserver.pipeline import workflow
 from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.selectors import Status, subject_obstacle, subject_status
-from studyserver.transfer.recording_imports.findings import Choices, Outcome
+from studyserver.transfer.recording_imports.findings import Choices, Offer, Outcome
 from studyserver.transfer.recording_imports.limits import KEPT_FOR
 from studyserver.transfer.recording_imports.models import OPEN, Upload
 from studyserver.transfer.recording_imports.staging import (
@@ -90,6 +90,15 @@ def upload_outcome(upload: Upload) -> Outcome:
     if upload.is_open:
         return Outcome.model_validate_json(note_read(upload, f"found-{upload.attempt}") or "{}")
     return Outcome.model_validate(upload.outcome or {})
+
+
+def upload_offers(upload: Upload) -> list[Offer]:
+    """What there is to choose from, by the last attempt that could open any of the recordings."""
+    for attempt in range(upload.attempt, 0, -1):
+        outcome = Outcome.model_validate_json(note_read(upload, f"found-{attempt}") or "{}")
+        if offers := [file.offer for file in outcome.files if file.offer.channels]:
+            return offers
+    return []
 
 
 def upload_conclude(*, upload: Upload, outcome: Outcome, stored: bool) -> None:

@@ -3,20 +3,29 @@ from typing import Any
 
 from django import forms
 from django.core.files.uploadedfile import UploadedFile
+from django.utils import timezone
 from pydantic import JsonValue
 
 from p300.errors import InputError
 from p300.recordings.records import MAX_RATE_HZ
 from studyserver.access.studies.models import Study
 from studyserver.planning.subjects.models import Subject
+from studyserver.planning.subjects.selectors import consent_documents_in_force
 from studyserver.transfer.recording_imports.findings import Choices
 from studyserver.transfer.recording_imports.limits import GIB, MAX_UPLOAD_BYTES, MAX_UPLOADED_FILES
-from studyserver.transfer.recording_imports.services import subject_check_importable
-from studyserver.web.site.fields import NumberField, WholeNumberField
+from studyserver.transfer.recording_imports.models import Upload
+from studyserver.transfer.recording_imports.services import (
+    subject_check_importable,
+    upload_choices,
+    upload_offers,
+)
+from studyserver.web.pages.recording_imports.offers import OfferForm
+from studyserver.web.site.fields import DayField, NumberField, WholeNumberField
 from studyserver.web.site.forms import Doubt, Questioning
 
 NEW, BY_FOLDER = "new", "folders"
 _HINTS = ("rate_hz", "unit", "board", "stream")
+_DATED = ("recorded_on", "consent_on", "consent_version")
 
 
 class SeveralFiles(forms.FileInput):
@@ -53,7 +62,8 @@ class ChoicesForm(forms.Form):
         label="Where the markers are",
         required=False,
         max_length=200,
-        help_text="The column, stream or channel that holds them, if several do.",
+        help_text="The column, stream or channel that holds them, if several do. Join the pins "
+        "of one code with plus signs, as in D11+D12.",
     )
     rate_hz = NumberField(
         label="Samples a second", required=False, min_value=1, max_value=MAX_RATE_HZ
@@ -71,7 +81,10 @@ class ChoicesForm(forms.Form):
         required=False, max_length=100, help_text="The board that wrote a BrainFlow text file."
     )
     stream = forms.CharField(
-        required=False, max_length=200, help_text="Which EEG stream of an XDF file."
+        label="Stream or variable",
+        required=False,
+        max_length=200,
+        help_text="The one that holds the EEG, in an XDF or a MATLAB file.",
     )
     channels = forms.CharField(
         required=False,
@@ -94,6 +107,9 @@ class ChoicesForm(forms.Form):
         if data["channels"]:
             hints["channels"] = [name.strip() for name in data["channels"].split(",")]
         others = {name: data[name] for name in ("mapping", "markers_from", "calibration")}
+        others |= {name: data[name] for name in _DATED if data.get(name)}
+        if "consent_on" not in others:  # The list of documents always has one selected.
+            others.pop("consent_version", None)
         return Choices(hints=hints, check_only=check_only, **others)
 
     @staticmethod
@@ -114,6 +130,18 @@ class AttemptForm(Questioning, ChoicesForm):
         validators=Subject._meta.get_field("code").validators,
         help_text="Such as S01, and never a name.",
     )
+    recorded_on = DayField(
+        label="Day of recording",
+        required=False,
+        help_text="Leave it empty to go by the files. If they give no date, the visit is dated "
+        "by the import.",
+    )
+    consent_on = DayField(
+        label="Day on which consent was signed",
+        required=False,
+        help_text="Fill it in to put consent on record for each subject of this import.",
+    )
+    consent_version = forms.TypedChoiceField(label="Consent document", coerce=int, required=False)
 
     def __init__(self, study: Study, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -126,8 +154,18 @@ class AttemptForm(Questioning, ChoicesForm):
             (BY_FOLDER, "Several: the ZIP has a folder named with each code"),
             *((key, subject.code) for key, subject in self.subjects.items()),
         ]
+        in_force = [(one.version, str(one)) for one in consent_documents_in_force(study)]
+        self.fields["consent_version"].choices = in_force  # type: ignore[attr-defined]
+        if not in_force:
+            del self.fields["consent_on"], self.fields["consent_version"]
+
+    def dated_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in _DATED if name in self.fields]
 
     def clean(self) -> None:
+        for name in ("recorded_on", "consent_on"):
+            if (day := self.cleaned_data.get(name)) and day > timezone.localdate():
+                self.add_error(name, "That is in the future.")
         chosen, code = self.cleaned_data.get("subject"), self.cleaned_data.get("new_code", "")
         if chosen == NEW and not code and "new_code" not in self.errors:
             self.add_error("new_code", "Give the new subject a code.")
@@ -160,12 +198,45 @@ class AttemptForm(Questioning, ChoicesForm):
         return {"subject": NEW if code else "", "new_code": code}
 
 
+class RetryForm(AttemptForm):
+    """Another attempt, with the channels and the codes that the last one found to choose from."""
+
+    def __init__(self, upload: Upload, data: Any) -> None:
+        earlier = upload_choices(upload)
+        initial = self.fields_of(earlier) | self.subject_fields_of(
+            upload.study, upload.subject_code
+        )
+        super().__init__(upload.study, data, initial=initial)
+        self.offered = OfferForm(data, upload_offers(upload), earlier)
+
+    def clean(self) -> None:
+        super().clean()
+        if not self.offered.is_valid():
+            self.add_error(None, "Nothing was tried. Correct what is marked below.")
+            return
+        chosen = self.offered.chosen
+        if chosen.get("meanings") and self.cleaned_data.get("mapping"):
+            self.add_error("mapping", "Meanings are chosen above too. Clear those, or this text.")
+        if (chosen.get("keep") or chosen.get("drop")) and self.cleaned_data.get("channels"):
+            self.add_error("channels", "Ticks are changed above too. Undo that, or clear this.")
+
+    def choices(self, *, check_only: bool) -> Choices:
+        return super().choices(check_only=check_only).model_copy(update=self.offered.chosen)
+
+    @property
+    def shows_typed(self) -> bool:
+        """Whether the fields for typing are needed, or in use."""
+        in_use = any(field.value() or field.errors for field in self.choice_fields())
+        return in_use or not self.offered.origins
+
+
 class UploadForm(AttemptForm):
     sent = FilesField(
         label="Files",
         allow_empty_file=True,
-        help_text="FIF, EDF, BDF, BrainVision, EEGLAB, XDF, BCI2000, Muse, OpenBCI or BrainFlow "
-        "files, each with its companions and its flash table if it has one. Or one ZIP, such as "
+        help_text="FIF, EDF, BDF, BrainVision, EEGLAB, XDF, BCI2000 or MATLAB files, or tables "
+        "of EEG such as Muse's and OpenBCI's, each with its side files and its flash table if it "
+        "has them. Or one ZIP, such as "
         f"Oddball's own BIDS export. Up to {MAX_UPLOAD_BYTES // GIB} GiB and "
         f"{MAX_UPLOADED_FILES} files; a ZIP may hold more files.",
     )

@@ -8,14 +8,13 @@ from studyserver.core.errors import ConflictError
 from studyserver.pipeline.jobs.models import Job
 from studyserver.transfer.recording_imports.models import Upload
 from studyserver.transfer.recording_imports.services import (
-    upload_choices,
     upload_create,
     upload_end,
     upload_outcome,
     upload_try,
 )
 from studyserver.web.pages.overview.selectors import study_sessions
-from studyserver.web.pages.recording_imports.forms import AttemptForm, UploadForm
+from studyserver.web.pages.recording_imports.forms import RetryForm, UploadForm
 from studyserver.web.site.access import COORDINATORS, Member, study_page
 from studyserver.web.site.pages import done, page, paged
 
@@ -54,10 +53,7 @@ def upload(request: HttpRequest, member: Member, upload_id: int) -> HttpResponse
     found = get_object_or_404(member.study.uploads, pk=upload_id)
     form = None
     if found.state in (Upload.State.STUCK, Upload.State.CHECKED):
-        given = request.POST if request.method == "POST" else None
-        initial = AttemptForm.fields_of(upload_choices(found))
-        initial |= AttemptForm.subject_fields_of(member.study, found.subject_code)
-        form = AttemptForm(member.study, given, initial=initial)
+        form = RetryForm(found, request.POST if request.method == "POST" else None)
         if form.is_valid():
             try:
                 upload_try(

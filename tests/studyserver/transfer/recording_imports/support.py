@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import mne
+import numpy as np
 from django.apps import apps
 from django.conf import settings
 from django.core import serializers
@@ -51,6 +52,28 @@ def marked_file(path: Path, run) -> Path:
     onsets_s, codes = zip(*marks, (1.0, f"{NAME} sneezed"), strict=True)
     raw.set_annotations(mne.Annotations(onsets_s, 0, codes)).save(path, verbose="error")
     return path
+
+
+def lab_files(folder: Path) -> list[Path]:
+    """A plain oddball with its side files, a sensor among its channels, and two marker pins."""
+    run = made_runs()[0]
+    others = np.zeros((3, run.recording.n_samples))
+    others[0] = np.random.default_rng(0).normal(0, 5, run.recording.n_samples)
+    events = ["onset\tvalue", f"0.5\t{NAME} sneezed"]
+    for flash in run.flashes:
+        at, is_target = round(flash.onset_s * RATE_HZ), flash.target in flash.lit
+        others[1 : 2 + is_target, at : at + 3] = 1e6
+        events.append(f"{flash.onset_s}\t{1 + is_target}")
+    info = mne.create_info([*CHANNELS, "Erg1", "D11", "D12"], RATE_HZ, ["eeg"] * 5 + ["misc"] * 2)
+    samples = np.vstack([run.recording.samples_uv, others]) * 1e-6
+    mne.io.RawArray(samples, info, verbose="error").save(
+        folder / f"{NAME}_eeg.fif", verbose="error"
+    )
+    (folder / f"{NAME}_events.tsv").write_text("\n".join([*events, ""]))
+    (folder / f"{NAME}_channels.tsv").write_text("name\ttype\nErg1\tMISC\n")
+    (folder / f"{NAME}_eeg.json").write_text("{}")
+    (folder / "scans.tsv").write_text(f"filename\tacq_time\n{NAME}_eeg.fif\t2024-03-05T10:00:00\n")
+    return sorted(folder.iterdir())
 
 
 def zipped(members: dict) -> bytes:

@@ -33,7 +33,7 @@ def test_markers_are_shown_and_mapped_without_a_second_upload(
     queue.work()
     upload = study.uploads.get()
     asked = coordinator.read("upload", upload.pk)
-    assert "<code>2</code> (80 times)" in asked
+    assert '<code>2</code></th><td class="number">80<' in asked
     assert "Say below what its markers mean" in asked
     assert not study.subjects.exists()
 
