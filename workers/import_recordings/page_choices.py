@@ -24,6 +24,8 @@ _FIELDS = {
 _PHRASES = {
     r"its flash table .* is missing from that folder": "it has no flash table",
     r"\. Its marker codes are .*--markers.*": ". Say below what its markers mean.",
+    r"\. --markers-from reaches .*": ". Other channels hold codes, which are listed below.",
+    r"name only the EEG with --channels": "import it with only the EEG's channels ticked",
     r"name a flash table with --events": "upload it with its flash table",
     r"not among --channels": "not chosen",
 }

@@ -1,6 +1,7 @@
 """Turn a lab's files into run files. It needs no database, and holds one signal at a time."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime, tzinfo
@@ -13,7 +14,14 @@ from p300.errors import InputError, about
 from p300.models.dataset import UNKNOWN, flash_labels
 from p300.recordings import runfile
 from p300.recordings.codes import Code, count_codes
-from p300.recordings.files import SIMULATED_WARNING, find_table, read_run, run_from, run_name
+from p300.recordings.files import (
+    SIMULATED_WARNING,
+    find_table,
+    on_shared_channels,
+    read_run,
+    run_from,
+    run_name,
+)
 from p300.recordings.formats import read_source, say_left_out
 from p300.recordings.records import (
     MAX_CHANNELS,
@@ -33,7 +41,10 @@ from workers.import_recordings.offers import offer_of, possible_markers
 from workers.import_recordings.places import Place
 
 Reading = dict[str, Any]
-"""The keyword arguments of `read_run`. The page adds its `Choices` as `choices`."""
+"""The keyword arguments of `read_run`, and perhaps two more.
+
+choices: the page's. lost: the channels that other runs of the visit have left out.
+"""
 
 BLOCK_VALUES = 2**20
 _WORD = re.compile(r"[^\W\d]{2}")
@@ -62,18 +73,34 @@ def read_recordings(
     zone: tzinfo,
 ) -> tuple[list[Finding], list[Converted]]:
     """Write a file in `scratch` for each recording that reads well. All get a finding."""
-    findings, converted = [], []
-    for number, (place, reading) in enumerate(zip(places, readings, strict=True), 1):
-        file = scratch / f"{number}{runfile.SUFFIX}"
+
+    def examine(index: int, reading: Reading) -> tuple[Finding, Converted | None]:
+        place, file = places[index], scratch / f"{index + 1}{runfile.SUFFIX}"
         try:
-            finding, ready = RECORDING_CAP.call(_examine, place, reading, file, zone)
+            return RECORDING_CAP.call(_examine, place, reading, file, zone)
         except CapError as error:
-            finding, ready = Finding(name=place.shown, problem=f"{place.shown}: {error}"), None
-        findings.append(finding)
-        if ready is not None:
-            converted.append(ready)
-        on_progress(number)
-    return findings, converted
+            return Finding(name=place.shown, problem=f"{place.shown}: {error}"), None
+
+    examined = []
+    for index, reading in enumerate(readings):
+        examined.append(examine(index, reading))
+        on_progress(index + 1)
+    # A channel that is bad in one run leaves them all, or they could not share a visit and a model.
+    lost: dict[object, set[str]] = defaultdict(set)
+    for _, one in examined:
+        if one:
+            lost[_set_up(one)].update(one.outline.left_out)
+    for index, (finding, one) in enumerate(examined):
+        names = lost[_set_up(one)] if one else set()
+        if any({name, name.removeprefix("EOG ")} & names for name in finding.channels):
+            examined[index] = examine(index, readings[index] | {"lost": sorted(names)})
+    return [finding for finding, _ in examined], [one for _, one in examined if one]
+
+
+def _set_up(one: Converted) -> object:
+    """What the runs of one folder share if they differ only in which channels are left out."""
+    names = frozenset(name.removeprefix("EOG ") for name in one.finding.offer.channels)
+    return one.place.folder, one.finding.rate_hz, names
 
 
 def _examine(
@@ -108,7 +135,8 @@ def _convert(place: Place, reading: Reading, finding: Finding, file: Path) -> Co
         stream.write(runfile.MAGIC)
         stream.writelines(map(runfile.encode, _records(run, finding.warnings)))
     empty = replace(run.recording, samples_uv=np.empty((len(finding.channels), 0)))
-    return Converted(place, finding, file, run.fingerprint, Run(place.shown, empty, run.flashes))
+    outline = Run(place.shown, empty, run.flashes, left_out=run.left_out)
+    return Converted(place, finding, file, run.fingerprint, outline)
 
 
 def _read(path: Path, reading: Reading, finding: Finding) -> Run:
@@ -131,6 +159,7 @@ def _read(path: Path, reading: Reading, finding: Finding) -> Run:
     _describe(finding, source.format, source.recording)
     finding.left_out = say_left_out(source.left_out)
     run = run_from(source, path, events=events, mapping=mapping)
+    (run,) = on_shared_channels([replace(run, left_out=(*run.left_out, *reading.get("lost", ())))])
     _describe(finding, source.format, run.recording)  # A channel may have left to give markers.
     codes = {*count_codes([*source.markers, *markers])}
     codes |= {Code("", rule.marker) for rule in (mapping.rules if mapping else ())}

@@ -110,8 +110,6 @@ class Command(BaseCommand):
         for file in outcome.files:
             if not file.problem:
                 self.stdout.write(f"{file.name}: {file.summary}. {file.fate}".strip())
-            if file.left_out:
-                self.stdout.write(f"  Not decoded: {'; '.join(file.left_out)}")
             for warning in file.warnings:
                 self.stdout.write(f"  Warning: {warning}")
         for line in outcome.lines:

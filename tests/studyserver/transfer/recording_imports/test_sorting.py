@@ -110,3 +110,13 @@ def test_a_layout_is_the_same_whichever_regions_or_random_groups_a_run_lights():
     assert not regions.matches(flashing(["AC BD", "A C"]))
     assert not flashing(["A B C"]).matches(flashing(["A B C D"]))
     assert not flashing(["AB CD AC BD"]).matches(flashing(["A B C D"]))
+
+
+def test_a_channel_that_is_bad_in_one_run_leaves_all_and_they_share_a_visit(study, files):
+    (speller_folder(files) / f"{NAME}-2_channels.tsv").write_text("name\tstatus\nCz\tbad\n")
+
+    said = command(study, "--subject", "P1", files)
+
+    assert "Cz" not in Session.objects.get().channels
+    assert "Cz (as in another run)" in said
+    assert kinds() == ["calibration", "copy-spelling"]
