@@ -72,7 +72,7 @@ def _check_origins(rules: dict[Code, Rule]) -> None:
         if len(found) > 1:
             raise InputError(
                 f"the marker {marker!r} occurs in {' and '.join(map(repr, sorted(found)))}; "
-                "choose one with --markers-from"
+                "choose one with --markers-from, or give it several pins as the bits of one code"
             )
 
 

@@ -36,6 +36,7 @@ from p300.recordings.run import Recording
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "?")
 _NO_VOLTAGE = "no voltage"
+_LINE_OF: dict[str | None, str] = {LABELS: CODES, MARKERS: TRIGGER}
 _MOST_NAMED = 32
 
 
@@ -114,8 +115,8 @@ def pick_eeg(source: Source, beside: Mapping[str, Stated], wanted: Sequence[str]
     ]
     markers = [*source.markers, *_markers_in(left_out, rate_hz)]
     if not markers:  # Beside other markers, a column of labels would only give each flash twice.
-        labels = {names[row] for row, one in enumerate(verdicts) if one.meaning == LABELS}
-        left_out = [replace(one, kind=CODES) if one.name in labels else one for one in left_out]
+        kinds = {name: _LINE_OF.get(one.meaning) for name, one in zip(names, verdicts, strict=True)}
+        left_out = [replace(one, kind=kinds[one.name] or one.kind) for one in left_out]
         markers = _markers_in(left_out, rate_hz)
     recording = Recording(_scaled(values, rows, stated), rate_hz, channels)
     return replace(
@@ -169,7 +170,7 @@ def _verdict(name: str, own: Stated, side: Stated, values: Floats) -> _Verdict:
     if meaning:
         return _Verdict(f"named as {meaning}", line, meaning=meaning)
     if holds_codes(_numbers(values, own.uv)):
-        return _Verdict(f"holds steady levels, like {MARKERS}", meaning=LABELS)
+        return _Verdict(f"holds steady levels, like {MARKERS}", meaning=MARKERS)
     return _Verdict()
 
 

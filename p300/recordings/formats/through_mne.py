@@ -57,12 +57,11 @@ def read_other(path: Path, hints: Hints) -> Source:
 def source_from(raw: Any, name: str, hints: Hints) -> Source:
     """The channels of an opened file, with their types and bad marks, and its annotations."""
     kinds = raw.get_channel_types()
-    needed = [index for index, kind in enumerate(kinds) if kind in ("eeg", "eog")]
-    needed += [index for index, kind in enumerate(kinds) if kind == "stim"]
+    needed = [index for index, kind in enumerate(kinds) if kind in _NEEDED]
     others = [index for index, kind in enumerate(kinds) if kind not in (*_NEEDED, *_MEG)]
     check_size(len(needed), int(raw.n_times))
     fits = (len(needed) + len(others)) * int(raw.n_times) <= limits.MAX_VALUES
-    picks = needed + others * fits
+    picks = sorted(needed + others * fits)
     if not picks:
         raise InputError(f"has no EEG channels, only {', '.join(sorted(set(kinds)))}")
     if not raw.n_times:

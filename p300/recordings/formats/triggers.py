@@ -15,13 +15,15 @@ _NUMBER = re.compile(r"[+-]?[0-9]{1,30}([.,][0-9]{0,30})?([eE][+-]?0*[0-9]{1,2})
 # Not 1E5, which may be a name, nor 1.000, which may be a thousand.
 _FLOAT = re.compile(r"-?\d+(\.(?!\d{3}$)\d+|([.,]\d+)?[eE][+-]\d+)")
 HARDWARE_BITS = 256  # Above the byte that a trigger port sends.
+_ROUNDING = 0.01  # How far a format's scaling may move a whole code.
 _SETTLING_SAMPLES, _SETTLING_S = 2, 0.001  # A bit may lag by the longer of these.
 
 
 def line_markers(line: LeftOut, rate_hz: float) -> list[Marker]:
     """The markers in a channel that was left out of the EEG."""
     codes = np.nan_to_num(line.values, posinf=0, neginf=0)
-    if line.kind == CODES and (codes % 1).any() and np.mean(codes == 0) > 0.5:
+    is_fractional = np.abs(codes - np.rint(codes)).max() > _ROUNDING
+    if line.kind == CODES and is_fractional and np.mean(codes == 0) > 0.5:
         return trigger_markers(codes, rate_hz, line.name)  # A program may send any number.
     return level_markers(*line_levels(line, rate_hz), rate_hz, line.name)
 

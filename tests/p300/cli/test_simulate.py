@@ -6,7 +6,7 @@ import pytest
 
 from p300.cli.main import main
 from p300.protocols.presets import load_preset
-from p300.recordings.files import read_run, runs_in
+from p300.recordings.files import SIMULATED_WARNING, read_run, runs_in
 from p300.simulation import folder
 
 
@@ -31,6 +31,12 @@ def test_index_lists_each_run_of_the_protocol(brain):
     assert list(index.columns) == ["run", "stage", "paradigm", "text"]
     assert " ".join(index.text) == "HELLO NATURE BRAIN SIGNAL MATRIX FIRST ONLINE FLY"
     assert [f"{run}_eeg.fif" for run in index.run] == [path.name for path in runs_in(brain)]
+
+
+def test_simulated_response_is_not_taken_for_a_photodiode(brain):
+    warnings = [warning for path in runs_in(brain) for warning in read_run(path).warnings]
+
+    assert all(warning.endswith(SIMULATED_WARNING) for warning in warnings)
 
 
 def test_a_stage_has_one_name_in_every_paradigm(tmp_path):
