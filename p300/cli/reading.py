@@ -31,7 +31,9 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         metavar="A,B,...",
         help="the channels to decode, whatever their types and names, or a new name for each",
     )
-    signal.add_argument("--stream", metavar="NAME", help="which EEG stream of an XDF file")
+    signal.add_argument(
+        "--stream", metavar="NAME", help="which stream of an XDF file, or variable of a .mat"
+    )
     flashes = parser.add_argument_group("where the flashes come from")
     flashes.add_argument(
         "--events",

@@ -39,7 +39,7 @@ def find_flashes(
         with about(table):
             if column := fitting_column(listed, mapping):
                 flashes, warnings = flashes_from(listed, replace(mapping, origin=column))
-                oddities = check_fit(flashes, source.recording, path.name)
+                flashes, oddities = _fitted(flashes, source, path)
                 return flashes, named(table, warnings) + named(path, oddities)
     with about(table or path):
         if mapping is None and not source.flashes:
@@ -66,10 +66,20 @@ def named(path: Path, oddities: list[str]) -> list[str]:
 def _from_flash_table(source: Source, path: Path, table: Path, mapping: Mapping | None) -> Found:
     read = read_table(table)
     with about(table):
-        oddities = check_fit(read.flashes, source.recording, path.name, read.lines)
+        flashes, oddities = _fitted(read.flashes, source, path, read.lines)
     if mapping is not None:
         oddities.append(f"the mapping was not used, since {table.name} says what was lit")
-    return read.flashes, [*read.warnings, *named(path, oddities)]
+    return flashes, [*read.warnings, *named(path, oddities)]
+
+
+def _fitted(
+    flashes: tuple[Flash, ...], source: Source, path: Path, lines: tuple[int, ...] = ()
+) -> Found:
+    """A table's flashes. It may go on after a recording that is torn, but after no other."""
+    end_s = source.recording.duration_s
+    if source.is_torn and 0 <= min(flash.onset_s for flash in flashes) < end_s:
+        return _recorded(flashes, end_s)
+    return flashes, check_fit(flashes, source.recording, path.name, lines)
 
 
 def _needs_mapping(lack: str, markers: tuple[Marker, ...], elsewhere: str) -> InputError:

@@ -18,6 +18,7 @@ from p300.protocols.plan import try_planning
 from p300.protocols.presets import load_preset, preset_names
 from p300.questionnaires.schema import parse_questionnaire
 from p300.recordings.files import read_run
+from p300.recordings.formats import read_source
 from p300.recordings.mapping import parse_mapping, read_mapping
 from p300.recordings.runfile import read_run_file
 from p300.recordings.tables import format_table, read_table
@@ -27,6 +28,7 @@ from p300.stopping.bayes import Bayes
 from studyserver.planning.table_imports import dictionaries, headings, people, tables
 from studyserver.transfer.exports.manifest import MANIFEST, Manifest, RunLog
 from tests.fuzz.mutations import in_bytes, in_frames, in_json, in_zip
+from tests.p300.recordings.formats import test_headers as headers
 from tests.support import eeg_files
 from tests.support.questionnaires import EVERY_KIND
 from workers.import_recordings.bids_reading import ExportFolder
@@ -113,6 +115,16 @@ def xdf(folder):
         eeg_files.xdf_stream(1, "Amplifier", "EEG", 100, times_s, rows, channels=channels),
     )
     return lambda data: read_run(put(path, data), mapping=ODDBALL), _plain([path.read_bytes()])
+
+
+def edf(folder):
+    path = headers.edf(folder)
+    return lambda data: read_source(put(path, data)), _plain([path.read_bytes()])
+
+
+def brainvision(folder):
+    path = headers.brainvision(folder)
+    return lambda data: read_source(put(path, data)), _plain([path.read_bytes()])
 
 
 def protocol(folder):

@@ -25,6 +25,8 @@ CASES = {
     "bci2000": 60,
     "text_recording": 60,
     "xdf": 60,
+    "edf": 60,
+    "brainvision": 60,
     "protocol": 80,
     "questionnaire": 150,
     "roster": 80,

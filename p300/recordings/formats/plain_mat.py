@@ -12,6 +12,7 @@ from p300.arrays import Floats
 from p300.errors import InputError
 from p300.recordings.formats import eeglab, matlab
 from p300.recordings.formats.bci2000_states import STATE_NAMES, stimuli_in, type_markers
+from p300.recordings.formats.channel_names import is_electrode
 from p300.recordings.formats.channels import named_source
 from p300.recordings.formats.mat_events import listed_markers
 from p300.recordings.formats.mat_variables import (
@@ -52,7 +53,7 @@ def read(path: Path, hints: Hints) -> Source:
     near = beside(signal, variables)
     rows, shape = _rows(signal, near)
     n_samples = rows.shape[1]
-    lines = [one for one in near if one.is_numeric and one.value.shape == shape and _is_line(one)]
+    lines = [one for one in near if one.is_numeric and one.value.shape == shape]
     check_size(len(rows) + len(lines), n_samples)
     names, kinds = _described(rows, near)
     times = [row for row, kind in zip(rows, kinds, strict=True) if kind == AUXILIARY]
@@ -66,7 +67,7 @@ def read(path: Path, hints: Hints) -> Source:
     units = [str(v.value) for v in near if v.name in ("unit", "units") and not v.value.ndim]
     values = np.vstack([rows, *(line.value.ravel() for line in lines)], dtype=float)
     names += [_STATES.get(line.name, line.fields[-1]) for line in lines]
-    kinds += [CODES] * len(lines)
+    kinds += [CODES if is_stepwise(line.value) else AUXILIARY for line in lines]
     states = read_states(names, values, rate_hz)
     if states.markers:  # Any other line only counts runs or trials.
         kinds = [
@@ -129,14 +130,14 @@ def _rows(signal: Variable, near: Sequence[Variable]) -> tuple[Floats, tuple[int
     )
 
 
-def _is_line(one: Variable) -> bool:
-    return one.name in _STATES or (not _TIME.fullmatch(one.name) and is_stepwise(one.value))
-
-
 def _described(rows: Floats, near: Sequence[Variable]) -> tuple[list[str], list[str]]:
     """Each row's name and type. Rows of times and of codes often lie among the EEG, unnamed."""
     kinds = [
-        AUXILIARY if (row[1:] > row[:-1]).all() else CODES if row.any() and is_stepwise(row) else ""
+        AUXILIARY
+        if (row[1:] > row[:-1]).all()
+        else CODES
+        if np.ptp(row) and is_stepwise(row)
+        else ""
         for row in rows
     ]
     lists = [
@@ -146,7 +147,9 @@ def _described(rows: Floats, near: Sequence[Variable]) -> tuple[list[str], list[
     ]
     for names in lists:
         if len(set(names)) == len(names) == len(rows):
-            return names, kinds
+            return names, [
+                kind * (not is_electrode(n)) for n, kind in zip(names, kinds, strict=True)
+            ]
     n_eeg = kinds.count("")
     eeg = iter(next((one for one in lists if len(set(one)) == n_eeg), numbered_channels(n_eeg)))
     return [f"row {n}" if kind else next(eeg) for n, kind in enumerate(kinds, start=1)], kinds

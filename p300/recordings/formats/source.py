@@ -48,7 +48,7 @@ class Hints(BaseModel):
     unit: of the numbers in the file, whatever its header claims.
     board: BrainFlow's name or number for the board that wrote a text file.
     channels: those to keep, of any type, or else a name for each EEG channel in turn.
-    stream: the name or number of the EEG stream in an XDF file.
+    stream: the name or number of the EEG stream in an XDF file, or a MATLAB file's variable.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
@@ -130,6 +130,11 @@ class Source:
     flashes: tuple[Flash, ...] = ()
     stated: tuple[Stated, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
+
+    @property
+    def is_torn(self) -> bool:
+        """Whether a warning says that the end of the recording is lost."""
+        return any("is truncated" in warning for warning in self.warnings)
 
 
 def uv_per(unit: str) -> float | None:

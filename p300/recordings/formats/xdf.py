@@ -38,7 +38,9 @@ def read(path: Path, hints: Hints) -> Source:
     eeg = _choose([stream for stream in streams if not stream.is_markers], hints.stream)
     marking = [stream for stream in streams if stream.is_markers]
     check_size(int(eeg.text("channel_count")), eeg.n_samples)
-    check_markers(sum(s.n_samples * int(s.text("channel_count")) for s in marking))
+    check_markers(sum(s.n_samples * int(s.text("channel_count")) for s in marking if not s.is_line))
+    for stream in marking:
+        check_size(int(stream.text("channel_count")), stream.n_samples)
     nominal_hz = hints.rate_hz or float(eeg.text("nominal_srate"))
     if not nominal_hz > 0:
         raise InputError(f"stream {eeg} does not state its sampling rate; give it with --rate")
@@ -64,11 +66,15 @@ def read(path: Path, hints: Hints) -> Source:
     ]
     markers = []
     for stream in marking:
-        series = loaded[stream.number]
-        places = places_at(series["time_stamps"], clock, times_s, rate_hz)
+        moments_s, rows = (loaded[stream.number][key] for key in ("time_stamps", "time_series"))
+        if stream.is_line and not rows.all():  # Some senders of single events state a rate too.
+            rises = rows.any(axis=1) & np.diff(rows, axis=0, prepend=0).any(axis=1)
+            moments_s, rows = moments_s[rises], rows[rises]
+            check_markers(len(rows))
+        places = places_at(moments_s, clock, times_s, rate_hz)
         markers += [
             Marker(float(place) / rate_hz, 0.0, " ".join(map(code_text, row)), stream.text("name"))
-            for place, row in zip(places, series["time_series"], strict=True)
+            for place, row in zip(places, rows, strict=True)
         ]
     return named_source(
         "XDF",

@@ -42,11 +42,14 @@ class Stream:
 
     @property
     def is_markers(self) -> bool:
-        irregular = not float(self.text("nominal_srate"))
         kind = self.text("type").lower()
-        return self.text("channel_format") == "string" or (
-            irregular and any(word in kind for word in ("marker", "event", "trig", "stim"))
-        )
+        named = "eeg" not in kind and any(w in kind for w in ("marker", "event", "trig", "stim"))
+        return self.text("channel_format") == "string" or named
+
+    @property
+    def is_line(self) -> bool:
+        """Whether it has numbers at a steady rate, so that only a change is an event."""
+        return self.text("channel_format") != "string" and float(self.text("nominal_srate")) > 0
 
 
 @dataclass

@@ -42,3 +42,31 @@ def test_digital_pins_are_listed_and_give_the_flashes_together(run_case):
     assert "150 in Digital Channel 1 (D12)" in listed
     assert "150 target, 750 non-target" in decoded
     assert "AUC       0.899" in decoded
+
+
+def test_edf_with_a_channel_for_each_key_and_state_spells(run_case):
+    printed = run_case(
+        "edf_state_channels", "decode", "--train", "run-1.edf", "--test", "run-2.edf"
+    )
+
+    assert "spelled   WATER" in printed
+    assert "single-flash AUC 0.938" in printed
+
+
+def test_xdf_whose_footer_is_torn_is_decoded_with_a_warning(run_case):
+    printed = run_case("xdf_crash_at_end", "decode", "--test", "run.xdf", *ODD)
+
+    assert "150 target, 750 non-target" in printed
+    assert "AUC       0.899" in printed
+    assert "is truncated" in printed
+
+
+def test_erplabs_cuts_get_the_warning_of_boundaries(run_case):
+    assert "has 2 boundary events" in run_case("eeglab_boundary_99", "inspect", "run.set")
+
+
+def test_plain_matlab_file_is_decoded(run_case):
+    printed = run_case("plain_mat", "decode", "--test", "run.mat", *ODD)
+
+    assert "150 target, 750 non-target" in printed
+    assert "AUC       0.899" in printed

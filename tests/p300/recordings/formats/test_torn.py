@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from p300.errors import InputError
+from p300.recordings.files import read_run
 from p300.recordings.formats import read_source
 from tests.p300.recordings.formats.test_headers import SINE_UV, brainvision, edf, eeglab, fif, patch
 from tests.support.eeg_files import codes_of, sine_uv
@@ -105,3 +106,16 @@ def test_torn_marker_is_left_out_and_not_put_at_part_of_its_position(tmp_path):
 
     assert codes_of(source) == [(200, "Stimulus/flash")]
     assert "run.vmrk is truncated" in source.warnings[0]
+
+
+def test_table_may_go_on_after_a_torn_recording_and_no_other(tmp_path):
+    path = edf(tmp_path)
+    rows = "onset\tselection\tlit\ttarget\n0.5\t1\tA\tA\n1\t1\tB\tA\n30\t2\tA\tB\n31\t2\tB\tB\n"
+    (tmp_path / "a_events.tsv").write_text(rows)
+    with pytest.raises(InputError, match="onset 30 is outside"):
+        read_run(path)
+
+    run = read_run(cut(path, -10))
+
+    assert [flash.onset_s for flash in run.flashes] == [0.5, 1]
+    assert "2 flashes are outside the 3 s of signal" in run.warnings[0]

@@ -134,3 +134,15 @@ def test_packed_file_is_read_unless_it_unpacks_beyond_the_limit(tmp_path, monkey
     monkeypatch.setattr(limits, "MAX_VALUES", 1000)
     with pytest.raises(InputError, match="unpacks to more than the limit"):
         read_source(path)
+
+
+def test_marker_stream_with_a_sample_at_every_tick_gives_its_pulses(tmp_path):
+    times_s, codes = np.arange(100) / 100, np.zeros((100, 1))
+    codes[20:24], codes[50] = 1, 2
+    path = write_xdf(
+        tmp_path / "run.xdf",
+        xdf_stream(1, "Amp", "EEG", 100, times_s, sine_uv(2, 100).T),
+        xdf_stream(2, "Port", "Markers", 100, times_s, codes),
+    )
+
+    assert codes_of(read_source(path)) == [(20, "1"), (50, "2")]
