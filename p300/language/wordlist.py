@@ -64,12 +64,13 @@ def parse_words(content: str) -> tuple[Counter[str], list[str]]:
     rows = [
         (number, *_split(line))
         for number, raw in enumerate(content.split("\n"), 1)
-        if (line := _trim(raw)) and not line.startswith(("#", "sep="))
+        if (line := _trim(raw)) and not line.startswith(("#", "sep=", "```"))
     ]
     counted = [place for place, (_, _, count) in enumerate(rows) if count is not None]
     if counted and 2 * len(counted) > len(rows) - min(counted[0], _MAX_HEADING_LINES):
         headers = [place for place in range(counted[0]) if _is_header(rows[place][1])]
         rows = rows[headers[-1] + 1 :] if headers else rows
+        uncounted = [(line, word) for line, word, count in rows if not count and _is_word(word)]
         weights = _weights([(number, count) for number, _, count in rows])
         if rows[-1][1].lower() in ("total", "sum") and weights[-1] == sum(weights[:-1]):
             del rows[-1], weights[-1]
@@ -78,7 +79,7 @@ def parse_words(content: str) -> tuple[Counter[str], list[str]]:
         # Further down it is a word like any other, unless only a title is above it.
         if headings and not any(_is_word(row[1]) for row in rows[: headings[0]]):
             rows = rows[headings[0] + 1 :]
-        weights = [1] * len(rows)
+        weights, uncounted = [1] * len(rows), []
     counts: Counter[str] = Counter()
     skipped = []
     for (number, word, _), weight in zip(rows, weights, strict=True):
@@ -93,6 +94,11 @@ def parse_words(content: str) -> tuple[Counter[str], list[str]]:
         f"lines that are not one word were left out: {len(skipped)}, such as line {number}, "
         f"{word[:60]!r}"
         for number, word in skipped[:1]
+    ]
+    warnings += [
+        f"words with no count were taken as the rarest: {len(uncounted)}, such as line {number}, "
+        f"{word!r}"
+        for number, word in uncounted[:1]
     ]
     return counts, warnings
 

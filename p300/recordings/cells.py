@@ -69,7 +69,7 @@ def duration_of(row: Row) -> float | None:
 
 
 def number_in(row: Row, column: str, fix: str) -> float:
-    cell = _ungrouped(row.cells[column])
+    cell = ungrouped(row.cells[column])
     if _NUMBER.fullmatch(cell) and math.isfinite(value := float(cell.replace(",", "."))):
         return value
     if _SEVERAL_MARKS.fullmatch(cell) or _DATE.fullmatch(cell):
@@ -87,7 +87,7 @@ def bad_cell(row: Row, column: str, fix: str) -> InputError:
 def check_decimal_marks(rows: Sequence[Row]) -> None:
     """Beside 998.5, the onset 1,002 could be a thousand seconds or one."""
     point, comma = (
-        next((row for row in rows if mark in _ungrouped(row.cells["onset"])), None) for mark in ".,"
+        next((row for row in rows if mark in ungrouped(row.cells["onset"])), None) for mark in ".,"
     )
     if point and comma:
         raise bad_cell(
@@ -98,7 +98,8 @@ def check_decimal_marks(rows: Sequence[Row]) -> None:
         )
 
 
-def _ungrouped(cell: str) -> str:
+def ungrouped(cell: str) -> str:
+    """A number in plain digits, without any separator of thousands that is beyond doubt."""
     cell = cell.translate(_NARROWED).removeprefix("'").replace("\u2212", "-")
     match = _GROUPED.fullmatch(cell)
     return cell.replace(match[1] or match[2] or match[3], "") if match else cell

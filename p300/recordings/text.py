@@ -105,7 +105,8 @@ def decode_text(data: bytes, *, may_be_cut: bool = False) -> Text:
     content = content.rstrip("\x00\x1a").replace("\ufeff", "")  # Padding and DOS's end mark.
     if "\x00" in content:
         raise InputError("is not a text file")
-    content = content.replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in content:
+        content = content.replace("\r\n", "\n").replace("\r", "\n")
     return Text(unicodedata.normalize("NFC", content), warnings)
 
 

@@ -1,5 +1,6 @@
 """A table's columns as channels and markers, once a reader has said which holds what."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from p300.arrays import Floats
 from p300.errors import InputError
 from p300.recordings.formats import timestamps
+from p300.recordings.formats.channel_names import is_electrode
 from p300.recordings.formats.channels import named_source
 from p300.recordings.formats.clock import Clock, places_at, sample_clock
 from p300.recordings.formats.heading import NUMBER, stated_rate_hz
@@ -18,6 +20,7 @@ from p300.recordings.formats.triggers import code_text
 EEG = "eeg"
 
 _LONGEST_CODE_ROWS = 256
+_WORD_OR_TIME = re.compile(r"[^\W\d]{2}|:")
 _TRUTHS = {"true": "1", "false": "0"}
 
 Placer = Callable[[Floats], Floats]
@@ -125,19 +128,19 @@ def _read_columns(
     sample = table.sample()
     filled = np.isfinite(sample.columns(places, lenient=True)).mean(axis=1)
     dense = {place for place, share in zip(places, filled, strict=True) if share > 0.5}
-    dense |= {column.place for column in columns if column.kind == EEG}
+    dense |= {column.place for column in columns if _is_eeg(column)}
     try:
-        numbers = _numbers(table, dense)
+        block, numbers = _numbers(table, places, dense)
     except InputError:  # Text further down is a fault only in a column that may be EEG.
         dense -= {column.place for column in columns if _may_hold_text(column)}
-        numbers = _numbers(table, dense)
+        block, numbers = _numbers(table, places, dense)
     channels, codes = [], {}
     for column in columns:
         if column.place in dense:
             channels.append(column)
         elif (cells := table.cells(column.place)) and _holds_codes(column, cells):
             codes[column] = cells
-        elif any(NUMBER.fullmatch(cell) for cell in set(cells)):
+        elif _holds_numbers(cells):
             sparse = 2 * cells.count("") > len(cells) and not column.kind
             channels.append(replace(column, kind=AUXILIARY) if sparse else column)
             numbers[column.place] = table.columns([column.place], lenient=column.kind == AUXILIARY)[
@@ -145,12 +148,27 @@ def _read_columns(
             ]
     if not channels:
         raise InputError("has no column of numbers that could be EEG")
-    values = np.array([numbers[column.place] for column in channels])
+    in_block = all(column.place in dense for column in channels)  # Then no copy is needed.
+    values = block[: len(channels)] if in_block else np.array([numbers[c.place] for c in channels])
     return channels, values, {place: numbers[place] for place in dense & set(clocks)}, codes
 
 
-def _numbers(table: Table, places: set[int]) -> dict[int, Floats]:
-    return dict(zip(sorted(places), table.columns(sorted(places)), strict=True))
+def _numbers(table: Table, places: list[int], dense: set[int]) -> tuple[Floats, dict[int, Floats]]:
+    """The dense columns in one pass, and each of them by its place."""
+    places = [place for place in places if place in dense]
+    block = table.columns(places)
+    return block, dict(zip(places, block, strict=True))
+
+
+def _is_eeg(column: Column) -> bool:
+    return column.kind == EEG or (not column.kind and is_electrode(column.name))
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    """Numbers in a form that cannot be read count too, so that no channel is dropped unsaid."""
+    distinct = set(cells)
+    varied = 4 * len(distinct) > len(cells) and not any(map(_WORD_OR_TIME.search, distinct))
+    return varied or any(map(NUMBER.fullmatch, distinct))
 
 
 def _may_hold_text(column: Column) -> bool:

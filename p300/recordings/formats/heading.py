@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from p300.recordings.cells import MISSING
-from p300.recordings.formats.source import uv_per
+from p300.recordings.cells import MISSING, ungrouped
+from p300.recordings.formats.source import MAX_RATE_HZ, uv_per
 
 MAX_TITLE_LINES = 200
 HEAD_BYTES = 2**16
@@ -25,12 +25,16 @@ _QUOTED = re.compile(r'"([^"]*)"')
 _WITH_UNIT = re.compile(r"(.*?)[ _.]*(?:[(\[]([^()\[\]]+)[)\]]|(?:[ _./]| in )(\w+)\.?)")
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _.-]?(?:rate|freq[a-z]*)|abtast(?:rate|frequenz)|\b(?:srate|sfreq|fs)"
-    r"|\bsampling|(?<![a-z] )\brate)(?:[\W_]|hz|eeg|of|is){0,16}?"
+    r"|samples per second|\bsampling|(?<![a-z] )\brate)(?:[\W_]|hz|eeg|of|is){0,16}?"
     r"(?P<number>\d+(?:[.,]\d+)?(?:e\+?\d+)?)\s*(?P<kilo>khz)?",
     re.IGNORECASE,
 )
-_BARE_RATE = re.compile(r"(?<![\d.,-])([1-9]\d{2,4}(?:\.\d+)?) ?hz", re.IGNORECASE)
-_FILTER = re.compile("filt|pass|band|notch|cut|refresh|screen|monitor", re.IGNORECASE)
+# A frequency with other words before it may be that of a tone or a filter.
+_BARE_RATE = re.compile(
+    r"(?:^\W*(?=[\d.]+ ?hz\W*$)|(?:(?:sampled|recorded) at|channels,?(?: at| @)?) )(\d+\.?\d*) ?hz",
+    re.IGNORECASE,
+)
+_SLOWEST_HZ = 20
 _UNIT = re.compile(r"\bunits?\b\W{1,8}(\w+)", re.IGNORECASE)
 
 
@@ -121,12 +125,13 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 
 def stated_rate_hz(title: str) -> float | None:
     """The sampling rate in the lines above a table: the EEG's, where they give several."""
-    lines = sorted(title.split("\n"), key=lambda line: "eeg" not in line.lower())
-    for match in filter(None, (_RATE.search(line[:HEAD_BYTES]) for line in lines)):
+    lines = sorted(title[:HEAD_BYTES].split("\n"), key=lambda line: "eeg" not in line.lower())
+    rates_hz = []
+    for match in filter(None, map(_RATE.search, lines)):
         number = re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", match["number"]).replace(",", ".")
-        return float(number) * (1000 if match["kilo"] else 1) or None
-    bare = {rate for line in lines if not _FILTER.search(line) for rate in _BARE_RATE.findall(line)}
-    return float(bare.pop()) if len(bare) == 1 else None
+        rates_hz.append(float(number) * (1000 if match["kilo"] else 1))
+    rates_hz += [float(rate) for line in lines for rate in _BARE_RATE.findall(line[:500])]
+    return next((rate_hz for rate_hz in rates_hz if _SLOWEST_HZ <= rate_hz <= MAX_RATE_HZ), None)
 
 
 def stated_unit(title: str) -> str:
@@ -135,7 +140,7 @@ def stated_unit(title: str) -> str:
 
 
 def _n_numbers(cells: list[str]) -> int:
-    return sum(NUMBER.fullmatch(cell[:64]) is not None for cell in cells)
+    return sum(NUMBER.fullmatch(ungrouped(cell[:64])) is not None for cell in cells)
 
 
 def _score(cells: list[str]) -> float:

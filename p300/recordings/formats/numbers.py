@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, repeat
 from pathlib import Path
 
 import numpy as np
 
 from p300.arrays import Floats
 from p300.errors import InputError
-from p300.recordings.cells import MISSING
+from p300.recordings.cells import MISSING, ungrouped
 from p300.recordings.formats import heading
 from p300.recordings.formats.heading import COMMENT, NUMBER, QUOTED_DELIMITER, plain, split
 from p300.recordings.formats.source import MAX_CHANNELS, check_size
@@ -29,6 +29,8 @@ _BLOCK_ROWS = 4096
 _MOST_UNNAMED = 2
 _N_COMPARED = 20
 _PADDING = b"\0" * 4  # More than ends a line in any form of Unicode.
+_THOUSANDS = re.compile(r"(?<![\d.,])\d{1,3}(\.\d{3})+(?=,\d)")
+_SUMMARY = re.compile(r"\W*(total|sum|mean|average)\b", re.IGNORECASE)
 _MISSING = MISSING | {"-", "."}
 
 
@@ -99,7 +101,7 @@ class Table:
             values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cell.strip() for cell in cells.tolist()):
             try:
-                values[row] = float(cell.removeprefix("'"))
+                values[row] = float(ungrouped(cell.replace(QUOTED_DELIMITER, self.delimiter)))
             except ValueError:
                 if not lenient and cell.strip(QUOTED_DELIMITER).lower() not in _MISSING:
                     raise self._no_number(cell, start + row, place) from None
@@ -153,16 +155,21 @@ def _table(lines: list[str]) -> Table:
         for number, line in enumerate(lines[first:], first + 1)
         if line[:1].isdigit() or (line.strip(blank) and line != header and not COMMENT.match(line))
     ]
+    warnings = []
+    if len(numbered) > 1 and _SUMMARY.match(lines[numbered[-1] - 1]):
+        warnings.append(f"line {numbered.pop()}, its last, sums up the others and was left out")
+    if not numbered:
+        raise InputError("has a header but no samples")
     rows = [lines[number - 1] for number in numbered]
     rows = [
         plain(row, delimiter) if delimiter == " " or '"' in row or not row.isascii() else row
         for row in rows
     ]
     if delimiter != "," and _has_decimal_commas(rows, delimiter):
-        rows = [row.replace(",", ".") for row in rows]
+        rows = [_with_points(row) if "." in row else row.replace(",", ".") for row in rows]
     title = "\n".join(line for line in lines[:first] if line.strip(blank))
     names = heading.names_in(header, delimiter) if header else _emotiv_labels(title)
-    table = Table(title, names, [], rows, numbered, delimiter, 0, [])
+    table = Table(title, names, [], rows, numbered, delimiter, 0, warnings)
     table = _squared(table, ended=numbered[-1] < len(lines))
     between = lines[found.header + 1 : first] if found.header is not None else []
     return _with_units(table, between)
@@ -208,13 +215,18 @@ def _has_decimal_commas(rows: list[str], delimiter: str) -> bool:
     """A comma before three digits may also separate thousands, so then no point may be about."""
     cells = [cell.strip() for row in rows[:200] for cell in row.split(delimiter)]
     has_points = any(re.fullmatch(r"[-+]?[\d,]+\.\d+", cell) for cell in cells)
-    return not has_points or any(re.fullmatch(r"[-+]?(0|\d{4,}),\d+", cell) for cell in cells)
+    beyond_doubt = r"[-+]?(0|\d{4,}|\d{1,3}(\.\d{3})+),\d+"
+    return not has_points or any(re.fullmatch(beyond_doubt, cell) for cell in cells)
+
+
+def _with_points(row: str) -> str:
+    return _THOUSANDS.sub(lambda digits: digits[0].replace(".", ""), row).replace(",", ".")
 
 
 def _squared(table: Table, *, ended: bool) -> Table:
     """Give every row the same cells. Only columns of markers may be absent or have no name."""
     rows, lines, delimiter = table.rows, table.lines, table.delimiter
-    counts = np.array([row.count(delimiter) + 1 for row in rows])
+    counts = np.fromiter(map(str.count, rows, repeat(delimiter)), int, len(rows)) + 1
     names = _with_row_names(table)
     while names and not names[-1]:
         names.pop()

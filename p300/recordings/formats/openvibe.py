@@ -41,7 +41,8 @@ def read(table: Table, hints: Hints) -> Source:
             "s" if place == layout.time and rates else u for place, u in enumerate(table.units)
         ]
         table = replace(table, units=units)
-        if (np.diff(table.sample(5000).columns([layout.time], lenient=True)) < 0).any() and rates:
+        times_s = table.sample(5000).columns([layout.time], lenient=True)[0]
+        if rates and np.count_nonzero(np.diff(times_s[np.isfinite(times_s)]) < 0) > 1:
             raise InputError(
                 "holds epochs that overlap, and no continuous signal; connect the CSV File Writer "
                 "before any epoching box"

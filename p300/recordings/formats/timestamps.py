@@ -45,10 +45,10 @@ class Measured:
         usual = min(_USUAL_HZ, key=lambda rate_hz: abs(self.hz / rate_hz - 1))
         whole = max(1, round(self.hz))
         if self.even and abs(self.hz / whole - 1) <= self.slack and self.error(usual) > 0:
-            return whole
+            return float(whole)
         if self.error(usual) <= (0.002 if self.even else RATE_WARNED):
-            return usual
-        return float(f"{self.hz:.6g}") if self.even else whole
+            return float(usual)
+        return float(f"{self.hz:.6g}") if self.even else float(whole)
 
 
 def read_times(table: Table, place: int, numbers: Floats | None = None) -> Floats | None:
@@ -180,7 +180,7 @@ def settle_rate(
 
 
 def _rough_hz(times: Floats) -> float | None:
-    """Rows in one unit of time, by a trimmed mean of long spans, which bunches and gaps hardly move."""
+    """Rows per unit of time, by a trimmed mean of long spans, which gaps hardly move."""
     for n_spans in (16, 2):
         apart = max(1, len(times) // n_spans)
         spans = times[apart:] - times[:-apart]

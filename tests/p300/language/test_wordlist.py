@@ -117,5 +117,12 @@ def test_faulty_first_row_is_named_like_any_other(header, row):
     assert f"line {1 + bool(header)}, {row!r}" in warning
 
 
+def test_word_without_a_count_among_counted_ones_is_named():
+    counts, (warning,) = parse_words("the,\nof,50\nand,40\n")
+
+    assert counts["the"] == 40
+    assert "line 1, 'the'" in warning
+
+
 def test_header_and_the_titles_above_it_are_no_entries():
     assert parse_words("Frequencies\nMy word list\nword;n\nof;5\nto;3") == ({"of": 5, "to": 3}, [])

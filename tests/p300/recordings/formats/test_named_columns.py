@@ -264,3 +264,32 @@ def test_cytons_pins_give_markers_under_their_own_names(tmp_path):
     source, _ = with_markers_from(read_saved(tmp_path, table.to_csv(), board="cyton"), "D12")
 
     assert codes_of(source) == [(100, "1"), (4990, "3")]
+
+
+@pytest.mark.parametrize(("thousands", "point"), [",.", ".,", "\u00a0,"])
+def test_thousands_separators_lose_no_channel(tmp_path, thousands, point):
+    spelt = str.maketrans(",.", thousands + point)
+    cells = [[f"{uv:,.4f}".translate(spelt) for uv in row] for row in EEG + 4200]
+    content = csv(sep="," if point == "." else ";", names=("a1x", "b1x", "c1x"), eeg=cells)
+
+    check(read_saved(tmp_path, content, rate_hz=RATE), ("a1x", "b1x", "c1x"), eeg=EEG + 4200)
+
+
+def test_column_of_unreadable_numbers_is_refused_and_not_dropped(tmp_path):
+    content = csv({"time": TIMES, "left": [f"({n}.5)" for n in range(N)]})
+
+    with pytest.raises(InputError, match=r"line 2, column 2: the cell '\(0.5\)' is not a number"):
+        read_saved(tmp_path, content)
+
+
+def test_frequency_of_a_tone_is_no_sampling_rate(tmp_path):
+    check(read_saved(tmp_path, "Oddball, 3 channels at 250 Hz\n" + csv()))
+    with pytest.raises(InputError, match="does not state its sampling rate"):
+        read_saved(tmp_path, "Oddball with a tone of 1000 Hz\n" + csv())
+
+
+def test_row_of_totals_is_no_sample(tmp_path):
+    source = read_saved(tmp_path, TIMED + "Total,1,2,3,4\n")
+
+    assert source.recording.n_samples == N
+    assert "line 1502, its last, sums up" in source.warnings[0]
