@@ -40,7 +40,18 @@ _EEG_NAME = re.compile(r"(?P<name>.+)_eeg(?P<suffix>(\.\w+)+)", re.IGNORECASE)
 _HEADERS = (".vhdr", ".ahdr", ".set", ".lay", ".cdt")
 _MAYBE_NOTES = (".csv", ".txt", ".mat")
 _NEVER_EEG = (".json", ".tsv", ".xlsx", ".xls", ".vmrk", ".amrk", ".fdt", ".bak", ".md5", ".sha256")
-_SIGNALS = (".fif", ".edf", ".bdf", ".gdf", ".xdf", ".xdfz", ".dat", *_HEADERS, *_MAYBE_NOTES)
+_SIGNALS = (
+    ".fif",
+    ".edf",
+    ".bdf",
+    ".gdf",
+    ".xdf",
+    ".xdfz",
+    ".dat",
+    ".easy",
+    *_HEADERS,
+    *_MAYBE_NOTES,
+)
 # Windows hides endings, so Notepad and Excel add their own to a name that was typed with `.tsv`.
 _TABLES = (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".tsv.txt", ".tsv.csv", ".tsv.xlsx")
 _NOT_A_RUN = re.compile(

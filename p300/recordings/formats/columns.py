@@ -98,7 +98,8 @@ def table_source(
     stated_hz = stated_rate_hz(table.title) or stated_hz
     measured = timestamps.measure(times_s, counter, hints.rate_hz or stated_hz)
     rate_hz, doubts = timestamps.settle_rate(stated_hz, hints.rate_hz, measured)
-    clock = sample_clock(len(table.rows), rate_hz, times_s=times_s, counter=counter)
+    clock = measured.clocks.get(rate_hz) if measured else None
+    clock = clock or sample_clock(len(table.rows), rate_hz, times_s=times_s, counter=counter)
     # A row that holds only an event belongs to the sample after it.
     onsets_s = np.append(clock.places, clock.places[-1] + 1) / rate_hz
     onsets_s = onsets_s[np.append(0, np.cumsum(sampled))]

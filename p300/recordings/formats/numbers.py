@@ -135,15 +135,16 @@ def read_numbers(path: Path) -> Table:
     padded = data[-16:].rstrip(b"\r\n").endswith(_PADDING)
     if padded:
         data = data.rstrip(b"\r\n")
-    lines = decode_text(data, may_be_cut=True).content.split("\n")
-    del data
+    content = decode_text(data, may_be_cut=True).content
+    lines, is_plain = content.split("\n"), '"' not in content and "\u2212" not in content
+    del data, content
     turned = _turned(lines)
-    table = _table(turned or lines)
+    table = _table(turned or lines, is_plain=is_plain)
     nuls = "ends in a run of zero bytes, as after a crash; all that is whole before them was read"
     return replace(table, warnings=table.warnings + [nuls] * padded, transposed=bool(turned))
 
 
-def _table(lines: list[str]) -> Table:
+def _table(lines: list[str], *, is_plain: bool) -> Table:
     found = heading.find_heading(lines)
     if found is None:
         raise InputError("cannot be read as EEG: it has no rows of numbers")
@@ -161,10 +162,8 @@ def _table(lines: list[str]) -> Table:
     if not numbered:
         raise InputError("has a header but no samples")
     rows = [lines[number - 1] for number in numbered]
-    rows = [
-        plain(row, delimiter) if delimiter == " " or '"' in row or not row.isascii() else row
-        for row in rows
-    ]
+    if delimiter == " " or not is_plain:
+        rows = [plain(row, delimiter) for row in rows]
     if delimiter != "," and _has_decimal_commas(rows, delimiter):
         rows = [_with_points(row) if "." in row else row.replace(",", ".") for row in rows]
     title = "\n".join(line for line in lines[:first] if line.strip(blank))

@@ -73,7 +73,7 @@ _FORMATS = (
 )
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 # These may hold rows of numbers too, but are MNE's to read.
-_TEXT_FOR_MNE = (".asc", ".cef", ".dap", ".dpa", ".hdr", ".lay", ".rs3")
+_TEXT_FOR_MNE = (".cef", ".dap", ".dpa", ".hdr", ".lay", ".rs3")
 _NO_HINTS = Hints()
 
 
@@ -131,7 +131,12 @@ def _format_of(path: Path) -> _Format:
         header = path.stem + _HEADER_OF[suffix]
         raise InputError(f"is only a part of a recording; give its header, {header}")
     is_curry = suffix in (".dat", ".cdt") and find_beside(path, f"{path.name}.dpa", ".dap")
-    if suffix not in _TEXT_FOR_MNE and not is_curry and numbers.looks_like_numbers(path):
+    is_eyelink = suffix == ".asc" and head.startswith(b"**")
+    if (
+        suffix not in _TEXT_FOR_MNE
+        and not (is_curry or is_eyelink)
+        and numbers.looks_like_numbers(path)
+    ):
         return _TEXT
     return _Format(read_other)
 

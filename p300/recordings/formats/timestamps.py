@@ -6,7 +6,7 @@ import numpy as np
 
 from p300.arrays import Floats
 from p300.errors import InputError
-from p300.recordings.formats.clock import sample_clock
+from p300.recordings.formats.clock import Clock, sample_clock
 from p300.recordings.formats.heading import SECONDS_PER, TIME_OF_DAY
 from p300.recordings.formats.numbers import Table
 
@@ -29,11 +29,13 @@ class Measured:
     """The rate that timestamps give.
 
     slack: the share by which it may be off. even: they are a grid, and not times of arrival.
+    clocks: the samples' places at each rate that was tried.
     """
 
     hz: float
     slack: float
     even: bool
+    clocks: dict[float, Clock]
 
     def error(self, rate_hz: float) -> float:
         """The share by which a rate differs, beyond what the timestamps leave open."""
@@ -123,8 +125,9 @@ def measure(
     if times_s is None or rough_hz is None:
         return None
     hz = expected_hz if expected_hz and abs(rough_hz / expected_hz - 1) < 0.3 else rough_hz
+    clocks = {}
     for _ in range(3):
-        clock = sample_clock(len(times_s), hz, times_s=times_s, counter=counter)
+        clock = clocks[hz] = sample_clock(len(times_s), hz, times_s=times_s, counter=counter)
         tried_hz, hz = hz, clock.measured_hz or rough_hz
         if hz <= 0 or abs(hz / tried_hz - 1) < RATE_WARNED:
             break
@@ -135,9 +138,12 @@ def measure(
     jitter_s = np.abs(unbroken_s - 1 / hz)
     even = bool(np.mean(jitter_s < 0.55 / hz) > 0.98)
     if even:
-        return Measured(hz, float(np.quantile(jitter_s, 0.98) + 0.01 / hz) / span_s, even=True)
-    trusted = clock.measured_hz and span_s > _SHORTEST_CHECK_S
-    return Measured(hz, 0.0 if trusted else 2 * float(jitter_s.max()) / span_s, even=False)
+        slack_s = float(np.quantile(jitter_s, 0.98)) + 0.01 / hz
+    elif clock.measured_hz and span_s > _SHORTEST_CHECK_S:
+        slack_s = 0.0
+    else:
+        slack_s = 2 * float(jitter_s.max())
+    return Measured(hz, slack_s / span_s, even, clocks)
 
 
 def settle_rate(

@@ -70,3 +70,18 @@ def test_plain_matlab_file_is_decoded(run_case):
 
     assert "150 target, 750 non-target" in printed
     assert "AUC       0.899" in printed
+
+
+def test_muse_file_with_an_unnamed_marker_column_gives_its_flashes(run_case):
+    printed = run_case("muse_unnamed_marker", "decode", "--test", "run.csv", *ODD)
+
+    assert "150 target, 750 non-target" in printed
+
+
+def test_openvibe_csv_needs_no_flag_but_the_mapping(run_case):
+    mapped = ("--markers", "33285=target, 33286=non-target")
+
+    printed = run_case("openvibe_csv", "decode", "--test", "run.csv", *mapped)
+
+    assert "150 target, 750 non-target" in printed
+    assert "AUC       0.899" in printed
