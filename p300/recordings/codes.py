@@ -62,6 +62,12 @@ def match_codes(codes: Iterable[Code], rules: Sequence[Rule]) -> dict[Code, Rule
     return matched
 
 
+def number_in_code(text: str) -> int:
+    """7 for `7` or `Stimulus/S  7`, and 0 for a code that is no number."""
+    number = _forms(text[:_LONGEST_CODE])[3]
+    return int(number) if number.isdecimal() else 0
+
+
 def _forms(text: str) -> tuple[str, ...]:
     """`Stimulus/S  1` as it is, and then as `stimulus/s1`, `s1` and `1`."""
     folded = "".join(text.casefold().split())

@@ -1,5 +1,6 @@
 """Where a signal file's flashes come from: a table, its markers or the file itself."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from p300.recordings.codes import count_codes, list_codes
 from p300.recordings.events import fitting_column, is_flash_table, read_markers
 from p300.recordings.fitting import check_fit
 from p300.recordings.formats import Marker, Source
-from p300.recordings.lines import mapped_markers, say_candidates
+from p300.recordings.lines import mapped_markers, say_candidates, settle_listed
 from p300.recordings.mapping import EXAMPLE, Mapping
 from p300.recordings.markers import flashes_from
 from p300.recordings.obvious import obvious_mapping
@@ -38,7 +39,7 @@ def find_flashes(
     if table is not None and mapping is not None:
         with about(table):
             if column := fitting_column(listed, mapping):
-                flashes, warnings = flashes_from(listed, replace(mapping, origin=column))
+                flashes, warnings = _mapped(listed, replace(mapping, origin=column), source)
                 flashes, oddities = _fitted(flashes, source, path)
                 return flashes, named(table, warnings) + named(path, oddities)
     with about(table or path):
@@ -50,7 +51,9 @@ def find_flashes(
             flashes_from(listed, mapping)  # No column fits, and this says what they hold.
     with about(path):
         try:
-            flashes, warnings = flashes_from(markers, mapping) if mapping else (source.flashes, [])
+            flashes, warnings = (
+                _mapped(markers, mapping, source) if mapping else (source.flashes, [])
+            )
         except InputError as error:
             raise InputError(f"{error}{say_candidates(source)}") from error
         if table is not None:
@@ -61,6 +64,12 @@ def find_flashes(
 
 def named(path: Path, oddities: list[str]) -> list[str]:
     return [f"{path.name}: {oddity}" for oddity in oddities]
+
+
+def _mapped(markers: Sequence[Marker], mapping: Mapping, source: Source) -> Found:
+    markers, notes = settle_listed(markers, mapping, source)
+    flashes, warnings = flashes_from(markers, mapping)
+    return flashes, notes + warnings
 
 
 def _from_flash_table(source: Source, path: Path, table: Path, mapping: Mapping | None) -> Found:

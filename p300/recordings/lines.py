@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from p300.arrays import Ints
-from p300.recordings.codes import count_codes, list_codes, match_codes
+from p300.recordings.codes import Code, count_codes, list_codes, match_codes, number_in_code
 from p300.recordings.formats import LeftOut, Marker, Source, marker_candidates
 from p300.recordings.formats.candidates import with_markers_from
 from p300.recordings.formats.levels import stretches
@@ -14,6 +15,7 @@ from p300.recordings.formats.triggers import (
     HARDWARE_BITS,
     level_markers,
     line_levels,
+    longest_lag,
     settled,
     whole_code,
 )
@@ -35,6 +37,39 @@ def mapped_markers(source: Source, mapping: Mapping) -> tuple[Sequence[Marker], 
     markers, warnings = _by_mapped_bits(source, replace(mapping, origin=origin))
     warnings.append(f"its markers were taken from {origin}, the one channel with these codes")
     return [marker for marker in markers if marker.origin == origin], warnings
+
+
+def settle_listed(
+    markers: Sequence[Marker], mapping: Mapping, source: Source
+) -> tuple[list[Marker], list[str]]:
+    """Drop each listed flash whose code, a sample or two later, gained bits and became another.
+
+    A recorder that lists its trigger line's changes as events lists the unsettled codes too.
+    """
+    rate_hz, lines = source.recording.rate_hz, {line.name for line in source.left_out}
+    listed = [marker for marker in markers if marker.origin not in lines]
+    listed = [one for one in listed if (mapping.origin or one.origin).lower() == one.origin.lower()]
+    rules = match_codes(count_codes(listed), mapping.rules)
+    meant = {code: rule for code, rule in rules.items() if rule.meaning is not Meaning.IGNORE}
+    listed = [marker for marker in listed if Code(marker.origin, marker.code) in meant]
+    listed.sort(key=lambda marker: (marker.origin, marker.onset_s))
+    began_s: dict[Marker, float] = {}
+    unsettled = set()
+    for first, then in pairwise(listed):
+        lag = round((then.onset_s - first.onset_s) * rate_hz)
+        if first.origin == then.origin and 0 < lag <= longest_lag(rate_hz):
+            early, late = number_in_code(first.code), number_in_code(then.code)
+            is_flash = meant[Code(first.origin, first.code)].meaning is not Meaning.STARTS
+            if is_flash and 0 < early == early & late != late:
+                unsettled.add(first)
+                began_s[then] = began_s.get(first, first.onset_s)
+    kept = [
+        replace(marker, onset_s=began_s[marker]) if marker in began_s else marker
+        for marker in markers
+        if marker not in unsettled
+    ]
+    said = f"{len(unsettled)} markers were the first bits of the next code, and were joined to it"
+    return kept, [said] * bool(unsettled)
 
 
 def say_candidates(source: Source) -> str:

@@ -62,8 +62,12 @@ def read_channel_table(eeg_path: Path, channels: Sequence[str]) -> ChannelTable:
     stated = {
         name: found for name in channels if (found := known.get(name) or known.get(_bare(name)))
     }
-    if not stated and tuple(channels) == numbered_channels(len(listed)):
-        stated = dict(zip(channels, listed, strict=True))
+    # A file that names no channels gets the table's remaining rows, in order.
+    taken = set(map(_bare, channels))
+    spare = [one for name, one in zip(names, listed, strict=True) if _bare(name) not in taken]
+    unnamed = [name for name in numbered_channels(len(channels)) if name in channels]
+    if len(spare) == len(unnamed) and stated.keys().isdisjoint(unnamed):
+        stated |= dict(zip(unnamed, spare, strict=True))
     unused = "its channels.tsv names none of its channels, so it was not used"
     return ChannelTable(stated, () if stated else (unused,))
 

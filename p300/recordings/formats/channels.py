@@ -18,7 +18,7 @@ from p300.recordings.formats.channel_names import (
     is_trigger,
     meaning_of,
 )
-from p300.recordings.formats.levels import holds_codes
+from p300.recordings.formats.levels import counts_up, holds_codes
 from p300.recordings.formats.source import (
     AUXILIARY,
     CODES,
@@ -36,6 +36,7 @@ from p300.recordings.run import Recording
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "?")
 _NO_VOLTAGE = "no voltage"
+_STEADY, _COUNTS = "holds steady levels, like markers", "rises evenly, like a counter"
 _LINE_OF: dict[str | None, str] = {LABELS: CODES, MARKERS: TRIGGER}
 _MOST_NAMED = 32
 
@@ -92,7 +93,8 @@ def pick_eeg(source: Source, beside: Mapping[str, Stated], wanted: Sequence[str]
     """Keep the EEG and eye channels, in microvolts, and read the markers off the trigger lines.
 
     beside: what a side file says of the channels.
-    wanted: the channels to keep in spite of the rule, or else a new name for each that it keeps.
+    wanted: the channels to keep in spite of the rule, or else a new name for each that it keeps,
+    or for each that is no trigger line.
     """
     values, rate_hz = source.recording.samples_uv, source.recording.rate_hz
     names = distinct(source.recording.channels)
@@ -140,6 +142,8 @@ def _verdicts(
     spare = [one for one in verdicts if one.meaning == SPARE]
     if len(spare) > len(kept) and not any(map(is_electrode, kept)):  # Some boards call EEG so.
         return [_Verdict() if one.meaning == SPARE else one for one in verdicts]
+    if not kept:  # A test signal may look like markers or a counter on every channel.
+        return [_Verdict() if one.reason in (_STEADY, _COUNTS) else one for one in verdicts]
     return verdicts
 
 
@@ -170,7 +174,9 @@ def _verdict(name: str, own: Stated, side: Stated, values: Floats) -> _Verdict:
     if meaning:
         return _Verdict(f"named as {meaning}", line, meaning=meaning)
     if holds_codes(_numbers(values, own.uv)):
-        return _Verdict(f"holds steady levels, like {MARKERS}", meaning=MARKERS)
+        return _Verdict(_STEADY, meaning=MARKERS)
+    if counts_up(values):
+        return _Verdict(_COUNTS)
     return _Verdict()
 
 
@@ -190,6 +196,9 @@ def _chosen(
     places = {name: row for listed in (shown, names) for row, name in enumerate(listed)}
     if wanted and set(wanted) <= set(places):
         return [places[name] for name in wanted], tuple(wanted)
+    signals = [row for row, verdict in enumerate(verdicts) if not verdict.kind]
+    if wanted and len(wanted) == len(signals):
+        return signals, tuple(wanted)
     rows = [row for row, verdict in enumerate(verdicts) if not verdict.reason]
     kept = [shown[row] for row in rows]
     others = [

@@ -7,6 +7,7 @@ from p300.arrays import Bools, Floats, Ints
 _LARGEST = 2.0**53
 _MOST_CHANGES = 0.4  # The share of samples at which a digital line may change. Noise changes more.
 _MOST_CODES, _FEWEST_PULSES = 256, 10
+_OPENING = 4096  # Samples enough to know a counter.
 _CLEAR = 8.0  # An analog pulse stands this many SDs of the noise above its baseline.
 _FLICKER_S = 0.02  # A screen goes dark between two frames for less than this.
 _BASELINE_S = 5.0
@@ -28,6 +29,16 @@ def holds_codes(values: Floats) -> bool:
         return False
     starts, _ = stretches(whole)
     return bool(np.count_nonzero(whole[starts] == commonest(whole)) >= _FEWEST_PULSES)
+
+
+def counts_up(values: Floats) -> bool:
+    """Whether a channel rises at nearly every sample, by much the same step."""
+    opening = values[:_OPENING].astype(np.float64)
+    steps = np.diff(opening[np.abs(opening) < _LARGEST])
+    if len(steps) < _MOST_CODES or not np.mean(steps > 0) > 0.95:
+        return False
+    usual = np.median(steps[steps > 0])
+    return bool(np.mean(np.abs(steps - usual) < usual / 2) > 0.9)
 
 
 def stretches(levels: Ints | Floats | Bools) -> tuple[Ints, Ints]:

@@ -60,6 +60,11 @@ def trigger_markers(codes: Floats, rate_hz: float, origin: str) -> list[Marker]:
     ]
 
 
+def longest_lag(rate_hz: float) -> float:
+    """The samples by which one bit of a code may follow another."""
+    return max(_SETTLING_SAMPLES, _SETTLING_S * rate_hz)
+
+
 def settled(levels: Ints, rate_hz: float) -> Ints:
     """Give the samples in which a code's bits were still changing to the code that they became.
 
@@ -74,7 +79,7 @@ def settled(levels: Ints, rate_hz: float) -> Ints:
     opens = np.flatnonzero((codes != 0) & (np.concatenate([[0], codes[:-1]]) == 0))
     usual = float(np.median(np.maximum.reduceat(lengths * (codes != 0), opens)))
     brief = (codes != 0) & (lengths < usual)
-    brief &= lengths <= max(_SETTLING_SAMPLES, _SETTLING_S * rate_hz)
+    brief &= lengths <= longest_lag(rate_hz)
     codes, lengths, brief = (np.pad(each, 1) for each in (codes, lengths, brief))
     for first, count in zip(*stretches(brief), strict=True):
         if brief[first]:

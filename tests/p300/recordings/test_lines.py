@@ -100,6 +100,18 @@ def test_bit_that_no_mapped_code_uses_neither_makes_a_flash_nor_hides_one(tmp_pa
     assert shown(read(tmp_path, {"Status": UNTIDY[fault]})) == shown(RUN)
 
 
+def test_unsettled_code_that_a_recorder_listed_as_an_event_is_no_flash(tmp_path):
+    markers = [(at / RATE_HZ, "S  1") for at in AT] + [
+        ((at + 1) / RATE_HZ, "S  3") for at in AT[HIT]
+    ]
+    path = write_marked(tmp_path / "run_eeg.fif", RUN.recording, markers)
+
+    run = read_run(path, mapping=parse_mapping("3=target, 1=non-target"))
+
+    assert shown(run) == shown(RUN)
+    assert "30 markers were the first bits of the next code" in run.warnings[0]
+
+
 def test_button_may_be_mapped_to_be_ignored(tmp_path):
     run = read(tmp_path, {"Status": UNTIDY["button held over flashes"]}, f"{ODD}, 256=ignore")
 

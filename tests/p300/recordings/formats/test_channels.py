@@ -103,6 +103,21 @@ def test_board_that_calls_all_its_inputs_exg_keeps_them(tmp_path):
     assert kept(edf(tmp_path / "run", noise("EXG1", "EXG2", "Counter"))) == ("EXG1", "EXG2")
 
 
+def test_counter_is_known_without_a_telling_name(tmp_path):
+    channels = noise("Ch1", "Ch2") | {"Ch3": np.arange(512) % 256}
+
+    assert kept(edf(tmp_path / "run", channels)) == ("Ch1", "Ch2")
+
+
+def test_table_describes_unnamed_channels_in_order(tmp_path):
+    path = fif(tmp_path / "run", noise("EEG 1", "EEG 2", "EEG 3"))
+    write_types(tmp_path / "run_channels.tsv", "Cz EEG good", "Light MISC good", "Pz EEG good")
+
+    assert kept(path) == ("EEG 1", "EEG 3")
+    assert kept(path, channels=("Cz", "Pz")) == ("Cz", "Pz")
+    assert kept(path, channels=("Cz", "Oz", "Pz")) == ("Cz", "Oz", "Pz")
+
+
 def test_file_with_no_eeg_says_what_it_has(tmp_path):
     with pytest.raises(InputError, match=r"only GSR1 \(named as another body.*--channels"):
         read_source(edf(tmp_path / "run", noise("GSR1")))
