@@ -63,8 +63,14 @@ def table(stem, channels):
     return stem.with_suffix(".csv")
 
 
+def matlab(stem, channels):
+    names = np.array(list(channels), dtype=object)
+    savemat(stem.with_suffix(".mat"), {"data": _rows(channels).T, "fs": RATE_HZ, "channels": names})
+    return stem.with_suffix(".mat")
+
+
 def _rows(channels):
     return np.array(list(channels.values()), dtype=float)
 
 
-WRITERS = (fif, edf, brainvision, eeglab, xdf, table)
+WRITERS = (fif, edf, brainvision, eeglab, xdf, table, matlab)

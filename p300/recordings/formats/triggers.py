@@ -30,11 +30,14 @@ def line_markers(line: LeftOut, rate_hz: float) -> list[Marker]:
 
 def line_levels(line: LeftOut, rate_hz: float) -> tuple[Ints, int]:
     """A channel's code at each sample, and the one among them that is no event."""
-    if line.kind == CODES:
-        levels = levels_of(np.nan_to_num(line.values, posinf=0, neginf=0), rate_hz)
-        if (levels == 0).any():
-            return levels, 0
-    return _at_rest(_held(levels_of(line.values, rate_hz)), is_hardware=line.kind != CODES)
+    if line.kind != CODES:
+        return _at_rest(_held(levels_of(line.values, rate_hz)))
+    # A program leaves the cells between its codes empty, but a column may also log a real line.
+    written = levels_of(np.nan_to_num(line.values, posinf=0, neginf=0), rate_hz)
+    logged = levels_of(line.values, rate_hz)
+    if np.mean(np.isnan(line.values)) < 0.5 and (rest := _resting_level(logged)):
+        return logged, rest
+    return written, 0
 
 
 def status_markers(levels: Floats, rate_hz: float, origin: str) -> list[Marker]:
@@ -105,30 +108,33 @@ def _settle(codes: Ints, lengths: Ints, usual: float) -> None:
             inner[:peak], inner[peak + 1 :] = inner[peak], 0
 
 
-def _at_rest(levels: Ints, *, is_hardware: bool) -> tuple[Ints, int]:
+def _at_rest(levels: Ints) -> tuple[Ints, int]:
     """Take the hardware's own bits off a line, and find the level that it rests at."""
     resting = commonest(levels)
-    share = np.mean(levels == resting)
     if not resting:
         return levels, 0
-    if not is_hardware:
-        return levels, resting if share > 0.75 else 0
     if not np.any(levels & resting != resting):
         levels = levels & ~resting
         levels[: np.argmax(levels != levels[0])] = 0  # What it holds as it opens is no event.
         return levels, 0
+    share = np.mean(levels == resting)
     if share > 0.5 and not resting % HARDWARE_BITS:  # Inputs that are pulled up until pressed.
         return levels ^ resting, 0
     constant = int(np.bitwise_and.reduce(levels))
     if constant >= HARDWARE_BITS:
         levels = levels & ~(constant - constant % HARDWARE_BITS)
-        resting = commonest(levels)
-    values = np.unique(levels)
-    at_both_ends = levels[0] == levels[-1] == resting
-    if values.tolist() == [0, resting] and (at_both_ends or share > 0.75):  # An inverted pin.
+    is_pin = np.unique(levels).tolist() == [0, resting]
+    if is_pin and (levels[0] == levels[-1] == resting or share > 0.75):  # It is inverted.
         return levels ^ resting, 0
-    rests = share > 0.75 or (at_both_ends and share > 0.4)
-    return levels, resting if rests and np.mean(levels == 0) < 0.05 else 0
+    return levels, _resting_level(levels)
+
+
+def _resting_level(levels: Ints) -> int:
+    """Zero, unless a line hardly ever reads zero and comes back to one level between its codes."""
+    resting = commonest(levels)
+    share = np.mean(levels == resting)
+    rests = share > 0.75 or (share > 0.25 and levels[0] == levels[-1] == resting)
+    return resting if rests and np.mean(levels == 0) < 0.05 else 0
 
 
 def _held(levels: Ints) -> Ints:

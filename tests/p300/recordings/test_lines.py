@@ -13,7 +13,7 @@ from p300.recordings.formats.triggers import status_markers
 from p300.recordings.leaks import leak_warnings
 from p300.recordings.mapping import parse_mapping
 from p300.recordings.plain import TARGET
-from tests.support.channel_files import WRITERS, eeglab, fif
+from tests.support.channel_files import WRITERS, eeglab, fif, table
 from tests.support.data import shared_path
 from tests.support.oddballs import make_oddball, write_marked
 from tests.support.runs import CHANNELS, RATE_HZ
@@ -96,8 +96,9 @@ UNTIDY = {
 
 
 @pytest.mark.parametrize("fault", UNTIDY)
-def test_bit_that_no_mapped_code_uses_neither_makes_a_flash_nor_hides_one(tmp_path, fault):
-    assert shown(read(tmp_path, {"Status": UNTIDY[fault]})) == shown(RUN)
+@pytest.mark.parametrize("write", [eeglab, table])
+def test_bit_that_no_mapped_code_uses_neither_makes_a_flash_nor_hides_one(tmp_path, write, fault):
+    assert shown(read(tmp_path, {"Trigger": UNTIDY[fault]}, write=write)) == shown(RUN)
 
 
 def test_unsettled_code_that_a_recorder_listed_as_an_event_is_no_flash(tmp_path):
