@@ -100,6 +100,8 @@ def table_source(
     rate_hz, doubts = timestamps.settle_rate(stated_hz, hints.rate_hz, measured)
     clock = measured.clocks.get(rate_hz) if measured else None
     clock = clock or sample_clock(len(table.rows), rate_hz, times_s=times_s, counter=counter)
+    if times_s is None and counter is None:  # pandas writes a lost sample as an empty row.
+        clock = Clock(clock.places + np.searchsorted(table.empty_lines, table.lines))
     # A row that holds only an event belongs to the sample after it.
     onsets_s = np.append(clock.places, clock.places[-1] + 1) / rate_hz
     onsets_s = onsets_s[np.append(0, np.cumsum(sampled))]

@@ -64,7 +64,8 @@ def find_heading(lines: list[str]) -> Heading | None:
     numeric = [_n_numbers(cells) >= min(max(1, typical / 2), 4) for cells in rows.values()]
     start = next((at for at in range(len(rows)) if all(numeric[at : at + 3])), None)
     start = numeric.index(True) if start is None and any(numeric) else start
-    if start is None or not typical:
+    is_prose = delimiter == " " and 2 * typical < len(split(probed[-1], delimiter))
+    if start is None or not typical or is_prose:
         return None
     above, below = list(rows)[:start], list(rows)[start:]
     if len(below) > 1 and _numbers_columns(rows[below[0]], rows[below[1]]):
@@ -140,11 +141,12 @@ def stated_unit(title: str) -> str:
 
 
 def _n_numbers(cells: list[str]) -> int:
-    return sum(NUMBER.fullmatch(ungrouped(cell[:64])) is not None for cell in cells)
+    others = [cell[:64] for cell in cells if not NUMBER.fullmatch(cell[:64])]
+    return len(cells) - sum(not NUMBER.fullmatch(ungrouped(cell)) for cell in others)
 
 
 def _score(cells: list[str]) -> float:
-    """Higher for the true delimiter. Numbers must be a fair share, as they are not in prose."""
+    """Highest for the true delimiter, which gives the most numbers and the fewest scraps."""
     n_numbers, n_filled = _n_numbers(cells), len(cells) - cells.count("")
     return n_numbers - 0.2 * (n_filled - n_numbers)
 
@@ -154,7 +156,7 @@ def _is_sample(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell] or [""]
     opens = NUMBER.fullmatch(filled[0][:64]) or filled[0].lower() in MISSING
     timed = TIME_OF_DAY.search(filled[0][:64]) and filled[0][0].isdigit()
-    return len(cells) > 1 and bool(opens or timed) and len(filled) + cells.count("") > 2
+    return len(cells) > 2 and bool(opens or timed)
 
 
 def _numbers_columns(cells: list[str], below: list[str]) -> bool:

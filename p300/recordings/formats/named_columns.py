@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from p300.errors import InputError
 from p300.recordings.formats.columns import Column, Layout, table_source
 from p300.recordings.formats.heading import SECONDS_PER, TIME_OF_DAY
 from p300.recordings.formats.numbers import RATE_NAME, Table
@@ -33,6 +34,8 @@ _EMOTIV_MEASURE = re.compile(r"(mot|pm|pow|mc|fe)\.", re.IGNORECASE)
 
 
 def read(table: Table, hints: Hints) -> Source:
+    if {"onset", "duration"} <= {name.lower() for name in table.names}:
+        raise InputError("is a table of events; give the EEG file, and this one with --events")
     return table_source("CSV", table, layout_of(table), rate_in_column(table), hints)
 
 

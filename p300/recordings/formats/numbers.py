@@ -1,5 +1,6 @@
 """Text with one sample in each row, as a recorder writes it or a spreadsheet saves it again."""
 
+import gzip
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ MARKER_NAME = re.compile(
 RATE_NAME = re.compile(r"sampl(e|ing)[ _.]?(rate|freq\w*)(\W*hz\W*)?|srate|sfreq|fs", re.IGNORECASE)
 
 _BLOCK_ROWS = 4096
+_GZIP = b"\x1f\x8b"
 _MOST_UNNAMED = 2
 _N_COMPARED = 20
 _PADDING = b"\0" * 4  # More than ends a line in any form of Unicode.
@@ -40,6 +42,7 @@ class Table:
 
     title: the text above the rows. names, units: one for each column, or none at all.
     lines: where each row is in the file, which for a `transposed` file is its column.
+    empty_lines: those among the rows that hold only delimiters, two or more in succession.
     """
 
     title: str
@@ -50,6 +53,7 @@ class Table:
     delimiter: str
     width: int
     warnings: list[str]
+    empty_lines: Sequence[int] = ()
     transposed: bool = False
 
     def columns(self, places: Sequence[int], *, lenient: bool = False) -> Floats:
@@ -129,9 +133,7 @@ def looks_like_numbers(path: Path) -> bool:
 
 
 def read_numbers(path: Path) -> Table:
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_BYTES // 2**20} MiB; split it up")
-    data = path.read_bytes()
+    data, warnings = _content(path)
     padded = data[-16:].rstrip(b"\r\n").endswith(_PADDING)
     if padded:
         data = data.rstrip(b"\r\n")
@@ -141,7 +143,29 @@ def read_numbers(path: Path) -> Table:
     turned = _turned(lines)
     table = _table(turned or lines, is_plain=is_plain)
     nuls = "ends in a run of zero bytes, as after a crash; all that is whole before them was read"
-    return replace(table, warnings=table.warnings + [nuls] * padded, transposed=bool(turned))
+    return replace(
+        table, warnings=table.warnings + warnings + [nuls] * padded, transposed=bool(turned)
+    )
+
+
+def _content(path: Path) -> tuple[bytes, list[str]]:
+    """A file's bytes, unpacked if it is gzip, and a warning if that ends early."""
+    too_large = InputError(f"is larger than the limit of {MAX_BYTES // 2**20} MiB; split it up")
+    if path.stat().st_size > MAX_BYTES:
+        raise too_large
+    data = path.read_bytes()
+    if not data.startswith(_GZIP):
+        return data, []
+    unpacked, warnings = bytearray(), []
+    with gzip.open(path) as stream:
+        try:
+            while block := stream.read1(2**20):
+                unpacked += block
+                if len(unpacked) > MAX_BYTES:
+                    raise too_large
+        except EOFError:
+            warnings.append("is truncated; all that could be unpacked was read")
+    return bytes(unpacked), warnings
 
 
 def _table(lines: list[str], *, is_plain: bool) -> Table:
@@ -166,12 +190,24 @@ def _table(lines: list[str], *, is_plain: bool) -> Table:
         rows = [plain(row, delimiter) for row in rows]
     if delimiter != "," and _has_decimal_commas(rows, delimiter):
         rows = [_with_points(row) if "." in row else row.replace(",", ".") for row in rows]
+    empty = _empty_lines(lines, numbered, delimiter)
     title = "\n".join(line for line in lines[:first] if line.strip(blank))
-    names = heading.names_in(header, delimiter) if header else _emotiv_labels(title)
-    table = Table(title, names, [], rows, numbered, delimiter, 0, warnings)
+    names = _emotiv_labels(title) or (heading.names_in(header, delimiter) if header else [])
+    table = Table(title, names, [], rows, numbered, delimiter, 0, warnings, empty)
     table = _squared(table, ended=numbered[-1] < len(lines))
     between = lines[found.header + 1 : first] if found.header is not None else []
     return _with_units(table, between)
+
+
+def _empty_lines(lines: list[str], numbered: list[int], delimiter: str) -> list[int]:
+    if numbered[-1] - numbered[0] < len(numbered):
+        return []
+    empty = []
+    for row in np.flatnonzero(np.diff(numbered) > 2).tolist():
+        between = range(numbered[row] + 1, numbered[row + 1])
+        if all(set(lines[number - 1]) == {delimiter} != {" "} for number in between):
+            empty += list(between)
+    return empty
 
 
 def _turned(lines: list[str]) -> list[str] | None:
@@ -206,7 +242,7 @@ def _turned(lines: list[str]) -> list[str] | None:
 
 def _emotiv_labels(title: str) -> list[str]:
     """Emotiv's older programs list the columns inside their one line of settings."""
-    listed = re.search(r"\blabels:([^,\n]+)", title)
+    listed = re.search(r"\Atitle:.*, ?labels:([^,\n]+)", title)
     return listed[1].split() if listed else []
 
 

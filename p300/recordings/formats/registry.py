@@ -59,7 +59,9 @@ def _read_text(path: Path, hints: Hints) -> Source:
     return replace(source, warnings=source.warnings + unused)
 
 
-_TEXT = _Format(_read_text, (".csv", ".tsv", ".txt"))
+_TEXT = _Format(
+    _read_text, (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".xlsx", ".xls")
+)
 _FORMATS = (
     _Format(bci2000.read, magic=bci2000_header.MAGIC),
     _Format(xdf.read, (".xdf", ".xdfz", ".xdf.gz"), (xdf.MAGIC,)),

@@ -18,6 +18,7 @@ _USUAL_HZ += (1200, 1600, 2000, 2048, 2400, 2500, 4000, 4096, 4800, 5000, 8000, 
 _SLOWEST_HZ = 25.0  # Of the units that are a thousandfold apart, one gives 25 Hz to 25 kHz.
 _SHORTEST_CHECK_S = 5.0
 _LONGEST_SETBACK_S = 0.5
+_HARMLESS_DRIFT_S = 0.02
 
 
 class RateError(InputError):
@@ -33,6 +34,7 @@ class Measured:
     """
 
     hz: float
+    span_s: float
     slack: float
     even: bool
     clocks: dict[float, Clock]
@@ -143,7 +145,7 @@ def measure(
         slack_s = 0.0
     else:
         slack_s = 2 * float(jitter_s.max())
-    return Measured(hz, slack_s / span_s, even, clocks)
+    return Measured(hz, span_s, slack_s / span_s, even, clocks)
 
 
 def settle_rate(
@@ -153,7 +155,7 @@ def settle_rate(
     rate_hz = given_hz or stated_hz
     if rate_hz is None:
         if measured and measured.even and measured.slack < 0.001:
-            return measured.nominal_hz, []
+            return measured.nominal_hz, _drift(measured)
         fair = measured and measured.slack < RATE_WARNED
         seen = (
             f" (its timestamps give about {measured.nominal_hz:g} Hz)" if measured and fair else ""
@@ -183,6 +185,16 @@ def settle_rate(
         f"{mismatch}, at which it was read; {lossy}all its times and frequencies are off by "
         f"{abs(measured.hz / rate_hz - 1):.0%} and it needs {advice}"
     ]
+
+
+def _drift(measured: Measured) -> list[str]:
+    """Markers in the table keep their samples at any rate, but another file's onsets do not."""
+    drift_s = abs(measured.hz / measured.nominal_hz - 1) * measured.span_s
+    drifts = (
+        f"was read at {measured.nominal_hz:g} Hz, and its times give {measured.hz:.6g} Hz; onsets "
+        f"from another file drift by {drift_s:.2f} s unless that is given with --rate"
+    )
+    return [drifts] if drift_s > _HARMLESS_DRIFT_S else []
 
 
 def _rough_hz(times: Floats) -> float | None:

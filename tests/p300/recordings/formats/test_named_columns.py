@@ -1,11 +1,13 @@
 """Tables of named columns, as headsets' programs and scripts write them."""
 
+import gzip
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from p300.errors import InputError
-from p300.recordings.formats import Hints, read_source
+from p300.recordings.formats import Hints, numbers, read_source
 from p300.recordings.formats.candidates import with_markers_from
 from tests.p300.recordings.formats.test_text import MUSE, START_S, brainflow_file, read_saved
 from tests.support.eeg_files import codes_of, sine_uv
@@ -293,3 +295,53 @@ def test_row_of_totals_is_no_sample(tmp_path):
 
     assert source.recording.n_samples == N
     assert "line 1502, its last, sums up" in source.warnings[0]
+
+
+def test_empty_rows_are_lost_samples_where_no_clock_says_otherwise(tmp_path):
+    eeg = np.where((TIMES >= 1) & (TIMES < 1.1), np.nan, EEG)
+
+    source = read_saved(tmp_path, csv((), {}, eeg=eeg), rate_hz=RATE)
+
+    np.testing.assert_allclose(source.recording.samples_uv, eeg, atol=1e-6)
+    assert "lost 25 samples" in source.warnings[0]
+
+
+def test_rounding_to_a_usual_rate_is_owned_up_to_where_it_adds_up(tmp_path):
+    rows = np.arange(10 * N)
+    content = pd.DataFrame({"time": rows / 199.8, "Cz": sine_uv(1, len(rows))[0]}).to_csv()
+
+    assert "drift by 0.08 s" in read_saved(tmp_path, content).warnings[0]
+    assert read_saved(tmp_path, content, rate_hz=199.8).warnings == ()
+
+
+def test_packed_table_is_read_as_far_as_it_is_whole(tmp_path, monkeypatch):
+    packed = gzip.compress(TIMED.encode())
+
+    check(read_saved(tmp_path, packed, "run.csv.gz"))
+    assert "truncated" in read_saved(tmp_path, packed[:-200], "run.csv.gz").warnings[0]
+    monkeypatch.setattr(numbers, "MAX_BYTES", len(TIMED) - 1)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read_saved(tmp_path, packed, "run.csv.gz")
+
+
+def test_older_emotiv_file_lists_its_columns_among_its_settings(tmp_path):
+    title = "title:a, recorded:01.01.14, sampling:250, labels:Fz Cz Pz MARKER, units:emotiv\n"
+
+    check(read_saved(tmp_path, title + csv().partition("\n")[2]))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        (
+            "notes.txt",
+            "Visit 2 went well.\nWe ran 3 blocks.\nThe cap is 56 cm.\n",
+            "no rows of num",
+        ),
+        ("run.csv", "onset,duration,value\n" + "1.5,0.1,2\n" * 9, "is a table of events"),
+        ("run.xlsx", b"PK\x03\x04", "is a workbook"),
+    ],
+)
+def test_file_that_is_no_table_of_samples_is_called_what_it_is(tmp_path, name, content, message):
+    with pytest.raises(InputError, match=message):
+        read_saved(tmp_path, content, name)
