@@ -33,7 +33,7 @@ def signing_for(study: Study, day: date | None, version: int | None) -> Signing 
         return None
     in_force = {document.version: document for document in consent_documents_in_force(study)}
     if not in_force:
-        raise InputError("The study has no consent document. Add one under Subjects first.")
+        raise InputError("The study has no consent document. Add one under Consent first.")
     if version is not None and version not in in_force:
         raise InputError(
             f"Version {version} of the consent document is not in force. "

@@ -23,6 +23,7 @@ _FIELDS = {
 }
 _PHRASES = {
     r"its flash table .* is missing from that folder": "it has no flash table",
+    r"has no column 'lit', so it is no flash table": "lists events, but not which are flashes",
     r"\. Its marker codes are .*--markers.*": ". Say below what its markers mean.",
     r"\. --markers-from reaches .*": ". Other channels hold codes, which are listed below.",
     r"name only the EEG with --channels": "import it with only the EEG's channels ticked",

@@ -8,7 +8,7 @@ _WORDS = (
     "eeg|raw|p300|oddball|speller|train|training|calib|calibration|test|testing|online|offline|"
     "baseline|practice|copy|free|task|muse|openbci|brainflow"
 )
-_ENDINGS = "fif|gz|edf|bdf|vhdr|set|xdf|dat|csv|tsv|txt|oddrun"
+_ENDINGS = "fif|gz|edf|bdf|vhdr|set|xdf|dat|mat|csv|tsv|txt|oddrun"
 _ALONE = r"(?<![^\W_])(?:{})(?![^\W_])"
 _NUMBER = r"\d{1,3}(?![-_. ]?\d)"  # Not the start of a date, which may be a date of birth.
 _HARMLESS = "|".join(

@@ -18,6 +18,7 @@ from studyserver.transfer.recording_imports.services import (
     subject_check_importable,
     upload_choices,
     upload_offers,
+    upload_outcome,
 )
 from studyserver.web.pages.recording_imports.offers import OfferForm
 from studyserver.web.site.fields import DayField, NumberField, WholeNumberField
@@ -208,6 +209,7 @@ class RetryForm(AttemptForm):
         )
         super().__init__(upload.study, data, initial=initial)
         self.offered = OfferForm(data, upload_offers(upload), earlier)
+        self.problems = " ".join(upload_outcome(upload).problems)
 
     def clean(self) -> None:
         super().clean()
@@ -226,8 +228,10 @@ class RetryForm(AttemptForm):
     @property
     def shows_typed(self) -> bool:
         """Whether the fields for typing are needed, or in use."""
-        in_use = any(field.value() or field.errors for field in self.choice_fields())
-        return in_use or not self.offered.origins
+        return not self.offered.origins or any(
+            field.value() or field.errors or f"“{field.label}”" in self.problems
+            for field in self.choice_fields()
+        )
 
 
 class UploadForm(AttemptForm):

@@ -10,8 +10,10 @@ from studyserver.web.site.forms import stamp_of
 from tests.studyserver.transfer.recording_imports.support import (
     NAME,
     lab_files,
+    made_runs,
     send,
     server_holds,
+    speller_folder,
     zipped,
 )
 from tests.support.forms import forms_in
@@ -98,3 +100,29 @@ def test_choices_that_cannot_be_meant_are_marked_and_nothing_is_tried(page):
 
     page.choose(mapping="1=what")
     assert "<strong>value</strong>" in page.shown.text
+
+
+def test_a_ticked_channel_that_follows_the_targets_is_warned_of_on_the_page_and_the_run(page):
+    page.choose("value", ODD, ticked=[stamp_of(name) for name in (*CHANNELS, "D12")])
+
+    warning = "on D12 follows the target flashes as no brain could"
+    assert warning in page.shown.text
+    assert warning in page.coordinator.read("session", Session.objects.get().pk)
+
+
+def test_a_spellers_codes_are_given_their_symbols(coordinator, queue, files):
+    run = made_runs()[2]
+    speller_folder(files, [run])
+    groups = sorted({flash.lit for flash in run.flashes})
+    rows = [f"{flash.onset_s}\t{groups.index(flash.lit)}" for flash in run.flashes]
+    first = {flash.selection: flash for flash in reversed(run.flashes)}
+    rows += [f"{flash.onset_s - 0.1}\tcue {flash.target}" for flash in first.values()]
+    (files / f"{NAME}-1_events.tsv").write_text("\n".join(["onset\tvalue", *rows, ""]))
+    meanings = {str(code): f"lights {' '.join(lit)}" for code, lit in enumerate(groups)}
+    meanings |= {f"cue {symbol}": f"starts {symbol}" for symbol in "HID"}
+
+    Page(coordinator, queue, files.iterdir()).choose("value", meanings)
+
+    stored = run_read(StoredRun.objects.get()).run
+    assert "".join(stored.targets.values()) == "HID"
+    assert [flash.lit for flash in stored.flashes] == [flash.lit for flash in run.flashes]
