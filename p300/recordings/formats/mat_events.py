@@ -47,7 +47,8 @@ def listed_markers(
             places, codes = one.value.astype(float), _codes_beside(one, lists)
         onsets_s = _seconds(places, one.name, n_samples / rate_hz, rate_hz)
         if onsets_s is None and codes:
-            warnings.append(f"{one.path} is in neither seconds nor samples, and was not read")
+            field = one.path.rpartition(".")[2]  # The structure may be named after its subject.
+            warnings.append(f"{field} is in neither seconds nor samples, and was not read")
         elif onsets_s is not None:
             for origin, column in codes.items():
                 markers += _markers(onsets_s, column, origin)

@@ -60,7 +60,8 @@ def read(path: Path, hints: Hints) -> Source:
     if found.torn:
         warnings.append(torn_warning((clock.places[-1] + 1) / rate_hz))
     warnings += [
-        f"stream {s} holds {s.n_samples} samples, and its footer counts {s.n_stated}; all were read"
+        f"stream number {s.number} holds {s.n_samples} samples, and its footer counts "
+        f"{s.n_stated}; all were read"
         for s in (eeg, *marking)
         if s.n_stated is not None and abs(s.n_stated - s.n_samples) > 1
     ]

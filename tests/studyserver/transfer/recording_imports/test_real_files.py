@@ -91,4 +91,4 @@ def test_a_real_plain_oddball_gets_its_results_and_its_report(
     shown = coordinator.read("session", session.pk)
     assert "analysis=erp" in shown
     report = coordinator.get(re.search(r'href="([^"]+)"[^>]*>Open the full report', shown)[1])
-    assert "<svg" in report.text
+    assert "Mean target and non-target responses" in report.text
