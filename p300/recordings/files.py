@@ -172,6 +172,8 @@ def runs_in(folder: Path | str, *, any_name: bool = False) -> list[Path]:
         elif suffix in _SIGNALS and not _NOT_A_RUN.fullmatch(name.lower().removesuffix(".tsv")):
             has_table = not names.isdisjoint(_table_names(path))
             (runs if has_table else unnamed).setdefault(name, path)
+    # Beside recordings of another kind, a MATLAB file is most often the task's log.
+    unnamed = {n: path for n, path in unnamed.items() if path.suffix.lower() != ".mat"} or unnamed
     found = unnamed if any_name and not runs else runs
     return [found[name] for name in sorted(found, key=_natural_order)]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from p300.arrays import Floats
+from p300.arrays import Floats, Ints
 from p300.errors import InputError
 from p300.recordings.formats.source import COPY_AGAIN, check_size
 from p300.recordings.formats.torn import in_likely_byte_order, unknown_channel_starts, whole_samples
@@ -65,8 +65,8 @@ def _binary(path: Path, entries: Entries, n_channels: int, what: str) -> tuple[F
         raise InputError(f"{what} is truncated before its first sample; {COPY_AGAIN}")
     data = np.fromfile(path, np.uint8, n_bytes, offset=start)
 
-    def numbers(data: Floats) -> Floats:
-        whole = data[: len(data) - len(data) % kind.itemsize].view(kind)
+    def numbers(data: Ints) -> Floats:
+        whole: Floats = data[: len(data) - len(data) % kind.itemsize].view(kind)
         # Writers disagree on whether UseBigEndianOrder holds for floats too.
         return in_likely_byte_order(whole) if is_big and kind.kind == "f" else whole
 

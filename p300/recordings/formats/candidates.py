@@ -22,8 +22,10 @@ def marker_candidates(source: Source) -> tuple[Marker, ...]:
     """The markers that `--markers-from` would find in the other channels that were left out."""
     found: list[Marker] = []
     recording = source.recording
+    origins = {marker.origin for marker in source.markers}
     for line in source.left_out:
-        if line.kind not in (TRIGGER, CODES) and not line.bad:
+        is_read = line.name in origins or (source.flashes and line.routine)  # Such as a lit key.
+        if line.kind not in (TRIGGER, CODES) and not line.bad and not is_read:
             with suppress(InputError):  # Too many to be markers.
                 markers = line_markers(line, recording.rate_hz)
                 n_codes = len({marker.code for marker in markers})

@@ -32,9 +32,11 @@ def read(path: Path, hints: Hints) -> Source:
     rates = Counter(signal.per_record for signal in measured or signals)
     per_record = max(rates, key=lambda length: (rates[length], length))
     rate_hz = per_record / records.record_s
-    values = np.empty((len(signals), len(records.data) * per_record))
-    for row, signal in zip(values, signals, strict=True):
-        row[:] = _at_length(_values(records, signal), len(row), smooth=signal in measured)
+    values: Floats = np.empty((len(signals), len(records.data) * per_record))
+    for row, signal in enumerate(signals):
+        values[row] = _at_length(
+            _values(records, signal), values.shape[1], smooth=signal in measured
+        )
     warnings = count_warnings(
         values.shape[1], records.n_stated * per_record, rate_hz, torn=records.torn
     )

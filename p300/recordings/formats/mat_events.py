@@ -93,7 +93,8 @@ def _seconds(places: Floats, name: str, duration_s: float, rate_hz: float) -> Fl
 
 def _dated(table: Variable, variables: Sequence[Variable]) -> list[Marker]:
     """EPFL's layout: MATLAB's `clock` at each flash, the `stimuli` shown and the one `target`."""
-    minutes = [datetime(*map(int, row[:5])) for row in table.value]
+    dates = table.value[:, :5].astype(int).tolist()
+    minutes = [datetime(*date) for date in dates]
     times_s = np.array([(minute - minutes[0]).total_seconds() for minute in minutes])
     onsets_s = times_s + table.value[:, 5] - table.value[0, 5] + _FIRST_DATED_FLASH_S
     named = {one.name: one for one in reversed(variables)}

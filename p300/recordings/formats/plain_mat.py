@@ -157,7 +157,7 @@ def _described(rows: Floats, near: Sequence[Variable]) -> tuple[list[str], list[
 
 def _stated_rate_hz(near: Sequence[Variable]) -> float | None:
     for one in near:
-        stated = np.unique(one.value) if one.is_numeric and _RATE.fullmatch(one.name) else ()
+        stated = np.unique(one.value) if one.is_numeric and _RATE.fullmatch(one.name) else []
         if len(stated) == 1 and stated[0] > 0:
             return float(stated[0])
     return None

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from p300.arrays import Floats, Ints
 from p300.recordings.formats.bci2000_speller import flashes_of, key_symbols
@@ -73,5 +74,5 @@ def read_states(labels: Sequence[str], values: Floats, rate_hz: float) -> StateC
     )
 
 
-def _whole(values: Floats | Ints | int) -> Ints:
+def _whole(values: ArrayLike) -> Ints:
     return np.rint(np.nan_to_num(np.asarray(values, dtype=float))).astype(np.int64)

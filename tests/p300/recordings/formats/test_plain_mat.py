@@ -6,6 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from p300.errors import InputError
+from p300.recordings.files import runs_in
 from p300.recordings.formats import Hints, read_source
 from p300.recordings.formats import source as limits
 from tests.support.eeg_files import sine_uv
@@ -155,3 +156,11 @@ def test_file_over_the_limit_is_refused(tmp_path, monkeypatch):
 
     with pytest.raises(InputError, match="the limit of"):
         read(tmp_path, {"y": EEG.T, "fs": 100})
+
+
+def test_matlab_file_is_a_run_of_its_folder_unless_it_may_be_anothers_log(tmp_path):
+    (tmp_path / "log.mat").touch()
+    assert runs_in(tmp_path, any_name=True) == [tmp_path / "log.mat"]
+
+    (tmp_path / "run.edf").touch()
+    assert runs_in(tmp_path, any_name=True) == [tmp_path / "run.edf"]
