@@ -16,6 +16,7 @@ from p300.recordings.formats.channel_names import is_electrode
 from p300.recordings.formats.channels import named_source
 from p300.recordings.formats.mat_events import listed_markers
 from p300.recordings.formats.mat_variables import (
+    EVENT_TABLES,
     Variable,
     beside,
     choose_signal,
@@ -76,6 +77,12 @@ def read(path: Path, hints: Hints) -> Source:
         ]
     markers, warnings = listed_markers(near, n_samples, rate_hz)
     markers += states.markers or _flagged_targets(values[np.array(kinds) == CODES], rate_hz)
+    unread = [v for v in near if any(re.fullmatch(EVENT_TABLES, f.lower()) for f in v.fields)]
+    if unread and not (markers or lines or warnings or CODES in kinds):
+        warnings.append(
+            f"gives no markers: {listing(unread)} is neither a code for each of its {n_samples} "
+            "samples nor a list of places and codes"
+        )
     n_cuts = next((int(v.value) for v in near if v.name == "ncuts"), int(np.prod(shape[:-1])) - 1)
     source = named_source(
         "MATLAB",
@@ -156,11 +163,8 @@ def _described(rows: Floats, near: Sequence[Variable]) -> tuple[list[str], list[
 
 
 def _stated_rate_hz(near: Sequence[Variable]) -> float | None:
-    for one in near:
-        stated = np.unique(one.value) if one.is_numeric and _RATE.fullmatch(one.name) else []
-        if len(stated) == 1 and stated[0] > 0:
-            return float(stated[0])
-    return None
+    stated = (np.unique(one.value) for one in near if one.is_numeric and _RATE.fullmatch(one.name))
+    return next((float(rates[0]) for rates in stated if len(rates) == 1 and rates[0] > 0), None)
 
 
 def _timed_rate_hz(times: Sequence[Floats]) -> float | None:

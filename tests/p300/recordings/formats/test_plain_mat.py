@@ -164,3 +164,9 @@ def test_matlab_file_is_a_run_of_its_folder_unless_it_may_be_anothers_log(tmp_pa
 
     (tmp_path / "run.edf").touch()
     assert runs_in(tmp_path, any_name=True) == [tmp_path / "run.edf"]
+
+
+def test_trigger_vector_of_another_length_is_named(tmp_path):
+    source = read(tmp_path, {"y": EEG.T, "trig": line(CODES)[:-3], "fs": 100})
+
+    assert "trig (997) is neither a code for each of its 1000 samples" in source.warnings[0]
