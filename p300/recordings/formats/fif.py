@@ -12,6 +12,7 @@ from p300.recordings.formats.through_mne import quiet_mne, source_from
 from p300.recordings.formats.torn import (
     only_zeros_follow,
     open_unpacked,
+    start_of_zeros,
     torn_warning,
     unpacked_size,
     write_mended,
@@ -94,6 +95,14 @@ def _parts(path: Path) -> list[_Part]:
 def _walk(path: Path) -> _Part:
     """Step through the tags, since MNE would read half a file without a word."""
     n_bytes, torn = unpacked_size(path)
+    part = _tags(path, n_bytes, torn=torn)
+    if part.n_whole < n_bytes and part.torn and not part.salvaged:
+        start = start_of_zeros(path, part.n_whole)  # The last tag may only look whole.
+        return _tags(path, start, torn=True) if start < part.n_whole else part
+    return part
+
+
+def _tags(path: Path, n_bytes: int, *, torn: bool) -> _Part:
     part, numbers = _Part(path, torn), {_ROLE: 0, _N_CHANNELS: 0}
     with open_unpacked(path) as stream:
         for index in range(_MAX_TAGS):

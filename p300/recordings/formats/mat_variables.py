@@ -1,5 +1,6 @@
 """The arrays of a MATLAB file as one flat list, and which of them is the signal."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile
@@ -144,6 +145,11 @@ def _walk(at: Variable) -> Iterator[Variable]:
         empty = "" if any(isinstance(item, str) for item in value) else np.nan
         items = [np.asarray(item).item() if np.size(item) else empty for item in value]
         yield replace(at, value=np.array(items, dtype=object if empty == "" else None))
+    elif _is_event_cells(at):
+        columns = {"onset": [row[0] for row in value], "value": [row[-1] for row in value]}
+        if isinstance(value[0][0], str):
+            columns = {"onset": columns["value"], "value": columns["onset"]}
+        yield from _walk(replace(at, value=columns))
     elif isinstance(value, list):
         for number, inner in enumerate(value, start=1):
             path = f"{at.path}{{{number}}}"
@@ -155,4 +161,16 @@ def _walk(at: Variable) -> Iterator[Variable]:
 def _is_single(item: Any) -> bool:
     return isinstance(item, str | int | float | np.generic) or (
         isinstance(item, np.ndarray) and item.size <= 1
+    )
+
+
+def _is_event_cells(at: Variable) -> bool:
+    """Whether this is a cell array with a row for each event: its place and its code."""
+    return (
+        isinstance(at.value, list)
+        and re.fullmatch(EVENT_TABLES, at.name) is not None
+        and all(
+            isinstance(row, list) and len(row) == 2 and all(map(_is_single, row))
+            for row in at.value
+        )
     )

@@ -14,6 +14,7 @@ from p300.recordings.formats.source import COPY_AGAIN, check_unpacked
 _GZIP = b"\x1f\x8b"
 _PIECE_BYTES = 2**20
 _PROBE = 2**16
+_MOST_ZEROS = 16  # Whole data may end in a few zeros of its own.
 
 
 def torn_warning(duration_s: float, what: str = "") -> str:
@@ -104,6 +105,16 @@ def only_zeros_follow(stream: BufferedIOBase, size: int) -> bool:
     """After a power cut, a file system may leave zeros where the last writes belonged."""
     starts = range(stream.tell(), size, _PIECE_BYTES)
     return not any(stream.read(min(_PIECE_BYTES, size - start)).strip(b"\0") for start in starts)
+
+
+def start_of_zeros(path: Path, n_bytes: int) -> int:
+    """Where the zeros begin that fill a file up to `n_bytes`, or `n_bytes` if there are few."""
+    end = 0
+    with open_unpacked(path) as stream:
+        for start in range(0, n_bytes, _PIECE_BYTES):
+            if data := stream.read(min(_PIECE_BYTES, n_bytes - start)).rstrip(b"\0"):
+                end = start + len(data)
+    return end if n_bytes - end > _MOST_ZEROS else n_bytes
 
 
 def write_mended(path: Path, copy: Path, n_bytes: int, *, head: bytes = b"", tail: bytes) -> None:

@@ -10,7 +10,12 @@ from xml.etree import ElementTree
 
 from p300.errors import InputError
 from p300.recordings.formats.source import COPY_AGAIN, check_unpacked
-from p300.recordings.formats.torn import only_zeros_follow, open_unpacked, unpacked_size
+from p300.recordings.formats.torn import (
+    only_zeros_follow,
+    open_unpacked,
+    start_of_zeros,
+    unpacked_size,
+)
 
 MAGIC = b"XDF:"
 VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
@@ -69,6 +74,15 @@ def survey(path: Path) -> Survey:
     """Step through the chunks without loading their samples."""
     n_bytes, torn = unpacked_size(path)
     check_unpacked(n_bytes)
+    found = _chunks(path, n_bytes, torn=torn)
+    if found.torn:  # The chunk that looks whole, or its salvaged samples, may end in mere zeros.
+        end = n_bytes if found.salvaged else found.n_whole
+        if (start := start_of_zeros(path, end)) < end:
+            return _chunks(path, start, torn=True)
+    return found
+
+
+def _chunks(path: Path, n_bytes: int, *, torn: bool) -> Survey:
     found = Survey(torn)
     with open_unpacked(path) as file:
         if file.read(len(MAGIC)) != MAGIC:
@@ -93,7 +107,7 @@ def _step(file: BufferedIOBase, found: Survey, n_bytes: int) -> None:
         number = int.from_bytes(_take(file, 4), "little")
         n_samples = _count(file) if tag == _SAMPLES else 0
         if end > n_bytes and tag == _SAMPLES:
-            rest = file.read(min(n_bytes - file.tell(), _MAX_SALVAGED_BYTES))
+            rest = file.read(min(max(0, n_bytes - file.tell()), _MAX_SALVAGED_BYTES))
             found.salvaged = _salvage(found.streams[number], n_samples, rest)
         elif tag == _SAMPLES:
             found.streams[number].n_samples += n_samples

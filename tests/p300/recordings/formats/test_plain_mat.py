@@ -83,6 +83,11 @@ LAYOUTS = {
     "EPFL": ({"data": EEG, "events": DATES, "stimuli": CODES, "target": 3}, "StimulusType", KINDS),
     "FieldTrip": ({"raw": FIELDTRIP | {"cfg": {"event": EVENTS}}}, "raw.cfg.event.value", CODES),
     "table": ({"eeg": EEG, "events": np.c_[AT + 1, 0 * AT, CODES], "t": TIME_S}, "events", CODES),
+    "cells": (
+        {"x": EEG, "fs": 100, "events": np.c_[(AT + 1).astype(object), KINDS]},
+        "events.value",
+        KINDS,
+    ),
     "seconds": ({"eeg": EEG, "onsets": AT / 100, "labels": KINDS, "srate": 100}, "labels", KINDS),
 }
 

@@ -8,6 +8,7 @@ from p300.errors import InputError
 from p300.recordings.files import read_run
 from p300.recordings.formats import read_source
 from tests.p300.recordings.formats.test_headers import SINE_UV, brainvision, edf, eeglab, fif, patch
+from tests.p300.recordings.formats.test_xdf import recorded
 from tests.support.eeg_files import codes_of, sine_uv
 
 
@@ -119,3 +120,16 @@ def test_table_may_go_on_after_a_torn_recording_and_no_other(tmp_path):
 
     assert [flash.onset_s for flash in run.flashes] == [0.5, 1]
     assert "2 flashes are outside the 3 s of signal" in run.warnings[0]
+
+
+@pytest.mark.parametrize(("write", "n_bytes"), [(fif, 3000), (recorded, 20_000)])
+def test_zeros_that_a_power_cut_left_are_no_samples(tmp_path, write, n_bytes):
+    path = write(tmp_path)
+    content, whole_uv = path.read_bytes(), read_source(path).recording.samples_uv
+    n_whole = read_source(cut(path, n_bytes)).recording.n_samples
+    path.write_bytes(content[:n_bytes].ljust(len(content), b"\0"))
+
+    read_uv = read_source(path).recording.samples_uv
+
+    assert n_whole - 1 <= read_uv.shape[1] <= n_whole
+    np.testing.assert_array_equal(read_uv, whole_uv[:, : read_uv.shape[1]])
