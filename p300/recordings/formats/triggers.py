@@ -21,9 +21,11 @@ _SETTLING_SAMPLES, _SETTLING_S = 2, 0.001  # A bit may lag by the longer of thes
 
 def line_markers(line: LeftOut, rate_hz: float) -> list[Marker]:
     """The markers in a channel that was left out of the EEG."""
+    if line.kind != CODES:
+        return status_markers(line.values, rate_hz, line.name)
     codes = np.nan_to_num(line.values, posinf=0, neginf=0)
     is_fractional = np.abs(codes - np.rint(codes)).max() > _ROUNDING
-    if line.kind == CODES and is_fractional and np.mean(codes == 0) > 0.5:
+    if is_fractional and np.mean(codes == 0) > 0.5:
         return trigger_markers(codes, rate_hz, line.name)  # A program may send any number.
     return level_markers(*line_levels(line, rate_hz), rate_hz, line.name)
 
@@ -42,7 +44,7 @@ def line_levels(line: LeftOut, rate_hz: float) -> tuple[Ints, int]:
 
 def status_markers(levels: Floats, rate_hz: float, origin: str) -> list[Marker]:
     """Markers from a trigger line, which may rest at a level other than zero."""
-    return line_markers(LeftOut(origin, "", levels), rate_hz)
+    return level_markers(*line_levels(LeftOut(origin, "", levels), rate_hz), rate_hz, origin)
 
 
 def level_markers(levels: Ints, rest: int, rate_hz: float, origin: str) -> list[Marker]:
@@ -76,7 +78,7 @@ def settled(levels: Ints, rate_hz: float) -> Ints:
     """
     starts, lengths = stretches(levels)
     codes = levels[starts]
-    check_markers(np.count_nonzero(codes) // 4)
+    check_markers(int(np.count_nonzero(codes)) // 4)  # Each may pass through a few codes.
     if not codes.any():
         return levels
     opens = np.flatnonzero((codes != 0) & (np.concatenate([[0], codes[:-1]]) == 0))
