@@ -10,7 +10,7 @@ MAX_TITLE_LINES = 200
 HEAD_BYTES = 2**16
 QUOTED_DELIMITER = "\x00"
 """Stands for a delimiter inside a quoted cell. Decoded text never holds it."""
-NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
+NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
 COMMENT = re.compile(r"%|```|#(?![A-Z/0]+[!?]|N/A)")  # Not a spreadsheet's #VALUE! or #N/A.
 TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?([.,:]\d+)?")
 SECONDS_PER = {

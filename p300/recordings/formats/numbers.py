@@ -28,6 +28,7 @@ RATE_NAME = re.compile(r"sampl(e|ing)[ _.]?(rate|freq\w*)(\W*hz\W*)?|srate|sfreq
 
 _BLOCK_ROWS = 4096
 _GZIP = b"\x1f\x8b"
+_LARGEST = 1e30  # Beyond it are infinity and the stand-ins that programs write for no value.
 _MOST_UNNAMED = 2
 _N_COMPARED = 20
 _PADDING = b"\0" * 4  # More than ends a line in any form of Unicode.
@@ -67,6 +68,7 @@ class Table:
             except ValueError:
                 for row, cells in enumerate(self._load(rows, places, object)):
                     block[row] = self._numbers(cells, start, places[row], lenient=lenient)
+            block[np.abs(block) > _LARGEST] = np.nan
         return values
 
     def cells(self, place: int) -> list[str]:
@@ -81,7 +83,7 @@ class Table:
         return replace(self, rows=self.rows[:count], lines=self.lines[:count])
 
     def rows_where(self, kept: np.ndarray) -> "Table":
-        rows, lines = (list(compress(each, kept.tolist())) for each in (self.rows, self.lines))
+        rows, lines = list(compress(self.rows, kept)), list(compress(self.lines, kept))
         return replace(self, rows=rows, lines=lines)
 
     def without_torn_row(self) -> "Table":

@@ -345,3 +345,13 @@ def test_older_emotiv_file_lists_its_columns_among_its_settings(tmp_path):
 def test_file_that_is_no_table_of_samples_is_called_what_it_is(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
         read_saved(tmp_path, content, name)
+
+
+@pytest.mark.parametrize("cell", ["inf", "-1.7976e308"])
+def test_stand_in_for_no_value_is_a_lost_one(tmp_path, cell):
+    eeg = EEG.astype(object)
+    eeg[0, :2] = cell
+
+    source = read_saved(tmp_path, csv({"time": TIMES}, names=("a1x", "b1x", "c1x"), eeg=eeg))
+
+    assert np.argwhere(np.isnan(source.recording.samples_uv)).tolist() == [[0, 0], [0, 1]]
