@@ -19,7 +19,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 help:
 	@echo 'make demo     run a study with simulated subjects, then serve its results'
 	@echo 'make test     run the tests'
-	@echo 'make test-long    run the full-length presets and the fuzzing'
+	@echo 'make test-long    run the slow tests: full-length presets, fuzzing, browser tours'
 	@echo 'make test-deploy  check docker-compose.yml, and run its services as processes'
 	@echo 'make test-release check that this code opens what the last release stored'
 	@echo 'make lint     check style, types and the direction of imports'

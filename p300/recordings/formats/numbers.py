@@ -15,7 +15,7 @@ from p300.errors import InputError
 from p300.recordings.cells import MISSING, ungrouped
 from p300.recordings.formats import heading
 from p300.recordings.formats.heading import COMMENT, NUMBER, QUOTED_DELIMITER, plain, split
-from p300.recordings.formats.source import MAX_CHANNELS, check_size
+from p300.recordings.formats.source import MAX_CHANNELS, TORN, check_size
 from p300.recordings.text import decode_text
 
 MAX_BYTES = 512 * 2**20
@@ -87,7 +87,7 @@ class Table:
         return replace(self, rows=rows, lines=lines)
 
     def without_torn_row(self) -> "Table":
-        torn = f"is truncated: line {self.lines[-1]}, its last, is torn and was left out"
+        torn = f"{TORN}: line {self.lines[-1]}, its last, is torn and was left out"
         warnings = [*self.warnings, torn]
         return replace(self, rows=self.rows[:-1], lines=self.lines[:-1], warnings=warnings)
 
@@ -166,7 +166,7 @@ def _content(path: Path) -> tuple[bytes, list[str]]:
                 if len(unpacked) > MAX_BYTES:
                     raise too_large
         except EOFError:
-            warnings.append("is truncated; all that could be unpacked was read")
+            warnings.append(f"{TORN}; all that could be unpacked was read")
     return bytes(unpacked), warnings
 
 

@@ -31,7 +31,9 @@ AUXILIARY = "auxiliary"
 """The type of what a layout always has beside its EEG. It is left out with no warning."""
 
 COPY_AGAIN = "copy it again from where it was recorded"
-TRUNCATED = f"is truncated; {COPY_AGAIN}"
+TORN = "is truncated"
+"""In every warning that the end of a recording is lost."""
+TRUNCATED = f"{TORN}; {COPY_AGAIN}"
 UNREADABLE = "cannot be read as EEG; it may be truncated, damaged or of another kind"
 
 _UV_PER_UNIT = {
@@ -134,7 +136,7 @@ class Source:
     @property
     def is_torn(self) -> bool:
         """Whether a warning says that the end of the recording is lost."""
-        return any("is truncated" in warning for warning in self.warnings)
+        return any(TORN in warning for warning in self.warnings)
 
 
 def uv_per(unit: str) -> float | None:

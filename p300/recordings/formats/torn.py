@@ -9,7 +9,7 @@ import numpy as np
 
 from p300.arrays import Floats
 from p300.errors import InputError
-from p300.recordings.formats.source import COPY_AGAIN, check_unpacked
+from p300.recordings.formats.source import COPY_AGAIN, TORN, check_unpacked
 
 _GZIP = b"\x1f\x8b"
 _PIECE_BYTES = 2**20
@@ -19,7 +19,7 @@ _MOST_ZEROS = 16  # Whole data may end in a few zeros of its own.
 
 def torn_warning(duration_s: float, what: str = "") -> str:
     """what: the torn file, if it is not the one that was opened."""
-    return f"{what} is truncated; the {duration_s:g} s that are whole were read".lstrip()
+    return f"{what} {TORN}; the {duration_s:g} s that are whole were read".lstrip()
 
 
 def count_warnings(
