@@ -50,7 +50,15 @@ def read_other(path: Path, hints: Hints) -> Source:
     with quiet_mne():
         import mne.io
 
-        raw = mne.io.read_raw(path, verbose="warning")
+        try:
+            raw = mne.io.read_raw(path, verbose="warning")
+        except ValueError as error:
+            if not str(error).startswith("Unsupported file type"):
+                raise
+            raise InputError(
+                "cannot be read as EEG: its ending is that of no known format, and it is no table "
+                "of numbers; export it as EDF, FIF or CSV"
+            ) from None
         return source_from(raw, path.suffix.lstrip(".").upper(), hints)
 
 

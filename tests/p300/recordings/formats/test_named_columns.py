@@ -339,6 +339,7 @@ def test_older_emotiv_file_lists_its_columns_among_its_settings(tmp_path):
             "no rows of num",
         ),
         ("run.csv", "onset,duration,value\n" + "1.5,0.1,2\n" * 9, "is a table of events"),
+        ("run.json", '{"Cz": {"first": 1.5}}', "no known format, and it is no table"),
         ("run.xlsx", b"PK\x03\x04", "is a workbook"),
     ],
 )
