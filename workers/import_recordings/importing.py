@@ -172,7 +172,8 @@ def _attempt(upload: Upload, scratch: Path) -> None:
 
 def _check_owners(study: Study, found: Found, subject_code: str) -> None:
     if not found.places:
-        raise InputError("No recording was found among these files.")
+        none = "No recording was found among these files."
+        raise InputError(" ".join([none, *_passed_over(found.n_passed_over)]))
     if subject_code:
         check_one_owner({one.folders for one in found.places}, subject_code, known_codes(study))
 
