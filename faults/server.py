@@ -39,7 +39,7 @@ _HOLDINGS = {
 }
 # Serial numbers and times of day differ between any two servers.
 _LEFT_OUT = {
-    "runs": ["opened_at", "sealed_at", "checked_at"],
+    "runs": ["opened_at", "ended_at", "clock_offset_s", "sealed_at", "checked_at"],
     "results": ["id", "study_id", "model_id", "computed_at"],
     "analyses": ["id", "computed_at"],
 }
