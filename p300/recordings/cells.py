@@ -24,7 +24,7 @@ _DATE = re.compile(r"\d{1,4}[-./]\s?[^\W\d]{3}.*|[^\W\d]{3}[-. ]+\d+|\d+([-./])\
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _FAILED_FORMULA = re.compile(r"#\S{3,}[?!]|Err:\d{3}")
 # East Asian keyboards type digits and marks at full width.
-_NARROWED = {ord(letter) + 0xFEE0: letter for letter in "0123456789.,+-"}
+NARROWED = {ord(letter) + 0xFEE0: letter for letter in "0123456789.,+-"}
 _GUARDED = re.compile(r"'[=+\-@']")
 
 
@@ -100,6 +100,6 @@ def check_decimal_marks(rows: Sequence[Row]) -> None:
 
 def ungrouped(cell: str) -> str:
     """A number in plain digits, without any separator of thousands that is beyond doubt."""
-    cell = cell.translate(_NARROWED).removeprefix("'").replace("\u2212", "-")
+    cell = cell.translate(NARROWED).removeprefix("'").replace("\u2212", "-")
     match = _GROUPED.fullmatch(cell)
     return cell.replace(match[1] or match[2] or match[3], "") if match else cell

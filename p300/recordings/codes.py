@@ -7,11 +7,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from p300.errors import InputError
+from p300.recordings.cells import NARROWED
 from p300.recordings.formats import Marker
 from p300.recordings.formats.triggers import whole_code
 from p300.recordings.mapping import MATCHED, Meaning, Rule
 
 _LONGEST_CODE = 200  # Wildcards look no further: a marker can be a whole XML document.
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,'\u2019]\d{3})+")
 _NUMBERED = re.compile(r"[a-z]?0*(\d+)(?:\.0+)?")
 
 
@@ -46,7 +48,8 @@ def match_codes(codes: Iterable[Code], rules: Sequence[Rule]) -> dict[Code, Rule
         for code in forms.keys() - matched.keys():
             free[forms[code][level]].append(code)
         for rule in list(waiting):
-            if found := sorted(free.get(_wanted(rule.marker, level), ())):
+            wanted = _wanted(rule.marker, level)
+            if found := sorted(code for form in wanted for code in free.get(form, ())):
                 _check_one_code(rule, found)
                 for code in found:
                     _claim(matched, code, rule)
@@ -70,18 +73,20 @@ def number_in_code(text: str) -> int:
 
 def _forms(text: str) -> tuple[str, ...]:
     """`Stimulus/S  1` as it is, and then as `stimulus/s1`, `s1` and `1`."""
-    folded = "".join(text.casefold().split())
+    folded = "".join(text.translate(NARROWED).casefold().split())
     tail = folded.rpartition("/")[2]
     number = _NUMBERED.fullmatch(tail)
     return text.strip(), folded, tail, number[1] if number else whole_code(tail) or tail
 
 
-def _wanted(marker: str, level: int) -> str:
+def _wanted(marker: str, level: int) -> set[str]:
     """A rule is never shortened, or `Response/R  1` would fit `Stimulus/S  1`."""
     exact, folded, _, number = _forms(marker)
-    if level == 0:
-        return exact
-    return number if level == 3 and whole_code(folded) else folded
+    if level < 3:
+        return {folded if level else exact}
+    # A spreadsheet may have grouped the digits, so 1.000 is a thousand or one.
+    grouped = {re.sub(r"\D", "", folded)} if _GROUPED.fullmatch(folded) else set()
+    return {number if whole_code(folded) else folded, *grouped}
 
 
 def _check_one_code(rule: Rule, found: Sequence[Code]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from p300.arrays import Ints
 from p300.recordings.codes import Code, count_codes, list_codes, match_codes, number_in_code
+from p300.recordings.copies import without_copies
 from p300.recordings.formats import LeftOut, Marker, Source, marker_candidates
 from p300.recordings.formats.candidates import with_markers_from
 from p300.recordings.formats.levels import stretches
@@ -28,8 +29,11 @@ _MAX_BITS = 53
 def mapped_markers(source: Source, mapping: Mapping) -> tuple[Sequence[Marker], list[str]]:
     """The markers to which the mapping applies, and warnings of how they were found."""
     markers, warnings = _by_mapped_bits(source, mapping)
-    if mapping.origin is not None or _n_fitting(markers, mapping.rules):
+    if mapping.origin is not None:
         return markers, warnings
+    if _n_fitting(markers, mapping.rules):
+        markers, notes = without_copies(markers, mapping.rules, source.recording.rate_hz)
+        return markers, warnings + notes
     origin = _only_fitting(marker_candidates(source), mapping.rules)
     if origin is None:
         return markers, warnings
@@ -117,7 +121,7 @@ def _read_line(
     levels = levels ^ rest
     if not mask or levels.min() < 0:
         return markers, []
-    stray = _stray_bits(settled(levels, rate_hz), mask)
+    stray = _stray_bits(levels, mask, rate_hz)
     ignored = [_number(rule.marker) for rule in rules if rule.meaning is Meaning.IGNORE]
     spared = np.isin(levels, [code for code in ignored if code & mask])
     read = level_markers(np.where(spared, levels, levels & ~stray), 0, rate_hz, line.name)
@@ -147,25 +151,37 @@ def _number(text: str) -> int:
     return number if 0 < number < 2**_MAX_BITS else 0
 
 
-def _stray_bits(levels: Ints, mask: int) -> int:
+def _stray_bits(levels: Ints, mask: int, rate_hz: float) -> int:
     """The bits outside the mask that come and go on their own.
 
     A bit that rises and falls together with the mapped bits is part of some other code: taking it
     off would make a flash of 5 where 1 is mapped.
     """
-    codes = levels[stretches(levels)[0]]
-    mapped = codes & mask
-    changes = np.diff(mapped, prepend=0, append=0) != 0
-    n_lit = np.concatenate([[0], np.cumsum(mapped != 0)])
+    raw, codes = (each[stretches(each)[0]] for each in (levels, settled(levels, rate_hz)))
     others, stray = int(np.bitwise_or.reduce(codes)) & ~mask, 0
     for bit in (2**place for place in range(_MAX_BITS) if others >> place & 1):
-        starts, lengths = stretches(codes & bit)
-        on = codes[starts] & bit != 0
-        starts, stops = starts[on], (starts + lengths)[on]
-        touching = n_lit[stops] > n_lit[starts]
-        n_tied = np.count_nonzero(changes[starts] & changes[stops] & touching)
-        n_free = np.count_nonzero(touching) - n_tied
-        is_input = bit >= HARDWARE_BITS > mask and len(starts) >= 2 * n_tied
-        if touching.any() and (is_input or n_free > 2 * n_tied):
+        n_alone, n_free, n_tied = _count_pulses(codes, bit, mask)
+        _, n_offset, n_exact = _count_pulses(raw, bit, mask)
+        is_input = bit >= HARDWARE_BITS > mask and n_alone + n_free >= n_tied
+        # A brief press that meets a flash by chance looks like a bit that settles late.
+        meets_by_chance = n_alone + n_free > 2 * n_tied and n_offset > n_exact
+        if n_free + n_tied and (is_input or meets_by_chance or n_free > 2 * n_tied):
             stray |= bit
     return stray
+
+
+def _count_pulses(codes: Ints, bit: int, mask: int) -> tuple[int, int, int]:
+    """How many of a bit's pulses meet no mapped bit, overlap some, or begin and end with them.
+
+    codes: the line's value in each of its stretches.
+    """
+    mapped = codes & mask
+    changes = np.diff(mapped, prepend=0, append=0) != 0
+    lit_before = np.concatenate([[0], np.cumsum(mapped != 0)])
+    starts, lengths = stretches(codes & bit)
+    on = codes[starts] & bit != 0
+    starts, stops = starts[on], (starts + lengths)[on]
+    n_lit = lit_before[stops] - lit_before[starts]
+    n_tied = int(np.count_nonzero(changes[starts] & changes[stops] & (n_lit == stops - starts)))
+    n_alone = int(np.count_nonzero(n_lit == 0))
+    return n_alone, len(starts) - n_alone - n_tied, n_tied

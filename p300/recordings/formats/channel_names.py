@@ -9,7 +9,7 @@ _TRIGGER = re.compile(
     re.IGNORECASE,
 )
 _ELECTRODE = re.compile(
-    r"(eeg[ ._-]?)?(fp|af|fc|ft|cp|tp|po|[fctpoiam])(z|\d{1,2})h?", re.IGNORECASE
+    r"(eeg[ ._-]?)?(?![am]z)(fp|af|fc|ft|cp|tp|po|[fctpoiam])(z|\d{1,2})h?", re.IGNORECASE
 )
 # The first entry that has one of a name's words gives its meaning.
 _WORDS = {
@@ -17,7 +17,7 @@ _WORDS = {
     for meaning, words in {
         "contact quality": "cq|eq|hsi|quality|contact|imp|impedance|headband|validation|valid|"
         "interpolated|rssi|saturation",
-        "a battery": "batt?|battery",
+        "a battery": "v?batt?|battery",
         "a clock": "time|timestamp|clock|date|datetime|unix|sec|second|ms|millis|latency",
         "a counter": "counter|count|cnt|index|idx|sample|packet|package|pkg|seq|sequence|frame|"
         "epoch|trial|block|run|session|subject|unnamed",
@@ -38,7 +38,7 @@ _WORDS = {
 # Types of BIDS and MNE that are no word of a name.
 _OTHER_TYPES = re.compile(
     r"meg.*|grad|ref(_meg)?|seeg|ecog|dbs|sys(clock|t)|hlu|chpi|fiterr|dac|other|exci|ias|dipole|"
-    r"gof|hb[or]|fnirs.*|nirs.*|adc|analog"
+    r"gof|hb[or]|fnirs.*|nirs.*|adc|analog|ornt|pos|vel|angaccel|jntang|magn"
 )
 
 
@@ -59,7 +59,7 @@ def meaning_of(name: str) -> str | None:
     """What a channel of this name holds in place of EEG, such as "a counter"."""
     if is_trigger(name):
         return MARKERS
-    if re.fullmatch("[txyz]", name, re.IGNORECASE):
+    if re.fullmatch("t|[agm]?[xyz]", name, re.IGNORECASE):
         return "a clock" if name in "tT" else "motion"
     runs = re.findall("[A-Za-z]+", name)
     humps = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)

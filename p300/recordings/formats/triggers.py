@@ -27,7 +27,11 @@ def line_markers(line: LeftOut, rate_hz: float) -> list[Marker]:
     is_fractional = np.abs(codes - np.rint(codes)).max() > _ROUNDING
     if is_fractional and np.mean(codes == 0) > 0.5:
         return trigger_markers(codes, rate_hz, line.name)  # A program may send any number.
-    return level_markers(*line_levels(line, rate_hz), rate_hz, line.name)
+    levels, rest = line_levels(line, rate_hz)
+    if rest < 0:  # A program that writes -1 for no event may use 0 as a code.
+        shifted = trigger_markers((levels - rest).astype(float), rate_hz, line.name)
+        return [replace(marker, code=str(int(marker.code) + rest)) for marker in shifted]
+    return level_markers(levels, rest, rate_hz, line.name)
 
 
 def line_levels(line: LeftOut, rate_hz: float) -> tuple[Ints, int]:

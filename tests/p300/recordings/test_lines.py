@@ -219,3 +219,51 @@ def test_no_real_recording_gets_that_warning():
     runs = (read_run(runs_in(folder)[0]) for folder in folders)
 
     assert [leak_warnings(run.recording, run.flashes) for run in runs] == [[]] * len(folders)
+
+
+def test_button_held_from_one_flash_to_a_later_one_hides_none(tmp_path):
+    button = np.zeros(RUN.recording.n_samples, dtype=int)
+    for down, up in zip(AT[::10], AT[2::10], strict=False):
+        button[down:up] = 8
+
+    assert shown(read(tmp_path, {"Status": pulses(1 + HIT) | button})) == shown(RUN)
+
+
+def test_brief_press_that_meets_a_flash_by_chance_hides_none(tmp_path):
+    presses = [*(AT[1::5] + 15), *(AT[::30] + 1), *(AT[2::30] - 2)]
+    line = pulses(1 + HIT) | pulses(8, presses)
+
+    assert shown(read(tmp_path, {"Status": line})) == shown(RUN)
+
+
+def test_third_kind_of_stimulus_is_no_flash_beside_responses_with_its_bit(tmp_path):
+    codes = 1 + HIT
+    codes[::10] = 5
+
+    run = read(tmp_path, {"Status": pulses(codes) | pulses(4, AT + 15)})
+
+    assert shown(run) == [flash for index, flash in enumerate(shown(RUN)) if index % 10]
+
+
+@pytest.mark.parametrize(
+    "second", [1 + HIT, 1 * HIT, 1 + np.arange(len(AT)) % 12], ids=["copy", "targets", "groups"]
+)
+def test_second_line_at_the_same_times_needs_no_choice(tmp_path, second):
+    run = read(tmp_path, {"Trigger": pulses(second, AT + 1), "Status": pulses(1 + HIT)})
+
+    assert shown(run) == shown(RUN)
+    assert any("from Status, and not from Trigger" in warning for warning in run.warnings)
+
+
+@pytest.mark.parametrize(("codes", "delay"), [(1 + HIT, 5), (2 - HIT, 0)], ids=["late", "swapped"])
+def test_second_line_that_disagrees_needs_a_choice(tmp_path, codes, delay):
+    with pytest.raises(InputError, match="choose one with --markers-from"):
+        read(tmp_path, {"Trigger": pulses(codes, AT + delay), "Status": pulses(1 + HIT)})
+
+
+def test_zero_is_a_code_in_a_column_that_rests_at_minus_one(tmp_path):
+    column = pulses(1 + HIT, width=1) - 1
+
+    run = read(tmp_path, {"marker": column}, "1=target, 0=non-target", write=table)
+
+    assert shown(run) == shown(RUN)

@@ -154,3 +154,15 @@ def test_pause_ends_a_selection_only_where_no_marker_starts_one(rules, selection
 
     assert [flash.selection for flash in made] == selections
     assert warning in found
+
+
+@pytest.mark.parametrize("written", ["\uff11\uff10\uff12\uff10", "1,020", "1.020", "1'020"])
+def test_code_may_have_wide_or_grouped_digits(written):
+    found, warnings = flashes(f"marker\tmeaning\n{written}\ttarget\n1\tnon-target", "1", "1020")
+
+    assert ([flash.lit for flash in found], warnings) == ([(NON_TARGET,), (TARGET,)], [])
+
+
+def test_code_that_may_be_one_or_a_thousand_is_refused_where_the_file_has_both():
+    with pytest.raises(InputError, match="could be '1' or '1000'"):
+        flashes("1.000=target, 2=non-target", "1", "2", "1000")

@@ -136,3 +136,10 @@ def test_name_that_a_recorder_gives_to_something_else_is_known(name):
 )
 def test_name_of_an_electrode_is_not(name):
     assert meaning_of(name) is None
+
+
+def test_short_names_of_motion_and_battery_and_bids_motion_types_are_left_out(tmp_path):
+    path = fif(tmp_path / "run_eeg", noise("Cz", "A1", "ax", "az", "GY", "mz", "Vbat", "X1"))
+    write_types(tmp_path / "run_channels.tsv", "X1 ORNT good")
+
+    assert kept(path) == ("Cz", "A1")
