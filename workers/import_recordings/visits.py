@@ -28,6 +28,7 @@ from workers.import_recordings.dates import DatedBy, Dating, dating_of, visits_r
 from workers.import_recordings.layouts import Layout, layout_of
 from workers.import_recordings.owners import code_from_folders
 from workers.import_recordings.reading import Converted
+from workers.import_recordings.repeats import stored_with_other_channels
 from workers.import_recordings.roles import in_order, n_named_to_calibrate, task_of
 from workers.import_recordings.storing import (
     imported_protocol,
@@ -218,10 +219,18 @@ def _not_yet_stored(
     known = {run.fingerprint: run for run in stored if not run.excluded_reason} | own
     if any(one.fingerprint not in known for one in group):
         known = {mark: run for mark, run in known.items() if mark not in own}  # Resume that import.
+    lacking = []
     for one in group:
         if run := known.get(one.fingerprint):
             one.finding.fate = f"Passed over: the study has it already, as {run}."
-    return [one for one in group if one.fingerprint not in known]
+        elif subject and (run := stored_with_other_channels(subject, one)):
+            one.finding.fate = (
+                f"Passed over: the study has it already with other channels, as {run}. "
+                "To import it with these channels, exclude that run first."
+            )
+        else:
+            lacking.append(one)
+    return lacking
 
 
 def _subject(study: Study, code: str) -> Subject | None:

@@ -119,3 +119,11 @@ def test_a_simulated_quick_start_folder_is_reported_without_calibration(tmp_path
     assert main(["simulate", "--protocol", "quick-start", "--out", str(tmp_path / "quick")]) == 0
 
     assert "All untrained" in report(tmp_path / "quick")
+
+
+def test_the_erp_flags_change_the_processing_and_the_page_states_it(folder, report):
+    flags = ["--erp-band", 1, 12, "--erp-window", -0.2, 0.6, "--erp-baseline", -0.2, 0]
+
+    page = report(folder, *flags, "--erp-reject", 150)
+
+    assert "1 to 12 Hz; baseline -200 to 0 ms; epochs rejected above 150 µV" in page
