@@ -27,6 +27,8 @@ from studyserver.web.site.form_tags import FORM_ID
 View = Callable[..., HttpResponseBase]
 Reply = TypeVar("Reply", bound=HttpResponse)
 
+OUTDATED_TOKEN = "CSRF token from POST incorrect."  # Django says so once the origin has passed.
+
 
 def replayable(response: Reply) -> Reply:
     """Mark a page that reports a change without redirecting, such as one with a new secret."""
@@ -60,9 +62,12 @@ def acts_once(view: View) -> View:
 
 
 def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
-    """Logging in changes the token, so that is how a second sending of such a form arrives."""
+    """Logging in changes the token, so that is how a second sending of such a form arrives.
+
+    No other failure gets a reply again, or another site could log a browser in to its own account.
+    """
     try:
-        sending = _sending(request)
+        sending = _sending(request) if reason == OUTDATED_TOKEN else None
         if sending and (first := sending.reply()) and (response := _replay(request, first)):
             return response
     except ConflictError as refusal:

@@ -77,6 +77,19 @@ def test_joining_twice_leaves_the_new_member_logged_in(lab, staff, first_reply_a
     assert lab.study.title in page.text
 
 
+def test_another_site_cannot_have_a_browser_repeat_a_login(lab, staff):
+    staff.user.set_password(PASSWORD)
+    staff.user.save()
+    own, other = (Client(enforce_csrf_checks=True) for _ in range(2))
+    form = form_in(own.get("/admin/login/"))
+    form.values |= {"username": staff.user.username, "password": PASSWORD}
+    assert [form.send(own).wsgi_request.user for _ in range(2)] == [staff.user] * 2
+
+    page = other.post(form.action, form.values, headers={"Origin": "https://elsewhere.example"})
+
+    assert (page.status_code, page.wsgi_request.user.is_authenticated) == (403, False)
+
+
 def test_a_form_that_crashed_can_be_sent_again(lab, staff, monkeypatch):
     form = staff.open("subject_add")
     with monkeypatch.context() as broken, pytest.raises(ZeroDivisionError):
