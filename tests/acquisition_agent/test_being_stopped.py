@@ -67,11 +67,13 @@ def test_a_waiting_page_gives_way_to_the_notice(agent, server, order, answer, mo
         (2, "Yes", [], "finished"),
         (2, None, ["--early"], "finished"),
         (-2, None, [], "finished"),
+        (0, None, [], "finished"),
+        (None, None, [], "finished"),
     ],
 )
 def test_all_asks_before_later_days(agent, server, monkeypatch, capsys, days, typed, flags, state):
     server.schedule(BRIEF)
-    server.session.scheduled_at = datetime.now(UTC) + timedelta(days=days)
+    server.session.scheduled_at = None if days is None else datetime.now(UTC) + timedelta(days=days)
     if typed:
         monkeypatch.setattr(Headless, "ask", lambda *_: typed)
 

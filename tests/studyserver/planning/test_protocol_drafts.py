@@ -48,6 +48,20 @@ def test_the_answer_words_can_be_changed_in_either_order(staff, steps, in_use):
     assert protocol_parsed(newest()).paradigms["central-words"].symbols == ("JA", "NEIN", "ENDE")
 
 
+@pytest.mark.parametrize("order", [1, -1], ids=["rows", "texts"])
+def test_the_alphabet_can_be_changed_in_either_order(staff, order):
+    staff.submit("protocol_add", preset="brain")
+    rows = ("paradigm_edit", {}, {"row-column-rows": "Α Β Γ\nΔ Ε Ζ\nΗ Θ Ι"})  # noqa: RUF001
+    texts = [("stage_edit", {"stage": n}, {"texts": "ΓΔΘ\nΘΓ"}) for n in range(1, 6)]
+    texts.append(("stage_edit", {"stage": 6}, {"example": "ΔΘΓ"}))
+
+    saved_as_draft = ["as a draft" in edit(staff, *step).text for step in [rows, *texts][::order]]
+
+    assert saved_as_draft == [True] * 6 + [False]
+    sound = protocol_parsed(staff.study.protocols.get())
+    assert (len(sound.paradigms["row-column"].symbols), sound.stages[0].texts[0]) == (9, "ΓΔΘ")
+
+
 def test_each_thing_left_to_mend_links_to_a_page_that_marks_its_field(staff):
     staff.submit("protocol_add", preset="yes-no-end")
     to_mend = edit(staff, *WORDS).context["to_mend"]
