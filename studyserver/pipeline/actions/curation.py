@@ -88,7 +88,7 @@ def run_exclude(*, run: StoredRun, reason: str) -> None:
 @transaction.atomic
 def run_include(*, run: StoredRun) -> None:
     if runs_withheld(pk=run.pk).exists():
-        raise ConflictError("withheld", f"{run} is withheld. It can be erased, and never counts.")
+        raise ConflictError("withheld", f"{run} is withheld, so it cannot be included.")
     excluded = StoredRun.objects.filter(pk=run.pk).exclude(excluded_reason="")
     if not excluded.update(excluded_reason=""):
         raise ConflictError("not-excluded", f"{run} is not excluded.")

@@ -1,6 +1,7 @@
 """Keeps out what was recorded when its subject had withdrawn, was barred or had revoked consent.
 
-A withheld run is excluded for good, is no attempt at its position, and has no figures.
+A withheld run is excluded, is no attempt at its position, and has no figures. Only a correction
+of the subject's screening or consent makes it count again.
 
 A station's times are put on our clock by each offset that was measured for it. If any of them
 puts a recording in a closed period, it is withheld. If none gives a possible time, it may have
@@ -9,7 +10,7 @@ been made at any time between the planning of its visit and its arrival.
 
 from datetime import datetime, timedelta
 
-from django.db.models import QuerySet
+from django.db.models import Case, F, QuerySet, TextField, Value, When
 from django.utils import timezone
 
 from studyserver.pipeline.runs.models import StoredRun
@@ -18,9 +19,14 @@ from studyserver.planning.sessions.models import Session, WithheldAnswers
 from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.periods import Period, periods_closed
 
+REASON = "It was recorded when the subject was not to be recorded."
 WITHHELD = {
     "state": StoredRun.State.WITHHELD,
-    "excluded_reason": "It was recorded when the subject was not to be recorded.",
+    "excluded_reason": Case(  # A coordinator's own reason stays.
+        When(excluded_reason="", then=Value(REASON)),
+        default=F("excluded_reason"),
+        output_field=TextField(),
+    ),
 }
 CLOCK_SLACK = timedelta(minutes=1)
 
@@ -83,6 +89,19 @@ def withheld_mark(*, subject: Subject) -> list[StoredRun]:
     return found
 
 
+def withheld_unmark(*, subject: Subject) -> list[StoredRun]:
+    """Give back the runs that lie in no closed period any more, and return them."""
+    closed = periods_closed(subject)
+    withheld = runs_withheld(session__subject=subject).select_related("session")
+    freed = [run for run in withheld if not run_is_forbidden(run, closed)]
+    for run in freed:
+        run.state = StoredRun.State.DAMAGED if run.problem else StoredRun.State.CHECKED
+        run.excluded_reason = "" if run.excluded_reason == REASON else run.excluded_reason
+        run.analysed_from = ""  # Its results were deleted.
+        run.save(update_fields=["state", "excluded_reason", "analysed_from"])
+    return freed
+
+
 def _may_overlap(
     closed: list[Period],
     session: Session,
@@ -95,7 +114,8 @@ def _may_overlap(
         return False
     if claimed is None:
         return True
-    measured = {one for one in (*offsets_s, _offset_at_start_s(session)) if one is not None}
+    at_start_s = _offset_at_start_s(session, arrived_at)
+    measured = {one for one in (*offsets_s, at_start_s) if one is not None}
     times = []
     for offset_s in measured or {0.0}:
         offset = timedelta(seconds=offset_s)
@@ -105,9 +125,17 @@ def _may_overlap(
     return any(period.overlaps(time) for period in closed for time in times or [possible])
 
 
-def _offset_at_start_s(session: Session) -> float | None:
-    """The session's own, or if it began offline, the last that was measured at its station."""
+def _offset_at_start_s(session: Session, arrived_at: datetime) -> float | None:
+    """The session's own, or if it began offline, its station's last before the data arrived."""
     if session.clock_offset_s is not None:
         return session.clock_offset_s
-    earlier = Session.objects.filter(station=session.station_id, clock_offset_s__isnull=False)
-    return earlier.order_by("-started_at").values_list("clock_offset_s", flat=True).first()
+    visits = Session.objects.filter(station=session.station_id).values_list(
+        "started_at", "clock_offset_s"
+    )
+    measured = [
+        (at + timedelta(seconds=max(offset_s, 0)), offset_s)  # A start is never stored as future.
+        for at, offset_s in visits
+        if at is not None and offset_s is not None
+    ]
+    earlier = [one for one in measured if one[0] <= arrived_at]
+    return max(earlier)[1] if earlier else None

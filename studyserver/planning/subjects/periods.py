@@ -1,7 +1,8 @@
 """When a subject was not to be recorded: after a withdrawal, a bar or a revocation."""
 
-from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, time, timedelta
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from studyserver.planning.subjects.models import Consent, Screening, Subject
@@ -18,33 +19,45 @@ class Period(NamedTuple):
 
 
 def periods_closed(subject: Subject) -> list[Period]:
-    """The times at which `Step.CONTINUE` was forbidden, from the subject's histories."""
-    answers = subject.screenings.exclude(photosensitive_epilepsy=Screening.Answer.NOT_ASKED)
-    bars = (
-        (one.created_at, one.photosensitive_epilepsy == Screening.Answer.YES)
-        for one in answers.order_by("id")
-    )
-    consents = ((_took_effect(one), not one.given) for one in subject.consents.order_by("id"))
+    """The times at which the subject was not to be recorded, as their histories now stand."""
     left = [Period(subject.withdrawn_at, FOREVER)] if subject.withdrawn_at else []
-    return [*_periods(bars), *_periods(consents), *left]
+    return [*_barred(subject), *_without_consent(subject), *left]
 
 
-def _periods(history: Iterable[tuple[datetime, bool]]) -> Iterator[Period]:
-    """history: when each entry took effect, and whether it forbids recording."""
-    since = None
-    for moment, forbids in history:
-        if forbids:
-            since = since or moment
+def _barred(subject: Subject) -> list[Period]:
+    """The bar in force, if any. A yes that a later no has corrected closes nothing."""
+    answers = subject.screenings.exclude(photosensitive_epilepsy=Screening.Answer.NOT_ASKED)
+    yeses = takewhile(
+        lambda one: one.photosensitive_epilepsy == Screening.Answer.YES, answers.order_by("-id")
+    )
+    return [Period(first.created_at, FOREVER) for first in list(yeses)[-1:]]
+
+
+def _without_consent(subject: Subject) -> Iterator[Period]:
+    """From each revocation to the consent that followed it."""
+    since, revoked_on = None, date.min
+    for given, group in groupby(subject.consents.order_by("id"), lambda one: one.given):
+        entries = list(group)
+        if not given:
+            since, revoked_on = min(map(_took_effect, entries)), entries[-1].date
         elif since:
-            yield Period(since, max(since, moment))
+            until = min(_took_effect(one, whole_day=one.date > revoked_on) for one in entries)
+            if since < until:
+                yield Period(since, until)
             since = None
     if since:
         yield Period(since, FOREVER)
 
 
-def _took_effect(consent: Consent) -> datetime:
-    """When it was typed in, or the end of its day if that is earlier."""
+def _took_effect(consent: Consent, *, whole_day: bool = False) -> datetime:
+    """When it was typed in, or the end of its day if that is earlier.
+
+    whole_day: in that case take the day's start, since people sign before they are recorded.
+    """
     if consent.date >= consent.created_at.astimezone(UTC).date():
         return consent.created_at
-    next_day = consent.date + timedelta(days=1)
-    return min(consent.created_at, datetime.combine(next_day, time.min, consent.subject.study.zone))
+    zone = consent.subject.study.zone
+    day_end = datetime.combine(consent.date + timedelta(days=1), time.min, zone)
+    if consent.created_at < day_end:
+        return consent.created_at
+    return datetime.combine(consent.date, time.min, zone) if whole_day else day_end

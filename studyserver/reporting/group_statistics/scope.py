@@ -122,6 +122,7 @@ class Scope:
         )
         # Their ids are found first, which takes only indexes, and then their reasons.
         lacking = StoredRun.objects.filter(pk__in=runs.filter(~Exists(results)).values("pk"))
+        lacking = lacking.exclude(state=StoredRun.State.WITHHELD)  # Analysts do not learn of those.
         found = omissions(lacking, reason, "session__subject", "runs")
         if None in self.analyses:
             with_problems = runs.exclude(analysis_problem="").filter(Exists(results))

@@ -12,6 +12,7 @@ from django.utils.html import format_html
 from p300.analysis.averages import Averages
 from p300.analysis.session import FORMAT
 from studyserver.pipeline.jobs.models import PENDING, Job
+from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.selectors import runs_ruled_out
 from studyserver.pipeline.session_analyses.selectors import session_analyses
 from studyserver.planning.sessions.models import Session
@@ -75,7 +76,8 @@ def _left_out(session: Session) -> list[tuple[str, str]]:
     facts = [("Pilot", "Left out of the study's results")] if session.subject.pilot else []
     if session.analyses.filter(Q(out_of_date=True) | Q(format__lt=FORMAT)).exists():
         facts.append(("Out of date", "Its inputs have changed, and it is being computed again"))
-    excluded = session.runs.exclude(excluded_reason="").order_by("position")
+    known = session.runs.exclude(state=StoredRun.State.WITHHELD)  # Analysts read the report.
+    excluded = known.exclude(excluded_reason="").order_by("position")
     if reasons := [f"run {run.position} ({run.excluded_reason})" for run in excluded]:
         facts.append(("Excluded", "; ".join(reasons)))
     ruled_out = runs_ruled_out(session.runs.all()).items()

@@ -5,6 +5,7 @@ from django.db.models import QuerySet
 
 from studyserver.access.studies.models import Study
 from studyserver.planning.sessions.models import Session
+from studyserver.web.site.forms import EditsStored
 
 MAX_REASON_CHARS = 2000
 MAX_INTENDED_CHARS = 10_000
@@ -59,7 +60,7 @@ class EndingForm(forms.Form):
     )
 
 
-class IntendedTextForm(forms.Form):
+class IntendedTextForm(EditsStored, forms.Form):
     text = forms.CharField(
         label="Intended text",
         max_length=MAX_INTENDED_CHARS,

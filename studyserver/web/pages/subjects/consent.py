@@ -19,7 +19,7 @@ from studyserver.web.pages.subjects.consent_forms import (
     DocumentForm,
     subjects_counted,
 )
-from studyserver.web.pages.subjects.shared import find_subject, subject_form
+from studyserver.web.pages.subjects.shared import find_subject, subject_form, withheld_given_back
 from studyserver.web.site.access import COORDINATORS, LAB, Member, study_page
 from studyserver.web.site.pages import done, page, unchanged
 
@@ -122,6 +122,7 @@ def _record(
                 return unchanged(request, member, why, then, *arguments)
             version = form.cleaned_data["document"].version
             what = f"Recorded consent to version {version} for {', '.join(added)}."
+            what += "".join(map(withheld_given_back, subjects))
             return done(request, member, what, then, *arguments)
     return page(
         request,

@@ -9,14 +9,11 @@ from studyserver.access.studies.models import Study
 from studyserver.planning.subjects.matching import FIELDS, KnownPeople
 from studyserver.planning.subjects.models import Contact, Screening, Subject
 from studyserver.planning.subjects.selectors import Step, subject_obstacle
+from studyserver.web.site.fields import DayField
 from studyserver.web.site.forms import Doubt, EditsStored, Questioning
 
 ANSWERS = Screening.Answer
 MAX_RECOGNISED = 10
-
-
-def _date_input() -> forms.DateInput:
-    return forms.DateInput({"type": "date"}, format="%Y-%m-%d")
 
 
 class SubjectForm(forms.Form):
@@ -36,7 +33,8 @@ class ContactForm(forms.ModelForm[Contact]):
     class Meta:
         model = Contact
         fields = ["name", "email", "phone", "date_of_birth", "external_id", "notes"]
-        widgets = {"date_of_birth": _date_input(), "notes": forms.Textarea({"rows": 3})}
+        field_classes = {"date_of_birth": DayField}
+        widgets = {"notes": forms.Textarea({"rows": 3})}
 
     def clean_date_of_birth(self) -> object:
         born = self.cleaned_data["date_of_birth"]
@@ -71,7 +69,10 @@ class NameSearchForm(forms.Form):
     words = forms.CharField(label="Name, e-mail, phone or your own ID", max_length=200)
 
 
-class ScreeningForm(forms.Form):
+class ScreeningForm(Questioning, forms.Form):
+    """Questions a no that would lift a bar which came after the page was opened."""
+
+    was_barred = forms.CharField(widget=forms.HiddenInput, required=False)
     photosensitive_epilepsy = forms.ChoiceField(
         choices=ANSWERS.choices,
         widget=forms.RadioSelect,
@@ -94,6 +95,20 @@ class ScreeningForm(forms.Form):
         widget=forms.Textarea({"rows": 3}),
         help_text="Coordinators and operators can read this, so leave names out.",
     )
+
+    def __init__(self, data: Any, *, on_record: str | None) -> None:
+        self.is_barred = on_record == ANSWERS.YES
+        super().__init__(data, initial={"was_barred": "yes" if self.is_barred else "no"})
+
+    def clean(self) -> None:
+        self.is_bar_unseen = self.cleaned_data.pop("was_barred", "") == "no" and self.is_barred
+
+    def doubts(self) -> Iterator[Doubt]:
+        if self.is_bar_unseen and self.cleaned_data["photosensitive_epilepsy"] == ANSWERS.NO:
+            yield (
+                "photosensitive_epilepsy",
+                "A yes was recorded after you opened this page. A no would lift that bar.",
+            )
 
 
 class WithdrawalForm(forms.Form):

@@ -7,10 +7,11 @@ from django.db.models import QuerySet
 from django.forms import BaseForm
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
-from django.template.defaultfilters import date
+from django.template.defaultfilters import date, pluralize
 from django.utils.timezone import localtime
 
 from studyserver.core.errors import RefusalError
+from studyserver.pipeline.actions.corrections import withheld_reconsider
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.selectors import subjects_with_readiness, visits_to_come
@@ -64,3 +65,13 @@ def visits_called_off(subject: Subject) -> str:
     coming, running = visits_in_words(subject)
     fates = {"Cancelled": coming, "Stopped": running}
     return "".join(f" {fate}: {'; '.join(visits)}." for fate, visits in fates.items() if visits)
+
+
+def data_counted(n_runs: int, n_answers: int) -> str:
+    return f"{n_runs} run{pluralize(n_runs)} and {n_answers} questionnaire{pluralize(n_answers)}"
+
+
+def withheld_given_back(subject: Subject) -> str:
+    """Apply a new screening or consent to what is withheld, and say what came of that."""
+    counts = withheld_reconsider(subject=subject)
+    return f" No longer withheld of {subject}: {data_counted(*counts)}." if any(counts) else ""

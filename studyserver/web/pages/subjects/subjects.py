@@ -26,9 +26,10 @@ from studyserver.web.pages.subjects.shared import (
     subject_form,
     visits_called_off,
     visits_in_words,
+    withheld_given_back,
 )
 from studyserver.web.site.access import COORDINATORS, EVERYONE, LAB, Member, study_page
-from studyserver.web.site.pages import done, page, paged
+from studyserver.web.site.pages import done, page, paged, unchanged
 
 STATUSES = {status.value: (status.label, Q(status=status)) for status in Status}
 # Analysts get no other status: whoever fitted none of the rest would be known to be barred.
@@ -124,24 +125,27 @@ def subject(request: HttpRequest, member: Member, subject_id: int) -> HttpRespon
 @require_POST
 def subject_pilot(request: HttpRequest, member: Member, subject_id: int) -> HttpResponse:
     found, pilot = find_subject(member, subject_id), request.POST.get("pilot") == "yes"
+    role = "a pilot" if pilot else "a regular subject"
+    if found.pilot == pilot:
+        return unchanged(request, member, f"{found} is {role} already.", "subject", found.pk)
     try:
         subject_set_pilot(subject=found, pilot=pilot)
     except RefusalError as error:
         messages.error(request, str(error))
         return HttpResponseRedirect(member.url("subject", found.pk))
-    what = f"Made {found} {'a pilot' if pilot else 'a regular subject'}."
-    return done(request, member, what, "subject", found.pk)
+    return done(request, member, f"Made {found} {role}.", "subject", found.pk)
 
 
 @study_page(LAB, exclusive=True)
 def screening(request: HttpRequest, member: Member, subject_id: int) -> HttpResponse:
-    found, form = find_subject(member, subject_id), ScreeningForm(request.POST or None)
+    found = find_subject(member, subject_id)
+    form = ScreeningForm(request.POST or None, on_record=vars(found)["epilepsy"])
     if form.is_valid():
         with refusals_on(form):
             bars = form.cleaned_data["photosensitive_epilepsy"] == Screening.Answer.YES
             fates = visits_called_off(found) if bars else ""
             screening_record(subject=found, actor=member.user, **form.cleaned_data)
-            what = f"Recorded a screening of {found}.{fates}"
+            what = f"Recorded a screening of {found}.{fates}{withheld_given_back(found)}"
             return done(request, member, what, "subject", found.pk)
     return subject_form(
         request,

@@ -2,7 +2,6 @@
 
 from django.forms import Form
 from django.http import HttpRequest, HttpResponse
-from django.template.defaultfilters import pluralize
 
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.withholding import runs_withheld
@@ -13,6 +12,7 @@ from studyserver.transfer.erasure.services import subject_erase, subject_withdra
 from studyserver.transfer.erasure.withheld import withheld_erase
 from studyserver.web.pages.subjects.forms import WithdrawalForm
 from studyserver.web.pages.subjects.shared import (
+    data_counted,
     find_subject,
     refusals_on,
     subject_form,
@@ -64,11 +64,8 @@ def withheld(request: HttpRequest, member: Member, subject_id: int) -> HttpRespo
     form = Form(request.POST if request.method == "POST" else None)
     if form.is_valid():
         with refusals_on(form):
-            n_runs, n_answers = withheld_erase(subject=subject)
-            what = (
-                f"Erased what was withheld of {subject}: {n_runs} run{pluralize(n_runs)} and "
-                f"{n_answers} questionnaire{pluralize(n_answers)}."
-            )
+            erased = data_counted(*withheld_erase(subject=subject))
+            what = f"Erased what was withheld of {subject}: {erased}."
             return done(request, member, what, "subject", subject.pk)
     runs = runs_withheld(session__subject=subject).select_related("session")
     answers = WithheldAnswers.objects.filter(session__subject=subject).select_related("session")

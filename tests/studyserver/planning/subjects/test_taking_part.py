@@ -185,3 +185,9 @@ def test_the_second_editor_of_a_contact_is_shown_the_firsts_and_that_is_audited(
 )
 def test_a_stored_exception_reads_as_a_sentence(stored, shown):
     assert note_in_words(stored) == shown
+
+
+def test_a_year_of_birth_with_two_digits_is_refused(lab):
+    page = Staff(lab.study, sees_names=True).submit("subject_add", date_of_birth="0085-03-04")
+
+    assert "in the year 85" in page.context["contact"].errors["date_of_birth"][0]

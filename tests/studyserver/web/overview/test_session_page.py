@@ -37,7 +37,7 @@ def test_an_intended_text_is_checked_and_then_gives_figures(calibrated, queue):
     operator.submit("run_intended_text", run.pk, text="FIG")
     queue.work()
 
-    assert "O" in refused.context["form"].non_field_errors()[0]
+    assert "O" in refused.context["form"].errors["text"][0]
     assert run.results.get(mode="online").target_text == "FIG"
 
 

@@ -198,7 +198,7 @@ def walk_the_subjects(walk):
     recorded = walk.ids["subject_id"]
     walk.twice("roster_import", first={"file": b"Name\nZoe Example\n"}, confirm="")
     walk.new("subject_id", walk.twice("subject_add", simulated=""))
-    walk.twice("subject_pilot", on="subject")
+    walk.twice("subject_pilot", on="subject", pilot="yes")
     walk.twice("contact_edit", name="Ada Example")
     walk.twice("screening_record", photosensitive_epilepsy="no")
     walk.twice("consent_record")

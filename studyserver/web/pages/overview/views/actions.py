@@ -30,6 +30,7 @@ class Question:
     """A page that asks the user to confirm an action.
 
     verb: the button's words. then, row: the page to return to, and its argument.
+    blamed: the field to mark if the action is refused.
     """
 
     verb: str
@@ -40,6 +41,7 @@ class Question:
     form: Callable[..., forms.Form] = forms.Form
     initial: dict[str, str] | None = None
     danger: bool = False
+    blamed: str | None = None
 
     def ask(self, request: HttpRequest, member: Member, act: Callable[..., str]) -> HttpResponse:
         """Show the question, and carry out the action once it is confirmed.
@@ -52,7 +54,7 @@ class Question:
                 with transaction.atomic():
                     return done(request, member, act(**form.cleaned_data), self.then, self.row)
             except InputError as error:
-                form.add_error(None, str(error))
+                form.add_error(self.blamed, str(error))
         context: dict[str, Any] = {"form": form, "intro": self.intro, "danger": self.danger}
         return page(
             request,
@@ -99,7 +101,7 @@ def include(request: HttpRequest, member: Member, run_id: UUID) -> HttpResponse:
     return Question("Include", run, intro, "session", run.session_id).ask(request, member, act)
 
 
-@study_page(LAB)
+@study_page(LAB, exclusive=True)
 def intended_text(request: HttpRequest, member: Member, run_id: UUID) -> HttpResponse:
     run = get_object_or_404(study_runs(member.study), pk=run_id)
 
@@ -110,7 +112,14 @@ def intended_text(request: HttpRequest, member: Member, run_id: UUID) -> HttpRes
     intro = "Free spelling gets its accuracy and ITR once the intended text is known."
     initial = {"text": run.intended_text}
     question = Question(
-        "Save the text", run, intro, "session", run.session_id, IntendedTextForm, initial
+        "Save the text",
+        run,
+        intro,
+        "session",
+        run.session_id,
+        IntendedTextForm,
+        initial,
+        blamed="text",
     )
     return question.ask(request, member, act)
 
@@ -170,6 +179,8 @@ def pin(request: HttpRequest, member: Member, model_id: int) -> HttpResponse:
     older = model.version < (model.lineage.current or model).version
 
     def act() -> str:
+        if model.lineage.pinned and model.lineage.current_id == model.pk:
+            raise ConflictError("pinned", f"Version {model.version} is pinned already.")
         curation.model_pin(model=model)
         return f"{'Rolled back to' if older else 'Pinned'} {model}."
 
