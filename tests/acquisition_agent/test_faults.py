@@ -61,6 +61,7 @@ def n_samples(data):
 
 @posix_only
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.long
 def test_signalled_agent_leaves_a_run_that_uploads_as_interrupted(
     agent, server, tmp_path, name, status
 ):
@@ -87,6 +88,7 @@ def test_signalled_agent_leaves_a_run_that_uploads_as_interrupted(
 
 
 @posix_only
+@pytest.mark.long
 def test_agent_that_runs_out_of_room_says_so_and_delivers_all_that_fitted(agent, server, tmp_path):
     server.schedule(protocol_with(CALIBRATION))
     limit = 2 * BYTES_PER_S

@@ -100,6 +100,7 @@ def flashed_in_long_run(home):
     return selections
 
 
+@pytest.mark.long
 def test_operator_repeats_pauses_notes_stops_resumes_and_aborts(agent, server, tmp_path, x_server):
     server.schedule(PROTOCOL)
     home = tmp_path / "home"

@@ -13,6 +13,8 @@ from tests.support.browser import admin_page
 from tests.support.exports import check_export
 from tests.support.stack import SCRIPTS, Demo
 
+pytestmark = pytest.mark.long
+
 GUIDE = Path(__file__).parents[2] / "docs" / "analyst" / "README.md"
 
 

@@ -6,6 +6,8 @@ from tests.support import coordinator
 from tests.support.data import shared_path
 from tests.support.stack import Demo
 
+pytestmark = pytest.mark.long
+
 PEOPLE = ("gtec-s8", "gtec-s9", "sevenchoice-C")
 KILLED = ("worker", "bulk worker", "broker")
 
@@ -72,7 +74,6 @@ def test_the_workers_replay_gives_the_stations_scores_and_symbols(demo):
     assert all(run["replay_same_symbols"] for run in spelled)
 
 
-@pytest.mark.long
 def test_a_second_demo_on_the_same_folder_adds_to_the_first(demo, tmp_path):
     """It comes last, because it ends the first demo."""
     before, old_access = demo.results(), demo.finished()

@@ -62,6 +62,7 @@ def test_a_broker_that_cannot_start_ends_the_server_with_the_cause(folder):
     assert "appendonlydir" in server.output
 
 
+@pytest.mark.long
 def test_a_study_runs_after_each_child_was_killed_in_a_folder_too_deep_for_a_socket(folder):
     deep = shutil.copytree(folder / "data", folder / ("a deep földer " * 8) / "data")
     with Stack(folder, data_dir=deep) as server:

@@ -11,6 +11,7 @@ from tests.acquisition_agent.protocols import protocol_with
 cyton = pytest.importorskip("tests.support.cyton", reason="pseudo-terminals need POSIX")
 
 
+@pytest.mark.long
 def test_session_survives_bursts_drift_and_losses_and_stops_at_an_unplugging(agent, server, capsys):
     timing = {"on_s": 0.1, "off_s": 0.075, "before_s": 0.1, "after_s": 0.1}
     stage = {"kind": "calibration", "texts": ["A", "BCDEF"], "cycles": 2}
