@@ -12,7 +12,8 @@ def start(lab, **asked):
 def results_of(reanalysis):
     """Offline results by visit and position. None gives the original ones."""
     results = RunResult.everything.filter(reanalysis=reanalysis, mode="offline")
-    return {(one.run.session.visit, one.run.position): one for one in results}
+    ordered = results.order_by("run__session__visit", "run__position")
+    return {(one.run.session.visit, one.run.position): one for one in ordered}
 
 
 @pytest.fixture
