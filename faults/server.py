@@ -37,9 +37,10 @@ _HOLDINGS = {
         FROM results_runresult result""",
     "analyses": "SELECT * FROM analyses_sessionanalysis",
 }
-# Serial numbers and times of day differ between any two servers.
+# Serial numbers and times of day differ between any two servers. `analysed_from` hashes a model's
+# serial number.
 _LEFT_OUT = {
-    "runs": ["opened_at", "ended_at", "clock_offset_s", "sealed_at", "checked_at"],
+    "runs": ["opened_at", "ended_at", "clock_offset_s", "sealed_at", "checked_at", "analysed_from"],
     "results": ["id", "study_id", "model_id", "computed_at"],
     "analyses": ["id", "computed_at"],
 }
