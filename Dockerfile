@@ -8,6 +8,7 @@ WORKDIR /source
 COPY pyproject.toml uv.lock README.md ./
 RUN uv sync --frozen --extra server --no-dev --no-install-project
 COPY acquisition_agent acquisition_agent
+COPY oddball oddball
 COPY p300 p300
 COPY studyserver studyserver
 COPY templates templates

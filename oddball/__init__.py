@@ -1,0 +1,1 @@
+"""Recordings and a server's results, for analysts who work in Python."""
