@@ -1,0 +1,1 @@
+"""Makes the report of a whole study. Each section is a module, listed in `sections`."""
