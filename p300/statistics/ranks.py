@@ -69,7 +69,7 @@ def wilcoxon(
         test.note = _too_few(test.n)
         return test
     raw = pairs[0] - pairs[1]
-    sizes = _merge_near_ties(np.append(np.abs(raw), 0.0), NOISE * np.abs(pairs).max())[:-1]
+    sizes = merge_near_ties(np.append(np.abs(raw), 0.0), NOISE * np.abs(pairs).max())[:-1]
     differences = np.sign(raw) * sizes
     test.mean_difference = float(differences.mean())
     if np.ptp(differences):
@@ -108,7 +108,7 @@ def friedman(conditions: Sequence[Sequence[float]]) -> Friedman:
     if test.n < 2:
         test.note = _too_few(test.n)
         return test
-    table = _merge_near_ties(table.ravel(), NOISE * np.abs(table).max()).reshape(table.shape)
+    table = merge_near_ties(table.ravel(), NOISE * np.abs(table).max()).reshape(table.shape)
     if not np.ptp(table, axis=1).any():
         test.note = "No subject's values differ, so there is nothing to test."
         return test
@@ -142,12 +142,16 @@ def _exact_p(ranks: NDArray[np.float64], w_plus: float, alternative: Alternative
     for rank in doubled:
         chances[rank:] = chances[rank:] + chances[:-rank]
         chances /= 2
-    seen = round(2 * w_plus)
+    return p_of_tails(chances, round(2 * w_plus), alternative)
+
+
+def p_of_tails(chances: NDArray[np.float64], seen: int, alternative: Alternative) -> float:
+    """The p of a statistic, given the chance of each whole value. Two-sided doubles the smaller."""
     tails = {"greater": float(chances[seen:].sum()), "less": float(chances[: seen + 1].sum())}
     return min(1.0, tails.get(alternative, 2 * min(tails.values())))
 
 
-def _merge_near_ties(values: NDArray[np.float64], noise: float) -> NDArray[np.float64]:
+def merge_near_ties(values: NDArray[np.float64], noise: float) -> NDArray[np.float64]:
     """Values within `noise` of each other all become the lowest of them.
 
     Rounding would not do: it parts two values that lie on either side of a half.
