@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from p300.simulation.scalp import Place
+from p300.signal.sites import Place
 
 
 @dataclass(frozen=True)

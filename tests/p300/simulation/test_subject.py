@@ -6,7 +6,8 @@ import pytest
 from scipy import signal
 
 from p300.errors import InputError
-from p300.simulation.scalp import place_of, places_of
+from p300.signal.sites import place_of
+from p300.simulation.scalp import places_of
 from p300.simulation.subject import SimulatedSubject
 from p300.task.scenes import Key, Scene
 
