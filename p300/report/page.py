@@ -59,7 +59,7 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e6e9ec",
     "lines.markersize": 4,
 }
-_drawing = threading.Lock()  # Matplotlib's settings are global, and a web server has threads.
+DRAWING = threading.Lock()  # Matplotlib's settings are global, and a web server has threads.
 
 
 def render_report(
@@ -85,7 +85,7 @@ def render_report(
 def draw_svg(name: str, data: object) -> bytes | None:
     """The plot of that name in `plots`, or None if it can't be drawn: the tables still hold."""
     drawn = io.BytesIO()
-    with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts draw the text.
         try:
             getattr(plots, name)(data).savefig(drawn, format="svg", metadata={"Date": None})

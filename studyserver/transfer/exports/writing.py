@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
-from studyserver.core.spreadsheet import safe_cell
+from p300.cells import safe_cell
 
 MISSING = "n/a"
 MAX_LABEL_CHARS = 40

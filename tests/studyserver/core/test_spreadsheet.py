@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from studyserver.core.spreadsheet import csv_response, plain_cell, safe_cell
+from p300.cells import plain_cell, safe_cell
+from studyserver.core.spreadsheet import csv_response
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A", "-2", "@SUM(A1)", "\tA", "\rA", "  =1", "'A", "=="])

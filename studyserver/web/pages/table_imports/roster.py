@@ -6,11 +6,11 @@ from django.contrib import messages
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
+from p300.cells import safe_cell
 from p300.errors import InputError
 from studyserver.access.audit.models import AuditEntry
 from studyserver.access.audit.services import audit_record
 from studyserver.access.studies.models import Study
-from studyserver.core.spreadsheet import safe_cell
 from studyserver.planning.attributes.selectors import value_text
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.table_imports.headings import COLUMNS

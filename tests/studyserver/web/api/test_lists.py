@@ -6,7 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from studyserver.core.spreadsheet import plain_cell
+from p300.cells import plain_cell
 from studyserver.planning.questionnaires.services import questionnaire_create
 from studyserver.planning.sessions.models import Session
 from studyserver.transfer.erasure.services import subject_erase

@@ -1,0 +1,1 @@
+"""A report of a study, as figures, tables and text that can go into a paper."""

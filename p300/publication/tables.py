@@ -1,0 +1,53 @@
+"""A table's numbers as CSV, and as text for people."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from p300.cells import csv_cell
+from p300.publication.parts import Column
+
+MISSING = "–"
+
+
+def write_csv(
+    path: Path, columns: Sequence[Column], rows: Iterable[Sequence[Any]], simulated: bool
+) -> None:
+    """Simulated data gets a last column that says so, which any extract of its rows keeps."""
+    keys = [column.key for column in columns]
+    mark = ["TRUE"] if simulated and "simulated" not in keys else []
+    # Without the byte-order mark, Excel does not read UTF-8.
+    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*map(csv_cell, keys), *["simulated"] * len(mark)])
+        for row in rows:
+            if len(row) != len(keys):
+                raise ValueError(f"{path.name} has {len(keys)} columns, but a row of {len(row)}.")
+            writer.writerow([*(csv_cell(_plain(value)) for value in row), *mark])
+
+
+def shown(value: Any, column: Column) -> str:
+    value = _plain(value)
+    if value is None:
+        return MISSING
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
+        return str(value)
+    if column.p_value:
+        return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    if column.percent:
+        text = f"{value:z.{min(column.digits, 1)}%}"
+    else:
+        text = str(value) if isinstance(value, int) else f"{value:z.{column.digits}f}"
+    return text.replace("-", "−").replace("inf", "∞")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and math.isnan(value) else value
