@@ -32,8 +32,14 @@ class AggregateQuery(TableQuery):
 
 class ComparisonQuery(AggregateQuery):
     between: Phrase = Field(
-        description="The factor whose levels are compared: any that `by` takes and that varies "
-        "within a subject. `when` is for ratings alone."
+        description="The factor whose levels are compared: any that `by` takes but `subject` and "
+        "`simulated`. `when` is for ratings alone."
+    )
+    crossed: Phrase | None = Field(
+        None, description="A second factor, which is tested with the first and their interaction."
+    )
+    covariate: Phrase | None = Field(
+        None, description="A number or an age, for which differences between groups are adjusted."
     )
     levels: list[Text] = Field(
         [],

@@ -11,14 +11,13 @@ from studyserver.pipeline.run_results.filters import ParadigmFilter, ResultFilte
 from studyserver.reporting.factors.base import Factor, Key
 from studyserver.reporting.factors.built_in import BUILT_IN, with_splits
 from studyserver.reporting.factors.catalogue import Factors
+from studyserver.reporting.group_statistics.chance import Chance, against_chance
 from studyserver.reporting.group_statistics.comparisons import (
-    Chance,
     Comparison,
-    against_chance,
     compare,
     measured,
-    why_unpaired,
 )
+from studyserver.reporting.group_statistics.covariates import covariate_of
 from studyserver.reporting.group_statistics.queries import (
     OF_RATINGS,
     AggregateQuery,
@@ -86,12 +85,12 @@ def study_ratings(*, known: Factors, query: RatingQuery) -> Table[Rating]:
 
 
 def study_comparisons(*, known: Factors, query: ComparisonQuery) -> Table[Comparison]:
-    between = _WHEN if query.between == _WHEN.key else known.named(query.between)
-    by = list(dict.fromkeys([*known.listed(query.by), between]))
+    tested = _tested(known, query)
+    between, crossed = tested[0], tested[1] if query.crossed else None
+    by = list(dict.fromkeys([*known.listed(query.by), *tested]))
     if "subject" in _keys(by):
         raise InputError("A comparison pairs its values by subject, so it cannot be by=subject.")
-    if obstacle := why_unpaired(between):
-        raise InputError(f"{obstacle} Put it in `by` to compare within each of its levels.")
+    covariate = covariate_of(known, query.covariate)
     if query.measure == "rating":
         lacking = [one.key for one in by if not (ratings_have(one) or one is _WHEN)]
         of_runs = (
@@ -101,19 +100,31 @@ def study_comparisons(*, known: Factors, query: ComparisonQuery) -> Table[Compar
         samples, unrated = rated(known=known, query=query, by=_keys(by), question=query.question)
         scope = None
     else:
-        if between is _WHEN or query.question is not None:
+        if _WHEN in tested or query.question is not None:
             raise InputError("`between=when` and `question` go with `measure=rating`.")
         analyses = query.levels if between.key == "reanalysis" else []
-        if between.key == "reanalysis" and not analyses and query.reanalysis is None:
+        if "reanalysis" in _keys(tested) and not analyses and query.reanalysis is None:
             raise InputError("Say which reanalysis to compare with the original: reanalysis=ID.")
         read = study_reading(known=known, query=query, by=by, analyses=analyses)
         samples, unrated, scope = measured(read.groups, query.measure), [], read.scope
-    items = compare(samples, between, query.levels, query.alternative)
+    items = compare(
+        samples, between, query.levels, query.alternative, crossed=crossed, covariate=covariate
+    )
     return _table(items, query, scope, unrated)
 
 
 def ratings_have(factor: Factor) -> bool:
     return factor.key in (*OF_RATINGS, "simulated") or factor.key not in BUILT_IN
+
+
+def _tested(known: Factors, query: ComparisonQuery) -> list[Factor]:
+    names = [query.between, query.crossed] if query.crossed else [query.between]
+    tested = [_WHEN if name == _WHEN.key else known.named(name) for name in names]
+    if len(set(tested)) < len(tested):
+        raise InputError("`between` and `crossed` name the same factor. Name two, or only one.")
+    if "simulated" in _keys(tested):
+        raise InputError("Simulated results are no evidence, so they are not tested against real.")
+    return tested
 
 
 def _keys(factors: Iterable[Factor]) -> list[str]:

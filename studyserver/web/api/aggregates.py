@@ -7,7 +7,8 @@ from ninja import Query, Router
 
 from studyserver.reporting.factors.catalogue import Factors
 from studyserver.reporting.group_statistics import selectors
-from studyserver.reporting.group_statistics.comparisons import Chance, Comparison
+from studyserver.reporting.group_statistics.chance import Chance
+from studyserver.reporting.group_statistics.comparisons import Comparison
 from studyserver.reporting.group_statistics.queries import (
     AggregateQuery,
     ComparisonQuery,
@@ -51,8 +52,10 @@ def aggregate_results(request: AnalystRequest, slug: str, query: Query[Aggregate
 
 @_route("comparisons", Table[Comparison])
 def compare_results(request: AnalystRequest, slug: str, query: Query[ComparisonQuery]) -> Reply:
-    """Paired Wilcoxon tests with Holm's correction, and Friedman's test for three levels or more.
+    """Tests of one factor, or of two with their interaction, with an optional covariate.
 
+    The data decide whether a factor is within or between subjects. One factor within subjects
+    has Wilcoxon's tests and Friedman's; `design` has all the others, and their effect sizes.
     There is an item for each group of the other factors.
     """
     table = selectors.study_comparisons(known=_factors(request, slug, query), query=query)

@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 from copy import copy
+from itertools import chain
 from typing import Any
 
 from django import forms
@@ -21,6 +22,8 @@ LISTED = (
     *("method", "stopping_rule", "visit", "station"),
 )
 FLAGS = ("badly_timed", "replay_differs", "outcome")
+FOLDS = ("levels", "chance", "ratings", "rating-tests")
+"""The parts of the page that are computed only when `open` names them."""
 _WITH = "Include"
 _BY_FLAG = {"": _WITH, "false": "Hide", "true": "Only these"}
 
@@ -40,6 +43,9 @@ class ResultsForm(LevelFilters):
         choices={"": _WITH, "complete": "Hide", "interrupted": "Only these"},
     )
     calibration = forms.BooleanField(label="With calibration", required=False)
+    open = forms.MultipleChoiceField(
+        required=False, choices=zip(FOLDS, FOLDS, strict=True), widget=forms.MultipleHiddenInput
+    )
 
     def __init__(self, query: Any, known: Factors) -> None:
         super().__init__(query, known)
@@ -49,6 +55,10 @@ class ResultsForm(LevelFilters):
             self.fields[name] = forms.ChoiceField(label=label, required=False, choices=choices)
         self.fields["split"] = forms.MultipleChoiceField(
             required=False, choices=self.names, widget=forms.MultipleHiddenInput
+        )
+        numbers = {key: self.labels[key] for key, one in known.own.items() if one.kind == "number"}
+        self.fields["covariate"] = forms.ChoiceField(
+            label="Adjust tests for", required=False, choices={"": "Nothing"} | numbers
         )
         analyses = [("", "Original"), *((one.pk, str(one)) for one in study.reanalyses.all())]
         self.fields["reanalysis"].choices = analyses  # type: ignore[attr-defined]
@@ -69,12 +79,27 @@ class ResultsForm(LevelFilters):
             )
 
     @property
-    def grouping_fields(self) -> list[forms.BoundField]:
-        return [self[name] for name in (*GROUPINGS, "measure", "reanalysis", "alternative")]
+    def leading_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in ("measure", "by", "within", "reanalysis")]
 
     @property
-    def filter_fields(self) -> list[forms.BoundField]:
-        return [self[name] for name in (*LISTED, "word", *FLAGS, "calibration")]
+    def folded_rows(self) -> list[list[forms.BoundField]]:
+        tests = [self[name] for name in ("third", "alternative", "covariate")]
+        filters = [self[name] for name in (*LISTED, "word", *FLAGS, "calibration")]
+        return [row for row in (tests, self.level_fields, filters) if row]
+
+    @property
+    def folded_choices(self) -> list[str]:
+        """What is chosen in the folded rows, in words, so that no filter acts unseen."""
+        chosen = []
+        for field in chain(*self.folded_rows):
+            options = {str(key): name for key, name in getattr(field.field, "choices", ())}
+            value = field.value()
+            if value is True:
+                chosen.append(str(field.label))
+            elif value and value != next(iter(options), None):
+                chosen.append(f"{field.label}: {options.get(value, value)}")
+        return chosen
 
     @property
     def filters(self) -> dict[str, Any]:
@@ -87,6 +112,12 @@ class ResultsForm(LevelFilters):
         first, *others = (self.cleaned_data[name] for name in GROUPINGS)
         keys = filter(None, [first or "paradigm", *others, *self.cleaned_data["split"]])
         return [self.known.named(key) for key in dict.fromkeys(keys)]
+
+    @property
+    def crossed(self) -> Factor | None:
+        """The second factor that was chosen. One that a split added only keeps rows apart."""
+        chosen = {self.cleaned_data[name] for name in GROUPINGS}
+        return next((one for one in self.factors[1:] if one.key in chosen), None)
 
     def in_words(self, factors: Sequence[Factor]) -> str:
         """A study's own names keep their capitals."""

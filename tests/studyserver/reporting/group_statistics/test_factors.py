@@ -155,19 +155,17 @@ def test_lists_carry_the_levels_and_count_what_they_filter(study):
     assert [one["key"] for one in study.items("factors")] == list(runs[0]["levels"])
 
 
-def test_factors_within_subjects_are_compared_and_groups_are_not(study):
+def test_factors_within_subjects_are_compared_in_each_group(study):
     study.add(study.run("S0", stage="shared"), 0.1)
     tests = study.items("comparisons", between="speed", by="group")
     ratings = study.items("ratings", by="group,speed", question="fatigue", where="stimulus=grey")
     rated = study.items("comparisons", between="stimulus", measure="rating", question="fatigue")
-    refusal = study.get("comparisons", between="group")
 
     assert [(one["n"], one["pairs"][0]["first"]) for one in tests] == [(3, "slow")] * 2
     assert "Pools the stimulus levels faces and grey." in tests[0]["levels"][0]["warning"]
     assert [one["rating"]["mean"] for one in ratings] == [1, 2, 2, 3]
     assert [one["performance"][0]["n_results"] for one in ratings] == [6] * 4
     assert rated[0]["pairs"][0]["mean_difference"] == -2
-    assert (refusal.status_code, "differs between subjects" in refusal.text) == (422, True)
 
 
 def test_a_reanalysis_is_grouped_as_the_original_is(study):
@@ -266,8 +264,8 @@ def test_pages_group_three_at_a_time_and_filter(study, admin_client):
     )
 
     assert "patient, faces, fast" in html
-    assert "The levels of Stimulus are compared. “Group” differs between subjects" in html
-    asked = {"between": "stimulus", "by": "group,speed", "where": ["age>=35", "speed=fast"]}
+    assert "Effects of Group and Stimulus, and their interaction" in html
+    asked = {"between": "group", "by": "stimulus,speed", "where": ["age>=35", "speed=fast"]}
     assert csv_rows(download) == csv_rows(study.get("comparisons", format="csv", **asked))
     for page in ("subjects", "sessions"):
         listed = analyst.read(page, by="attribute.group", within="arm", **narrowed)

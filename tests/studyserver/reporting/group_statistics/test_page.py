@@ -1,3 +1,5 @@
+import re
+from html import unescape
 from itertools import zip_longest
 
 import pytest
@@ -8,7 +10,7 @@ from django.utils.html import escape
 from studyserver.access.audit.models import AuditEntry
 from studyserver.pipeline.run_results.counting import study_recount
 from studyserver.reporting.factors.built_in import LABELS
-from studyserver.web.pages.results.forms import MEASURE_NAMES
+from studyserver.web.pages.results.forms import FOLDS, MEASURE_NAMES
 from tests.studyserver.reporting.group_statistics.conftest import Ledger, csv_rows
 from tests.support.staff import Staff
 
@@ -29,7 +31,7 @@ def analyst(ledger):
 
 
 def test_the_page_shows_means_dots_tests_ratings_and_what_is_left_out(analyst):
-    html = analyst.read("results")
+    html = analyst.read("results", open=FOLDS)
 
     for expected in ("35.0%", "± 18.7%", "15.4% to 54.6%", "0.031", "Fatigue", "is damaged"):
         assert expected in html
@@ -38,6 +40,20 @@ def test_the_page_shows_means_dots_tests_ratings_and_what_is_left_out(analyst):
     assert "<b>" not in html
     assert "no evidence about people" not in html
     assert "35.0%" not in analyst.read("results", paradigm="<b>")
+
+
+def test_a_folded_part_is_not_computed_until_its_link_is_followed(analyst):
+    with CaptureQueriesContext(connection) as made:
+        folded = analyst.read("results", measure="auc", visit=1, open="chance")
+    (link,) = re.findall(r'data-fill href="([^"]*)#ratings"', folded)
+
+    opened = analyst.get(analyst.url("results") + unescape(link)).text
+
+    assert not [one for one in made.captured_queries if '"answers"' in one["sql"]]
+    assert ("Fatigue" in folded, "Fatigue" in opened) == (False, True)
+    for kept in ("Single-flash AUC by paradigm", "Subjects above chance", "Left out: 1 run"):
+        assert kept in folded and kept in opened
+    assert "more choices: <strong>Visit: 1</strong>" in opened
 
 
 def test_every_grouping_and_measure_can_be_shown(ledger, analyst):
@@ -80,7 +96,7 @@ def test_a_simulated_study_says_so_even_when_it_is_empty(db):
 def test_more_subjects_cost_no_more_queries(ledger, analyst):
     def queries():
         with CaptureQueriesContext(connection) as made:
-            analyst.read("results")
+            analyst.read("results", open=FOLDS)
         return len(made)
 
     before = queries()
@@ -113,7 +129,7 @@ def test_every_interval_stays_within_the_range_of_its_measure_or_scale(ledger):
     assert ends(first("ratings", question="fatigue")["rating"]) == (1, 10)
     rated = first("comparisons", measure="rating", question="fatigue", **asked)
     assert ends(rated["levels"][0]) == (1, 10)
-    html = Staff(ledger.study, "analyst").read("results")
+    html = Staff(ledger.study, "analyst").read("results", open="ratings")
     assert "0.0% to 100.0%" in html
     assert "1.00 to 10.00" in html
 
