@@ -14,6 +14,7 @@ import scipy
 from p300.arrays import Bools, Floats
 from p300.signal.erp_settings import STEP_MS
 from p300.signal.sites import neighbours
+from inspect import signature
 
 ALPHA = 0.05
 PERMUTATIONS = 1000
@@ -94,6 +95,7 @@ def cluster_test(
     if not np.any(varies):
         return ClusterTest(n, *design, refusal="The subjects' waves do not vary.")
     test, statistic, threshold = _procedure(n)
+    seeding = "rng" if "rng" in signature(test).parameters else "seed"  # MNE renamed it.
     with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
         warnings.filterwarnings("ignore", "No clusters found")
         observed, masks, _, null = test(
@@ -104,10 +106,10 @@ def cluster_test(
             stat_fun=statistic,
             adjacency=scipy.sparse.csr_array(neighbours(channels)),
             exclude=~np.ravel(varies),
-            seed=np.random.default_rng(seed),
             out_type="mask",
             buffer_size=None,
             verbose="error",
+            **{seeding: np.random.default_rng(seed)},
         )
     first_ms = times_ms[times_ms >= 0][0]
     clusters = []

@@ -155,7 +155,7 @@ def _tests(cohort: Cohort, values: dict[str, _Values]) -> Iterator[Note | Table]
             Column("p", p_value=True),
         ],
         [
-            (window, measure, _effect(test), test.name, test.n, test.text, test.p)
+            (window, measure, test.effect, test.name, test.n, test.text, test.p)
             for window, measure, test in tests
         ],
         note="Holm's correction is over the windows for target − non-target, and over the pairs of "
@@ -164,8 +164,6 @@ def _tests(cohort: Cohort, values: dict[str, _Values]) -> Iterator[Note | Table]
     yield from map(Note, notes)
 
 
-def _effect(test: Test) -> str:
-    return test.effect + f", within {test.within}" * bool(test.within)
 
 
 def _compared(cohort: Cohort, samples: _Values, measure: str) -> tuple[list[Test], str]:
