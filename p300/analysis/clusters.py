@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any, Literal
 
 import mne
@@ -14,7 +15,6 @@ import scipy
 from p300.arrays import Bools, Floats
 from p300.signal.erp_settings import STEP_MS
 from p300.signal.sites import neighbours
-from inspect import signature
 
 ALPHA = 0.05
 PERMUTATIONS = 1000

@@ -58,7 +58,9 @@ def check_conditions_and_groups(study):
     assert [row["mean_uv"] for row in drawn] == pytest.approx(waves.mean(axis=0), abs=1e-3)
     inside = (fast[0].times_ms >= 250) & (fast[0].times_ms <= 500)
     own = made.rows("spelling-subjects", window="P300", condition="fast")
-    assert [row["difference_uv"] for row in own] == pytest.approx(waves[:, inside].mean(1), abs=1e-3)
+    assert [row["difference_uv"] for row in own] == pytest.approx(
+        waves[:, inside].mean(1), abs=1e-3
+    )
     assert [row["group"] for row in own] == ["control", "trained"] * 2
     assert made.rows("spelling-measure-tests", window="P300", effect="Arm × speed")
     assert "erps-spelling-clusters" not in made.parts
@@ -84,7 +86,8 @@ def check_unlike_recordings(study):
     for row in StoredAverages.objects.filter(session__subject__code="S02", part=None):
         content = json.loads(row.content)
         content["channels"] = [
-            one | {"channel": f"EEG {one['channel'].upper()}-REF"} for one in content["channels"][2::-1]
+            one | {"channel": f"EEG {one['channel'].upper()}-REF"}
+            for one in content["channels"][2::-1]
         ]
         row.content = json.dumps(content | {"processing": "Another filter."})
         row.save()
@@ -119,7 +122,9 @@ def test_an_unfinished_oddball_is_averaged_from_its_eeg_and_apart_from_spelling(
     lab.start()
     lab.record(2)
     lab.end("aborted")
-    lab.protocol = protocol_create(study=lab.study, definition=task_protocol(COUNTS).model_dump(mode="json"))
+    lab.protocol = protocol_create(
+        study=lab.study, definition=task_protocol(COUNTS).model_dump(mode="json")
+    )
     lab.schedule()
     lab.start()
     lab.record(1)

@@ -164,8 +164,6 @@ def _tests(cohort: Cohort, values: dict[str, _Values]) -> Iterator[Note | Table]
     yield from map(Note, notes)
 
 
-
-
 def _compared(cohort: Cohort, samples: _Values, measure: str) -> tuple[list[Test], str]:
     """Test between groups and conditions. Of more than two factors, each side counts as one."""
     material = cohort.material
