@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from workers.study_report import erps
 from workers.study_report.material import Material
 
 # By the title that names a section in the progress, and if it fails. The order is:
 # Participants, Performance, ERPs, Statistics, The papers' results, Methods.
-SECTIONS: dict[str, Callable[[Material], Any]] = {}
+SECTIONS: dict[str, Callable[[Material], Any]] = {
+    "ERPs": erps.make,
+}
