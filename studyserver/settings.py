@@ -157,6 +157,7 @@ INSTALLED_APPS = [
     "studyserver.pipeline.reanalysis",
     "studyserver.pipeline.run_results",
     "studyserver.pipeline.session_analyses",
+    "studyserver.reporting.study_reports",
     "studyserver.transfer.recording_imports",
     "studyserver.transfer.erasure",
     "studyserver.transfer.exports",
@@ -165,7 +166,7 @@ INSTALLED_APPS = [
     "studyserver.web.pages.overview",
     "studyserver.web.pages.results",
     "studyserver.commands",
-    "workers",  # For the command `import_recordings`, which does a job's work itself.
+    "workers",  # For `import_recordings` and `study_report`, which do a job's work themselves.
 ]
 
 # Each of these can run asynchronously. One that could not would tie a thread to every station

@@ -11,6 +11,7 @@ from studyserver.web.pages.studies.views import study_add
 STUDY_PAGES: list[URLResolver] = [
     path("", include("studyserver.web.pages.overview.urls")),
     path("", include("studyserver.web.pages.results.urls")),
+    path("", include("studyserver.web.pages.study_reports.urls")),
     path("", include("studyserver.web.pages.protocols.urls")),
     path("", include("studyserver.web.pages.stimulus_files.urls")),
     path("", include("studyserver.web.pages.questionnaires.urls")),

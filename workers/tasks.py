@@ -74,6 +74,14 @@ def import_upload(job_id: int) -> None:
     job_perform(job_id=job_id, work=lambda job: upload_import(upload_id=cast(int, job.item)))
 
 
+@app.task(name=task_name(Job.Kind.REPORT))
+def report(job_id: int) -> None:
+    # Its plots and statistics are slow to import, and most workers never need them.
+    from workers.study_report.storing import report_make
+
+    job_perform(job_id=job_id, work=lambda job: report_make(report_id=cast(int, job.item)))
+
+
 @app.task(name=SWEEP_TASK)
 def sweep() -> None:
     sweep_once()

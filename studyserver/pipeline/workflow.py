@@ -4,9 +4,9 @@
                              ▲                        └─▶ reanalyse it, for each reanalysis
       other subjects' visits ─▶ train a study model
 
-A stored run, a station's request and an upload start their job directly. Every other event, and
-the end of every job, puts the subjects that it may affect up for review. A review finds what is
-stale (see `derivation`), and queues the jobs whose own inputs are up to date.
+A stored run, an upload, and a request for a model or a report start their job directly. Every
+other event, and the end of every job, puts the subjects that it may affect up for review. A review
+finds what is stale (see `derivation`), and queues the jobs whose own inputs are up to date.
 
 Each job's body is in `workers`. Call an event in the transaction that made it happen.
 """
@@ -61,6 +61,10 @@ def reanalysis_started(*, study: Study, part_ids: Iterable[int]) -> None:
 
 def recordings_uploaded(*, study: Study, upload_id: int) -> None:
     job_request(kind=Job.Kind.IMPORT, study=study, item=upload_id)
+
+
+def report_requested(*, study: Study, report_id: int) -> None:
+    job_request(kind=Job.Kind.REPORT, study=study, item=report_id)
 
 
 def subject_changed(*, subject_id: int) -> None:

@@ -1,7 +1,9 @@
 """A study with a row of every kind, and every address under /admin/ that shows one."""
 
 import copy
+import io
 import uuid
+import zipfile
 from collections.abc import Iterator
 
 from django.contrib.auth.models import User
@@ -13,6 +15,7 @@ from studyserver.access.audit.services import audit_record
 from studyserver.access.staff.invitations import member_invite
 from studyserver.access.staff.services import member_add
 from studyserver.access.studies.models import Study
+from studyserver.core.storage import blob_write, sha256_of
 from studyserver.pipeline.jobs.models import Job
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.trained_models.models import StoredModel
@@ -30,6 +33,10 @@ from studyserver.planning.subjects.services import (
     contact_save,
     screening_record,
 )
+from studyserver.reporting.study_reports.basis import Present
+from studyserver.reporting.study_reports.models import Report, report_blob
+from studyserver.reporting.study_reports.options import ReportOptions
+from studyserver.reporting.study_reports.services import report_finish
 from tests.support.media import png
 from tests.support.run_files import COPY
 from tests.support.server import Lab
@@ -85,6 +92,7 @@ def furnish(queue, marker: str) -> dict:
     )
     values_set(subject=subject, values={attribute: marker}, actor=marker)
     arm = assignment_import(subject=subject, arm_name=marker, actor=marker).arm
+    report = stored_report(study, marker)
     audit_record(study=study, actor=user, what=f"Furnished {marker}.")
     return {
         "slug": study.slug,
@@ -103,11 +111,26 @@ def furnish(queue, marker: str) -> dict:
         "attribute_id": attribute.pk,
         "arm_id": arm.pk,
         "reanalysis_id": reanalysis.pk,
+        "report_id": report.pk,
+        "name": "report.html",
         "membership_id": membership.pk,
         "invitation_id": study.invitations.get().pk,
         "upload_id": study.uploads.create(state="stuck", expires_at=timezone.now()).pk,
         "token_id": study.analyst_tokens.get().pk,
     }
+
+
+def stored_report(study, text: str) -> Report:
+    """A report of one page, stored as a worker stores it but without the seconds of drawing."""
+    report = study.reports.create(options=ReportOptions().model_dump(), requested_by=text)
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("report.html", f"<body>{text}</body>")
+    sha256 = sha256_of(packed)
+    blob_write(report_blob(report.pk, sha256), packed)
+    basis = Present(study).basis(None)
+    report_finish(report=report, basis=basis, sha256=sha256, size=len(packed.getvalue()))
+    return study.reports.get(pk=report.pk)
 
 
 def grow(slug: str, n_subjects: int) -> None:

@@ -4,6 +4,7 @@ from django.contrib.auth.models import User
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from p300.errors import InputError
 from studyserver.access.studies.models import AnalystToken, Study
 from studyserver.core.credentials import token_issue
 
@@ -38,3 +39,11 @@ def analyst_tokens_working(*, owner: User) -> QuerySet[AnalystToken]:
     """The owner's tokens, in any study, that are neither revoked nor expired."""
     tokens = AnalystToken.objects.filter(owner=owner, revoked_at=None)
     return tokens.exclude(expires_at__lte=timezone.now()).select_related("study").order_by("pk")
+
+
+def study_named(slug: str) -> Study:
+    """The study that a command names."""
+    if found := Study.objects.filter(slug=slug).first():
+        return found
+    known = ", ".join(Study.objects.values_list("slug", flat=True)) or "none"
+    raise InputError(f"There is no study {slug!r}. This server has: {known}.")

@@ -16,6 +16,7 @@ from studyserver.pipeline.jobs.models import Sweep
 from studyserver.pipeline.jobs.services import jobs_sweep
 from studyserver.pipeline.workflow import changes_sweep
 from studyserver.reporting.monitoring.heartbeat import heartbeat_touch
+from studyserver.reporting.study_reports.services import reports_sweep
 from studyserver.transfer.erasure.files import erasures_sweep
 from studyserver.transfer.recording_imports.services import uploads_sweep
 
@@ -33,6 +34,7 @@ def sweep_once() -> bool:
             changes_sweep,
             erasures_sweep,
             uploads_sweep,
+            reports_sweep,
             throttles_sweep,
             receipts_sweep,
         )

@@ -30,6 +30,7 @@ class Job(models.Model):
         POOL = "pool", "Train a study model"
         REANALYSE = "reanalyse", "Reanalyse a session"
         IMPORT = "import", "Import recordings"
+        REPORT = "report", "Make a study's report"
 
     class Queue(models.TextChoices):
         SUBJECTS = "subjects"

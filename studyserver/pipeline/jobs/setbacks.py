@@ -39,7 +39,7 @@ class Setback:
 def after_error(job: Job, error: Exception) -> Setback:
     """Decide the retry after an exception. An outage does not count against the job."""
     text = storable(f"{type(error).__name__}: {error}")
-    if _is_outage(error):
+    if is_outage(error):
         return Setback("outage", text, min(2**job.attempts, LONGEST_OUTAGE_PAUSE_S))
     faults = job.faults + 1
     pause_s = 2**faults if faults < settings.JOB_MAX_ATTEMPTS else None
@@ -59,7 +59,7 @@ def after_loss(job: Job) -> Setback:
     return Setback("lost", error, pause_s if losses < MAX_LOSSES else None, {"losses": losses})
 
 
-def _is_outage(error: BaseException | None) -> bool:
+def is_outage(error: BaseException | None) -> bool:
     """Whether the error, or one that caused it, is a failure of the database, broker or store."""
     while error is not None:
         if isinstance(error, OUTAGES):

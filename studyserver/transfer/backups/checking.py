@@ -10,6 +10,7 @@ from django.apps import apps
 from studyserver.core.storage import blob_name, stored_hash
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.stimulus_files.models import FOLDER as STIMULI
+from studyserver.reporting.study_reports.models import FOLDER as REPORTS
 from studyserver.transfer.backups import store
 from studyserver.transfer.backups.folder import FILES, Backup, fault_of
 from studyserver.transfer.backups.store import Reference
@@ -68,6 +69,9 @@ def _unreferenced() -> Iterator[str]:
         if str(folder.parent) in (store.RUNS, store.MODELS, STIMULI):
             referenced = {reference.name for reference in store.references(apps, folder.name)}
             yield from (name for name in names if name not in referenced)
+        elif str(folder.parent) == REPORTS:
+            files = (Reference(name, PurePosixPath(name).name, "") for name in names)
+            yield from (file.name for file in files if not store.is_referenced(apps, file))
         elif str(folder) not in imports:
             yield from names
 

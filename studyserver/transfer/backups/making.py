@@ -18,6 +18,7 @@ from p300 import __version__
 from p300.errors import InputError
 from studyserver.core.migration_state import Migrations, migrations_applied, migrations_known
 from studyserver.core.storage import blob_open, sync_folder
+from studyserver.reporting.study_reports.models import FOLDER as REPORTS
 from studyserver.transfer.backups import folder, schema, store
 from studyserver.transfer.backups.folder import Item, Manifest
 from studyserver.transfer.backups.rows import rows_dump
@@ -130,13 +131,13 @@ class _Writer:
 
 
 def _came_after_snapshot(name: str, imports: set[str]) -> bool:
-    """Whether this is a recording that arrived after the snapshot of the rows.
+    """Whether this is a recording or a report that arrived after the snapshot of the rows.
 
     It is left out, because once restored no erasure could find it.
     """
     if name.startswith(f"{store.IMPORTS}/"):
         return name.rpartition("/")[0] not in imports
-    return name.startswith(f"{store.RUNS}/")
+    return name.startswith((f"{store.RUNS}/", f"{REPORTS}/"))
 
 
 def _apps_of(applied: Migrations) -> Apps:

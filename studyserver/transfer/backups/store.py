@@ -10,6 +10,7 @@ from django.core.files.storage import default_storage
 
 from studyserver.core.storage import blob_name
 from studyserver.planning.stimulus_files.models import stimulus_blob
+from studyserver.reporting.study_reports.models import report_blob
 
 RUNS, MODELS, IMPORTS = "runs", "models", "imports"
 
@@ -23,7 +24,7 @@ class Reference(NamedTuple):
 
 
 def references(apps: Apps, prefix: str = "") -> Iterator[Reference]:
-    """The files of the runs, registered models and stimuli whose hashes begin with `prefix`."""
+    """The files of runs, registered models, stimuli and reports whose hashes begin with `prefix`."""
 
     def rows(label: str, *columns: str) -> Iterator[tuple[Any, ...]]:
         named = apps.get_model(label)._base_manager.exclude(sha256="").order_by()
@@ -46,6 +47,9 @@ def references(apps: Apps, prefix: str = "") -> Iterator[Reference]:
         for sha256, study_id, *place in files:
             about = "study {}, stimulus file {} v{}".format(*place)
             yield Reference(stimulus_blob(study_id, sha256), sha256, about)
+    if "study_reports" in apps.app_configs:
+        for sha256, pk, study in rows("study_reports.Report", "pk", "study__slug"):
+            yield Reference(report_blob(pk, sha256), sha256, f"study {study}, report {pk}")
 
 
 def is_referenced(apps: Apps, reference: Reference) -> bool:

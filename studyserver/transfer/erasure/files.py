@@ -17,6 +17,7 @@ from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.partials import partial_of
 from studyserver.pipeline.trained_models.models import StoredModel
+from studyserver.reporting.study_reports.services import reports_sweep
 from studyserver.transfer.erasure.models import Erasure
 
 logger = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ def erasure_try(*, erasure: Erasure) -> None:
 
 
 def _remove_files(erasure: Erasure) -> None:
+    reports_sweep()
     for run_id in erasure.run_ids:
         with partial_of(UUID(run_id)) as partial:  # Waits for a chunk or a seal under way.
             # A seal that was cut short has stored these bytes without any row knowing.

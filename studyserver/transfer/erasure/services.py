@@ -15,6 +15,7 @@ from studyserver.planning.arms.models import Assignment
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Contact, Subject
 from studyserver.planning.subjects.services import consent_revoke, visits_call_off
+from studyserver.reporting.study_reports.services import reports_erase
 from studyserver.transfer.erasure.files import erasure_try
 from studyserver.transfer.erasure.models import Erasure
 from studyserver.transfer.erasure.retiring import models_retire
@@ -51,6 +52,7 @@ def subject_erase(*, subject: Subject, actor: object) -> Erasure:
 
 
 def _delete_rows(subject: Subject) -> Erasure:
+    reports_erase(subject=subject)
     reanalyses_erase(subject=subject)  # Their results go with the runs.
     # A training takes its lineage's lock to finish, so none can slip in a model unseen.
     in_study = Q(study=subject.study_id) | Q(subject__in=subject.study.subjects.all())

@@ -16,6 +16,7 @@ from studyserver.pipeline.trained_models.models import Lineage, StoredModel, Tra
 from studyserver.planning.allocation.services import study_lock
 from studyserver.planning.sessions.models import WithheldAnswers
 from studyserver.planning.subjects.models import Subject
+from studyserver.reporting.study_reports.services import reports_erase
 from studyserver.transfer.erasure.files import database_scrub
 from studyserver.transfer.erasure.retiring import models_retire
 
@@ -27,6 +28,7 @@ def withheld_erase(*, subject: Subject) -> tuple[int, int]:
     The runs' files go before their rows, so that a crash leaves them listed, to be erased again.
     """
     study_lock(study_id=subject.study_id)
+    reports_erase(subject=subject, only_withheld=True)
     runs = list(runs_withheld(session__subject=subject))
     n_answers, _ = WithheldAnswers.objects.filter(session__subject=subject).delete()
     if not (runs or n_answers):

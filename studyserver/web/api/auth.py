@@ -49,6 +49,13 @@ def study_of(request: AnalystRequest, slug: str) -> Study:
     return request.auth
 
 
+def token_named(request: AnalystRequest) -> str:
+    """The request's token, as the audit trail names it."""
+    secret = request.headers["Authorization"].split(maxsplit=1)[1]
+    token = request.auth.analyst_tokens.filter(digest=digest_of(secret)).first()
+    return f"the token {token.label!r}" if token else ""
+
+
 def refuse_unknown_parameters(request: HttpRequest, *queries: BaseModel) -> None:
     """Refuse a parameter that is mistyped or given twice, so that none is silently ignored."""
     known = {name: getattr(query, name) for query in queries for name in type(query).model_fields}

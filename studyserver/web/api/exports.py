@@ -2,7 +2,6 @@ from django.http import StreamingHttpResponse
 from ninja import Query, Router, Schema
 from pydantic import Field
 
-from studyserver.core.credentials import digest_of
 from studyserver.transfer.exports.dataset import Export
 from studyserver.transfer.exports.outputs import ZIP, export_download
 from studyserver.web.api.auth import (
@@ -11,11 +10,12 @@ from studyserver.web.api.auth import (
     AnalystRequest,
     refuse_unknown_parameters,
     study_of,
+    token_named,
 )
 
 router = Router(auth=AnalystAuth())
 
-_ARCHIVE = {
+ARCHIVE = {
     "description": "OK",
     "content": {ZIP: {"schema": {"type": "string", "format": "binary"}}},
 }
@@ -28,7 +28,7 @@ class Whose(Schema):
 @router.get(
     "/{slug}/export/bids",
     response={200: None, **REFUSALS},
-    openapi_extra={"responses": {200: _ARCHIVE}},
+    openapi_extra={"responses": {200: ARCHIVE}},
 )
 def export_bids(request: AnalystRequest, slug: str, whose: Query[Whose]) -> StreamingHttpResponse:
     """The recordings and answers that count in the study, as EEG-BIDS in a ZIP file.
@@ -38,6 +38,4 @@ def export_bids(request: AnalystRequest, slug: str, whose: Query[Whose]) -> Stre
     study = study_of(request, slug)
     refuse_unknown_parameters(request, whose)
     export = Export(study, codes=whose.subject)
-    secret = request.headers["Authorization"].split(maxsplit=1)[1]
-    token = study.analyst_tokens.filter(digest=digest_of(secret)).first()
-    return export_download(request, export, actor=f"the token {token.label!r}" if token else "")
+    return export_download(request, export, actor=token_named(request))

@@ -7,7 +7,7 @@ from django.urls import reverse
 from p300.errors import InputError
 from p300.jsontext import read_json
 from studyserver.access.audit.services import audit_record
-from studyserver.access.studies.models import Study
+from studyserver.access.studies.services import study_named
 from studyserver.pipeline.actions.reanalyses import reanalysis_start
 from studyserver.pipeline.reanalysis.selectors import progress_of
 
@@ -39,12 +39,9 @@ class Command(BaseCommand):
         )
 
     def handle(self, *args: Any, **options: Any) -> None:
-        study = Study.objects.filter(slug=options["study"]).first()
-        if study is None:
-            known = ", ".join(Study.objects.values_list("slug", flat=True)) or "none"
-            raise CommandError(f"There is no study {options['study']!r}. This server has: {known}.")
         asked = ("name", "protocol", "paradigm", "method", "stopping", "erp")
         try:
+            study = study_named(options["study"])
             started = reanalysis_start(study=study, actor=ACTOR, **{k: options[k] for k in asked})
         except InputError as error:
             raise CommandError(str(error)) from error

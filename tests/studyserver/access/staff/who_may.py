@@ -26,6 +26,8 @@ STUDY_PAGES = {
     **_open_to(EVERYONE, "questionnaire_preview questionnaire_built_in"),
     **_open_to(EVERYONE, "contact name_search", names=True),
     **_open_to({"coordinator", "analyst"}, "exports export_bids"),
+    **_open_to({"coordinator", "analyst"}, "reports report report_add report_again"),
+    **_open_to({"coordinator", "analyst"}, "report_download report_file"),
     **_open_to(LAB, "stations screening_record consent_documents consent_document"),
     **_open_to(LAB, "consent_record consent_record_selected consent_revoke"),
     **_open_to(LAB, "schedule schedule_add session_move session_cancel allocations allocation"),

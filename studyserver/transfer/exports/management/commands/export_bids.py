@@ -5,7 +5,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 
 from p300.errors import InputError
-from studyserver.access.studies.models import Study
+from studyserver.access.studies.services import study_named
 from studyserver.transfer.exports.dataset import Export
 from studyserver.transfer.exports.outputs import export_to_folder
 
@@ -27,17 +27,10 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, study: str, subject: list[str], out: str, **options: Any) -> None:
         try:
-            export = Export(_study(study), codes=subject)
+            export = Export(study_named(study), codes=subject)
             export_to_folder(export, Path(out), actor="oddball-server export_bids")
         except InputError as error:
             raise CommandError(str(error), returncode=2) from error
         for problem in export.problems:
             self.stderr.write(f"Not exported: {problem}")
         self.stdout.write(f"Exported {export.n_runs} runs to {out}. Its README says what is not.")
-
-
-def _study(slug: str) -> Study:
-    if found := Study.objects.filter(slug=slug).first():
-        return found
-    known = ", ".join(Study.objects.values_list("slug", flat=True)) or "none"
-    raise InputError(f"There is no study {slug!r}. This server has: {known}.")
