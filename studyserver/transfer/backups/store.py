@@ -24,7 +24,7 @@ class Reference(NamedTuple):
 
 
 def references(apps: Apps, prefix: str = "") -> Iterator[Reference]:
-    """The files of runs, registered models, stimuli and reports whose hashes begin with `prefix`."""
+    """The files of runs, models, stimuli and reports whose hashes begin with `prefix`."""
 
     def rows(label: str, *columns: str) -> Iterator[tuple[Any, ...]]:
         named = apps.get_model(label)._base_manager.exclude(sha256="").order_by()

@@ -32,6 +32,7 @@ WITHOUT_A_CHANGE = """
     export_bids stations consent_documents consent_document schedule allocations allocation audit
     audit_export staff reanalyses reanalysis jobs roster_template attributes arms
     stimulus_files stimulus_file stimulus_thumbnail protocol_bundle
+    reports report report_download report_file
 """.split()  # noqa: SIM905
 DICTIONARY = (
     "Variable / Field Name,Form Name,Field Type,Field Label\n"
@@ -135,6 +136,8 @@ def walk_the_set_up(walk):
 def walk_the_results(walk):
     walk.twice("run_exclude", reason="Noisy")
     walk.twice("run_include")
+    walk.twice("report_again", on="report")
+    walk.twice("report_add", seed="7")
     StoredRun.objects.filter(pk=walk.ids["run_id"]).update(
         position=FREE, stage_kind="free-spelling"
     )
