@@ -13,6 +13,8 @@ BENCHMARKS = {
     "console-memory": "benchmarks.console_memory:measure",
     "memory": "benchmarks.memory:measure",
     "results": "benchmarks.results:measure",
+    "study-report": "benchmarks.study_report:measure",
+    "clusters": "benchmarks.clusters:measure",
     "monitors": "benchmarks.monitors:measure",
     "timing": "benchmarks.timing:measure",
     "boards": "benchmarks.boards:measure",
