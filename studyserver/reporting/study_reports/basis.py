@@ -47,6 +47,7 @@ JOBS_ENDED = "The jobs that were pending when it was made have ended."
 WITHDREW = "A subject in it has withdrawn since it was made."
 WITHHELD = "Data in it has been withheld since it was made."
 HIDDEN = "It may show an attribute that analysts may no longer see."
+_UNSEEN = (StoredRun.State.UPLOADING, StoredRun.State.WITHHELD)
 
 
 class Basis(BaseModel):
@@ -169,7 +170,7 @@ class Present:
     @cached_property
     def _shared(self) -> dict[str, str]:
         own = Q(session__subject__study=self.study)
-        runs = StoredRun.objects.filter(own).exclude(state=StoredRun.State.UPLOADING)
+        runs = StoredRun.objects.filter(own).exclude(state__in=_UNSEEN)
         begun = Session.objects.filter(subject__study=self.study).exclude(started_at=None)
         rules = ("simulated", "leave_out_badly_timed", "leave_out_interrupted")
         analyses = SessionAnalysis.objects.filter(own)
