@@ -1,7 +1,7 @@
 """What the Results page shows. A folded part is computed only if it is open."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from math import inf
 from typing import Any
@@ -33,6 +33,7 @@ from studyserver.web.pages.results.plots import scale_top, strip
 from studyserver.web.site.pages import paged
 
 COMPARISONS_SHOWN = 20
+COMPARISONS_LEADING = 2  # Usually the online and the offline.
 
 
 class Sections:
@@ -51,7 +52,7 @@ class Sections:
         form, obstacle = self._form, questions.why_no_tests(self._form)
         leading, *following = questions.of_measure(form)
         named = {tuple(self._named(key).items()): one for key, one in self._samples.items()}
-        tests = self._tests(leading, {} if obstacle else named)
+        tests = self._tests(leading, {} if obstacle else named, COMPARISONS_LEADING)
         parts: list[tuple[str, str, str, Callable[[], Any]]] = []
         if following and named and not obstacle:
             title = "Each factor at each level of the other"
@@ -102,7 +103,9 @@ class Sections:
             summary, of_means = getattr(means, measure), getattr(means, f"{measure}_of_means", None)
             dots = strip(samples[key].values.values(), summary, top)
             figures.append((means, summary, of_means, dots))
+        warnings = {means.warning for means, *_ in figures}
         return {
+            "warning_of_all": warnings.pop() if len(figures) > len(warnings) == 1 else "",
             "factors": form.factors,
             "factor_names": form.in_words(form.factors),
             "measure": measure,
@@ -115,7 +118,9 @@ class Sections:
             **_remedies(form, [means for means, *_ in figures]),
         }
 
-    def _tests(self, question: questions.Question, samples: Samples) -> dict[str, Any]:
+    def _tests(
+        self, question: questions.Question, samples: Samples, unfolded: int = COMPARISONS_SHOWN
+    ) -> dict[str, Any]:
         tails = self._form.chosen_tails
         plan = Plan(
             question.between, (), tails, question.crossed, self._covariate, with_pairs=False
@@ -130,7 +135,9 @@ class Sections:
             "download": question.download,
             "measure": question.measure,
             "factors": question.factors,
-            "comparisons": found,
+            "leading": found[:unfolded],
+            "further": found[unfolded:],
+            "shown": len(found),
             "count": len(asked),
             "paired": any(one.pairs for one in tested),
             "unpaired": any(not one.pairs for one in tested),
@@ -155,8 +162,13 @@ class Sections:
         ratings = beside_performance(samples, read.groups, [one.key for one in by])
         for means in (means for rating in ratings for means in rating.performance):
             means.group = self._named(means.group)
-        names = self._form.in_words(by)
-        return {"ratings": ratings, "factors": by, "factor_names": names, "left_out": left_out}
+        return {
+            "ratings": ratings,
+            "factors": by,
+            "factor_names": self._form.in_words(by),
+            "left_out": left_out,
+            "splits": _remedies(self._form, ratings)["splits"],
+        }
 
     def _rating_tests(self) -> list[dict[str, Any]]:
         return [self._tests(one, self._rated[0]) for one in questions.of_ratings(self._form)]
@@ -174,7 +186,7 @@ def _reanalysis_names(study: Study) -> dict[Level, str]:
     return {pk: f"“{name}”" + f" (no. {pk})" * (uses[name] > 1) for pk, name in names.items()}
 
 
-def _remedies(form: ResultsForm, shown: list[Contents]) -> dict[str, Any]:
+def _remedies(form: ResultsForm, shown: Sequence[Contents]) -> dict[str, Any]:
     """What the page offers for figures that pool unlike conditions or include doubtful runs."""
     split = form.cleaned_data["split"]
     keys = dict.fromkeys(mixture.factor for one in shown for mixture in one.pooled)
