@@ -60,6 +60,9 @@ def render(
         figure.draw(sheet)
         if simulated:
             sheet.strip_mm = STRIP_MM
+            for legend in sheet.legends:  # Or it would move up into the strip.
+                if legend.get_bbox_to_anchor() is sheet.bbox:
+                    legend.set_bbox_to_anchor((0, 0, 1, 1), sheet.transFigure)
             above = 1 + 1.2 / figure.height_mm
             sheet.text(1 / figure.width_mm, above, SIMULATED, color="#a03500", va="baseline")
         yield sheet

@@ -37,17 +37,20 @@ def lacking(characters: Iterable[str]) -> frozenset[str]:
 def stand_ins(characters: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str]]:
     """Installed families that have these characters, and the characters that none has."""
     families = []
-    installed = {entry.name for entry in font_manager.fontManager.ttflist if _is_plain(entry)}
-    for name in sorted(installed, key=lambda name: ("Sans" not in name, "Mono" in name, name)):
-        if not characters:
-            break
+    # Matplotlib's own list of fonts is made once, and lacks those that were installed later.
+    paths = font_manager.findSystemFonts() if characters else []
+    for path in sorted(paths, key=lambda one: ("sans" not in one.lower(), one)):
         try:
-            font = FT2Font(font_manager.findfont(font_manager.FontProperties(family=[name])))
+            font = FT2Font(path)
+            has = {one for one in characters if font.get_char_index(ord(one))}
+            if has and font.scalable and _is_plain(font):
+                font_manager.fontManager.addfont(path)
+                families.append(font.family_name)
+                characters -= has
         except (OSError, RuntimeError):  # It was removed, or is damaged.
             continue
-        if font.scalable and (has := {c for c in characters if font.get_char_index(ord(c))}):
-            families.append(name)
-            characters -= has
+        if not characters:
+            break
     return tuple(families), characters
 
 
@@ -78,7 +81,6 @@ def _widths() -> dict[int, float]:
         return {code: metrics[glyph][0] / em for code, glyph in font.getBestCmap().items()}
 
 
-def _is_plain(entry: font_manager.FontEntry) -> bool:
-    """Matplotlib's own other fonts are for mathematics, or have a box for every character."""
-    own = Path(entry.fname).is_relative_to(_FILE.parent)
-    return not own and entry.style == "normal" and entry.weight in (400, "normal")
+def _is_plain(font: FT2Font) -> bool:
+    """Whether it is upright and of normal weight. Last Resort has a box for every character."""
+    return font.style_name in ("Regular", "Book", "Normal") and "Resort" not in font.family_name

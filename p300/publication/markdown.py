@@ -13,7 +13,7 @@ from p300.publication.parts import (
     columns_of,
     with_blanks,
 )
-from p300.publication.tables import shown
+from p300.publication.tables import for_reading, shown
 
 # An underscore inside a word, and a "<" or "&" before a space, mean nothing to Markdown.
 _MARKUP = re.compile(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)")
@@ -35,6 +35,7 @@ def _block(block: str | Heading | Note | Bullets | Table) -> str:
         case Bullets():
             return "\n".join(f"- {_text(item)}" for item in block.items)
         case Table():
+            block = for_reading(block)
             columns = columns_of(block)
             lines = [_row([one.heading for one in columns]), "|" + "---|" * len(columns)]
             lines += [_row(list(map(shown, row, columns))) for row in (*block.rows, *block.footer)]

@@ -55,10 +55,19 @@ class Column:
     digits: int = 2
     percent: bool = False
     p_value: bool = False
+    on_page: bool = True
 
     @property
     def heading(self) -> str:
         return self.key if self.label is None else self.label
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A value that the page words in its own way, such as 12 as "12 (40%)"."""
+
+    value: Any
+    text: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,15 @@
 import csv
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from p300.cells import csv_cell
-from p300.publication.parts import Column
+from p300.publication.parts import Cell, Column, Table, columns_of
 
 MISSING = "–"
 
@@ -30,7 +32,21 @@ def write_csv(
             writer.writerow([*(csv_cell(_plain(value)) for value in row), *mark])
 
 
+def for_reading(table: Table) -> Table:
+    """The table without the columns that are for its CSV file alone."""
+    columns = columns_of(table)
+    kept = [column.on_page for column in columns]
+    return replace(
+        table,
+        columns=list(compress(columns, kept)),
+        rows=[list(compress(row, kept)) for row in table.rows],
+        footer=[list(compress(row, kept)) for row in table.footer],
+    )
+
+
 def shown(value: Any, column: Column) -> str:
+    if isinstance(value, Cell):
+        return value.text
     value = _plain(value)
     if value is None:
         return MISSING
@@ -48,6 +64,8 @@ def shown(value: Any, column: Column) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Cell):
+        value = value.value
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and math.isnan(value) else value

@@ -26,7 +26,7 @@ from p300.publication.parts import (
     columns_of,
     with_blanks,
 )
-from p300.publication.tables import shown, write_csv
+from p300.publication.tables import for_reading, shown, write_csv
 
 logger = logging.getLogger(__name__)
 
@@ -109,12 +109,14 @@ class _Writer:
         return name
 
     def _table(self, table: Table) -> Markup:
+        name = self._data(table, [*table.rows, *table.footer])
+        table = for_reading(table)
         rows, columns = list(table.rows), columns_of(table)
         self._n_tables += 1
         return self._macros.table(
             table,
             number=self._n_tables,
-            name=self._data(table, [*rows, *table.footer]),
+            name=name,
             simulated=self._simulated,
             headings=[column.heading for column in columns],
             is_text=[
