@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from workers.study_report import erps
+from workers.study_report import erps, participants, performance
 from workers.study_report.material import Material
 
 # By the title that names a section in the progress, and if it fails. The order is:
 # Participants, Performance, ERPs, Statistics, The papers' results, Methods.
 SECTIONS: dict[str, Callable[[Material], Any]] = {
+    "Participants": participants.make,
+    "Performance": performance.make,
     "ERPs": erps.make,
 }
