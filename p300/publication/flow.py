@@ -50,9 +50,11 @@ class Flow:
         yield "", "Enrolled", "", self.enrolled
         yield from (("", "Set aside", *loss) for loss in _in_order(self.set_aside))
         for one in self.branches:
-            yield one.name, "Entered", "", one.entered
-            yield from ((one.name, "No recording", *loss) for loss in _in_order(one.unrecorded))
-            yield one.name, "Recorded", "", one.recorded
+            yield one.name, "Included", "", one.entered
+            yield from (
+                (one.name, "Without recordings", *loss) for loss in _in_order(one.unrecorded)
+            )
+            yield one.name, "With recordings", "", one.recorded
             yield from ((one.name, "Not analysed", *loss) for loss in _in_order(one.unanalysed))
             yield one.name, "Analysed", "", one.analysed
 
@@ -77,6 +79,8 @@ class _Diagram:
         self._boxes: list[tuple[float, float, float, float, str, bool]] = []
         self._lines: list[list[tuple[float, float]]] = []
         self._heads: dict[str, list[tuple[float, float]]] = {"v": [], ">": []}
+        # With no arms and nobody set aside, those included are just those enrolled.
+        self._first_step = int(not (flow.set_aside or flow.branches[0].name))
         across = min(count, MAX_ACROSS)
         margin = 1.0 if count <= MAX_ACROSS else 4.0  # The trunk runs down it to further tiers.
         self._each = (self.width - margin - 1 - _GAP_MM * (across - 1)) / across
@@ -120,12 +124,12 @@ class _Diagram:
         steps = [
             (
                 ("", nothing, f"{self._title(one)} (n = {one.entered})"),
-                ("No recording", one.unrecorded, f"Recorded (n = {one.recorded})"),
+                ("Without recordings", one.unrecorded, f"With recordings (n = {one.recorded})"),
                 ("Not analysed", one.unanalysed, f"Analysed (n = {one.analysed})"),
             )
             for one in branches
         ]
-        for step in zip(*steps, strict=True):
+        for step in list(zip(*steps, strict=True))[self._first_step :]:
             places = list(zip(lefts, tops, step, strict=False))
             level = 1.5 + max(
                 self._losses(left, self._each, top, title, losses)
@@ -140,7 +144,7 @@ class _Diagram:
         return max(tops)
 
     def _title(self, branch: Branch) -> str:
-        return style.fit(branch.name, self._each - 2 * _PAD_MM) if branch.name else "Entered"
+        return style.fit(branch.name, self._each - 2 * _PAD_MM) if branch.name else "Included"
 
     def _losses(self, left: float, width: float, y: float, title: str, lost: Counter[str]) -> float:
         """Put a box of losses beside the stem, if there are any. Return where the stem goes on."""

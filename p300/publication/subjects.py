@@ -17,6 +17,7 @@ from p300.publication.tables import shown
 from p300.statistics.summary import Summary, describe
 
 MAX_JOINED = 30  # With more subjects in a group, their lines would hide the points.
+MAX_SHADED = 2  # More curves get bars, since their shaded intervals would run together.
 _PANEL_MM = 42.0
 _LEFT_MM = 15.0
 _SUMMARY = {"n": "n", "mean": "Mean", "sd": "SD", "ci_low": "95% CI from", "ci_high": "95% CI to"}
@@ -113,7 +114,9 @@ def points_figure(name: str, caption: str, measures: Sequence[Values]) -> Figure
         [text or "All subjects" for text in (one.conditions if by_condition else groups)]
         for one in measures
     ]
-    needed_mm = _LEFT_MM + 12 * max(map(len, labels)) * (len(groups) if by_condition else 1) ** 0.5
+    word_mm = max(style.text_mm(word) for own in labels for text in own for word in text.split())
+    each_mm = max(min(word_mm + 2, 24), 12 * (len(groups) if by_condition else 1) ** 0.5)
+    needed_mm = _LEFT_MM + each_mm * max(map(len, labels))
     grid = _Grid(len(measures), needed_mm, groups if by_condition and any(groups) else [])
     below_mm = max(style.categories_mm(own, grid.axes_mm) for own in labels)
 
@@ -186,7 +189,11 @@ def _draw_curves(
             xs, ys = _laid_out(one, places, centres, 0.6 * step)
             plots.points(axes, xs.ravel(), ys.ravel(), style.look(index), crowd)
             mean, low, high = _means(one, places)
-            plots.band(axes, centres, mean, low, high, style.look(index), markers=True)
+            if len(lines) <= MAX_SHADED:
+                plots.band(axes, centres, mean, low, high, style.look(index), markers=True)
+            else:
+                plots.band(axes, centres, mean, None, None, style.look(index))
+                plots.means(axes, centres, mean, low, high, style.look(index))
         numbers = [at.x or 0 for at in one.places]
         axes.set(xlabel=x.heading, xlim=(min(numbers) - 0.5, max(numbers) + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1, steps=[1, 2, 5]))

@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
-from studyserver.reporting.group_statistics.covariates import covariate_of
-
 from p300.publication.parts import Block, Cell, Column, Note, Table
 from p300.publication.tables import MISSING, shown
 from p300.statistics.outcome import Estimate, Test
 from studyserver.reporting.factors.base import Factor
 from studyserver.reporting.group_statistics.comparisons import Comparison, Samples, compare
+from studyserver.reporting.group_statistics.covariates import covariate_of
 from workers.study_report.material import Material
 
 Tested = tuple[Factor, ...]

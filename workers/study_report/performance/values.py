@@ -13,7 +13,7 @@ from workers.study_report.material import Material
 
 T = TypeVar("T")
 INTERVALS = "Large marks are means over subjects, with 95% intervals. Small marks are subjects."
-CURVES = "Lines are means over subjects, with 95% intervals shaded. Small marks are subjects."
+CURVES = "Lines are means over subjects, with 95% intervals. Small marks are subjects."
 _LABELS = {
     "itr_experimental": "ITR with pauses (bits/min)",
     "itr_theoretical": "ITR without pauses (bits/min)",
