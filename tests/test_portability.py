@@ -20,7 +20,7 @@ from studyserver.cli import main as server
 from tests.support.runs import make_run
 
 ROOT = Path(__file__).resolve().parents[1]
-PACKAGES = ("p300", "acquisition_agent", "studyserver", "workers")
+PACKAGES = ("p300", "oddball", "acquisition_agent", "studyserver", "workers")
 # Amplifiers and archives have `open` too, so that counts only on a path or with a file's mode.
 OPENS_A_FILE = re.compile(
     r"(open|os\.fdopen|.+\.(read|write)_text|.*([Pp]ath| / ).*\.open)\(|.+\.open\('[rwxa]\+?'"

@@ -21,11 +21,11 @@ def band_kernel(low_hz: float, high_hz: float | None, rate_hz: float) -> Floats:
     and at least 2 Hz where there is room. MNE's default filter has the same widths.
     """
     width_hz = min(max(low_hz / 4, 2), low_hz)
-    slow = _low_pass(low_hz - width_hz / 2, width_hz, rate_hz)
+    slow = low_pass(low_hz - width_hz / 2, width_hz, rate_hz)
     wide: Floats = np.ones(1)
     if high_hz is not None:
         width_hz = min(max(high_hz / 4, 2), rate_hz / 2 - high_hz)
-        wide = _low_pass(high_hz + width_hz / 2, width_hz, rate_hz)
+        wide = low_pass(high_hz + width_hz / 2, width_hz, rate_hz)
     length = max(len(slow), len(wide))
     return np.pad(wide, (length - len(wide)) // 2) - np.pad(slow, (length - len(slow)) // 2)
 
@@ -66,7 +66,7 @@ def filter_channel(
     return filtered, lost, swings
 
 
-def _low_pass(cutoff_hz: float, width_hz: float, rate_hz: float) -> Floats:
+def low_pass(cutoff_hz: float, width_hz: float, rate_hz: float) -> Floats:
     half = round(_HAMMING_LENGTH * rate_hz / width_hz) // 2
     taps = np.sinc(2 * cutoff_hz / rate_hz * np.arange(-half, half + 1)) * np.hamming(2 * half + 1)
     return np.asarray(taps / taps.sum())

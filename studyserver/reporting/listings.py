@@ -8,6 +8,8 @@ from p300.analysis.session import FORMAT
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.reanalysis.models import Part
 from studyserver.pipeline.run_results.selectors import reanalysis_of
+from studyserver.pipeline.runs.models import StoredRun
+from studyserver.pipeline.runs.selectors import best_attempt, study_rules
 from studyserver.pipeline.session_analyses.models import SessionAnalysis, StoredAverages
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel
 from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
@@ -32,6 +34,27 @@ def study_sessions(study: Study) -> QuerySet[Any]:
         left_out=_left_out(study, pilot=Q(subject__pilot=True), simulated=simulated),
         any_simulated=simulated,
         irregular=~Q(irregularity=""),
+    )
+
+
+def study_recordings(study: Study) -> QuerySet[Any]:
+    """The study's checked runs. Those that are damaged or withheld are no part of it."""
+    runs = StoredRun.objects.filter(
+        session__subject__study=study,
+        session__subject__erased_at=None,
+        state=StoredRun.State.CHECKED,
+    )
+    best = StoredRun.objects.filter(pk=OuterRef("pk")).filter(pk=best_attempt())
+    return runs.exclude(session__state=Session.State.CANCELLED).annotate(
+        left_out=_left_out(
+            study,
+            pilot=Q(session__subject__pilot=True),
+            simulated=Q(session__simulated=True),
+            excluded=~Q(excluded_reason=""),
+            duplicate=Q(duplicate_of__isnull=False),
+            repeated=Q(~Exists(best)),
+            **study_rules(),
+        )
     )
 
 

@@ -37,12 +37,18 @@ def export_download(
 ) -> StreamingHttpResponse:
     _audit(export, actor)
     name = f"{export.study.slug}-bids"
-    pieces = _zipped(export, name)
+    return streamed_download(request, _zipped(export, name), f"{name}.zip", ZIP)
+
+
+def streamed_download(
+    request: HttpRequest, pieces: Generator[bytes, None, None], name: str, content_type: str
+) -> StreamingHttpResponse:
     # Django gathers a whole response in memory if its iterator is not of the server's kind.
     response = StreamingHttpResponse(
-        _asynchronous(pieces) if isinstance(request, ASGIRequest) else pieces, content_type=ZIP
+        _asynchronous(pieces) if isinstance(request, ASGIRequest) else pieces,
+        content_type=content_type,
     )
-    response["Content-Disposition"] = str(content_disposition_header(True, f"{name}.zip"))
+    response["Content-Disposition"] = str(content_disposition_header(True, name))
     response["Cache-Control"] = "no-store"
     return response
 

@@ -21,6 +21,7 @@ from studyserver.web.api import (
     models,
     questionnaires,
     reanalyses,
+    recordings,
     reports,
     results,
     sessions,
@@ -64,6 +65,7 @@ api.add_router("/studies", results.router, tags=["Results"])
 api.add_router("/studies", aggregates.router, tags=["Results"])
 api.add_router("/studies", reanalyses.router, tags=["Results"])
 api.add_router("/studies", reports.router, tags=["Reports"])
+api.add_router("/studies", recordings.router, tags=["Results"])
 api.add_router("/studies", exports.router, tags=["Export"])
 for part in (enrolment, sessions, uploads, models, status, questionnaires, stimulus_files):
     api.add_router("/station", part.router, tags=["Stations"])
