@@ -3,6 +3,7 @@
 BENCHMARKS = {
     "decoder": "benchmarks.decoder:measure",
     "decoder-speed": "benchmarks.decoder_speed:measure",
+    "estimator": "benchmarks.estimator:measure",
     "losses": "benchmarks.losses:measure",
     "confidence": "benchmarks.confidence:measure",
     "methods": "benchmarks.methods:measure",

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from oddball.cutting import Grid, RunCutter
-from oddball.frames import TEXT, column_name
+from oddball.frames import TEXT, factor_columns
 from oddball.options import Cutting
 from p300.arrays import Ints
 from p300.errors import InputError, about
@@ -176,6 +176,7 @@ def _metadata(sources: Sequence[Source], cutters: Sequence[RunCutter]) -> pd.Dat
     rows: list[dict[str, object]] = []
     selections: dict[tuple[int, int], int] = {}
     for index, (source, cutter) in enumerate(zip(sources, cutters, strict=True)):
+        names: dict[str, str] = {}
         for row in cutter.order.tolist():
             flash = source.run.flashes[row]
             own = {
@@ -193,5 +194,6 @@ def _metadata(sources: Sequence[Source], cutters: Sequence[RunCutter]) -> pd.Dat
                 "simulated": source.simulated,
                 **source.facts,
             }
-            rows.append(own | {column_name(key, own): one for key, one in source.levels.items()})
+            names = names or factor_columns(source.levels, own)
+            rows.append(own | {name: source.levels[key] for key, name in names.items()})
     return pd.DataFrame(rows).astype({"target": TEXT, "role": TEXT, "response_s": float})

@@ -1,6 +1,7 @@
 """The API's items as a DataFrame. Columns and types come from its schema, never from the values."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -62,10 +63,11 @@ class Layout:
             columns = {key: pd.Series([one["group"].get(key) for one in items]) for key in keys}
         fields = {name: one for name, one in self._fields.items() if name != "group"}
         own = dict(self._columns(fields, items))
-        columns = {column_name(key, own): values for key, values in columns.items()} | own
+        columns = {name: columns[key] for key, name in factor_columns(columns, own).items()} | own
         columns = {name: one.take(owners).reset_index(drop=True) for name, one in columns.items()}
         columns |= self._columns(self._entry_fields, entries, optional=True)
         has_stages = "stage" in columns or "occasion" in columns
+        names = factor_columns((factor["key"] for factor in factors), columns)
         for factor in factors:
             if has_stages or factor["owner"] != "stage":
                 key = factor["key"]
@@ -73,7 +75,7 @@ class Layout:
                     entry.get("levels", {}).get(key, items[index]["levels"].get(key))
                     for index, entry in pairs
                 ]
-                columns[column_name(key, columns)] = _typed(found, _FACTOR_TYPES[factor["kind"]])
+                columns[names[key]] = _typed(found, _FACTOR_TYPES[factor["kind"]])
         return pd.DataFrame(columns)
 
     def _entries(self, item: Json) -> list[Json]:
@@ -117,9 +119,14 @@ class Layout:
         return plain, len(given) < len(choices)
 
 
-def column_name(key: str, taken: Mapping[str, object] | Iterable[str]) -> str:
-    """A factor's column. One that is named like another column is called `factor.NAME`."""
-    return f"factor.{key}" if key in taken else key
+def factor_columns(keys: Iterable[str], taken: Container[str]) -> dict[str, str]:
+    """Each factor's column: `age` for `attribute.age`, unless something else has that name."""
+    short = {key: key.rpartition(".")[2] for key in keys}
+    n_alike = Counter(short.values())
+    names = {
+        key: key if name in taken or n_alike[name] > 1 else name for key, name in short.items()
+    }
+    return {key: f"factor.{name}" if name in taken else name for key, name in names.items()}
 
 
 def _typed(values: list[Any], dtype: Any) -> "pd.Series[Any]":

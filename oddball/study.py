@@ -249,13 +249,12 @@ class Study:
         if others := [name for name in given if name not in known]:
             keys = [factor["key"] for factor in self._factors()] if "where" in known else []
             for name in others:
-                # The key of a factor with a reserved name is such as `attribute.group`.
                 fitting = [key for key in keys if name in (key, key.rpartition(".")[2])]
                 if not fitting:
                     raise _unknown(f"filter of {kind}", name, [*known, *keys])
                 if not (levels := given.pop(name)):
                     raise InputError(f"{name}: give at least one level.")
-                key = min(fitting, key=len)
+                key = name if len(fitting) > 1 else fitting[0]  # The server names the choices.
                 given["where"] = [*given.get("where", ()), *(f"{key}={one}" for one in levels)]
         single = {name: given.pop(name) for name in list(given) if not layout.parameters[name]}
         for name, values in single.items():

@@ -143,3 +143,19 @@ def test_the_guides_example_goes_from_a_token_to_a_figure(lab, study, queue, tmp
     for kind in study.kinds:
         needed = {"between": "paradigm"} if kind == "comparisons" else {}
         assert len(study.results(kind, **needed).columns) > 3, kind
+    assert set(study.results("curves").n_cycles) == set(range(1, 9))
+
+
+@pytest.mark.long
+def test_a_report_is_waited_for_and_unpacked(study, queue, tmp_path, monkeypatch):
+    monkeypatch.setattr("oddball.report.sleep", lambda _: queue.work())
+    with pytest.raises(oddball.ServerError, match="still queued"):
+        study.report(tmp_path / "paper", timeout_s=0)
+    with pytest.raises(oddball.InputError, match="colour"):
+        study.report(tmp_path / "paper", colour="red")
+
+    page = study.report(tmp_path / "paper")
+
+    assert "Spelling" in page.read_text(encoding="utf-8")
+    with pytest.raises(oddball.InputError, match="not an empty folder"):
+        study.report(tmp_path / "paper")
