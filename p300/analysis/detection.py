@@ -3,14 +3,19 @@
 import numpy as np
 from pydantic import BaseModel
 
-from p300.analysis.material import Material, NotApplicableError, Selection
+from p300.analysis.material import Material, NotApplicableError, Selection, Step
 from p300.analysis.performance import first_cycles
+from p300.methods.signed_average import SignedAverage
 from p300.stopping.rehearsal import rehearse
 from p300.stopping.two_scores import TwoScores
 
 
 class Detection(BaseModel):
-    """One step. s1_uv, s2_uv2: by candidate, a value for each cycle shown."""
+    """One step. s1_uv, s2_uv2: by candidate, a value for each cycle shown.
+
+    waves_uv: by candidate, the signed average when the rule stopped, at `Detections.times_ms`.
+    whole: no rule ended its run early, so that every cycle was shown.
+    """
 
     run: str
     selection: int
@@ -20,10 +25,13 @@ class Detection(BaseModel):
     flashes: int
     s1_uv: dict[str, list[float]]
     s2_uv2: dict[str, list[float]]
+    waves_uv: dict[str, list[float]] = {}
+    whole: bool = False
 
 
 class Detections(BaseModel):
     selections: list[Detection]
+    times_ms: list[float] = []
 
 
 def detections(material: Material) -> Detections:
@@ -34,7 +42,10 @@ def detections(material: Material) -> Detections:
         raise NotApplicableError("It needs selections of one step whose targets are known.")
     own = (rule for rule in material.adaptive_rules if isinstance(rule, TwoScores))
     rule = next(own, TwoScores())
-    return Detections(selections=[_detection(one, rule) for one in selections])
+    return Detections(
+        selections=[_detection(one, rule) for one in selections],
+        times_ms=(material.method.preprocessing.times_s * 1000).round(1).tolist(),
+    )
 
 
 def _detection(selection: Selection, rule: TwoScores) -> Detection:
@@ -55,4 +66,14 @@ def _detection(selection: Selection, rule: TwoScores) -> Detection:
         flashes=stop.flashes,
         s1_uv=s1_uv,
         s2_uv2=s2_uv2,
+        waves_uv=_waves(step, stop.cycles),
+        whole=not selection.scored.source.stopped_early,
     )
+
+
+def _waves(step: Step, n_cycles: int) -> dict[str, list[float]]:
+    seen = first_cycles(step.evidence, n_cycles)
+    if not isinstance(seen.method, SignedAverage):
+        return {}
+    waves = seen.method.waves(seen.values[seen.usable], seen.lit[seen.usable]).round(4)
+    return dict(sorted(zip((choice[0] for choice in step.choices), waves.tolist(), strict=True)))

@@ -56,12 +56,15 @@ class Adjacency(BaseModel):
 
 def errors_by_region(material: Material) -> Regions:
     paradigm = material.planned.paradigm
-    regions = paradigm.keys(1, paradigm.symbols)
-    if all(len(key.symbols) == 1 for key in regions):
+    if all(len(key.symbols) == 1 for key in paradigm.keys(1, paradigm.symbols)):
         raise NotApplicableError("The layout has no regions.")
     bases, selections = _known(material)
+    return Regions(bases=bases, rows=count_by_region(paradigm, selections))
+
+
+def count_by_region(paradigm: Paradigm, selections: list[SelectionFigures]) -> list[RegionRow]:
     rows = []
-    for number, key in enumerate(regions, 1):
+    for number, key in enumerate(paradigm.keys(1, paradigm.symbols), 1):
         aimed = [one for one in selections if one.target in key.symbols]
         rows.append(
             RegionRow(
@@ -74,7 +77,7 @@ def errors_by_region(material: Material) -> Regions:
                 wrong_region=sum(one.symbol not in key.symbols for one in aimed),
             )
         )
-    return Regions(bases=bases, rows=rows)
+    return rows
 
 
 def errors_by_distance(material: Material) -> Adjacency:
@@ -86,7 +89,12 @@ def errors_by_distance(material: Material) -> Adjacency:
         raise NotApplicableError("The layout is unknown: the flashes are not rows and columns.")
     if paradigm.look == "one-at-a-time":
         raise NotApplicableError("The symbols appear one at a time, so none has a neighbour.")
-    bases, selections = _known(material)
+    return count_by_distance(paradigm, *_known(material))
+
+
+def count_by_distance(
+    paradigm: Paradigm, bases: list[Basis], selections: list[SelectionFigures]
+) -> Adjacency:
     errors: Counter[str] = Counter()
     by_chance = dict.fromkeys(DISTANCES, 0.0)
     in_line = 0

@@ -12,6 +12,7 @@ from p300.analysis import adaptive, averages, cycles, detection, features, mista
 from p300.analysis.material import Material, NotApplicableError, SessionRun, score_runs
 from p300.analysis.oddball import Oddball, is_plain_oddball, score_oddball
 from p300.analysis.responses import ResponseRow, ResponseTable, responses_of
+from p300.analysis.word_averages import WordAverages, averages_by_target
 from p300.errors import InputError
 from p300.language.spec import BRIEF
 from p300.methods.spec import MethodSpec
@@ -33,6 +34,7 @@ class Results(BaseModel):
     responses: ResponseTable | None = None
     oddball: Oddball | None = None
     erp: averages.SessionAverages | None = None
+    erp_by_target: WordAverages | None = None
     by_cycles: cycles.ByCycles | None = None
     windows: cycles.Windows | None = None
     chosen_features: features.Features | None = None
@@ -52,6 +54,7 @@ ANALYSES: dict[str, Callable[[Material], BaseModel]] = {
     "runs": spelled.run_figures,
     "words": spelled.accuracy_by_word,
     "erp": averages.averages,
+    "erp_by_target": averages_by_target,
     "by_cycles": cycles.by_cycles,
     "windows": cycles.n1_and_p300,
     "chosen_features": features.chosen_features,

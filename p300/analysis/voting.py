@@ -16,11 +16,16 @@ REPLAY_THRESHOLDS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 
 class Maps(BaseModel):
-    """maps: by target."""
+    """maps: by target.
+
+    cycle_scores: by target, what its map was drawn from, so that visits can be pooled. Each cycle
+    has a score for each symbol, in sorted order.
+    """
 
     bases: list[Basis]
     rule: str
     maps: dict[str, BootstrapMap]
+    cycle_scores: dict[str, list[list[float]]] = {}
 
 
 class ReplayStop(BaseModel):
@@ -69,6 +74,7 @@ def bootstrap_maps(material: Material) -> Maps:
         bases=bases_of(selections),
         rule=rule.rule,
         maps={target: bootstrap_map(steps[target], rule) for target in targets},
+        cycle_scores={target: _cycle_scores(steps[target], material) for target in targets},
     )
 
 
@@ -106,6 +112,17 @@ def rules_compared(material: Material) -> Rules:
             point = Point.of(threshold, under_rule(selections, rule))
             rules.setdefault(rule.rule, []).append(point)
     return Rules(bases=bases_of(selections), rules=rules)
+
+
+def _cycle_scores(steps: list[LabelledStep], material: Material) -> list[list[float]]:
+    """Of the steps in which every symbol was shown."""
+    choices = sorted((symbol,) for symbol in material.planned.paradigm.symbols)
+    return [
+        cycle[list(map(step.choices.index, choices))].round(6).tolist()
+        for step in steps
+        if sorted(step.choices) == choices
+        for cycle in step.evidence.cycle_scores()
+    ]
 
 
 def _words(material: Material) -> list[Selection]:

@@ -50,13 +50,18 @@ class SignedAverage(Method, BaseEstimator):
         # A code and its complement share one computed wave, so rounding can't part their s2.
         codes, places = np.unique((lit == lit[0]).T, axis=0, return_inverse=True)
         places = places.ravel()
-        # The response common to all flashes cancels by itself only for a code that is half lit.
-        waves = np.where(codes, 1.0, -1.0) @ (evidence - evidence.mean(axis=0)) / len(evidence)
+        waves = _signed_means(evidence, codes)
         signs = np.where(lit[0], 1.0, -1.0)[:, None]
         peaks = (signs * waves[places][:, self._peak_bins()]).max(axis=1)
         spectra = np.fft.rfft(waves, norm="forward")[:, self._power_bins()]
         powers = 2 * np.sum(np.abs(spectra) ** 2, axis=1)
         return np.column_stack([peaks, powers[places]])
+
+    def waves(self, evidence: Floats, lit: Bools) -> Floats:
+        """The signed averages that `rank` scores, in shape (n_choices, n_bins)."""
+        if not len(evidence):
+            return np.zeros((lit.shape[1], len(self.times_s)))
+        return _signed_means(evidence, lit.T)
 
     def _peak_bins(self) -> Bools:
         return _within(np.array(self.times_s), self.peak_s)
@@ -64,6 +69,12 @@ class SignedAverage(Method, BaseEstimator):
     def _power_bins(self) -> Bools:
         bin_s = self.times_s[1] - self.times_s[0]
         return _within(np.fft.rfftfreq(len(self.times_s), bin_s), self.power_hz)
+
+
+def _signed_means(evidence: Floats, codes: Bools) -> Floats:
+    # The response common to all flashes cancels by itself only for a code that is half lit.
+    centred = evidence - evidence.mean(axis=0)
+    return np.asarray(np.where(codes, 1.0, -1.0) @ centred / len(evidence))
 
 
 def _within(values: Floats, limits: tuple[float, float]) -> Bools:

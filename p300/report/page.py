@@ -29,6 +29,7 @@ TITLES = {
     "responses": "The subject's responses",
     "oddball": "Single-flash AUC",
     "erp": "Target and non-target averages",
+    "erp_by_target": "Averages by attended word",
     "by_cycles": "Accuracy and text by number of cycles",
     "windows": "N1 against P300",
     "chosen_features": "Features that SWLDA chose",

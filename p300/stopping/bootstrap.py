@@ -61,10 +61,7 @@ def resample(steps: Sequence[LabelledStep], rule: ThresholdRule) -> Resamples | 
     counts = np.diff(n_steps * N_RESAMPLES // n_steps[-1])
     parts = []
     for ((_, target), pool), count in zip(pools.items(), counts, strict=True):
-        cycles = np.concatenate(pool)
-        drawn = cycles[rng.integers(len(cycles), size=(count, rule.max_cycles))]
-        leaders, certainty = rule.progress(drawn)
-        parts.append((leaders == target, drawn.cumsum(axis=1).argmax(axis=2) == target, certainty))
+        parts.append(_draw(np.concatenate(pool), target, count, rule, rng))
     return Resamples(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -72,6 +69,25 @@ def bootstrap_map(steps: Sequence[LabelledStep], rule: ThresholdRule) -> Bootstr
     drawn = resample(steps, rule)
     if drawn is None:
         raise InputError("there is no usable cycle with a known target")
+    return _map(drawn, rule)
+
+
+def map_of_cycles(cycles: Floats, target: int, rule: ThresholdRule) -> BootstrapMap:
+    """The map of one target, from cycle scores in shape (n_cycles, n_choices), of any visits."""
+    return _map(
+        Resamples(*_draw(cycles, target, N_RESAMPLES, rule, np.random.default_rng(0))), rule
+    )
+
+
+def _draw(
+    cycles: Floats, target: int, count: int, rule: ThresholdRule, rng: np.random.Generator
+) -> tuple[Bools, Bools, Floats]:
+    drawn = cycles[rng.integers(len(cycles), size=(count, rule.max_cycles))]
+    leaders, certainty = rule.progress(drawn)
+    return leaders == target, drawn.cumsum(axis=1).argmax(axis=2) == target, certainty
+
+
+def _map(drawn: Resamples, rule: ThresholdRule) -> BootstrapMap:
     met = [drawn.certainty >= threshold - SLACK for threshold in rule.grid]
     return BootstrapMap(
         thresholds=list(rule.grid),

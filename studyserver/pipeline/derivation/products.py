@@ -22,7 +22,7 @@ from studyserver.pipeline.trained_models.sources import digest, study_key
 
 # Raise one when a change in the code should have that kind made again on every server.
 MODEL_RULES = 2
-FIGURE_RULES = 2
+FIGURE_RULES = 3
 VERSION = f"{__version__} models {MODEL_RULES} figures {FIGURE_RULES} analyses {FORMAT}"
 
 

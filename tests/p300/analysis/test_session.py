@@ -52,7 +52,15 @@ def test_each_analysis_is_made_or_has_a_reason_and_survives_storage(made):
     present = {name for name, result in made.results if result is not None}
 
     assert made.failed == {}
-    assert set(made.omitted) == {"methods", "bootstrap", "replay", "rules", "two_scores", "regions"}
+    assert set(made.omitted) == {
+        "erp_by_target",
+        "methods",
+        "bootstrap",
+        "replay",
+        "rules",
+        "two_scores",
+        "regions",
+    }
     assert present == set(session.ANALYSES) - set(made.omitted)
     assert Analyses.model_validate_json(made.model_dump_json()) == made
 
