@@ -12,8 +12,9 @@ from workers.study_report.papers.chen import Chen
 from workers.study_report.papers.fazel_rezai import FazelRezai
 from workers.study_report.papers.kaplan import Kaplan
 from workers.study_report.papers.serby import Serby
-from workers.study_report.papers.sources import Block, PaperResults, VisitData, read_visit
+from workers.study_report.papers.sources import PaperResults, VisitData, read_visit
 from workers.study_report.papers.toma import Toma
+from p300.publication.parts import Block
 
 PAPERS: dict[Paper, type[PaperResults]] = {
     "kaplan": Kaplan,

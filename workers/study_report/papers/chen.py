@@ -28,8 +28,9 @@ from workers.study_report.papers.curves import (
     curve_figure,
     with_mean,
 )
-from workers.study_report.papers.sources import Block, PaperResults, VisitData
+from workers.study_report.papers.sources import PaperResults, VisitData
 from workers.study_report.papers.waves import TARGET
+from p300.publication.parts import Block
 
 MAX_OWN_MAPS = 4  # A study this small also gets a figure of each subject's maps, as in the paper.
 MAX_CHANNELS = 9

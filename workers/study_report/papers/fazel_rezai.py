@@ -18,7 +18,8 @@ from p300.publication.parts import SINGLE_MM, Column, Figure, Note, Table
 from p300.statistics.summary import describe
 from workers.study_report.material import Material
 from workers.study_report.papers.curves import PERCENT, SUBJECT, with_mean
-from workers.study_report.papers.sources import Block, PaperResults, VisitData
+from workers.study_report.papers.sources import PaperResults, VisitData
+from p300.publication.parts import Block
 
 MAX_WORDS_SHOWN = 4
 _ALL = "all words"

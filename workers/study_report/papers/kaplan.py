@@ -26,8 +26,9 @@ from workers.study_report.papers.curves import (
     curve_figure,
     with_mean,
 )
-from workers.study_report.papers.sources import Block, PaperResults, VisitData, outcomes_of
+from workers.study_report.papers.sources import PaperResults, VisitData, outcomes_of
 from workers.study_report.papers.waves import NON_TARGET, R_SQUARED, TARGET, Waves
+from p300.publication.parts import Block
 
 _BEST = "offline, best number of cycles"
 _INDEXES = [

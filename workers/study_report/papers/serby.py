@@ -30,7 +30,8 @@ from workers.study_report.papers.curves import (
     with_mean,
 )
 from workers.study_report.papers.serby_lines import LineAverages
-from workers.study_report.papers.sources import Block, PaperResults, VisitData, outcomes_of
+from workers.study_report.papers.sources import PaperResults, VisitData, outcomes_of
+from p300.publication.parts import Block
 
 # A subject's figures are rows of these, and rates leave out the pauses, as the paper's do.
 SPEED, ACCURACY, BIT_RATE, SPENT = range(4)
@@ -198,9 +199,9 @@ def _curve(each: Mapping[str, Floats], x: int, y: int) -> Curve:
 
 
 def _trade_off(margin: Mapping[str, Floats], fixed: Mapping[str, Floats]) -> Iterator[Block]:
-    bits = {code: own / own[:, [SPEED]] for code, own in margin.items()}
-    for code, own in bits.items():
-        own[:, ACCURACY] = margin[code][:, ACCURACY]
+    bits = {code: own.copy() for code, own in margin.items()}
+    for own in bits.values():
+        own[:, BIT_RATE] /= own[:, SPEED]
     yield curve_figure(
         "serby-figure-5",
         "Bits a decision, speed and bit rate against accuracy, as the threshold moves from "

@@ -13,7 +13,8 @@ from p300.task.averages import Averages, LineAverage, line_averages
 from studyserver.pipeline.runs.models import StoredRun
 from workers.study_report.material import Material
 from workers.study_report.papers.curves import MICROVOLTS, TIME, Curve, Panel, curve_figure
-from workers.study_report.papers.sources import Block, VisitData
+from workers.study_report.papers.sources import VisitData
+from p300.publication.parts import Block
 
 
 class LineAverages:

@@ -8,12 +8,11 @@ from typing import ClassVar
 from p300.analysis.figures import SelectionFigures
 from p300.analysis.session import Results
 from p300.protocols.schema import Protocol
-from p300.publication.parts import Figure, Heading, Note, Table
+from p300.publication.parts import Block, Note
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.protocols.selectors import protocol_parsed
 from workers.study_report.material import Material, Visit
 
-Block = str | Heading | Note | Table | Figure
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,6 @@ class Outcome:
     stage_kind: str
     mode: str
     text: str
-    n_symbols: int
     selections: list[SelectionFigures]
 
     @property
@@ -75,7 +73,7 @@ class PaperResults(ABC):
 
 def read_visit(material: Material, visit: Visit) -> VisitData:
     rows = material.results.filter(session=visit.session).exclude(stage_kind="calibration")
-    fields = ("run", "mode", "target_text", "n_symbols", "selections")
+    fields = ("run", "mode", "target_text", "selections")
     by_run = {}
     for row in rows.values(*fields):
         if row["run"] not in by_run or row["mode"] == RunResult.Mode.ONLINE:
@@ -86,7 +84,7 @@ def read_visit(material: Material, visit: Visit) -> VisitData:
         known = [SelectionFigures(**one) for one in row["selections"] if one["target"] is not None]
         if known:
             place = run.paradigm, run.stage, run.stage_kind, row["mode"]
-            outcomes.append(Outcome(*place, row["target_text"], row["n_symbols"], known))
+            outcomes.append(Outcome(*place, row["target_text"], known))
     analyses = {one.paradigm: one.results for one in material.analyses(visit)}
     return VisitData(visit, protocol_parsed(visit.session.protocol), outcomes, analyses)
 

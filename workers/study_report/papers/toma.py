@@ -24,7 +24,8 @@ from workers.study_report.papers.curves import (
     padded,
     with_mean,
 )
-from workers.study_report.papers.sources import Block, PaperResults, VisitData, outcomes_of
+from workers.study_report.papers.sources import PaperResults, VisitData, outcomes_of
+from p300.publication.parts import Block
 
 MAX_CANDIDATES = 16  # More would be a thicket, so only the target and the others' mean are drawn.
 NOT_DETECTED = "not detected"
