@@ -1,5 +1,7 @@
 """The five papers' presets, renamed and shortened, as finished studies of simulated subjects."""
 
+import re
+
 from p300.models.modelfile import dump_model
 from p300.models.training import untrained_model
 from p300.protocols.presets import load_preset
@@ -13,11 +15,11 @@ CHANNELS = ("Fz", "Cz", "Pz", "PO7")
 
 
 def shortened(preset, stages, **changes):
-    """stages: the changes to each stage that is kept, by a part of its name."""
+    """stages: the changes to each stage that is kept, by words of its name."""
     fields = load_preset(preset).model_dump(mode="json")
     kept = [
         stage | own for stage in fields["stages"] for part, own in stages.items()
-        if part in stage["name"]
+        if re.search(rf"\b{part}", stage["name"])
     ]  # fmt: skip
     used = {stage.get(field) for stage in kept for field in ("paradigm", "flashing")}
     return fields | {

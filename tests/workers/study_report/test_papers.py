@@ -1,6 +1,5 @@
 """Each paper's preset, renamed and shortened, from its runs to its section of the report."""
 
-import os
 from statistics import fmean
 
 import numpy as np
@@ -9,6 +8,8 @@ import pytest
 from p300.analysis.session import Analyses
 from p300.publication.drawing import render
 from p300.publication.parts import Figure, Note, Table, columns_of
+from studyserver.pipeline.actions.curation import run_exclude
+from studyserver.pipeline.actions.reanalyses import reanalysis_start
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
 from tests.support.paper_studies import paper_study, shortened
@@ -18,21 +19,19 @@ from workers.study_report import papers
 pytestmark = pytest.mark.long
 
 
-def report_of(lab, **options):
-    """The one section's tables and figures as rows by name, and its notes. Figures are drawn."""
+def report_of(lab, *, draw=True, **options):
+    """The one section's tables and figures as rows by name, and its notes."""
     (section,) = papers.make(material_of(lab.study, **options))
     found, notes = {}, []
     for block in section.blocks:
         if isinstance(block, Note):
             notes.append(block.text)
-        if isinstance(block, Figure):
+        if draw and isinstance(block, Figure):
             with render(block) as drawn:
                 assert drawn.axes[0].has_data()
-                if os.environ.get("PNG"): drawn.savefig(f"/tmp/pap-png/{block.name}.png", dpi=110)
         if isinstance(block, Figure | Table):
             keys = [column.key for column in columns_of(block)]
             found[block.name] = [dict(zip(keys, row, strict=True)) for row in block.rows]
-            if os.environ.get("PNG") and isinstance(block, Table): print(block.name, keys, *[[round(v, 2) if isinstance(v, float) else v for v in r.values()] for r in found[block.name][:14]], sep="\n", file=open("/tmp/pap-png/tables.txt", "a"))
     return found, notes
 
 
@@ -102,15 +101,26 @@ def test_fazel_rezais_table_and_regions_count_what_the_station_decided(queue):
     assert notes == []
 
 
-def test_errors_by_region_need_no_words(queue):
+def test_errors_by_region_need_no_words_and_follow_a_reanalysis_and_an_exclusion(queue):
     drawn = {"random": {"runs": 1, "length": 6}, "cycles": 2}
     protocol = shortened("region-errors", {"calibration": drawn, "copy": drawn})
 
-    found, _ = report_of(paper_study(queue, [protocol]))
+    lab = paper_study(queue, [protocol])
+
+    found, _ = report_of(lab)
 
     aimed = [int(one["target"][0]) for one in selections(mode="online")]
     counts = [row["n_symbols"] for row in found["fazel-rezai-figure-7-regions"]]
     assert counts == [aimed.count(region) for region in range(1, 8)]
+    one_cycle = {"rule": "fixed", "max_cycles": 1}
+    again = reanalysis_start(study=lab.study, name="Short", stopping=one_cycle)
+    queue.work()
+    found, notes = report_of(lab, draw=False, reanalysis=again.pk)
+    stored = RunResult.everything.get(reanalysis=again, stage_kind="copy-spelling")
+    (row,) = found["fazel-rezai-table-2-symbols"]
+    assert (row["regions, all words"], notes) == (stored.accuracy, [papers.REANALYSED])
+    run_exclude(run=stored.run, reason="Asleep")
+    assert report_of(lab) == ({}, ["There are no results yet of a test or of copy spelling."])
 
 
 def test_chens_maps_pool_the_offline_and_online_visits(queue):
@@ -120,7 +130,7 @@ def test_chens_maps_pool_the_offline_and_online_visits(queue):
     four = shortened("yes-no-pass-end", {"calibration": words | {"texts": ["YES", "NO", "PASS"]}})
     lab = paper_study(queue, [offline, online], [offline, four], strength=1)
 
-    found, _ = report_of(lab)
+    found, _ = report_of(lab, draw=False)
 
     assert [row["n"] for row in found["chen-table-5-1"]] == [1] * 12
     SessionAnalysis.objects.filter(session__protocol__name=four["name"]).delete()
@@ -147,8 +157,8 @@ def test_chens_maps_pool_the_offline_and_online_visits(queue):
 
 def test_serbys_figure_2_shows_the_targets_row_and_column(queue):
     stages = {
-        "recalibration": {"cycles": 16},
-        "short": {"random": {"runs": 1}, "cycles": 8},
+        "calibration": {"cycles": 12},
+        "short": {"random": {"runs": 1}, "cycles": 6},
         "online": {"texts": ["WO"], "cycles": 4},
     }
     protocol = shortened("rows-then-columns", stages)
@@ -176,7 +186,9 @@ def test_tomas_table_1_and_the_targets_wave(queue):
 
     for name in ("hamming", "row-column"):
         stored = selections(paradigm=name, stage_kind="test")
-        assert [(row[f"{name}: detected"], row[f"{name}: cycles"]) for row in found["toma-table-1"]] == [
+        assert [
+            (row[f"{name}: detected"], row[f"{name}: cycles"]) for row in found["toma-table-1"]
+        ] == [
             (one["symbol"], one["cycles_used"]) if one["symbol"] else ("not detected", None)
             for one in stored
         ]

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 
 from p300.analysis.papers import Paper, papers_of
-from p300.publication.parts import Note, Section
+from p300.publication.parts import Block, Note, Section
 from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.protocols.selectors import protocol_parsed
 from workers.study_report.material import Material
@@ -14,7 +14,6 @@ from workers.study_report.papers.kaplan import Kaplan
 from workers.study_report.papers.serby import Serby
 from workers.study_report.papers.sources import PaperResults, VisitData, read_visit
 from workers.study_report.papers.toma import Toma
-from p300.publication.parts import Block
 
 PAPERS: dict[Paper, type[PaperResults]] = {
     "kaplan": Kaplan,
@@ -25,7 +24,7 @@ PAPERS: dict[Paper, type[PaperResults]] = {
 }
 REANALYSED = (
     "A reanalysis stores decisions alone, so only the tables of what was selected are here. The "
-    "waveforms and the curves over cycles and thresholds are in the report of the original analysis."
+    "waveforms and the curves over cycles and thresholds are in the original analysis's report."
 )
 
 
@@ -81,7 +80,7 @@ def _blocks(family: _Family, *, reanalysed: bool) -> Iterator[Block]:
     yield (
         f"The paper's tables and figures, made from this study's data. Subjects: "
         f"{family.n_subjects}. Each subject's visits are pooled first, and in a mean every subject "
-        "weighs the same. Bands and bars around a mean are 95% intervals."
+        "weighs the same. Bands and bars are 95% intervals; a band needs three subjects."
     )
     if reanalysed:
         yield Note(REANALYSED)

@@ -12,7 +12,7 @@ from p300.analysis.vote_rates import Stopped, best_stopping_rate, overall_rate
 from p300.analysis.voting import REPLAY_THRESHOLDS
 from p300.protocols.schema import Protocol
 from p300.publication import style
-from p300.publication.parts import SINGLE_MM, Column, Figure, Heading, Table
+from p300.publication.parts import SINGLE_MM, Block, Column, Figure, Heading, Table
 from p300.statistics.summary import describe
 from workers.study_report.material import Material
 from workers.study_report.papers.chen_layout import Layout
@@ -30,7 +30,6 @@ from workers.study_report.papers.curves import (
 )
 from workers.study_report.papers.sources import PaperResults, VisitData
 from workers.study_report.papers.waves import TARGET
-from p300.publication.parts import Block
 
 MAX_OWN_MAPS = 4  # A study this small also gets a figure of each subject's maps, as in the paper.
 MAX_CHANNELS = 9
@@ -89,8 +88,9 @@ class Chen(PaperResults):
             if layout.features:
                 yield feature_figure(
                     "chen-figure-5-1",
-                    "The features that SWLDA chose in each subject's last model (the paper's Figure "
-                    "5.1): the share of subjects with a positive weight, less those with a negative.",
+                    "The features that SWLDA chose in each subject's last model (the paper's "
+                    "Figure 5.1): the share of subjects with a positive weight, less the share "
+                    "with a negative one.",
                     layout.features,
                 )
         if len(rated := [one for one in layouts if one.rates]) > 1:
@@ -99,7 +99,11 @@ class Chen(PaperResults):
     def _erps(self, layout: Layout) -> Iterator[Block]:
         waves = {word: one for word, one in layout.waves.items() if one.channels}
         each = [{name.casefold(): name for name in one.channels} for one in waves.values()]
-        shared = [name for key, name in each[0].items() if all(key in one for one in each)] if each else []
+        shared = (
+            [name for key, name in each[0].items() if all(key in one for one in each)]
+            if each
+            else []
+        )
         if not shared:
             yield from self.lacking("ERPs by word", "usable epochs with known targets")
             return
@@ -116,9 +120,14 @@ class Chen(PaperResults):
         )
         yield curve_figure(
             "chen-figures-4-10-5-2",
-            "The response to each word as the target, by channel (the paper's Figures 4.10 and 5.2).",
+            "Each word's response as the target, by channel (the paper's Figures 4.10 and 5.2).",
             [
-                Panel(name, TIME, MICROVOLTS, {word: waves[word].curve(name, TARGET) for word in waves})
+                Panel(
+                    name,
+                    TIME,
+                    MICROVOLTS,
+                    {word: waves[word].curve(name, TARGET) for word in waves},
+                )
                 for name in channels
             ],
             across=4,
@@ -175,7 +184,9 @@ def _maps(layout: Layout) -> Iterator[Block]:
 def _replay(layout: Layout) -> Iterator[Block]:
     counts = range(1, layout.rule.max_cycles + 1)
     reached = {
-        f"{share:.0%}": Curve.of(counts, {code: 100 * own[at] for code, own in layout.reached.items()})
+        f"{share:.0%}": Curve.of(
+            counts, {code: 100 * own[at] for code, own in layout.reached.items()}
+        )
         for at, share in enumerate(REPLAY_THRESHOLDS)
     }
     yield curve_figure(
@@ -264,13 +275,20 @@ def _layouts_compared(layouts: list[Layout]) -> Table:
         having = [one for one in layouts if label in one.rates]
         shared = set.intersection(*(set(one.rates[label]) for one in having))
         for one in having:
-            rates = [rate for code, rate in one.rates[label].items() if code in shared or not shared]
+            rates = [
+                rate for code, rate in one.rates[label].items() if code in shared or not shared
+            ]
             means = (describe(column).mean for column in zip(*rates, strict=True))
             rows.append([label, _title(one), len(rates), *means])
     return Table(
         "chen-table-5-1",
         "Mean offline transfer rates of each set of words (the paper's Table 5.1).",
-        [Column("analysis", "Analysis"), Column("words", "Words"), Column("n", "Subjects", 0), *_RATE],
+        [
+            Column("analysis", "Analysis"),
+            Column("words", "Words"),
+            Column("n", "Subjects", 0),
+            *_RATE,
+        ],
         rows,
         "Over the subjects who did every set. If nobody did, each set has its own subjects.",
     )

@@ -21,6 +21,7 @@ from p300.statistics.summary import describe
 PERCENT = (0.0, 100.0)
 TIME, MICROVOLTS, CYCLES = "Time (ms)", "Amplitude (µV)", "Cycles"
 SUBJECT = Column("subject", "Subject")
+MIN_FOR_BAND = 3  # The interval of two subjects is so wide that it flattens the curve.
 _PANEL_MM, _GAP_MM = 32, 17
 
 
@@ -62,7 +63,7 @@ class Panel:
 
 
 def curve_figure(name: str, caption: str, panels: Sequence[Panel], across: int = 3) -> Figure:
-    """Curves with the same label look the same in every panel."""
+    """Curves with the same label look the same, and panels of the same quantity share a scale."""
     labels = list(dict.fromkeys(label for panel in panels for label in panel.curves))
     across = min(across, len(panels))
     down = math.ceil(len(panels) / across)
@@ -76,6 +77,13 @@ def curve_figure(name: str, caption: str, panels: Sequence[Panel], across: int =
         for ax, panel in zip(axes, panels, strict=True):
             _draw_panel(ax, panel, labels)
             ax.set_title(style.fit(panel.title, width_mm / across - 12))
+            if across > 3 and panel.x_label == TIME:
+                ax.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 4, 5, 10]))
+        for y_label in {panel.y_label for panel in panels}:
+            alike = [ax for ax in axes if ax.get_ylabel() == y_label]
+            ends = [end for ax in alike for end in ax.get_ylim()]
+            for ax in alike:
+                ax.set_ylim(min(ends), max(ends))
         if len(labels) > 1:
             style.legend(canvas, labels)
 
@@ -102,7 +110,8 @@ def padded(values: Iterable[float], length: int) -> Floats:
 def _draw_panel(ax: Axes, panel: Panel, labels: list[str]) -> None:
     for label, curve in panel.curves.items():
         look = style.look(labels.index(label))
-        low, high = np.clip(curve.y.interval, *panel.limits)
+        bounds = np.clip(curve.y.interval, *panel.limits)
+        low, high = np.where(curve.y.n >= MIN_FOR_BAND, bounds, np.nan)
         if len(curve.each) > 1 and not panel.plain:
             lines = [np.column_stack(own) for own in curve.each.values()]
             ax.add_collection(LineCollection(lines, colors=look.colour, linewidths=0.3, alpha=0.4))
@@ -128,7 +137,17 @@ def _rows(panels: Sequence[Panel]) -> Iterator[list[Any]]:
             low, high = np.clip(curve.y.interval, *panel.limits)
             for x, y, *rest, n in zip(curve.x, curve.y.mean, low, high, curve.y.n, strict=True):
                 if n:
-                    yield [panel.title, label, None, panel.x_label, x, panel.y_label, y, *rest, int(n)]
+                    yield [
+                        panel.title,
+                        label,
+                        None,
+                        panel.x_label,
+                        x,
+                        panel.y_label,
+                        y,
+                        *rest,
+                        int(n),
+                    ]
             for subject, own in curve.each.items():
                 for x, y in zip(*own, strict=True):
                     if not math.isnan(y):

@@ -14,12 +14,11 @@ from p300.arrays import Floats, Ints
 from p300.paradigms.regions import Regions
 from p300.protocols.schema import Protocol
 from p300.publication import plots, style
-from p300.publication.parts import SINGLE_MM, Column, Figure, Note, Table
+from p300.publication.parts import SINGLE_MM, Block, Column, Figure, Note, Table
 from p300.statistics.summary import describe
 from workers.study_report.material import Material
 from workers.study_report.papers.curves import PERCENT, SUBJECT, with_mean
 from workers.study_report.papers.sources import PaperResults, VisitData
-from p300.publication.parts import Block
 
 MAX_WORDS_SHOWN = 4
 _ALL = "all words"
@@ -154,7 +153,7 @@ class FazelRezai(PaperResults):
 
         return Figure(
             "fazel-rezai-figure-5",
-            "Each subject's accuracy in symbols over all words, with the mean (the paper's Figure 5).",
+            "Each subject's accuracy over all words, with the mean (the paper's Figure 5).",
             draw,
             ["subject", "paradigm", "accuracy", "step_accuracy"],
             rows,

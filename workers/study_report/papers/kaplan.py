@@ -11,7 +11,7 @@ from p300.analysis.performance import Performance, performance
 from p300.analysis.session import Results
 from p300.paradigms.row_column import RowColumn
 from p300.protocols.schema import Protocol
-from p300.publication.parts import Column, Table
+from p300.publication.parts import Block, Column, Table
 from p300.recordings.run import join_symbols
 from p300.statistics.summary import describe
 from workers.study_report.material import Material
@@ -28,7 +28,6 @@ from workers.study_report.papers.curves import (
 )
 from workers.study_report.papers.sources import PaperResults, VisitData, outcomes_of
 from workers.study_report.papers.waves import NON_TARGET, R_SQUARED, TARGET, Waves
-from p300.publication.parts import Block
 
 _BEST = "offline, best number of cycles"
 _INDEXES = [
@@ -158,12 +157,16 @@ class Kaplan(PaperResults):
                 cells = [describe(own.get((name, cycles), {}).values()) for name in windows]
                 texts = [self._texts.get((stage, basis, name, cycles)) for name in spelled]
                 n_subjects = max(cell.n for cell in cells)
-                rows.append([stage, basis, cycles, n_subjects, *(one.mean for one in cells), *texts])
+                rows.append(
+                    [stage, basis, cycles, n_subjects, *(one.mean for one in cells), *texts]
+                )
             curves = {}
             for name in windows:
                 each = [own.get((name, cycles), {}) for cycles in counts]
                 codes = dict.fromkeys(code for one in each for code in one)
-                values = {code: 100 * np.array([one.get(code, np.nan) for one in each]) for code in codes}
+                values = {
+                    code: 100 * np.array([one.get(code, np.nan) for one in each]) for code in codes
+                }
                 curves |= {name: Curve.of(counts, values)} if values else {}
             panels.append(Panel(f"{stage} ({basis})", CYCLES, "Accuracy (%)", curves, PERCENT))
         yield Table(

@@ -13,7 +13,7 @@ from p300.analysis.performance import Performance, performance
 from p300.arrays import Floats
 from p300.paradigms.grid import Grid
 from p300.protocols.schema import Protocol
-from p300.publication.parts import Column, Heading, Note, Table
+from p300.publication.parts import Block, Column, Heading, Note, Table
 from p300.statistics.pooling import rate_of_means
 from p300.statistics.ranks import wilcoxon
 from p300.statistics.summary import describe
@@ -31,7 +31,6 @@ from workers.study_report.papers.curves import (
 )
 from workers.study_report.papers.serby_lines import LineAverages
 from workers.study_report.papers.sources import PaperResults, VisitData, outcomes_of
-from p300.publication.parts import Block
 
 # A subject's figures are rows of these, and rates leave out the pauses, as the paper's do.
 SPEED, ACCURACY, BIT_RATE, SPENT = range(4)
@@ -132,7 +131,9 @@ def method_tables(
             )
         else:
             places = [int(np.abs(np.array(MARGINS) - rule.threshold).argmin())]
-            origin = "With one subject, the threshold is the one tried that is nearest the protocol's."
+            origin = (
+                "With one subject, the threshold is the one tried that is nearest the protocol's."
+            )
         chosen.append(figures := curves[np.arange(len(each)), places])
         own = zip(each, figures.tolist(), places, strict=True)
         rows += with_mean([[method, code, *row, MARGINS[at]] for code, row, at in own], method)
@@ -152,7 +153,10 @@ def method_tables(
         [
             *(Column("method", "Method"), Column("n_subjects", "Subjects", 0), _COLUMNS[SPEED]),
             *(Column("symbols_per_minute_sd", "SD"), _COLUMNS[ACCURACY]),
-            *(Column("accuracy_sd", "SD", 1, True), Column("rate_of_means", "Bits/min of the means")),
+            *(
+                Column("accuracy_sd", "SD", 1, True),
+                Column("rate_of_means", "Bits/min of the means"),
+            ),
         ],
         summary,
     )
@@ -177,7 +181,7 @@ def spelling_table(mode: str, each: Mapping[str, Floats], n_symbols: int) -> Tab
         [SUBJECT, *_COLUMNS],
         with_mean([[subject, *own.tolist()] for subject, own in each.items()]),
         "Rates leave out the pauses. The paper's bit rate is that of the mean speed and the mean "
-        f"accuracy, which here is {rate:.2f} bits/min.",
+        f"accuracy, which here is {rate:.1f} bits/min.",
     )
 
 
@@ -221,7 +225,16 @@ def _trade_off(margin: Mapping[str, Floats], fixed: Mapping[str, Floats]) -> Ite
         "Bit rate and accuracy by mean number of cycles, with a fixed number and with a threshold "
         "(the paper's Figures 6 and 7). Thin lines are subjects.",
         [
-            Panel("", CYCLES, label, {name: _curve(one, SPENT, y) for name, one in rules.items()}, ends)
-            for label, y, ends in (("Bits/min", BIT_RATE, _POSITIVE), ("Accuracy (%)", ACCURACY, PERCENT))
+            Panel(
+                "",
+                CYCLES,
+                label,
+                {name: _curve(one, SPENT, y) for name, one in rules.items()},
+                ends,
+            )
+            for label, y, ends in (
+                ("Bits/min", BIT_RATE, _POSITIVE),
+                ("Accuracy (%)", ACCURACY, PERCENT),
+            )
         ],
     )

@@ -8,13 +8,12 @@ import numpy as np
 from p300.analysis.across import RunningMean
 from p300.errors import InputError
 from p300.paradigms.grid import Grid
-from p300.publication.parts import Note
+from p300.publication.parts import Block, Note
 from p300.task.averages import Averages, LineAverage, line_averages
 from studyserver.pipeline.runs.models import StoredRun
 from workers.study_report.material import Material
 from workers.study_report.papers.curves import MICROVOLTS, TIME, Curve, Panel, curve_figure
 from workers.study_report.papers.sources import VisitData
-from p300.publication.parts import Block
 
 
 class LineAverages:
@@ -23,7 +22,9 @@ class LineAverages:
     def __init__(self, material: Material) -> None:
         self._material = material
         self.example: tuple[str, Averages] | None = None
-        self._means: dict[str, dict[str, RunningMean]] = defaultdict(lambda: defaultdict(RunningMean))
+        self._means: dict[str, dict[str, RunningMean]] = defaultdict(
+            lambda: defaultdict(RunningMean)
+        )
         self._channels: set[str] = set()
         self._problems: list[str] = []
 
@@ -73,7 +74,9 @@ class LineAverages:
             "The same over subjects, from one block of each, at "
             f"{' or '.join(sorted(self._channels))}.",
             [
-                Panel(title, TIME, MICROVOLTS, {label: Curve(times_ms, y) for label, y in own.items()})
+                Panel(
+                    title, TIME, MICROVOLTS, {label: Curve(times_ms, y) for label, y in own.items()}
+                )
                 for title, own in self._means.items()
             ],
             across=2,
@@ -92,7 +95,9 @@ def _longest_block(visits: list[VisitData]) -> StoredRun | None:
         }
         runs = (counted.stored for counted in visit.visit.runs)
         cycles |= {run: blocks[run.stage] for run in runs if run.stage in blocks}
-    return max(cycles, key=lambda run: (run.outcome == run.Outcome.COMPLETE, cycles[run]), default=None)
+    return max(
+        cycles, key=lambda run: (run.outcome == run.Outcome.COMPLETE, cycles[run]), default=None
+    )
 
 
 def _directions(made: Averages) -> dict[str, tuple[LineAverage, ...]]:

@@ -14,7 +14,6 @@ from studyserver.planning.protocols.selectors import protocol_parsed
 from workers.study_report.material import Material, Visit
 
 
-
 @dataclass(frozen=True)
 class Outcome:
     """What one run selected: online if the station decided, and else by a model that never saw it.

@@ -11,7 +11,7 @@ from p300.analysis.across import RunningMean
 from p300.analysis.detection import Detection, Detections
 from p300.analysis.figures import SelectionFigures
 from p300.protocols.schema import Protocol
-from p300.publication.parts import Column, Table
+from p300.publication.parts import Block, Column, Table
 from workers.study_report.material import Material
 from workers.study_report.papers.curves import (
     CYCLES,
@@ -25,7 +25,6 @@ from workers.study_report.papers.curves import (
     with_mean,
 )
 from workers.study_report.papers.sources import PaperResults, VisitData, outcomes_of
-from p300.publication.parts import Block
 
 MAX_CANDIDATES = 16  # More would be a thicket, so only the target and the others' mean are drawn.
 NOT_DETECTED = "not detected"
@@ -79,7 +78,9 @@ class Toma(PaperResults):
             columns = [SUBJECT, Column("visit", "Visit", 0), Column("target", "Target")]
             for name in names:
                 columns += [Column(f"{name}: detected"), Column(f"{name}: cycles", None, 0)]
-            caption = "The symbol detected in the tests, and the cycles taken (the paper's Table 1)."
+            caption = (
+                "The symbol detected in the tests, and the cycles taken (the paper's Table 1)."
+            )
             yield Table("toma-table-1", caption, columns, self._tests)
         else:
             yield from self.lacking("Table 1", "a stage of the kind test")
@@ -91,7 +92,9 @@ class Toma(PaperResults):
                 caption += " Means over subjects; the target is bold."
                 yield curve_figure(name, caption, panels, across=2)
             else:
-                needs = "signed-average" + " and a run that shows every cycle" * (field != "waves_uv")
+                needs = "signed-average" + " and a run that shows every cycle" * (
+                    field != "waves_uv"
+                )
                 yield from self.lacking(f"figures of {y_label.split()[0].lower()}", needs)
 
     def _add_tests(self, subject: str, visit: VisitData) -> None:
@@ -142,7 +145,9 @@ class Toma(PaperResults):
         return Panel(title, x_label, y_label, curves, plain=True, bold=[key[1]]) if curves else None
 
     def _rate_table(self, names: list[str]) -> Table:
-        order = sorted(self._rates, key=lambda key: (key[1] != "test", key[1:], names.index(key[0])))
+        order = sorted(
+            self._rates, key=lambda key: (key[1] != "test", key[1:], names.index(key[0]))
+        )
         return Table(
             "toma-detections",
             "How often the target was detected, and how soon.",
