@@ -1,0 +1,144 @@
+"""How the figures, ERPs and tests were computed, and with what software."""
+
+from collections import Counter
+from collections.abc import Iterator
+from importlib.metadata import version
+
+from p300 import __version__
+from p300.language.spec import ITR_NOTE
+from p300.publication.parts import Blank
+from p300.signal.erp_settings import STEP_MS, ErpSettings
+from studyserver.pipeline.run_results.models import RunResult
+from studyserver.planning.protocols.selectors import protocol_parsed
+from workers.study_report.material import Material
+from workers.study_report.methods.references import Citations
+from workers.study_report.methods.wording import count, listed, ms, span
+
+
+def measures(material: Material, cite: Citations) -> Iterator[str]:
+    results = material.results
+    spelled = results.exclude(stage_kind="oddball").exclude(accuracy=None).filter(n_symbols__gt=1)
+    if sizes := set(spelled.values_list("n_symbols", flat=True).distinct()):
+        yield (
+            "Accuracy was the share of selections that gave the target, pooled over each subject's "
+            "runs in a condition. A selection that ended undecided counted as wrong. With N "
+            f"symbols ({span(sizes)}) and accuracy P, a selection carried B = log₂ N + P log₂ P + "
+            f"(1 − P) log₂((1 − P) / (N − 1)) bits {cite('wolpaw')}, or none where P ≤ 1/N. The "
+            "information transfer rate (ITR) was B times the selections per minute, worked out for "
+            "each subject before averaging. The experimental ITR counted the pauses around each "
+            "selection, and the theoretical ITR only the flashes that the decision used."
+        )
+    if spelled.exclude(language_prior="").exists():
+        yield ITR_NOTE
+    if results.exclude(auc=None).exists():
+        yield (
+            "The AUC was the area under the ROC curve of single stimuli's scores, targets against "
+            "non-targets, in each run."
+        )
+    if results.exclude(hit_rate=None).exists():
+        yield (
+            "A key press within the response window was a hit if it answered a target, and a false "
+            "alarm if it answered another stimulus. Reaction time was the mean over the hits."
+        )
+    if results.exclude(count_error=None).exists():
+        yield "The count error was how far a subject's count lay from the number of targets."
+    if not results.exists():
+        yield "No run has figures."
+
+
+def erps(material: Material) -> Iterator[str]:
+    changes = material.reanalysis.erp if material.reanalysis else {}
+    own = {one: protocol_parsed(one).erp or ErpSettings() for one in material.protocols}
+    used = Counter(own[visit.session.protocol] for visit in material.visits)
+    changed: Counter[ErpSettings] = Counter()
+    for settings, n in used.items():
+        changed[settings.changed(changes)] += n
+    for settings, n in changed.items():
+        where = f"In {count(n, 'session')}, epochs" if len(changed) > 1 else "Epochs"
+        yield (
+            f"{where} for ERPs ran from {ms(*settings.window_s)} around each stimulus, with a "
+            f"value every {STEP_MS} ms, and were processed apart from those for decoding. "
+            f"{settings.statement}"
+        )
+    windows = (
+        f"{one.name} ({one.polarity}, {span((one.start_ms, one.end_ms), 'ms')}"
+        f"{f', at {listed(one.channels)}' * bool(one.channels)})"
+        for one in material.windows
+    )
+    yield (
+        "Epochs with lost samples or a flat channel were rejected too, and nothing was "
+        "re-referenced. Each subject's epochs were averaged first, calibration included, and "
+        "subjects then weighed the same in a grand average, on the channels that all had."
+    )
+    if material.windows:
+        unnamed = not all(one.channels for one in material.windows)
+        yield (
+            "The mean amplitude and half-area latency of the difference wave (target − non-target) "
+            f"were measured for {listed(windows)}."
+            + " Channels were picked by a fixed rule and not by the data; the ERP results name them."
+            * unnamed
+            + f" {Blank('whether these windows were chosen before the data were seen')}"
+        )
+
+
+def statistics(material: Material, cite: Citations) -> Iterator[str]:
+    within = listed(factor.label for factor in material.conditions)
+    between = listed(factor.label for factor in material.groups)
+    n_factors = len(material.conditions) + len(material.groups)
+    covariate = material.covariate if between else None
+    yield (
+        "The subject was the unit of every test, with one value in each condition. Means have "
+        "Student's 95% intervals. Tests of differences were two-sided, and used the subjects who "
+        "had every value needed. Where the data could not support a test, none was made. "
+        f"Holm's correction {cite('holm')} was applied within each family of pairwise "
+        "comparisons, and not across measures."
+    )
+    if within:
+        yield (
+            f"Within subjects ({within}), means were compared by the paired t test, with Cohen's "
+            "dz, or by repeated-measures ANOVA. The rank tests were Wilcoxon's signed-rank test, "
+            "with the rank-biserial r, and Friedman's for three or more levels, with Kendall's W."
+        )
+    if between and not covariate:
+        yield (
+            f"Between subjects ({between}), means were compared by Welch's t test or, for three or "
+            f"more groups, Welch's ANOVA {cite('welch')}. Hedges' g used the mean of the two "
+            f"variances, with Bonett's interval {cite('bonett')}. The rank tests were "
+            "Mann–Whitney's, with the rank-biserial r and its score interval "
+            f"{cite('newcombe')}, and Kruskal–Wallis's, with ε²."
+        )
+    if covariate:
+        yield (
+            f"Differences between subjects ({between}) were adjusted for {covariate.label} by "
+            "analysis of covariance, with one slope and a variance for each group. Effects wholly "
+            "within subjects were not adjusted."
+        )
+    if within or covariate or n_factors > 1:
+        yield (
+            f"Analyses of variance{' of two factors and their interaction' * (n_factors > 1)} "
+            "weighed groups equally, and assumed neither equal variances nor sphericity: degrees "
+            f"of freedom were Box's approximation {cite('brunner')}, with the correction of bias "
+            f"for repeated measures {cite('huynh')}. Intervals of partial η² came from the "
+            f"noncentral F distribution {cite('steiger')}."
+        )
+
+
+def software(material: Material, cite: Citations) -> Iterator[str]:
+    stations = {
+        run.stored.station_software
+        for visit in material.visits
+        for run in visit.runs
+        if visit.session.source != "imported" and run.stored.station_software
+    }
+    results = material.results.exclude(mode=RunResult.Mode.ONLINE)
+    computed = set(results.values_list("software_version", flat=True).distinct())
+    said = [f"The stations ran Oddball {listed(sorted(stations))}."] * bool(stations)
+    said += [f"Offline figures were computed by Oddball {listed(sorted(computed))}."] * bool(computed)
+    libraries = [
+        f"MNE-Python {version('mne')} {cite('gramfort')}",
+        f"SciPy {version('scipy')} {cite('virtanen')}",
+        f"NumPy {version('numpy')}",
+        *([f"statsmodels {version('statsmodels')}"] if material.covariate else []),
+    ]
+    said.append(f"The study's figures and tests were made by Oddball {__version__}, with {listed(libraries)}.")
+    yield " ".join([*said, Blank("where the data and the protocols can be obtained")])
