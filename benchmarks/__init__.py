@@ -6,6 +6,7 @@ BENCHMARKS = {
     "estimator": "benchmarks.estimator:measure",
     "losses": "benchmarks.losses:measure",
     "confidence": "benchmarks.confidence:measure",
+    "null-studies": "benchmarks.null_studies:measure",
     "methods": "benchmarks.methods:measure",
     "transfer": "benchmarks.transfer:measure",
     "frames": "benchmarks.frames:measure",

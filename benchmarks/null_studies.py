@@ -1,11 +1,10 @@
 """How often the group tests find an effect that is not there, and how often intervals hold.
 
-Every study is simulated, from a fixed seed. Run it with `python -m benchmarks.null_studies`.
+Every study is simulated, from a fixed seed.
 """
 
-import argparse
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import prod, sqrt
@@ -13,6 +12,7 @@ from math import prod, sqrt
 import numpy as np
 import scipy
 
+from benchmarks.tables import Cell, Table
 from p300.arrays import Floats
 from p300.statistics.designs import Design, compare
 
@@ -71,6 +71,9 @@ class Plan:
         return (own + rng.normal(size=(n, 1))) / sqrt(2)
 
 
+Count = Callable[[Plan, int], dict[str, float]]
+
+
 def false_positives(plan: Plan, n_studies: int, seed: int = 0) -> dict[str, float]:
     """For each test, the share of the studies that it could test in which p was below 0.05."""
     rng, found = np.random.default_rng(seed), defaultdict(list)
@@ -117,6 +120,10 @@ def null_plans() -> Iterator[tuple[str, Plan]]:
             yield f"{name}, covariate", Plan(between, within, sizes, wide, covariate=True)
 
 
+HARD = {
+    "5 against 25, ceiling": Plan((2,), (), (5, 25), shape="ceiling"),
+    "4 against 4, normal": Plan((2,), (), (4, 4)),
+}
 EFFECTS = {
     "2 groups": Plan((2,), (), (10, 20), shift=0.8),
     "2 groups, unequal SDs": Plan((2,), (), (10, 20), (2, 1), shift=1.2),
@@ -129,18 +136,28 @@ EFFECTS = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=2000, help="for each design")
-    n_studies = parser.parse_args().studies
-    print("| simulated design | figure | % |\n|---|---|---|")
-    for name, plan in null_plans():
-        for test, share in false_positives(plan, n_studies).items():
-            print(f"| {name} | significant: {test} | {100 * share:.1f} |", flush=True)
-    for name, plan in EFFECTS.items():
-        for interval, share in coverage(plan, n_studies // 2).items():
-            print(f"| {name} | covered: {interval} | {100 * share:.1f} |", flush=True)
+def measure(n_studies: int = 2000) -> list[Table]:
+    def rows(plans: Mapping[str, Plan], count: Count, n: int) -> list[list[Cell]]:
+        found = ((name, count(plan, n)) for name, plan in plans.items())
+        return [[name, of, 100 * share] for name, own in found for of, share in own.items()]
 
-
-if __name__ == "__main__":
-    main()
+    return [
+        Table(
+            f"Significant, of {n_studies} simulated studies with no effect",
+            ["design", "test", "%"],
+            rows(dict(null_plans()), false_positives, n_studies),
+            ".1f",
+        ),
+        Table(
+            "The same, where the tests' assumptions fail badly",
+            ["design", "test", "%"],
+            rows(HARD, false_positives, n_studies),
+            ".1f",
+        ),
+        Table(
+            f"95% intervals that hold the true value, of {n_studies // 2} simulated studies",
+            ["design", "interval", "%"],
+            rows(EFFECTS, coverage, n_studies // 2),
+            ".1f",
+        ),
+    ]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from workers.study_report import erps, papers, participants, performance
+from workers.study_report import erps, methods, papers, participants, performance
 from workers.study_report.material import Material
 
 # By the title that names a section in the progress, and if it fails. The order is:
@@ -13,4 +13,5 @@ SECTIONS: dict[str, Callable[[Material], Any]] = {
     "Performance": performance.make,
     "ERPs": erps.make,
     "The papers' results": papers.make,
+    "Methods": methods.make,
 }

@@ -75,8 +75,7 @@ def erps(material: Material) -> Iterator[str]:
         yield (
             "The mean amplitude and half-area latency of the difference wave (target − non-target) "
             f"were measured for {listed(windows)}."
-            + " Channels were picked by a fixed rule and not by the data; the ERP results name them."
-            * unnamed
+            + " A fixed rule picked the channels, which the ERP results name." * unnamed
             + f" {Blank('whether these windows were chosen before the data were seen')}"
         )
 
@@ -133,12 +132,14 @@ def software(material: Material, cite: Citations) -> Iterator[str]:
     results = material.results.exclude(mode=RunResult.Mode.ONLINE)
     computed = set(results.values_list("software_version", flat=True).distinct())
     said = [f"The stations ran Oddball {listed(sorted(stations))}."] * bool(stations)
-    said += [f"Offline figures were computed by Oddball {listed(sorted(computed))}."] * bool(computed)
+    said += [f"Offline figures were computed by Oddball {listed(sorted(computed))}."] * bool(
+        computed
+    )
     libraries = [
         f"MNE-Python {version('mne')} {cite('gramfort')}",
         f"SciPy {version('scipy')} {cite('virtanen')}",
         f"NumPy {version('numpy')}",
         *([f"statsmodels {version('statsmodels')}"] if material.covariate else []),
     ]
-    said.append(f"The study's figures and tests were made by Oddball {__version__}, with {listed(libraries)}.")
+    said.append(f"Group results were made by Oddball {__version__}, with {listed(libraries)}.")
     yield " ".join([*said, Blank("where the data and the protocols can be obtained")])

@@ -14,7 +14,15 @@ from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.trained_models.models import StoredModel
 from workers.study_report.material import Material
 from workers.study_report.methods.references import Citations
-from workers.study_report.methods.wording import MOST_LISTED, count, listed, ms, quoted, settings, span
+from workers.study_report.methods.wording import (
+    MOST_LISTED,
+    count,
+    listed,
+    ms,
+    quoted,
+    settings,
+    span,
+)
 
 # What each built-in method is, and the works that it follows.
 METHODS = {
@@ -35,10 +43,16 @@ METHODS = {
 # When each rule stops, with its settings to fill in, and the works that it follows.
 RULES = {
     "fixed": ("after all its cycles",),
-    "bayes": ("at the first flash after which a choice's posterior probability reached {confidence:g}",),
+    "bayes": ("as soon as a choice's posterior probability reached {confidence:g}",),
     "margin": ("once the best choice's summed score led the next by a threshold", "serby"),
-    "window-vote": ("once a choice held a threshold share of the votes of all windows of cycles", "chen"),
-    "sequential-vote": ("once a choice held a threshold share of the votes after each cycle", "chen"),
+    "window-vote": (
+        "once a choice held a threshold share of the votes of all windows of cycles",
+        "chen",
+    ),
+    "sequential-vote": (
+        "once a choice held a threshold share of the votes after each cycle",
+        "chen",
+    ),
     "two-scores": (
         "once one choice led in both peak and power, or as not detected after {max_cycles} cycles",
         "toma",
@@ -56,7 +70,9 @@ def decoding(material: Material, cite: Citations) -> Iterator[Block]:
     methods: dict[str, set[Any]] = defaultdict(set)
     rules: dict[str, dict[str, None]] = defaultdict(dict)
     bases: Counter[str] = Counter()
-    rows = material.results.order_by("session__subject__code", "session__visit", "run__position", "mode")
+    rows = material.results.order_by(
+        "session__subject__code", "session__visit", "run__position", "mode"
+    )
     for session, stage, kind, basis, used in rows.values_list(
         "session", "stage", "stage_kind", "basis", "settings"
     ).iterator():
@@ -73,7 +89,8 @@ def decoding(material: Material, cite: Citations) -> Iterator[Block]:
         yield f"{where} {_method(json.loads(written), material, cite)}"
     scored = (f"{count(bases[key], 'run')} {text}" for key, text in _BASES.items() if bases[key])
     folds = f" Cross-validation held out whole selections, in up to {N_FOLDS} folds."
-    yield f"The figures come from {listed(scored)}.{folds * bool(bases['cross-validated'])} {_models(material)}".rstrip()
+    folds *= bool(bases["cross-validated"])
+    yield f"The figures come from {listed(scored)}.{folds} {_models(material)}".rstrip()
     for text, stages in rules.items():
         where = f"In {listed(map(quoted, stages), MOST_LISTED)}, each" if len(rules) > 1 else "Each"
         yield f"{where} step of a selection ended {text}"
@@ -85,9 +102,10 @@ def _method(spec: dict[str, Any], material: Material, cite: Citations) -> str:
     steps, name, options = Preprocessing(**given), spec["name"], spec.get("options", {})
     bands = ", then ".join(span(band, "Hz") for band in steps.bands_hz)
     filtered = f"after a causal Butterworth band-pass of {bands} (order {steps.order})"
+    channels = listed(steps.channels or ["all EEG channels"])
     said = [
-        f"for decoding ran from {ms(*steps.window_s)} after each stimulus, on "
-        f"{listed(steps.channels or ['all EEG channels'])}, {filtered if bands else 'with no filter'}.",
+        f"for decoding ran from {ms(*steps.window_s)} relative to each stimulus, on {channels}, "
+        f"{filtered if bands else 'with no filter'}.",
         f"The features were {'Hann-weighted ' * steps.tapered}means, one every {ms(steps.bin_s)}.",
     ]
     if steps.reject_uv:
@@ -105,7 +123,9 @@ def _method(spec: dict[str, Any], material: Material, cite: Citations) -> str:
     if name == "adaptive" and options.get("adapt"):
         said.append("After each selection the model learned from it, without knowing the target.")
     if name == "adaptive" and material.results.filter(method=name, basis="untrained").exists():
-        said.append(f"With no calibration, it began by expectation maximisation {cite('kindermans')}.")
+        said.append(
+            f"With no calibration, it began by expectation maximisation {cite('kindermans')}."
+        )
     if options.get("clip") and name in METHODS:
         said.append(f"Features were clipped at {options['clip']:g} robust SDs from their median.")
         options = {key: value for key, value in options.items() if key != "clip"}
@@ -119,19 +139,27 @@ def _plugin_versions(material: Material, method: str) -> str:
 
 
 def _models(material: Material) -> str:
+    """What the models learned from, besides their own session's calibration."""
+    if material.reanalysis:
+        origins = [one or {} for one in material.results.values_list("settings__model", flat=True)]
+        lent = sum(bool(one.get("borrowed_from") or one.get("study_model")) for one in origins)
+        borrowed = f"In {count(lent, 'run')}, the model also drew on other visits."
+        return borrowed * bool(lent)
     used = StoredModel.objects.filter(pk__in=material.results.values("model"))
     found = used.aggregate(
         all=Count("pk", distinct=True),
         shared=Count("pk", Q(study_model__isnull=False) | Q(lineage__subject=None), distinct=True),
-        lent=Count("pk", Q(borrowed_runs__isnull=False, lineage__subject__isnull=False), distinct=True),
+        lent=Count(
+            "pk", Q(borrowed_runs__isnull=False, lineage__subject__isnull=False), distinct=True
+        ),
     )
     if not found["all"]:
         return ""
     if not (found["shared"] or found["lent"]):
         return "Each stored model was trained on its own subject's calibration alone."
     return (
-        f"Of {count(found['all'], 'stored model')}, {found['lent'] or 'none'} also learned from runs "
-        f"outside the session's calibration, and {found['shared'] or 'none'} drew on a model "
+        f"Of {count(found['all'], 'stored model')}, {found['lent'] or 'none'} also learned from "
+        f"runs outside the session's calibration, and {found['shared'] or 'none'} drew on a model "
         "pooled over subjects."
     )
 
@@ -149,11 +177,15 @@ def _rule(rule: dict[str, Any], cite: Citations) -> str:
             if rule["per_subject"]
             else f"The threshold was {rule['threshold']:g}."
         )
+    if rule["rule"] == "bayes":
+        said.append("At the last cycle the likeliest was taken. Several steps shared the risk.")
     if rule.get("successive"):
         said.append("Offline, the rule began afresh after each decision, so a block gave several.")
     if language := rule.get("language"):
         keys = ["a backspace key"] * bool(language.get("backspace"))
-        keys += [count(len(language["completions"]), "word completion key")] * bool(language["completions"])
+        keys += [count(len(language["completions"]), "word completion key")] * bool(
+            language["completions"]
+        )
         said.append(
             f"Each selection began with a language prior ({language['name']})"
             f"{f', and the speller had {listed(keys)}' * bool(keys)}."
@@ -164,7 +196,11 @@ def _rule(rule: dict[str, Any], cite: Citations) -> str:
 def reanalysis(material: Material) -> Iterator[str]:
     if (again := material.reanalysis) is None:
         return
-    parts = {"the classifier": again.method, "the stopping rule": again.stopping, "ERP processing": again.erp}
+    parts = {
+        "the classifier": again.method,
+        "the stopping rule": again.stopping,
+        "ERP processing": again.erp,
+    }
     changes = listed(f"{name} ({settings(_brief(own))})" for name, own in parts.items() if own)
     narrowed = {"protocol": again.protocol, "paradigm": again.paradigm}
     only = listed(f"the {kind} {name}" for kind, name in narrowed.items() if name)

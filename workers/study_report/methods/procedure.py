@@ -13,9 +13,21 @@ from studyserver.planning.protocols.selectors import protocol_parsed
 from workers.study_report.material import Material, Visit
 from workers.study_report.methods.references import Citations
 from workers.study_report.methods.stimuli import paradigm_text, stimulus_text, timing_text
-from workers.study_report.methods.wording import MOST_LISTED, count, listed, ms, quoted, span, tallied
+from workers.study_report.methods.wording import (
+    MOST_LISTED,
+    count,
+    listed,
+    ms,
+    quoted,
+    span,
+    tallied,
+)
 
-_KINDS = {"test": "test, scored offline", "copy-spelling": "copy spelling, decoded online", "free-spelling": "free spelling, decoded online"}
+_KINDS = {
+    "test": "test, scored offline",
+    "copy-spelling": "copy spelling, decoded online",
+    "free-spelling": "free spelling, decoded online",
+}
 _FEEDBACK = {"none": "none", "selection": "after each selection", "run": "after each run"}
 _MOMENTS = {
     "before-session": "before the session",
@@ -46,7 +58,11 @@ def procedure(material: Material, cite: Citations) -> Iterator[Block]:
             yield f"{used} The table lists its stages."
             yield from filter(None, topics.values())
         else:
-            changed = [text or f"It had no {topic}." for topic, text in topics.items() if text != first[topic]]
+            changed = [
+                text or f"It had no {topic}."
+                for topic, text in topics.items()
+                if text != first[topic]
+            ]
             but = ", except as follows" if changed or rows != first_rows else ""
             yield f"{used} Its procedure was that of version {number}{but}."
             yield from changed
@@ -84,7 +100,9 @@ def _topics(protocol: Protocol, visits: Sequence[Visit], cite: Citations) -> dic
         "stimuli": _by_stage(shown, lambda stage: stimulus_text(protocol.stimulus_of(stage))),
         "timing": _by_stage(
             shown,
-            lambda one: timing_text(one.timing or protocol.timing, spells=spells, in_steps=in_steps),
+            lambda one: timing_text(
+                one.timing or protocol.timing, spells=spells, in_steps=in_steps
+            ),
         ),
         "factors": f"The stages differed in {listed(factors)}." * bool(protocol.factors),
         "blocks": _block_order(protocol, visits, cite),
@@ -189,7 +207,7 @@ def _measured(sessions: Sequence[tuple[Protocol, Visit]]) -> Iterator[str]:
             f"session's runs, {span(trains)} served as calibration and {span(others)} were scored."
         )
     if plain := len(sessions) - len(spellers):
-        yield f"In {count(plain, 'session')}, targets came among non-targets, and nothing was spelled."
+        yield f"In {count(plain, 'session')}, the task was an oddball, with nothing to spell."
     if any(visit.session.source == "replayed" for _, visit in sessions):
         yield (
             "The online figures of replayed sessions come from decoding the recordings in their "

@@ -29,7 +29,7 @@ def recording(material: Material) -> Iterator[Block]:
         ((station, amplifier, rate_hz, channels),) = setups
         yield (
             f"The EEG had {count(len(channels), 'channel')} ({', '.join(channels)}), sampled at "
-            f"{rate_hz:g} Hz. Its source was {amplifier}{f', at the station {station}' * bool(station)}."
+            f"{rate_hz:g} Hz. It came from {amplifier}{f' (station {station})' * bool(station)}."
         )
     else:
         yield f"The EEG came from {len(setups)} set-ups, which the table lists."
@@ -64,7 +64,9 @@ def _setups(visit: Visit) -> list[tuple[str, str, float, tuple[str, ...]]]:
     else:
         sources = {f"a file, recorded with {Blank('the amplifier')}"}
     station = session.station.name if session.station and session.source != "replayed" else ""
-    return [(station, one, session.rate_hz or 0.0, tuple(session.channels)) for one in sorted(sources)]
+    return [
+        (station, one, session.rate_hz or 0.0, tuple(session.channels)) for one in sorted(sources)
+    ]
 
 
 def _electrodes(visits: Sequence[Visit]) -> str:
@@ -98,11 +100,14 @@ def _presentation(visits: Sequence[Visit]) -> Iterator[str]:
             f"Sounds were played through {said}. {_delay('sound', delays, len(outputs))} "
             f"{Blank('the headphones or loudspeakers, and the level in dB SPL')}"
         )
-    if triggered := [one for one in timings if one.triggers and one.triggers.channels]:
-        names = {channel.name for one in triggered if one.triggers for channel in one.triggers.channels}
+    if triggered := [
+        one.triggers.channels for one in timings if one.triggers and one.triggers.channels
+    ]:
+        kinds = listed(sorted({channel.kind for channels in triggered for channel in channels}))
+        taken = sum(any(one.gives_onsets for one in channels) for channels in triggered)
         yield (
-            f"In {count(len(triggered), 'run')}, onsets were compared with the trigger or "
-            f"photodiode channels that were recorded with the EEG ({listed(sorted(names))})."
+            f"In {count(len(triggered), 'run')}, a {kinds} channel was recorded with the EEG. "
+            f"It gave the onsets in {taken or 'none'} of them, and in any others it checked them."
         )
 
 
@@ -110,10 +115,14 @@ def _display(timings: Sequence[RunTiming]) -> str:
     displays = [one.display for one in timings if one.display]
     said = []
     if displays:
-        said.append(f"Stimuli were shown {tallied((_FLIPS[one.flips] for one in displays), 'run')}.")
+        said.append(
+            f"Stimuli were shown {tallied((_FLIPS[one.flips] for one in displays), 'run')}."
+        )
     rates = [one.refresh_hz for one in displays if one.refresh_hz]
     rate = span(rates, "Hz", 1) if rates else Blank("the refresh rate")
-    late, shown = (sum(getattr(one, n) for one in timings) for n in ("late_flashes", "flashes_shown"))
+    late, shown = (
+        sum(getattr(one, n) for one in timings) for n in ("late_flashes", "flashes_shown")
+    )
     delays = [one.display_delay_s for one in timings if one.display_delay_s]
     said.append(f"The refresh rate was {rate}, and {late:,} of {shown:,} flashes were late.")
     return " ".join([*said, _delay("display", delays, len(timings))])

@@ -41,7 +41,7 @@ def paradigm_text(paradigm: Paradigm, cite: Citations) -> str:
             f"presented each once, alone and in random order {cite('chen')}."
         )
     if paradigm.kind == "rsvp":
-        return f"a rapid serial presentation of {n} symbols. Each cycle had each once, in random order."
+        return f"a rapid serial presentation of {n} symbols, each once a cycle in random order."
     return f"a set of {n} symbols. {Blank('their layout, and which of them flashed together')}"
 
 
@@ -122,15 +122,18 @@ def _sound(sound: SymbolSound) -> str:
         what = f"one of {len(sound.files)} recordings"
     length = f" of {ms(sound.duration_s)}" if sound.duration_s else ""
     level = span([sound.level_db], "dB")
-    return f"{what}{length} with ramps of {ms(sound.ramp_s)}, at {level} of full scale, to {_EARS[sound.side]}"
+    ramps, ears = ms(sound.ramp_s), _EARS[sound.side]
+    return f"{what}{length} with ramps of {ramps}, at {level} of full scale, to {ears}"
 
 
 def timing_text(timing: Timing, *, spells: bool, in_steps: bool) -> str:
     fixations = timing.fixation_s or (0.0, 0.0)
-    ends = [timing.on_s + off + cross for off, cross in zip(timing.off_range_s, fixations, strict=True)]
-    said = f"Each stimulus lasted {ms(timing.on_s)} and was followed by a gap of {ms(*timing.off_range_s)}"
+    ends = [
+        timing.on_s + off + cross for off, cross in zip(timing.off_range_s, fixations, strict=True)
+    ]
+    said = f"Each stimulus lasted {ms(timing.on_s)}, with a gap of {ms(*timing.off_range_s)}"
     if timing.fixation_s:
-        said += f", after a fixation cross of {ms(*timing.fixation_s)}"
+        said += f" and a fixation cross of {ms(*timing.fixation_s)}"
     said += f", so onsets were {ms(*ends)} apart{', at random' * (ends[0] != ends[1])}."
     if spells:
         steps = f", with {timing.between_steps_s:g} s between its steps" * in_steps

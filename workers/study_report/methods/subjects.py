@@ -11,7 +11,7 @@ from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.arms.blocks import ROUNDS_PER_BLOCK, round_of
 from studyserver.planning.arms.models import Assignment, Stratifier
 from workers.study_report.material import Material
-from workers.study_report.methods.wording import count, listed, ms, quoted, span
+from workers.study_report.methods.wording import count, listed, ms, quoted, span, tallied
 
 _SOURCES = {
     "device": "recorded with Oddball",
@@ -27,11 +27,7 @@ def subjects(material: Material) -> Iterator[Block]:
     sources = Counter(
         "simulated" if visit.session.simulated else visit.session.source for visit in visits
     )
-    made = [
-        f"{'All' if len(sources) == 1 else number} {'was' if number == 1 and len(sources) > 1 else 'were'} {_SOURCES[source]}."
-        for source, number in sources.most_common()
-        if source in _SOURCES
-    ]
+    made = tallied(_SOURCES.get(source, "recorded") for source in sources.elements())
     groups = Counter(subject.group for subject in material.subjects)
     sizes = listed(f"{quoted(material.name_of(key))} (n = {size})" for key, size in groups.items())
     by = listed(factor.label for factor in material.groups)
@@ -42,7 +38,7 @@ def subjects(material: Material) -> Iterator[Block]:
             *([f"Grouped by {by}, they were {sizes}."] if by else []),
             f"They gave {count(len(visits), 'session')} ({each} each), with "
             f"{count(sum(len(visit.runs) for visit in visits), 'run')} that counted.",
-            *made,
+            f"The EEG was {made}.",
         ]
     )
     if sources.keys() != {"simulated"}:
@@ -123,4 +119,6 @@ def exclusions(material: Material) -> Iterator[Block]:
 def _rule(kind: str, leaves_out: bool, n_kept: int) -> str:
     if leaves_out:
         return f"{kind} runs were left out."
-    return f"{kind} runs were to be kept, and there {'was' if n_kept == 1 else 'were'} {n_kept or 'none'}."
+    if not n_kept:
+        return f"No run that counted was {kind.lower()}."
+    return f"{kind} runs were kept ({count(n_kept, 'run')})."

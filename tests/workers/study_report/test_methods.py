@@ -1,0 +1,119 @@
+import re
+
+import pytest
+from markdown_it import MarkdownIt
+
+from p300.methods import METHODS
+from p300.protocols.presets import load_preset, preset_names
+from p300.publication.markdown import as_markdown
+from p300.recordings.records import DisplayTiming, Viewing
+from p300.stopping import RULES
+from studyserver.pipeline.actions.curation import run_exclude
+from studyserver.pipeline.actions.reanalyses import reanalysis_start
+from studyserver.planning.protocols.services import protocol_create
+from tests.support.run_files import CALIBRATION, small_protocol
+from tests.support.server import Lab
+from tests.support.study_report import finished_study, material_of
+from workers.study_report import methods
+from workers.study_report.methods import decoding, stimuli
+from workers.study_report.methods.references import Citations
+
+pytestmark = pytest.mark.django_db
+MARKUP = "*a* <script>x</script> [b](c) | `d`"
+
+
+def written(study, **options):
+    text = as_markdown("Methods", methods.make(material_of(study, **options)).blocks)
+    print(text)
+    return text
+
+
+def blanks(text):
+    return " ".join(re.findall(r"TO BE FILLED IN: (.*?)\]", text))
+
+
+def test_a_study_with_no_runs_has_no_methods(queue):
+    assert "no methods to describe" in written(Lab("empty").study)
+
+
+def test_the_methods_follow_the_study_through_an_exclusion_and_a_reanalysis(queue):
+    lab = finished_study(queue, n_subjects=2)
+    run_exclude(run=lab.session.runs.get(stage="fast"), reason="Ann Example sneezed")
+    changes = {"method": {"name": "blda"}, "stopping": {"rule": "bayes", "confidence": 0.9}}
+    again = reanalysis_start(study=lab.study, name=MARKUP, erp={"band_hz": [1, 12]}, **changes)
+    queue.work()
+
+    text, other = written(lab.study), written(lab.study, reanalysis=again.pk, covariate="Age")
+
+    assert "All sessions were simulated" in text
+    assert "“control” (n = 1) and “trained” (n = 1)" in text
+    assert "For 2 subjects the arm was decided outside Oddball" in text
+    assert "In “fast”, each stimulus lasted 62.5 ms, with a gap of 62.5 ms" in text
+    assert "Excluded by a coordinator: 1 run of 1 subject" in text
+    assert "sneezed" not in text
+    assert all(said in text and said not in other for said in ("0.1 to 30 Hz", "Welch's t test"))
+    changed = ("Hoffmann", "probability reached 0.9", "1 to 12 Hz", "adjusted for Age")
+    assert all(said in other and said not in text for said in changed)
+    assert not re.search("<(script|em|a|code)", MarkdownIt().render(other))
+    for body, entries in (one.split("## References") for one in (text, other)):
+        cited = set(re.findall(r"[(;] ?([A-Z][\w-]+)[^(),;]*, (\d{4})", body))
+        assert cited == set(re.findall(r"^- ([\w-]+) .*?\((\d{4})\)", entries, re.MULTILINE))
+
+
+def test_a_real_station_is_described_as_its_runs_recorded_it(queue):
+    lab = Lab("real", simulated=False)
+    lab.start(source="device")
+    header, *records, end = lab.records(CALIBRATION)
+    viewing = Viewing(screen_width_cm=52, distance_cm=70, px_per_cm=30, width_px=9, height_px=9)
+    known = {"source": "device", "board": "cyton", "viewing": viewing, "display_delay_s": 0.021}
+    known["electrodes"] = header.electrodes.model_copy(update={"reference": "left mastoid"})
+    display = DisplayTiming(flips="waits", refresh_hz=59.94)
+    lab.send(
+        [header.model_copy(update=known), *records, end.model_copy(update={"display": display})]
+    )
+    queue.work()
+
+    text = written(lab.study)
+
+    for fact in ("cyton", "left mastoid", "59.9 Hz", "delay of 21 ms", "70 cm from the eyes"):
+        assert fact in text
+    assert "ethics committee" in blanks(text)
+    assert "ground electrode" in blanks(text)
+    assert "reference electrode" not in blanks(text)
+    assert "simulated" not in text
+
+
+def test_a_later_version_of_a_protocol_is_told_by_what_differs(queue):
+    lab = Lab("versions")
+    slower = small_protocol(timing={"on_s": 0.25, "off_s": 0.125})
+    for definition in (None, slower):
+        if definition:
+            lab.protocol = protocol_create(study=lab.study, definition=definition)
+            lab.schedule()
+        lab.start()
+        lab.record(CALIBRATION)
+        lab.end("aborted")
+    queue.work()
+
+    first, second = written(lab.study).split("that of version 1, except as follows.")
+
+    assert "matrix" in first
+    assert "matrix" not in second
+    assert "onsets were 375 ms apart" in second
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_every_preset_is_described_with_no_blank_but_for_its_pictures(name):
+    protocol = load_preset(name)
+    cite = Citations()
+    shown = [one for one in protocol.stages if not one.is_rest]
+    texts = {stimuli.paradigm_text(protocol.paradigm_of(one), cite) for one in shown}
+    texts |= {stimuli.stimulus_text(protocol.stimulus_of(one)) for one in shown}
+    text = as_markdown(name, sorted(texts))
+    print(text)
+
+    assert blanks(text) == "what the pictures showed, and their source" * (name == "faces")
+
+
+def test_every_built_in_method_and_rule_has_its_words():
+    assert (tuple(decoding.METHODS), tuple(decoding.RULES)) == (METHODS.names, RULES.names)
