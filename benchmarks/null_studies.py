@@ -122,6 +122,7 @@ def null_plans() -> Iterator[tuple[str, Plan]]:
 
 HARD = {
     "5 against 25, ceiling": Plan((2,), (), (5, 25), shape="ceiling"),
+    "2 × 3 within, 6 subjects, skewed": Plan((), (2, 3), (6,), shape="skewed"),
     "4 against 4, normal": Plan((2,), (), (4, 4)),
 }
 EFFECTS = {

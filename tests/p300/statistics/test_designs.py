@@ -7,9 +7,12 @@ import pytest
 from pytest import approx
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
+from statsmodels.stats.oneway import anova_oneway
 
+from p300.statistics.anova import Model, contrasts
 from p300.statistics.designs import compare
 from p300.statistics.groups import welch
+from p300.statistics.outcome import Test
 from p300.statistics.ranks import holm
 
 # Made-up scores of 8 subjects in 6 conditions.
@@ -78,6 +81,18 @@ def test_unequal_groups_interact_with_two_conditions_as_welchs_t_of_the_changes(
     test, known = design(table, "gc").tests[2], welch(changes[:3], changes[3:])
 
     assert (test.statistic, test.df_error) == approx((known.statistic**2, known.df))
+
+
+def test_unequal_variances_get_the_degrees_of_freedom_of_brown_and_forsythe():
+    groups = (SCORES[:, :3] * [1, 2, 5] - [0, 60, 280]).T
+    known = anova_oneway(groups, use_var="bf")
+    model = Model(groups.reshape(-1, 1), np.repeat(range(3), 8))
+
+    test = model.test(Test(name="", n=24), contrasts([3], [True]), np.ones((1, 1)))
+
+    assert (test.statistic, test.df, test.df_error, test.p) == approx(
+        (known.statistic, *known.df, known.pvalue)
+    )
 
 
 @pytest.mark.parametrize("adjusted", [False, True])

@@ -23,9 +23,7 @@ MARKUP = "*a* <script>x</script> [b](c) | `d`"
 
 
 def written(study, **options):
-    text = as_markdown("Methods", methods.make(material_of(study, **options)).blocks)
-    print(text)
-    return text
+    return as_markdown("Methods", methods.make(material_of(study, **options)).blocks)
 
 
 def blanks(text):
@@ -47,6 +45,7 @@ def test_the_methods_follow_the_study_through_an_exclusion_and_a_reanalysis(queu
 
     assert "All sessions were simulated" in text
     assert "“control” (n = 1) and “trained” (n = 1)" in text
+    assert "Age averaged 23.5 (SD 4.9, range 20 to 27, n = 2)" in text
     assert "For 2 subjects the arm was decided outside Oddball" in text
     assert "In “fast”, each stimulus lasted 62.5 ms, with a gap of 62.5 ms" in text
     assert "Excluded by a coordinator: 1 run of 1 subject" in text
@@ -97,8 +96,8 @@ def test_a_later_version_of_a_protocol_is_told_by_what_differs(queue):
 
     first, second = written(lab.study).split("that of version 1, except as follows.")
 
-    assert "matrix" in first
-    assert "matrix" not in second
+    assert "3 × 3 matrix" in first
+    assert "3 × 3 matrix" not in second
     assert "onsets were 375 ms apart" in second
 
 
@@ -110,7 +109,6 @@ def test_every_preset_is_described_with_no_blank_but_for_its_pictures(name):
     texts = {stimuli.paradigm_text(protocol.paradigm_of(one), cite) for one in shown}
     texts |= {stimuli.stimulus_text(protocol.stimulus_of(one)) for one in shown}
     text = as_markdown(name, sorted(texts))
-    print(text)
 
     assert blanks(text) == "what the pictures showed, and their source" * (name == "faces")
 

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from importlib.metadata import version
 
 from p300 import __version__
+from p300.analysis.clusters import ALPHA
 from p300.language.spec import ITR_NOTE
 from p300.publication.parts import Blank
-from p300.signal.erp_settings import STEP_MS, ErpSettings
+from p300.signal.erp_settings import AUTO_LIMITS_UV, AUTO_RATIO, STEP_MS, ErpSettings
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.protocols.selectors import protocol_parsed
+from workers.study_report.erps.clusters import PROCEDURE
 from workers.study_report.material import Material
 from workers.study_report.methods.references import Citations
 from workers.study_report.methods.wording import count, listed, ms, span
@@ -22,7 +24,7 @@ def measures(material: Material, cite: Citations) -> Iterator[str]:
         yield (
             "Accuracy was the share of selections that gave the target, pooled over each subject's "
             "runs in a condition. A selection that ended undecided counted as wrong. With N "
-            f"symbols ({span(sizes)}) and accuracy P, a selection carried B = log₂ N + P log₂ P + "
+            f"= {span(sizes)} symbols and accuracy P, a selection carried B = log₂ N + P log₂ P + "
             f"(1 − P) log₂((1 − P) / (N − 1)) bits {cite('wolpaw')}, or none where P ≤ 1/N. The "
             "information transfer rate (ITR) was B times the selections per minute, worked out for "
             "each subject before averaging. The experimental ITR counted the pauses around each "
@@ -57,8 +59,9 @@ def erps(material: Material) -> Iterator[str]:
         where = f"In {count(n, 'session')}, epochs" if len(changed) > 1 else "Epochs"
         yield (
             f"{where} for ERPs ran from {ms(*settings.window_s)} around each stimulus, with a "
-            f"value every {STEP_MS} ms, and were processed apart from those for decoding. "
-            f"{settings.statement}"
+            f"value every {STEP_MS} ms. They had their own processing: a zero-phase FIR band-pass "
+            f"of {span(settings.band_hz, 'Hz')}, and a baseline of {ms(*settings.baseline_s)}. "
+            f"{_rejection(settings)}"
         )
     windows = (
         f"{one.name} ({one.polarity}, {span((one.start_ms, one.end_ms), 'ms')}"
@@ -66,7 +69,8 @@ def erps(material: Material) -> Iterator[str]:
         for one in material.windows
     )
     yield (
-        "Epochs with lost samples or a flat channel were rejected too, and nothing was "
+        "Epochs with a gap or a flat channel were rejected, a channel that spoiled many of a run's "
+        "epochs was left out of that run, and nothing was "
         "re-referenced. Each subject's epochs were averaged first, calibration included, and "
         "subjects then weighed the same in a grand average, on the channels that all had."
     )
@@ -78,6 +82,18 @@ def erps(material: Material) -> Iterator[str]:
             + " A fixed rule picked the channels, which the ERP results name." * unnamed
             + f" {Blank('whether these windows were chosen before the data were seen')}"
         )
+
+
+def _rejection(settings: ErpSettings) -> str:
+    if settings.reject_uv == "off":
+        return "No epoch was rejected for its amplitude."
+    if settings.reject_uv != "auto":
+        return f"An epoch was rejected above {settings.reject_uv:g} µV peak to peak on any channel."
+    return (
+        f"An epoch was rejected if its peak-to-peak amplitude on a channel passed {AUTO_RATIO} "
+        "times the lower quartile of that channel's in the run, a limit that was kept within "
+        f"{span(AUTO_LIMITS_UV, 'µV')}. Smaller blinks stayed in."
+    )
 
 
 def statistics(material: Material, cite: Citations) -> Iterator[str]:
@@ -120,6 +136,9 @@ def statistics(material: Material, cite: Citations) -> Iterator[str]:
             f"for repeated measures {cite('huynh')}. Intervals of partial η² came from the "
             f"noncentral F distribution {cite('steiger')}."
         )
+    if 2 ** (len(material.subjects) - 1) * ALPHA > 1:  # Fewer could reach no significance.
+        cite("maris")
+        yield f"{PROCEDURE} The seed was {material.seed}."
 
 
 def software(material: Material, cite: Citations) -> Iterator[str]:

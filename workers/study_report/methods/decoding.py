@@ -70,6 +70,9 @@ def decoding(material: Material, cite: Citations) -> Iterator[Block]:
     methods: dict[str, set[Any]] = defaultdict(set)
     rules: dict[str, dict[str, None]] = defaultdict(dict)
     bases: Counter[str] = Counter()
+    owners: dict[Any, str] = defaultdict(str)
+    if len(material.protocols) > 1:
+        owners.update({one.session.pk: f" of {one.session.protocol}" for one in material.visits})
     rows = material.results.order_by(
         "session__subject__code", "session__visit", "run__position", "mode"
     )
@@ -80,7 +83,7 @@ def decoding(material: Material, cite: Citations) -> Iterator[Block]:
         if "method" in used:
             methods[json.dumps(used["method"], sort_keys=True)].add(session)
         if "stopping" in used and kind not in ("calibration", "oddball"):
-            rules[_rule(used["stopping"], cite)][stage] = None
+            rules[_rule(used["stopping"], cite)][quoted(stage) + owners[session]] = None
     if not bases:
         yield "No run has been decoded."
         return
@@ -92,7 +95,7 @@ def decoding(material: Material, cite: Citations) -> Iterator[Block]:
     folds *= bool(bases["cross-validated"])
     yield f"The figures come from {listed(scored)}.{folds} {_models(material)}".rstrip()
     for text, stages in rules.items():
-        where = f"In {listed(map(quoted, stages), MOST_LISTED)}, each" if len(rules) > 1 else "Each"
+        where = f"In {listed(stages, MOST_LISTED)}, each" if len(rules) > 1 else "Each"
         yield f"{where} step of a selection ended {text}"
 
 
@@ -129,6 +132,8 @@ def _method(spec: dict[str, Any], material: Material, cite: Citations) -> str:
     if options.get("clip") and name in METHODS:
         said.append(f"Features were clipped at {options['clip']:g} robust SDs from their median.")
         options = {key: value for key, value in options.items() if key != "clip"}
+    if name in METHODS:  # For these, none means off or estimated, which the text above covers.
+        options = {key: value for key, value in options.items() if value is not None}
     if options:
         said.append(f"The method's settings were {settings(options)}.")
     return " ".join(said)
@@ -178,7 +183,8 @@ def _rule(rule: dict[str, Any], cite: Citations) -> str:
             else f"The threshold was {rule['threshold']:g}."
         )
     if rule["rule"] == "bayes":
-        said.append("At the last cycle the likeliest was taken. Several steps shared the risk.")
+        said.append("In a selection of k steps, each needed the kth root of that.")
+        said.append("If the cycles ran out first, the likeliest choice was taken.")
     if rule.get("successive"):
         said.append("Offline, the rule began afresh after each decision, so a block gave several.")
     if language := rule.get("language"):

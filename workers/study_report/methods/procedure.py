@@ -12,7 +12,12 @@ from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.protocols.selectors import protocol_parsed
 from workers.study_report.material import Material, Visit
 from workers.study_report.methods.references import Citations
-from workers.study_report.methods.stimuli import paradigm_text, stimulus_text, timing_text
+from workers.study_report.methods.stimuli import (
+    paradigm_text,
+    pauses_text,
+    stimulus_text,
+    timing_text,
+)
 from workers.study_report.methods.wording import (
     MOST_LISTED,
     count,
@@ -89,7 +94,6 @@ def _topics(protocol: Protocol, visits: Sequence[Visit], cite: Citations) -> dic
     """A paragraph for each topic, so that a later version can give only those that differ."""
     shown = [stage for stage in protocol.stages if not stage.is_rest]
     paradigms = {stage.shown_paradigm: protocol.paradigm_of(stage) for stage in shown}
-    spells = any(stage.spells for stage in shown)
     in_steps = any(paradigm.n_steps > 1 for paradigm in paradigms.values())
     factors = (f"{one.name} ({listed(one.levels)})" for one in protocol.factors)
     return {
@@ -98,11 +102,10 @@ def _topics(protocol: Protocol, visits: Sequence[Visit], cite: Citations) -> dic
             for name, paradigm in paradigms.items()
         ),
         "stimuli": _by_stage(shown, lambda stage: stimulus_text(protocol.stimulus_of(stage))),
-        "timing": _by_stage(
-            shown,
-            lambda one: timing_text(
-                one.timing or protocol.timing, spells=spells, in_steps=in_steps
-            ),
+        "timing": _by_stage(shown, lambda one: timing_text(one.timing or protocol.timing)),
+        "selections": _by_stage(
+            [stage for stage in shown if stage.spells],
+            lambda one: pauses_text(one.timing or protocol.timing, in_steps=in_steps),
         ),
         "factors": f"The stages differed in {listed(factors)}." * bool(protocol.factors),
         "blocks": _block_order(protocol, visits, cite),

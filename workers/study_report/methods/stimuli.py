@@ -126,19 +126,21 @@ def _sound(sound: SymbolSound) -> str:
     return f"{what}{length} with ramps of {ramps}, at {level} of full scale, to {ears}"
 
 
-def timing_text(timing: Timing, *, spells: bool, in_steps: bool) -> str:
-    fixations = timing.fixation_s or (0.0, 0.0)
-    ends = [
-        timing.on_s + off + cross for off, cross in zip(timing.off_range_s, fixations, strict=True)
-    ]
-    said = f"Each stimulus lasted {ms(timing.on_s)}, with a gap of {ms(*timing.off_range_s)}"
-    if timing.fixation_s:
-        said += f" and a fixation cross of {ms(*timing.fixation_s)}"
-    said += f", so onsets were {ms(*ends)} apart{', at random' * (ends[0] != ends[1])}."
-    if spells:
-        steps = f", with {timing.between_steps_s:g} s between its steps" * in_steps
-        said += (
-            f" A selection began with a pause of {timing.before_s:g} s and ended with one of "
-            f"{timing.after_s:g} s{steps}."
-        )
-    return said
+def timing_text(timing: Timing) -> str:
+    fixations_s = timing.fixation_s or (0.0, 0.0)
+    shortest_s, longest_s = timing.shortest_interval_s, timing.on_s + timing.off_range_s[1]
+    longest_s += fixations_s[1]
+    cross = f" and a fixation cross of {ms(*fixations_s)}" * bool(timing.fixation_s)
+    jitter = ", at random" * (longest_s > shortest_s)
+    return (
+        f"Each stimulus lasted {ms(timing.on_s)}, with a gap of {ms(*timing.off_range_s)}{cross}, "
+        f"so onsets were {ms(shortest_s, longest_s)} apart{jitter}."
+    )
+
+
+def pauses_text(timing: Timing, *, in_steps: bool) -> str:
+    steps = f", with {timing.between_steps_s:g} s between its steps" * in_steps
+    return (
+        f"A selection began with a pause of {timing.before_s:g} s and ended with one of "
+        f"{timing.after_s:g} s{steps}."
+    )

@@ -7,11 +7,21 @@ from django.db.models import Count
 
 from p300.publication.parts import Blank, Block, Bullets
 from p300.signal import timing
+from p300.statistics.summary import describe
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.arms.blocks import ROUNDS_PER_BLOCK, round_of
 from studyserver.planning.arms.models import Assignment, Stratifier
+from studyserver.reporting.factors.defined import ARM
 from workers.study_report.material import Material
-from workers.study_report.methods.wording import count, listed, ms, quoted, span, tallied
+from workers.study_report.methods.wording import (
+    MOST_LISTED,
+    count,
+    listed,
+    ms,
+    quoted,
+    span,
+    tallied,
+)
 
 _SOURCES = {
     "device": "recorded with Oddball",
@@ -41,13 +51,37 @@ def subjects(material: Material) -> Iterator[Block]:
             f"The EEG was {made}.",
         ]
     )
+    if attributes := " ".join(_attributes(material)):
+        yield attributes
     if sources.keys() != {"simulated"}:
         yield (
+            f"{Blank('age, sex, diagnosis and BCI experience, where not given above')} "
             f"{Blank('how subjects were recruited, and the criteria for taking part')} "
             f"{Blank('how the sample size was decided')} "
             f"{Blank('the ethics committee, its approval number, and how consent was obtained')}"
         )
     yield from _arms(material)
+
+
+def _attributes(material: Material) -> Iterator[str]:
+    """A sentence on each attribute that analysts may see, and that does not name the groups."""
+    for factor in material.known.having("subject"):
+        levels = [one.levels.get(factor.key) for one in material.subjects]
+        known = [level for level in levels if level is not None]
+        if not known or factor.key == ARM or factor in material.groups:
+            continue
+        if factor.kind == "number":
+            numbers = [float(level) for level in known]
+            found = describe(numbers)
+            sd = "" if found.sd is None else f"SD {found.sd:.1f}, "
+            yield (
+                f"{factor.label} averaged {found.mean:.1f} ({sd}range {span(numbers)}, "
+                f"n = {found.n})."
+            )
+        elif factor.kind == "choice":
+            counts = Counter(map(factor.name_of, levels)).most_common()
+            each = (f"{name} (n = {n})" for name, n in counts)
+            yield f"{factor.label} was {listed(each, MOST_LISTED)}."
 
 
 def _arms(material: Material) -> Iterator[str]:
