@@ -137,7 +137,7 @@ EFFECTS = {
 }
 
 
-def measure(n_studies: int = 2000) -> list[Table]:
+def measure(n_studies: int = 1500) -> list[Table]:
     def rows(plans: Mapping[str, Plan], count: Count, n: int) -> list[list[Cell]]:
         found = ((name, count(plan, n)) for name, plan in plans.items())
         return [[name, of, 100 * share] for name, own in found for of, share in own.items()]
@@ -156,9 +156,9 @@ def measure(n_studies: int = 2000) -> list[Table]:
             ".1f",
         ),
         Table(
-            f"95% intervals that hold the true value, of {n_studies // 2} simulated studies",
+            f"95% intervals that hold the true value, of {n_studies // 3} simulated studies",
             ["design", "interval", "%"],
-            rows(EFFECTS, coverage, n_studies // 2),
+            rows(EFFECTS, coverage, n_studies // 3),
             ".1f",
         ),
     ]

@@ -1,6 +1,7 @@
 """Rank tests for groups of different subjects: Mann–Whitney's and Kruskal–Wallis's."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import sqrt
 
 import numpy as np
@@ -92,12 +93,18 @@ def _rank_sum_chances(ranks: Floats, n_first: int) -> Floats:
 
 
 def _permuted_p(groups: Sequence[Floats]) -> float:
-    sizes = np.sort([len(group) for group in groups])  # So that the groups' order has no bearing.
-    ranks = np.sort(np.concatenate(groups))
-    drawn = np.random.default_rng(0).permuted(np.tile(ranks, (PERMUTATIONS, 1)), axis=1)
-    uneven = (np.add.reduceat(drawn, np.cumsum(sizes) - sizes, axis=1) ** 2 / sizes).sum(axis=1)
+    # Both are sorted, so that the order of the groups and of the subjects has no bearing.
+    drawn = _permuted(tuple(sorted(map(len, groups))), tuple(np.sort(np.concatenate(groups))))
     seen = sum(group.sum() ** 2 / len(group) for group in groups)
-    return (int((uneven >= seen * (1 - NOISE)).sum()) + 1) / (PERMUTATIONS + 1)
+    return (int((drawn >= seen * (1 - NOISE)).sum()) + 1) / (PERMUTATIONS + 1)
+
+
+@lru_cache(maxsize=16)  # A study's measures have the same ranks to deal out, unless some tie.
+def _permuted(sizes: tuple[int, ...], ranks: tuple[float, ...]) -> Floats:
+    """For each seeded way to deal out the ranks, the sum with which H rises."""
+    drawn = np.random.default_rng(0).permuted(np.tile(ranks, (PERMUTATIONS, 1)), axis=1)
+    sums = np.add.reduceat(drawn, np.cumsum([0, *sizes[:-1]]), axis=1)
+    return np.asarray((sums**2 / sizes).sum(axis=1))
 
 
 def _rank_biserial(first: Floats, second: Floats) -> Estimate:

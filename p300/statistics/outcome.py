@@ -61,7 +61,8 @@ class Test(BaseModel):
             return self.note
         dfs = ", ".join(f"{round(df, 1):g}" for df in (self.df, self.df_error) if df is not None)
         tail = "" if self.alternative == "two-sided" else " (one-tailed)"
-        value = f"{self.statistic:.10g}" if self.symbol == "U" else _signed(self.statistic)
+        counted = self.symbol in ("U", "W+")
+        value = f"{self.statistic:.10g}" if counted else _signed(self.statistic)
         parts = [f"{self.symbol}{f'({dfs})' if dfs else ''} = {value}", _p(self.p) + tail]
         if self.p_holm is not None:
             parts.append(f"Holm's {_p(self.p_holm)}")

@@ -34,6 +34,7 @@ def test_a_study_with_no_runs_has_no_methods(queue):
     assert "no methods to describe" in written(Lab("empty").study)
 
 
+@pytest.mark.long
 def test_the_methods_follow_the_study_through_an_exclusion_and_a_reanalysis(queue):
     lab = finished_study(queue, n_subjects=2)
     run_exclude(run=lab.session.runs.get(stage="fast"), reason="Ann Example sneezed")
