@@ -9,7 +9,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from django.db.models import OuterRef, Q, QuerySet, Subquery
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 from pydantic import BaseModel
 
@@ -24,7 +24,6 @@ from studyserver.pipeline.runs.withholding import runs_withheld
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
 from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.sessions.models import Session, WithheldAnswers
-from studyserver.planning.subjects.models import Consent, Screening
 from studyserver.reporting.factors.catalogue import Factors
 from studyserver.reporting.study_reports.models import FORMAT
 
@@ -32,7 +31,7 @@ CHANGES = {
     "runs": "A run was added or removed.",
     "exclusions": "Other runs are excluded.",
     "texts": "The text that a subject meant to spell has changed.",
-    "subjects": "Subjects, or their consent or screening, have changed.",
+    "subjects": "A subject was added, removed or changed.",
     "withdrawals": "A subject has withdrawn.",
     "attributes": "Attributes or arms have changed.",
     "sessions": "A session has begun, ended or changed.",
@@ -178,7 +177,7 @@ class Present:
             "runs": _rows(runs, ("pk",), "sha256", "state", "outcome", "badly_timed"),
             "exclusions": _rows(runs.exclude(excluded_reason=""), ("pk",), "excluded_reason"),
             "texts": _rows(runs.exclude(intended_text=""), ("pk",), "intended_text"),
-            "subjects": self._subjects(),
+            "subjects": _rows(self.study.subjects.all(), ("pk",), "code", "pilot", "simulated"),
             "withdrawals": _rows(
                 self.study.subjects.exclude(withdrawn_at=None), ("pk",), "erased_at"
             ),
@@ -195,17 +194,6 @@ class Present:
             ),
             "software": _digest([VERSION, FORMAT]),
         }
-
-    def _subjects(self) -> str:
-        consents = Consent.objects.filter(subject=OuterRef("pk"))
-        screenings = Screening.objects.filter(subject=OuterRef("pk")).exclude(
-            photosensitive_epilepsy=Screening.Answer.NOT_ASKED
-        )
-        subjects = self.study.subjects.annotate(
-            consents_now=Subquery(consents.values("given")[:1]),
-            at_risk=Subquery(screenings.values("photosensitive_epilepsy")[:1]),
-        )
-        return _rows(subjects, ("pk",), "code", "pilot", "simulated", "consents_now", "at_risk")
 
     def _levels(self) -> Iterator[object]:
         known = Factors(self.study, analyst=True)

@@ -20,7 +20,7 @@ from studyserver.web.site.fields import WholeNumberField
 
 
 class _Factors(forms.MultipleChoiceField):
-    widget = forms.CheckboxSelectMultiple({"class": "ticks"})
+    widget = forms.CheckboxSelectMultiple
 
     def __init__(self, offered: Sequence[Factor], usual: Sequence[Factor], about: str) -> None:
         super().__init__(
