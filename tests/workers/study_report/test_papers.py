@@ -3,11 +3,13 @@
 from statistics import fmean
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from p300.analysis.session import Analyses
 from p300.publication.drawing import render
-from p300.publication.parts import Figure, Note, Table, columns_of
+from p300.publication.parts import Cover, Figure, Note, Table, columns_of
+from p300.publication.writing import write_report
 from studyserver.pipeline.actions.curation import run_exclude
 from studyserver.pipeline.actions.reanalyses import reanalysis_start
 from studyserver.pipeline.run_results.models import RunResult
@@ -101,16 +103,18 @@ def test_fazel_rezais_table_and_regions_count_what_the_station_decided(queue):
     assert notes == []
 
 
-def test_errors_by_region_need_no_words_and_follow_a_reanalysis_and_an_exclusion(queue):
+def test_errors_by_region_are_written_and_follow_a_reanalysis_and_an_exclusion(queue, tmp_path):
     drawn = {"random": {"runs": 1, "length": 6}, "cycles": 2}
     protocol = shortened("region-errors", {"calibration": drawn, "copy": drawn})
 
     lab = paper_study(queue, [protocol])
 
-    found, _ = report_of(lab)
+    write_report(tmp_path, Cover("Regions", simulated=True), papers.make(material_of(lab.study)))
 
+    written = pd.read_csv(tmp_path / "tables" / "fazel-rezai-figure-7-regions.csv")
+    assert written["simulated"].all()
     aimed = [int(one["target"][0]) for one in selections(mode="online")]
-    counts = [row["n_symbols"] for row in found["fazel-rezai-figure-7-regions"]]
+    counts = written["n_symbols"].tolist()
     assert counts == [aimed.count(region) for region in range(1, 8)]
     one_cycle = {"rule": "fixed", "max_cycles": 1}
     again = reanalysis_start(study=lab.study, name="Short", stopping=one_cycle)

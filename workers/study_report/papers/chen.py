@@ -74,12 +74,14 @@ class Chen(PaperResults):
         for layout in layouts:
             yield Heading(_title(layout))
             yield from self._erps(layout)
-            if layout.rates:
-                yield from _maps(layout) if layout.plain else ()
-                yield from _replay(layout) if layout.reached else ()
-                yield _offline_rates(layout)
+            if layout.plain:
+                yield from _maps(layout)
             else:
-                yield from self.lacking("maps and Table 4.1", "runs that show every cycle")
+                yield from self.lacking("maps", "up-to-date analyses of runs that show every cycle")
+            if layout.reached:
+                yield from _replay(layout)
+            if layout.rates:
+                yield _offline_rates(layout)
             for mode, each in layout.histograms.items():
                 yield _histogram(mode, each)
                 yield _spelling_rates(mode, each, layout)

@@ -66,7 +66,7 @@ class Layout:
         self._add_maps(subject, [one.bootstrap.cycle_scores for one in stored if one.bootstrap])
         if rows := [row for one in stored if one.replay for row in one.replay.rows]:
             self._add_replay(subject, rows)
-        stops = defaultdict(list)
+        stops: dict[str, list[tuple[int, bool]]] = defaultdict(list)
         for one in (one for one in outcomes if one.has_feedback):
             stops[one.mode] += [(own.cycles_used, bool(own.correct)) for own in one.selections]
         for mode, own in stops.items():

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure as Canvas
@@ -133,7 +134,7 @@ class FazelRezai(PaperResults):
 
     def _by_paradigm(self) -> Figure:
         names = self._paradigms
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             (subject, name, *own[name, _ALL])
             for subject, own in self._accuracy.items()
             for name in names

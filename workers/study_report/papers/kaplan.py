@@ -7,6 +7,7 @@ import numpy as np
 
 from p300.analysis.across import pooled_performance
 from p300.analysis.cycles import CycleRow
+from p300.analysis.figures import SelectionFigures
 from p300.analysis.performance import Performance, performance
 from p300.analysis.session import Results
 from p300.paradigms.row_column import RowColumn
@@ -57,7 +58,7 @@ class Kaplan(PaperResults):
 
     def add(self, subject: str, visits: list[VisitData]) -> None:
         for name, n_symbols in self._sizes.items():
-            decided = defaultdict(list)
+            decided: dict[tuple[str, str], list[SelectionFigures]] = defaultdict(list)
             for one in outcomes_of(visits):
                 if one.paradigm == name and one.has_feedback:
                     decided[one.stage, one.mode] += one.selections
@@ -160,7 +161,7 @@ class Kaplan(PaperResults):
                 rows.append(
                     [stage, basis, cycles, n_subjects, *(one.mean for one in cells), *texts]
                 )
-            curves = {}
+            curves: dict[str, Curve] = {}
             for name in windows:
                 each = [own.get((name, cycles), {}) for cycles in counts]
                 codes = dict.fromkeys(code for one in each for code in one)

@@ -9,6 +9,7 @@ import numpy as np
 
 from p300.analysis.across import pooled_performance, thresholds_from_others
 from p300.analysis.adaptive import MARGINS, SERBY_METHODS, Point
+from p300.analysis.figures import SelectionFigures
 from p300.analysis.performance import Performance, performance
 from p300.arrays import Floats
 from p300.paradigms.grid import Grid
@@ -96,7 +97,7 @@ class _Speller:
         self.spelled: dict[str, dict[str, Floats]] = defaultdict(dict)
 
     def add(self, subject: str, visits: list[VisitData]) -> None:
-        spelled = defaultdict(list)
+        spelled: dict[str, list[SelectionFigures]] = defaultdict(list)
         for one in outcomes_of(visits):
             if one.paradigm == self.name and one.has_feedback:
                 spelled[one.mode] += one.selections

@@ -61,7 +61,7 @@ class Toma(PaperResults):
         self._means: dict[str, dict[tuple[bool, str], dict[tuple[str, str], RunningMean]]] = {}
 
     def add(self, subject: str, visits: list[VisitData]) -> None:
-        pooled = defaultdict(list)
+        pooled: dict[tuple[str, str, str], list[SelectionFigures]] = defaultdict(list)
         for one in outcomes_of(visits):
             pooled[one.paradigm, one.stage_kind, one.mode] += one.selections
         for key, selections in pooled.items():
