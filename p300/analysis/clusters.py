@@ -102,7 +102,7 @@ def cluster_test(
             data if len(n) > 1 else data[0],
             threshold=threshold,
             n_permutations=permutations,
-            tail=int(len(n) > 2),
+            tail=int(len(n) > 1),
             stat_fun=statistic,
             adjacency=scipy.sparse.csr_array(neighbours(channels)),
             exclude=~np.ravel(varies),
@@ -167,8 +167,13 @@ def _procedure(n: tuple[int, ...]) -> tuple[Any, Callable[..., Floats] | None, f
 
 
 def _welch(first: Floats, second: Floats) -> Floats:
+    """Welch's t without its sign.
+
+    When MNE shuffles groups it keeps the largest signed mass, so a signed t would be judged
+    against one tail alone, and p would be halved.
+    """
     error = sum(one.var(axis=0, ddof=1) / len(one) for one in (first, second))
-    return np.asarray((first.mean(axis=0) - second.mean(axis=0)) / np.sqrt(error))
+    return np.asarray(np.abs(first.mean(axis=0) - second.mean(axis=0)) / np.sqrt(error))
 
 
 def _effect(data: list[Floats], mask: Bools) -> float | None:

@@ -1,4 +1,4 @@
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -87,3 +87,17 @@ def test_one_channel_is_clustered_over_time():
     data = [one[:, 2:] for one in subjects(8, np.random.default_rng(5), 5)]
 
     assert cluster_test([data], ["Ch1"], TIMES_MS, seed=0).p == 1 / 128
+
+
+def test_a_test_of_two_groups_counts_the_shuffles_in_both_directions():
+    data = np.array(subjects(9, np.random.default_rng(6)))
+    data[:3, 18:22] += 1
+
+    found = tested(data[:3], data[3:], permutations=600)
+
+    masses = []
+    for first in map(list, combinations(range(9), 3)):
+        t = stats.ttest_ind(data[first], np.delete(data, first, axis=0), equal_var=False)[0]
+        masses.append(heaviest(np.abs(t), stats.t.isf(0.025, 7)))
+    assert found.clusters[0].mass == pytest.approx(masses[0])
+    assert found.p == pytest.approx(np.mean(np.array(masses) >= masses[0] - 1e-9), abs=0.04)
