@@ -6,14 +6,14 @@ ENV UV_PROJECT_ENVIRONMENT=/opt/oddball UV_PYTHON_DOWNLOADS=never UV_COMPILE_BYT
 WORKDIR /source
 # The libraries come first, so that a change to Oddball alone does not fetch them again.
 COPY pyproject.toml uv.lock README.md ./
-RUN uv sync --frozen --extra server --no-dev --no-install-project
+RUN uv sync --frozen --extra server --extra riemann --no-dev --no-install-project
 COPY acquisition_agent acquisition_agent
 COPY oddball oddball
 COPY p300 p300
 COPY studyserver studyserver
 COPY templates templates
 COPY workers workers
-RUN uv sync --frozen --extra server --no-dev --no-editable
+RUN uv sync --frozen --extra server --extra riemann --no-dev --no-editable
 
 FROM python:3.11-slim-bookworm
 # A new volume takes its owner from the folder that it covers.

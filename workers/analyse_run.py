@@ -10,6 +10,7 @@ from django.db.models import Q, QuerySet
 from p300.analysis.figures import offline_figures, online_figures
 from p300.decoding.replay import check_replay, decode_run
 from p300.errors import InputError
+from p300.methods.plugins.guard import PluginMissingError
 from p300.models.model import Model
 from p300.models.modelfile import load_model
 from p300.models.training import untrained_model
@@ -55,6 +56,8 @@ def _analyse(wanted: RunResults) -> None:
     ):
         try:
             analyse(run, recorded, planned, intended)
+        except PluginMissingError:
+            raise  # The online figures are stored, and the others stay until the package is back.
         except InputError as error:
             problems.append(f"{label}: {error}")
             results_delete(run.results.filter(mode=mode))

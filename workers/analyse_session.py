@@ -8,6 +8,7 @@ from p300.analysis.figures import oddball_figures
 from p300.analysis.material import SessionRun
 from p300.analysis.session import FORMAT, Analyses, analyse
 from p300.errors import InputError
+from p300.methods.plugins.guard import PluginMissingError
 from p300.models.model import Model
 from studyserver.pipeline.derivation.graph import Graph
 from studyserver.pipeline.derivation.products import SessionAnalyses
@@ -40,6 +41,8 @@ def _replace(wanted: SessionAnalyses) -> None:
     made, problem = None, ""
     try:
         made = _analyse(session, [(run, wanted.models.get(run)) for run in runs])
+    except PluginMissingError:
+        raise  # The stored analyses stay, marked as out of date, until the package is back.
     except InputError as error:
         problem = str(error)
     if made and made.is_oddball:

@@ -11,7 +11,9 @@ from kombu import Queue
 from kombu.utils.scheduling import priority_cycle
 from threadpoolctl import threadpool_limits
 
+from studyserver.core.roll_call import answer_questions
 from studyserver.pipeline.jobs import broker
+from workers.plugin_check import plugin_problem
 from workers.watch import watch
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "studyserver.settings")
@@ -92,6 +94,8 @@ def drop_a_dead_connection(**_: Any) -> None:
 def start_watching(**_: Any) -> None:
     queues = UrgentFirst(list(app.amqp.queues.consume_from)).consume(len(broker.QUEUES))
     threading.Thread(target=watch, args=[queues, _stopping], name="watch", daemon=True).start()
+    answering = [plugin_problem, _stopping]
+    threading.Thread(target=answer_questions, args=answering, name="answers", daemon=True).start()
 
 
 @signals.worker_shutting_down.connect

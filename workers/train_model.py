@@ -10,6 +10,7 @@ from p300 import __version__
 from p300.analysis.figures import RunFigures, offline_figures
 from p300.decoding.judging import Verdict, retrain
 from p300.errors import InputError
+from p300.methods.plugins.guard import PluginMissingError
 from p300.models.borrowing import taken
 from p300.recordings.run import Run
 from studyserver.core.hints import hint_after_commit
@@ -63,8 +64,8 @@ def session_train(job: Job, already_read: Mapping[str, Run] | None = None) -> No
     lineage = _lineage(wanted)
     try:
         outcome = _judge(wanted, lineage, already_read or {})
-    except StoredCopyError:
-        raise  # What was made from the run stays, marked as out of date, until the file is back.
+    except (StoredCopyError, PluginMissingError):
+        raise  # What was made stays, marked as out of date, until the file or the package is back.
     except InputError as error:
         outcome = Outcome(problem=str(error))
     if _conclude(wanted, lineage, outcome):

@@ -10,6 +10,8 @@ from acquisition_agent.link.connection import Link
 from acquisition_agent.link.pruning import prune
 from acquisition_agent.media import files_of
 from acquisition_agent.spool import Spool
+from p300.messages import SessionInfo
+from p300.methods.spec import MethodSpec
 from p300.protocols.formats import FORMAT
 
 
@@ -35,6 +37,8 @@ def execute(arguments: argparse.Namespace) -> None:
                 say(f"Fetched: {session.subject}, visit {session.visit} ({session.id})")
                 if session.protocol.get("format", 1) > FORMAT:
                     say("Its protocol is too new for this station: upgrade before the visit.")
+                elif problem := _method_problem(session):
+                    say(f"It can't start on this station, since {problem}.")
         finally:
             if arguments.prune:  # Also when the disk is too full to keep the list of sessions.
                 _prune(link)
@@ -44,6 +48,15 @@ def execute(arguments: argparse.Namespace) -> None:
             raise StationError(problem)
         link.uploader.check()
     say(f"The server has everything. Runs delivered now: {n_runs}.")
+
+
+def _method_problem(session: SessionInfo) -> str:
+    try:
+        if "package" in (method := session.protocol.get("method", {})):
+            MethodSpec.model_validate(method).require_plugin()
+    except ValueError as error:
+        return str(error)
+    return ""
 
 
 def _waiting(spool: Spool) -> Iterator[str]:

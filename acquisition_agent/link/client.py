@@ -80,9 +80,13 @@ class Client:
         reply = self._send("GET", "sessions", params=_READS, timeout=BRIEF_TIMEOUT_S)
         return self._parse(reply, messages.SessionList).items
 
-    def start_session(self, session_id: UUID, start: messages.SessionStart) -> messages.SessionInfo:
+    def start_session(
+        self, session_id: UUID, start: messages.SessionStart, *, has_plugin: bool = False
+    ) -> messages.SessionInfo:
+        """has_plugin: the server first waits for its workers to try the protocol's method."""
+        timeout = TIMEOUT_S if has_plugin else BRIEF_TIMEOUT_S
         reply = self._send(
-            "POST", f"sessions/{session_id}/start", start, params=_READS, timeout=BRIEF_TIMEOUT_S
+            "POST", f"sessions/{session_id}/start", start, params=_READS, timeout=timeout
         )
         return self._parse(reply, messages.SessionInfo)
 

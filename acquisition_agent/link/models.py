@@ -144,5 +144,5 @@ class ModelFeed:
         taken = ModelFile(model, data, name, info.origin, info.visit)
         self._newest, self._seen = taken, info.sha256
         news = f"Received {name} for {self._paradigm}. {taken.describe(self._visit)}"
-        self._say(" ".join([news, *info.warnings]))
+        self._say(" ".join(dict.fromkeys([news, *info.warnings, *model.warnings])))
         self._received(taken)

@@ -84,8 +84,11 @@ class Sessions(SessionLog):
 
     def _announce(self, session: SessionInfo, start: SessionStart) -> SessionInfo | None:
         if not self.offline:
+            has_plugin = "package" in session.protocol.get("method", {})
             try:
-                return with_second_chance(lambda: self._client.start_session(session.id, start))
+                return with_second_chance(
+                    lambda: self._client.start_session(session.id, start, has_plugin=has_plugin)
+                )
             except UnreachableError as error:
                 self._go_offline(error)
         return None

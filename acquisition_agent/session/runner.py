@@ -37,6 +37,7 @@ from acquisition_agent.session.verdict import Review
 from acquisition_agent.spool import SpooledRun
 from p300.errors import about
 from p300.messages import SessionInfo
+from p300.methods.plugins.guard import PluginError
 from p300.protocols.occasions import plan_occasions
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.schema import Protocol, parse_protocol
@@ -98,6 +99,8 @@ class SessionRunner:
 
     def run(self) -> None:
         with closing(self._operator):
+            with about(f"session {self._session.id} can't start"):
+                self._protocol.method.require_plugin()
             self._check_display()
             if self._host.has_subjects:
                 self._operator.confirm_subject()
@@ -152,7 +155,7 @@ class SessionRunner:
             try:
                 self._sit()
                 return
-            except (StationError, OSError) as error:
+            except (StationError, PluginError, OSError) as error:
                 self._report("fault")
                 if self._operator.after_fault(error, can_repeat=bool(self._done)) == "repeat":
                     self._to_repeat.add(

@@ -159,6 +159,7 @@ def _standard_scores(method: MethodSpec, dataset: Dataset, taught: Bools, judged
         )
     features = dataset.epochs.features_uv
     estimator = fit_estimator(method, dataset, taught)
+    estimator.seal(features, taught)
     own = estimator.evidence(features[taught])
     scores = (estimator.evidence(features[judged]) - own.mean()) / (own.std() or 1.0)
     if not np.isfinite(scores).all():

@@ -25,7 +25,14 @@ def add_decoding_arguments(parser: argparse.ArgumentParser) -> None:
     runs: dict[str, Any] = {"nargs": "+", "action": Files, "metavar": "EEG"}
     parser.add_argument("--train", default=[], help="the runs to calibrate on", **runs)
     parser.add_argument("--test", required=True, help="the runs to spell", **runs)
-    parser.add_argument("--method", metavar="NAME", help="the classifier")
+    parser.add_argument("--method", metavar="NAME", help="the classifier; see oddball methods")
+    parser.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="an option of the method, as JSON or plain text; give it once for each",
+    )
     parser.add_argument(
         "--stop", metavar="RULE", default="fixed", help="when to stop (default: fixed, never early)"
     )

@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,12 @@ from p300.cli.reading import options_for_each
 from p300.cli.scoring import are_plain_oddballs, print_scores, score
 from p300.decoding.replay import Decoded, decode_runs
 from p300.errors import InputError, explain
+from p300.jsontext import read_json
 from p300.language.spec import ITR_NOTE, Language
 from p300.language.wordlist import find_language
 from p300.methods import DEFAULT_METHOD
+from p300.methods.plugins.finding import entries
+from p300.methods.plugins.guard import stdout_withheld
 from p300.methods.spec import MethodSpec
 from p300.models.model import Model
 from p300.models.training import train, untrained_model
@@ -33,17 +37,20 @@ def decode(args: argparse.Namespace) -> None:
         [read_run(path, **own) for path, own in zip(paths, options, strict=True)]
     )
     train_runs, test_runs = runs[: len(args.train)], runs[len(args.train) :]
-    model = None
-    if are_plain_oddballs(runs, args.stop):
-        reports, training_warnings = score(method, train_runs, test_runs)
-    else:
-        check_letters(language, test_runs)
-        model = _model(method, stopping, train_runs, test_runs[0])
-        reports = _spell(model, stopping, train_runs, test_runs)
-        training_warnings = list(model.warnings)
+    with stdout_withheld() if method.is_plugin else nullcontext():
+        model = None
+        if are_plain_oddballs(runs, args.stop):
+            reports, training_warnings = score(method, train_runs, test_runs)
+        else:
+            check_letters(language, test_runs)
+            model = _model(method, stopping, train_runs, test_runs[0])
+            reports = _spell(model, stopping, train_runs, test_runs)
+            training_warnings = list(model.warnings)
     warnings = [_named(run, warning) for run in train_runs for warning in run.warnings]
     warnings += [f"training: {warning}" for warning in training_warnings]
     warnings += language_warnings
+    if args.method and not method.is_plugin:
+        warnings += [str(entry.name_problem) for entry in entries() if entry.name == method.name]
     for run, report in zip(test_runs, reports, strict=True):
         warnings += [_named(run, warning) for warning in report["warnings"]]
     # Warnings wait until here, so that bad input gives one message and no more.
@@ -90,12 +97,24 @@ def chosen_settings(
     if settings and "confidence" not in rule.model_fields:
         raise InputError(f"--confidence means nothing to the stopping rule {args.stop}")
     try:
-        method = MethodSpec(name=args.method or DEFAULT_METHOD)
+        with stdout_withheld():
+            options = dict(map(_option, getattr(args, "option", ())))
+            method = MethodSpec(name=args.method or DEFAULT_METHOD, options=options)
         stopping = rule.model_validate(settings | ({"language": language} if language else {}))
     except ValidationError as error:
         raise InputError(explain(error)) from error
     stopping.check(method, None)
     return method, stopping
+
+
+def _option(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--option takes KEY=VALUE, such as filters=4, and not {text!r}")
+    try:
+        return key, read_json(value.lower() if value in ("True", "False") else value)
+    except InputError:
+        return key, value
 
 
 def _named(run: Run, warning: str) -> str:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from p300 import __version__
-from p300.cli import decode, inspect, language, report, simulate
+from p300.cli import decode, inspect, language, methods, report, simulate
 from p300.cli.console import escape_unprintable
 from p300.errors import InputError
 
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"oddball {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (decode, report, inspect, simulate, language):
+    for command in (decode, report, inspect, simulate, language, methods):
         command.add_parser(commands)
     try:
         args = parser.parse_args(argv)

@@ -1,6 +1,7 @@
 """What `oddball report` does."""
 
 import argparse
+import json
 import sys
 from dataclasses import replace
 from functools import partial
@@ -136,7 +137,10 @@ def _session_runs(
     language: Language | None,
 ) -> list[SessionRun]:
     name = args.method or (protocol.method.name if protocol else DEFAULT_METHOD)
-    named = {"method": name, "stop": args.stop or "fixed"}
+    named: dict[str, object] = {"method": name, "stop": args.stop or "fixed"}
+    if protocol and protocol.method.is_plugin and name == protocol.method.name:
+        options = protocol.method.options.items()  # It may have no defaults for them.
+        named["option"] = [f"{key}={json.dumps(value)}" for key, value in options]
     method, stopping = chosen_settings(argparse.Namespace(**vars(args) | named), language)
     if protocol is None:
         runs = inputs.without_protocol(files, method)

@@ -63,6 +63,9 @@ class Method:
         """Shape (n_flashes,), higher for a likely target."""
         raise NotImplementedError
 
+    def seal(self, X: Floats, taught: Bools) -> None:
+        """Check a finished fit on the epochs that taught it, and make it ready to save."""
+
     def learn(self, lessons: Sequence[Lesson]) -> Self:
         """A copy that has learned from the steps of one selection."""
         return self

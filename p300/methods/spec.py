@@ -1,13 +1,16 @@
 """A method as a protocol names it."""
 
 import dataclasses
+from contextlib import suppress
 from functools import cache
 from typing import Any, Literal, Self
 
-from pydantic import JsonValue, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, JsonValue, TypeAdapter, ValidationError, model_validator
 
-from p300.errors import FieldError, blaming, faults_of
+from p300.errors import Fault, FieldError, faults_of
 from p300.methods import METHODS, Method
+from p300.methods.plugins.guard import PluginError
+from p300.methods.plugins.method import PluginMethod
 from p300.signal.preprocessing import Bands, BinWidth, Microvolts, Order, Preprocessing, Window
 from p300.spec import Spec
 
@@ -17,6 +20,8 @@ class MethodSpec(Spec):
 
     calibration: "optional" lets a subject spell before they have a model. It is a rule for the
     session and no setting of the model, so `key` and `resolved` leave it out.
+    package: the one that adds the method, if it is not built in. It is filled in when the method
+    is first named. From then on the settings can be read where that package is not installed.
     """
 
     name: str
@@ -29,6 +34,13 @@ class MethodSpec(Spec):
     channels: tuple[str, ...] | None = None
     reject_uv: Microvolts | None = None
     calibration: Literal["required", "optional"] = "required"
+    package: str | None = Field(
+        None, pattern=r"^[a-z0-9][a-z0-9-]*$", exclude_if=lambda package: package is None
+    )
+
+    @property
+    def is_plugin(self) -> bool:
+        return self.name not in METHODS.names
 
     @property
     def key(self) -> str:
@@ -38,7 +50,7 @@ class MethodSpec(Spec):
 
     @property
     def kind(self) -> type[Method]:
-        return METHODS[self.name]
+        return kind_of(self.name)
 
     @property
     def needs_training(self) -> bool:
@@ -51,11 +63,13 @@ class MethodSpec(Spec):
 
     @property
     def preprocessing(self) -> Preprocessing:
-        given = self.model_dump(exclude={"name", "options", "calibration"}, exclude_none=True)
+        given = self.model_dump(include=set(Preprocessing.model_fields), exclude_none=True)
         return Preprocessing(**(self.kind.preprocessing.model_dump() | given))
 
     def build(self) -> Method:
         """A new estimator, not yet fitted."""
+        if self.is_plugin:
+            return self._plugin_method()
         options: dict[str, Any] = dict(self.options)
         if "times_s" in getattr(self.kind, "__dataclass_fields__", {}):
             options["times_s"] = tuple(self.preprocessing.times_s.tolist())
@@ -76,25 +90,58 @@ class MethodSpec(Spec):
 
     def resolved(self) -> Self:
         """With every default written out, so that a later release's defaults can't change it."""
+        if self.is_plugin:
+            defaults = {}
+            with suppress(PluginError):  # Fitting says so, and stored results must still be read.
+                defaults = self._plugin_method().plugin.defaults
+            written = self.preprocessing.model_dump() | {"options": defaults | self.options}
+            return type(self)(name=self.name, package=self.package, **written)
         estimator: Any = self.build()
         options = _adapter(self.name).dump_python(estimator, mode="json")
         options = {field.name: options[field.name] for field in dataclasses.fields(estimator)}
         options.pop("times_s", None)
         return type(self)(name=self.name, options=options, **self.preprocessing.model_dump())
 
+    def plugin_faults(self) -> list[Fault]:
+        """Why its plug-in can't run on this computer with these options, if it has one."""
+        try:
+            if self.is_plugin:
+                self._plugin_method().unfitted()
+        except FieldError as error:
+            return error.faults
+        except PluginError as error:
+            return [Fault(str(error), (("name",), *(("options", key) for key in self.options)))]
+        return []
+
+    def require_plugin(self) -> None:
+        if faults := self.plugin_faults():
+            raise PluginError("; ".join(str(f) if f.part else f.cause for f in faults))
+
+    def _plugin_method(self) -> PluginMethod:
+        return PluginMethod(self.name, self.package, self.options, self.preprocessing.times_s)
+
     @model_validator(mode="after")
     def _check_settings(self) -> Self:
-        with blaming("name"):
-            kind = self.kind
         self.preprocessing  # noqa: B018
         self.build()
-        if self.calibration == "optional" and not kind.learns_alone:
+        if self.package and not self.is_plugin:
+            raise FieldError(f"{self.name} is built in, so it has no package", "package")
+        if self.is_plugin and self.package is None:
+            if faults := self.plugin_faults():
+                raise FieldError.of(faults)
+            vars(self)["package"] = self._plugin_method().plugin.entry.package
+        if self.calibration == "optional" and not self.kind.learns_alone:
             raise FieldError(
                 f"calibration can be optional only for a method that learns as the subject "
                 f"spells, and {self.name} does not",
                 "calibration",
             )
         return self
+
+
+def kind_of(name: object) -> type[Method]:
+    """The class behind a method's name. All plug-ins share one, so none is imported."""
+    return METHODS[name] if name in METHODS.names else PluginMethod
 
 
 @cache

@@ -8,10 +8,10 @@ import numpy as np
 
 from p300.arrays import Ints
 from p300.errors import InputError
-from p300.methods import METHODS
 from p300.methods.adaptive.method import Adaptive
 from p300.methods.adaptive.pooled import Share
 from p300.methods.base import Lesson, Method
+from p300.methods.spec import kind_of
 from p300.models.dataset import build_dataset
 from p300.models.model import Model
 from p300.models.training import fit_estimator
@@ -49,7 +49,7 @@ class StudyVerdict:
 
 
 def can_pool(method_name: str) -> bool:
-    return issubclass(METHODS[method_name], Adaptive)
+    return issubclass(kind_of(method_name), Adaptive)
 
 
 def member_of(runs: Sequence[Run], blank: Model) -> Member:

@@ -54,6 +54,7 @@ def train(
             + "".join(f"; {warning}" for warning in dataset.warnings())
         )
     estimator = fit_estimator(method, dataset, dataset.known, loans)
+    estimator.seal(dataset.epochs.features_uv, dataset.known)
     held_out = _cross_validate(method, dataset, estimator, loans)
     calibration, auc = Calibration(), None
     if estimator.scores_flashes:

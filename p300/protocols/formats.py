@@ -9,6 +9,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+from p300.methods import METHODS
 from p300.protocols.stages import ODDBALL_FIELDS, REST_FIELDS
 from p300.spec import Spec
 
@@ -75,6 +76,7 @@ ADDITIONS: tuple[Addition | NewValues, ...] = (
     Addition("words", format=3, station_needs=True),
     Addition("factors", format=3, station_needs=False),
     Addition("levels", format=3, station_needs=False, within=("stages", "*")),
+    NewValues("name", format=4, within=("method",), holds=lambda name: name not in METHODS.names),
 )
 FORMAT = max(addition.format for addition in ADDITIONS)
 

@@ -6,7 +6,7 @@ runs: a filter then ends below half the rate, and a channel that is named twice 
 
 from collections.abc import Iterator, Sequence
 
-from p300.errors import Fault, Place
+from p300.errors import Fault, FieldError, Place, faults_of
 from p300.methods.spec import MethodSpec
 from p300.protocols.drafts import ProtocolDraft
 from p300.protocols.stages import Timing
@@ -45,6 +45,8 @@ def impossible_processing(method: MethodSpec, erp: ErpSettings, rate_hz: float) 
         places = (bands, _RATE) if method.bands_hz else (bands, ("method", "name"), _RATE)
         yield from _band(f"the band of the method {method.name}", max(highs), rate_hz, places)
     yield from _band("the ERP band", erp.band_hz[1], rate_hz, (("erp", "band_hz"), _RATE))
+    if faults := method.plugin_faults():
+        yield from faults_of(FieldError.of(faults), "method")
     estimator = method.build()
     if getattr(estimator, "p_enter", 0) > getattr(estimator, "p_remove", 1):
         cause = "p_enter must not be above p_remove, or a feature would leave as soon as it enters"

@@ -127,13 +127,17 @@ async def hints_about(*, subject_id: int) -> AsyncIterator[Hints]:
 
 def _publish(subject_id: int) -> None:
     try:
-        _publisher(_url()).publish(_channel(subject_id), b"")
+        broker_client().publish(_channel(subject_id), b"")
     except BROKER_ERRORS as error:
         logger.warning("Waiting stations were not woken, and will look by themselves: %s", error)
 
 
+def broker_client() -> redis.Redis:
+    return _client(_url())
+
+
 @cache
-def _publisher(url: str) -> redis.Redis:
+def _client(url: str) -> redis.Redis:
     return redis.Redis.from_url(url, **_options())
 
 

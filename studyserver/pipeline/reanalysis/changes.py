@@ -6,8 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from p300.errors import InputError, about, explain
-from p300.methods import METHODS
-from p300.methods.spec import MethodSpec
+from p300.methods.spec import MethodSpec, kind_of
 from p300.protocols.checks import check_showing
 from p300.protocols.schema import Protocol
 from p300.protocols.stages import Stage
@@ -93,7 +92,7 @@ def changed_method(own: MethodSpec, changes: dict[str, Any]) -> MethodSpec:
     """
     if "name" not in changes:
         return MethodSpec.model_validate(own.model_dump() | changes)
-    calibration = own.calibration if METHODS[changes["name"]].learns_alone else "required"
+    calibration = own.calibration if kind_of(changes["name"]).learns_alone else "required"
     return MethodSpec.model_validate({"calibration": calibration} | changes)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from uuid import UUID
 
 from p300.errors import InputError
-from p300.models.modelfile import load_model
+from p300.models.modelfile import describe_model
 from p300.recordings.run import join_symbols
 from studyserver.access.studies.models import Study
 from studyserver.core.errors import ConflictError
@@ -193,7 +193,7 @@ class Export:
     def _may_export_model(self, model_file: bytes) -> bool:
         """Whether all the runs that a model borrowed are exported too. Some may be erased."""
         try:
-            borrowed = load_model(model_file).borrowed
+            borrowed = describe_model(model_file).borrowed
         except InputError:
             return False
         return not borrowed or set(borrowed) <= set(self._fingerprints.values())

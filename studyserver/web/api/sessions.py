@@ -14,6 +14,7 @@ from p300.messages import (
 )
 from p300.protocols.formats import for_station
 from studyserver.pipeline.actions.endings import session_end
+from studyserver.pipeline.actions.plugins import session_check_workers
 from studyserver.pipeline.runs.selectors import positions_done
 from studyserver.planning.questionnaires.selectors import occasions_answered
 from studyserver.planning.sessions.models import Session
@@ -60,6 +61,8 @@ def start_session(
     `recorded_offline` is taken all the same, and marked for the coordinator.
     """
     session = station_session(station=request.auth, session_id=session_id)
+    if not body.recorded_offline:
+        session_check_workers(session=session)
     with transaction.atomic():
         if not body.recorded_offline:
             session_admit(session=session, at=body.at)

@@ -5,7 +5,6 @@ from typing import Any
 from django.core.validators import MaxLengthValidator
 
 from p300.errors import Fault
-from p300.methods import METHODS
 from p300.stopping import RULES
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.reanalysis.faults import reanalysis_faults
@@ -14,7 +13,8 @@ from studyserver.pipeline.runs.models import StoredRun
 from studyserver.web.pages.protocols.editing import notations as n
 from studyserver.web.pages.protocols.editing.base import Fields, SettingsForm
 from studyserver.web.pages.protocols.editing.erp import ERP_FIELDS
-from studyserver.web.pages.protocols.editing.general import PROCESSING, own_processing
+from studyserver.web.pages.protocols.editing.general import PROCESSING
+from studyserver.web.pages.protocols.editing.methods import offers
 from studyserver.web.pages.protocols.editing.registered import add_settings, summary_of
 from studyserver.web.pages.protocols.wording import rule_name
 from studyserver.web.pages.reanalysis.wording import OWN
@@ -50,17 +50,11 @@ class ReanalysisForm(SettingsForm):
             group.add(key, key.capitalize(), choices, "", (key,))
 
     def _add_method(self) -> None:
-        methods = n.choice({None: OWN, **{name: name for name in METHODS.names}})
+        offered = offers()
+        methods = n.choice({None: OWN, **{name: offer.label for name, offer in offered.items()}})
         self.group("Method").add("method", "Method", methods, None, ("method", "name"))
-        for name in METHODS.names:
-            add_settings(
-                self.group("", own_processing(name), method=[name]),
-                METHODS[name],
-                prefix=name,
-                current={},
-                within=("method", "options"),
-                skipped=["times_s"],
-            )
+        for offer in offered.values():
+            offer.add_options(self, "method", {})
         note = "An empty field keeps the protocol's value, or that of the method chosen above."
         processing = self.group("Signal processing", note)
         for key, (label, notation) in PROCESSING.items():

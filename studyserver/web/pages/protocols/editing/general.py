@@ -7,11 +7,11 @@ from typing import Any
 from django import forms
 
 from p300.errors import Place
-from p300.methods import METHODS
 from p300.paradigms import PARADIGMS
 from p300.protocols.drafts import ProtocolDraft
 from studyserver.web.pages.protocols.editing import notations as n
 from studyserver.web.pages.protocols.editing.base import Fields, Group, PartForm
+from studyserver.web.pages.protocols.editing.methods import ignored_note, offers
 from studyserver.web.pages.protocols.editing.registered import add_settings, settings_of, summary_of
 from studyserver.web.pages.protocols.wording import LEARNING
 
@@ -47,14 +47,6 @@ def checked_name(name: str, taken: Collection[str], noun: str) -> str:
     return name
 
 
-def own_processing(method: str) -> str:
-    own = METHODS[method].preprocessing
-    return (
-        f"Its own filters, in Hz: {n.BANDS.show(own.bands_hz)}. "
-        f"Its own window: {n.span(1000).show(own.window_s)} ms."
-    )
-
-
 class GeneralForm(PartForm):
     def __init__(self, protocol: ProtocolDraft, data: Any = None, files: Any = None) -> None:
         super().__init__(protocol, data, files)
@@ -74,8 +66,10 @@ class GeneralForm(PartForm):
 class MethodForm(PartForm):
     def __init__(self, protocol: ProtocolDraft, data: Any = None, files: Any = None) -> None:
         super().__init__(protocol, data, files)
+        self.offers = offers(protocol.method)
         main = self.group("Method", "Subjects need a new model once the method is changed.")
-        main.bind("name", "Method", n.choice({m: m for m in METHODS.names}), ("method",))
+        names = n.choice({name: offer.label for name, offer in self.offers.items()})
+        main.bind("name", "Method", names, ("method",), ignored_note())
         needs = n.choice({"required": "Required", "optional": "Optional: learn while spelling"})
         main.bind("calibration", "Calibration", needs, ("method",))
         main.add(
@@ -87,15 +81,8 @@ class MethodForm(PartForm):
             "To compare visits or subjects, choose this visit only. The best available may borrow "
             "from earlier visits and the study model, or keep an earlier model that scores better.",
         )
-        for name in METHODS.names:
-            add_settings(
-                self.group("", own_processing(name), name=[name]),
-                METHODS[name],
-                prefix=name,
-                current=self._options(name),
-                within=("method", "options"),
-                skipped=["times_s"],
-            )
+        for name, offer in self.offers.items():
+            offer.add_options(self, "name", self._options(name))
         processing = self.group("Signal processing", "An empty field keeps the method's own value.")
         for key, (label, notation) in PROCESSING.items():
             processing.bind(key, label, notation, ("method",))
@@ -105,6 +92,8 @@ class MethodForm(PartForm):
 
     def clear(self, definition: Fields, values: Fields) -> None:
         definition["method"]["options"] = dict(self._options(values["name"]))
+        if values["name"] != self.protocol.method.name:
+            definition["method"].pop("package", None)
 
     def finish(self, definition: Fields, values: Fields) -> None:
         """Drop options left at their defaults.
@@ -112,13 +101,12 @@ class MethodForm(PartForm):
         Writing one out would change the method's key, and orphan the subjects' models.
         """
         method = definition["method"]
-        if method["name"] in METHODS.names:
-            kind: type = METHODS[method["name"]]
-            schemas, before = settings_of(kind), self._options(method["name"])
+        if offer := self.offers.get(method["name"]):
+            kept = [*self._options(method["name"]).items()]
             method["options"] = {
                 key: value
                 for key, value in method["options"].items()
-                if value != schemas[key].get("default") or (key, value) in before.items()
+                if (key, value) not in offer.defaults.items() or (key, value) in kept
             }
 
 

@@ -1,0 +1,1 @@
+"""Methods that installed packages add through the entry point group `oddball.methods`."""
