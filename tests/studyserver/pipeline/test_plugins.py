@@ -66,7 +66,7 @@ def test_a_station_of_an_older_release_is_known_to_be_too_old(plugged):
 
 @pytest.mark.long
 def test_a_study_trains_replays_and_reanalyses_with_one_and_outlives_it(
-    plugged, site, queue, tmp_path
+    plugged, site, queue, settings, tmp_path
 ):
     lab, staff = plugged, Staff(plugged.study)
     lab.start()
@@ -96,6 +96,7 @@ def test_a_study_trains_replays_and_reanalyses_with_one_and_outlives_it(
         ["reanalysis", again.pk],
     ):
         staff.read(*page)
+    settings.JOB_MAX_ATTEMPTS = 1
     copy_through_export("spelling", "S01", tmp_path / "export", "copy")
     queue.work()
     assert results_of("spelling") == before
