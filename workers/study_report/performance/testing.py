@@ -65,7 +65,8 @@ def tests(
         ]
         yield Table(name, f"{about}: tests and effect sizes.", columns, rows, _NOTE)
     for (design, sentence), measures in notes.items():
-        yield Note(f"{design}, for {'; '.join(measures)}. {sentence}")
+        scope = f", by {design}" * (len(designs) > 1)
+        yield Note(f"{' and '.join(measures)}{scope}. {sentence}")
 
 
 def _tests_in(made: Comparison, factor: Factor) -> Iterator[Test]:
@@ -101,10 +102,11 @@ def _size(name: str, value: float | None) -> Estimate | None:
 
 def _caveats(made: Comparison, found: Sequence[Test]) -> list[str]:
     sentences = [made.note or (made.design.note if made.design else "")]
-    if not made.note:
-        sentences += [
-            f"{t.name}, {t.effect}: {t.note}" for t in found if t.note not in sentences[0]
-        ]
+    effects = defaultdict(list)
+    for test in found if not made.note else ():
+        if test.note not in sentences[0]:
+            effects[test.note].append(f"{test.name} of {test.effect}")
+    sentences += [f"{'; '.join(which)}: {note}" for note, which in effects.items()]
     if made.dropped and not made.note:
         named = [f"{one.subject} (lacks {', '.join(one.lacks)})" for one in made.dropped[:10]]
         more = len(made.dropped) - len(named)
