@@ -1,5 +1,7 @@
 """Marks that several of a report's figures share."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
@@ -28,7 +30,12 @@ def band(
 def points(axes: Axes, x: ArrayLike, values: ArrayLike, look: Look, crowd: int) -> None:
     """Subjects' own values. They are smaller and paler as `crowd`, the most in one place, grows."""
     size, alpha = (2.8, 0.5) if crowd <= 40 else (1.6, 0.3)
-    style = {"markersize": size, "alpha": alpha, "markeredgewidth": 0, "linestyle": ""}
+    style: dict[str, Any] = {
+        "markersize": size,
+        "alpha": alpha,
+        "markeredgewidth": 0,
+        "linestyle": "",
+    }
     axes.plot(x, values, marker=look.marker, color=look.colour, **style)
 
 
@@ -45,7 +52,7 @@ def means(
     gaps = np.full(len(at), np.nan)
     bars = np.column_stack([lows, highs, gaps]).ravel()
     axes.plot(np.repeat(at, 3), bars, color="black", linewidth=0.9, zorder=3)
-    edge = {"markeredgecolor": "black", "markeredgewidth": 0.6, "markersize": 5}
+    edge: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.6, "markersize": 5}
     axes.plot(at, middle, linestyle="", marker=look.marker, color=look.colour, zorder=4, **edge)
 
 

@@ -173,7 +173,8 @@ def _draw_points(axes: Axes, one: Values, groups: Sequence[str], by_condition: b
             joined = (np.hstack([each, gap]).ravel() for each in (xs, ys))
             axes.plot(*joined, color=style.look(index).colour, linewidth=0.4, alpha=0.25)
         plots.points(axes, xs.ravel(), ys.ravel(), style.look(index), crowd)
-        plots.means(axes, centres, *_means(one, places), style.look(index))
+        mean, low, high = _means(one, places)
+        plots.means(axes, centres, mean, low, high, style.look(index))
 
 
 def _draw_curves(

@@ -28,8 +28,9 @@ from workers.study_report.performance.values import (
 )
 
 # The measures that are drawn and tested, and those that are only tabled.
-SPELLING = ("accuracy", "itr_experimental"), ("itr_theoretical", "auc")
-ODDBALL = (
+_Measures = tuple[tuple[str, ...], tuple[str, ...]]
+SPELLING: _Measures = ("accuracy", "itr_experimental"), ("itr_theoretical", "auc")
+ODDBALL: _Measures = (
     ("auc", "hit_rate", "reaction_time_ms", "count_error"),
     ("false_alarm_rate", "n_targets", "reported_count"),
 )
