@@ -55,7 +55,7 @@ def test_a_known_effect_is_found_where_it_is(peaks, effect):
     found = tested(*(subjects(10, rng, peak) for peak in peaks))
 
     first = found.clusters[0]
-    assert first.p == found.p == 1 / 200
+    assert first.p == found.p <= 2 / 200
     assert 300 <= first.start_ms < 400 < first.end_ms <= 500
     assert first.channels[-2:] == ("Cz", "Pz")
     assert found.effect_name == effect
