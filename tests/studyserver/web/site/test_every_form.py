@@ -136,12 +136,12 @@ def walk_the_set_up(walk):
 def walk_the_results(walk):
     walk.twice("run_exclude", reason="Noisy")
     walk.twice("run_include")
-    walk.twice("report_again", on="report")
-    walk.twice("report_add", seed="7")
     StoredRun.objects.filter(pk=walk.ids["run_id"]).update(
         position=FREE, stage_kind="free-spelling"
     )
     walk.twice("run_intended_text", text="FIG")
+    walk.twice("report_again", on="report")
+    walk.twice("report_add", seed="7")
     walk.twice("model_pin")
     walk.twice("model_unpin")
     walk.twice("session_retrain")
