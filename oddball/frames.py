@@ -132,5 +132,5 @@ def factor_columns(keys: Iterable[str], taken: Container[str]) -> dict[str, str]
 def _typed(values: list[Any], dtype: Any) -> "pd.Series[Any]":
     if isinstance(dtype, str) and dtype in (_MOMENT, _DAY):
         texts = pd.Series(values, dtype=object)
-        return pd.to_datetime(texts, format="ISO8601", utc=dtype == _MOMENT).astype(dtype)
+        return pd.Series(pd.to_datetime(texts, format="ISO8601", utc=dtype == _MOMENT), dtype=dtype)
     return pd.Series(values, dtype=dtype)

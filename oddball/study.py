@@ -215,12 +215,13 @@ class Study:
         self, kind: str, layout: Layout, filters: Mapping[str, object]
     ) -> tuple[list[Json], Json]:
         """Every item, and what else a table's reply holds."""
-        path, items = f"{self._path}/results/{kind}", []
+        path = f"{self._path}/results/{kind}"
         queries = self._queries(kind, layout, filters)
         if not layout.is_paged:
             table = self._transport.json(path, queries[0])
             remarks = {key: one for key, one in table.items() if key not in ("items", "next")}
             return table["items"], remarks
+        items: list[Json] = []
         with self._bar(kind, unit="row") as bar:
             for query in queries:
                 n_before = len(items)

@@ -184,3 +184,16 @@ def test_bad_runs_are_named(saved, monkeypatch):
     monkeypatch.setattr("oddball.options.MAX_BYTES", 1000)
     with pytest.raises(oddball.InputError, match="Read fewer runs"):
         oddball.read_epochs(path)
+
+
+def test_another_format_with_its_own_markers_reads_like_a_run_with_a_table(saved, tmp_path):
+    expected = oddball.read_epochs(path := saved(make_run()))
+    raw = mne.io.read_raw_fif(path, verbose="error")
+    codes = np.where(expected.events[:, 2] == 2, "7", "3")
+    raw.set_annotations(mne.Annotations(expected.metadata.onset_s, 0, codes))
+    raw.export(tmp_path / "marked.edf", verbose="error")
+
+    epochs = oddball.read_epochs(tmp_path / "marked.edf", markers="7=target, 3=non-target")
+
+    assert epochs.events.tolist() == expected.events.tolist()
+    assert np.abs(epochs.get_data() - expected.get_data()).max() < 1e-7
