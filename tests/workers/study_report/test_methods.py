@@ -5,6 +5,7 @@ from markdown_it import MarkdownIt
 
 from p300.methods import METHODS
 from p300.protocols.presets import load_preset, preset_names
+from p300.protocols.recorded import protocol_for_recordings
 from p300.publication.markdown import as_markdown
 from p300.recordings.records import DisplayTiming, Viewing
 from p300.stopping import RULES
@@ -12,6 +13,7 @@ from studyserver.pipeline.actions.curation import run_exclude
 from studyserver.pipeline.actions.reanalyses import reanalysis_start
 from studyserver.planning.protocols.services import protocol_create
 from tests.support.run_files import CALIBRATION, small_protocol
+from tests.support.runs import make_run
 from tests.support.server import Lab
 from tests.support.study_report import finished_study, material_of
 from workers.study_report import methods
@@ -100,6 +102,23 @@ def test_a_later_version_of_a_protocol_is_told_by_what_differs(queue):
     assert "3 × 3 matrix" in first
     assert "3 × 3 matrix" not in second
     assert "onsets were 375 ms apart" in second
+
+
+def test_recordings_from_elsewhere_are_described_by_what_was_measured(queue):
+    lab = Lab("replayed")
+    definition = protocol_for_recordings("elsewhere", [make_run("ABCD"), make_run("EF")])
+    lab.session.delete()
+    lab.protocol = protocol_create(study=lab.study, definition=definition)
+    lab.schedule()
+    lab.start()
+    lab.record(1)
+    queue.work()
+
+    text = written(lab.study)
+
+    assert "For 1 session the procedure is known only from the recordings" in text
+    assert "the task, layout, stimuli and feedback" in blanks(text)
+    assert "background" not in text
 
 
 @pytest.mark.parametrize("name", preset_names())

@@ -103,11 +103,17 @@ def statistics(material: Material, cite: Citations) -> Iterator[str]:
     covariate = material.covariate if between else None
     yield (
         "The subject was the unit of every test, with one value in each condition. Means have "
-        "Student's 95% intervals. Tests of differences were two-sided, and used the subjects who "
-        "had every value needed. Where the data could not support a test, none was made. "
+        "Student's 95% intervals. Tests were two-sided unless marked as one-tailed, and used the "
+        "subjects who had every value needed. "
+        "Where the data could not support a test, none was made. "
         f"Holm's correction {cite('holm')} was applied within each family of pairwise "
         "comparisons, and not across measures."
     )
+    if material.windows:
+        yield (
+            "Target and non-target amplitudes were compared by the paired t test, with Holm's "
+            "correction over the windows."
+        )
     if within:
         yield (
             f"Within subjects ({within}), means were compared by the paired t test, with Cohen's "

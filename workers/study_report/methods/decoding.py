@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import Count, Q
+from django.db.models import Q
 
 from p300.models.training import N_FOLDS
 from p300.publication.parts import Blank, Block
@@ -91,9 +91,12 @@ def decoding(material: Material, cite: Citations) -> Iterator[Block]:
         where = f"In {count(len(sessions), 'session')}, epochs" if len(methods) > 1 else "Epochs"
         yield f"{where} {_method(json.loads(written), material, cite)}"
     scored = (f"{count(bases[key], 'run')} {text}" for key, text in _BASES.items() if bases[key])
-    folds = f" Cross-validation held out whole selections, in up to {N_FOLDS} folds."
-    folds *= bool(bases["cross-validated"])
-    yield f"The figures come from {listed(scored)}.{folds} {_models(material)}".rstrip()
+    remarks = f" Cross-validation held out whole selections, in up to {N_FOLDS} folds."
+    remarks *= bool(bases["cross-validated"])
+    remarks += " A run may have both online and offline figures, which were kept apart." * bool(
+        bases["live"]
+    )
+    yield f"The figures come from {listed(scored)}.{remarks} {_models(material)}".rstrip()
     for text, stages in rules.items():
         where = f"In {listed(stages, MOST_LISTED)}, each" if len(rules) > 1 else "Each"
         yield f"{where} step of a selection ended {text}"
@@ -151,22 +154,14 @@ def _models(material: Material) -> str:
         borrowed = f"In {count(lent, 'run')}, the model also drew on other visits."
         return borrowed * bool(lent)
     used = StoredModel.objects.filter(pk__in=material.results.values("model"))
-    found = used.aggregate(
-        all=Count("pk", distinct=True),
-        shared=Count("pk", Q(study_model__isnull=False) | Q(lineage__subject=None), distinct=True),
-        lent=Count(
-            "pk", Q(borrowed_runs__isnull=False, lineage__subject__isnull=False), distinct=True
-        ),
-    )
-    if not found["all"]:
-        return ""
-    if not (found["shared"] or found["lent"]):
-        return "Each stored model was trained on its own subject's calibration alone."
-    return (
-        f"Of {count(found['all'], 'stored model')}, {found['lent'] or 'none'} also learned from "
-        f"runs outside the session's calibration, and {found['shared'] or 'none'} drew on a model "
-        "pooled over subjects."
-    )
+    pooled = Q(study_model__isnull=False) | Q(lineage__subject=None)
+    shared = used.filter(pooled).count()
+    lent = used.exclude(pooled).filter(borrowed_runs__isnull=False).distinct().count()
+    if not (shared or lent):
+        return "Each stored model was trained on its own subject's calibration." * used.exists()
+    parts = {"a model pooled over subjects": shared, "the subject's other calibrations": lent}
+    drew = listed(f"{n} also drew on {source}" for source, n in parts.items() if n)
+    return f"Of {count(used.count(), 'stored model')}, {drew}."
 
 
 def _rule(rule: dict[str, Any], cite: Citations) -> str:
