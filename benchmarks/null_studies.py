@@ -5,7 +5,7 @@ Every study is simulated, from a fixed seed.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod, sqrt
 
@@ -48,7 +48,7 @@ class Plan:
             list(product(*("abcdef"[:size] for size in sizes)))
             for sizes in (self.between, self.within)
         )
-        values, ages = {}, {}
+        values, ages = {}, dict[str, float]()
         for at, (group, n) in enumerate(zip(groups, self.sizes, strict=True)):
             z = self._standard(n, rng) * (self.sds[at] if self.sds else 1.0)
             z[:, 0] += self.shift * (at == 0)
@@ -87,7 +87,7 @@ def false_positives(plan: Plan, n_studies: int, seed: int = 0) -> dict[str, floa
 def coverage(plan: Plan, n_studies: int, seed: int = 0) -> dict[str, float]:
     """For each interval, how often it holds the value of a study with 2,000 times the subjects."""
     rng, held = np.random.default_rng(seed), defaultdict(list)
-    huge = Plan(**vars(plan) | {"sizes": tuple(2000 * size for size in plan.sizes)})
+    huge = replace(plan, sizes=tuple(2000 * size for size in plan.sizes))
     truth = {name: value for name, value, _, _ in _intervals(huge.study(rng))}
     for _ in range(n_studies):
         for name, _, low, high in _intervals(plan.study(rng)):

@@ -1,13 +1,14 @@
 """Rank tests for subjects who each did every condition."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy  # It loads `stats` at first use, which spares every command a second.
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from p300.arrays import Floats
 from p300.statistics.rank_sums import p_of_rank_sums
 
 Alternative = Literal["two-sided", "greater", "less"]
@@ -145,13 +146,13 @@ def _exact_p(ranks: NDArray[np.float64], w_plus: float, alternative: Alternative
     return p_of_tails(chances, round(2 * w_plus), alternative)
 
 
-def p_of_tails(chances: NDArray[np.float64], seen: int, alternative: Alternative) -> float:
+def p_of_tails(chances: Floats, seen: int, alternative: Alternative) -> float:
     """The p of a statistic, given the chance of each whole value. Two-sided doubles the smaller."""
     tails = {"greater": float(chances[seen:].sum()), "less": float(chances[: seen + 1].sum())}
     return min(1.0, tails.get(alternative, 2 * min(tails.values())))
 
 
-def merge_near_ties(values: NDArray[np.float64], noise: float) -> NDArray[np.float64]:
+def merge_near_ties(values: Floats, noise: float) -> NDArray[Any]:
     """Values within `noise` of each other all become the lowest of them.
 
     Rounding would not do: it parts two values that lie on either side of a half.

@@ -3,6 +3,7 @@ import re
 import pytest
 from markdown_it import MarkdownIt
 
+from p300 import __version__
 from p300.methods import METHODS
 from p300.protocols.presets import load_preset, preset_names
 from p300.protocols.recorded import protocol_for_recordings
@@ -119,6 +120,23 @@ def test_recordings_from_elsewhere_are_described_by_what_was_measured(queue):
     assert "For 1 session the procedure is known only from the recordings" in text
     assert "the task, layout, stimuli and feedback" in blanks(text)
     assert "background" not in text
+
+
+@pytest.mark.long
+def test_a_plug_in_is_named_with_the_version_that_its_models_record(queue):
+    lab = Lab("plugged")
+    lab.session.delete()
+    definition = small_protocol(method={"name": "xdawn-riemann"})
+    lab.protocol = protocol_create(study=lab.study, definition=definition)
+    lab.schedule()
+    lab.start()
+    lab.calibrate()
+    queue.work()
+
+    text = written(lab.study)
+
+    assert f"“xdawn-riemann”, from the package oddball {__version__}:" in text
+    assert "what this classifier does" in blanks(text)
 
 
 @pytest.mark.parametrize("name", preset_names())

@@ -20,7 +20,7 @@ def _blocks(material: Material) -> Iterator[Block]:
         share = "All" if n == len(material.visits) else f"{n} of the {len(material.visits)}"
         yield Note(f"{share} sessions were simulated. Their results are no evidence about people.")
     cite = Citations()
-    parts = {
+    parts: dict[str, list[Iterator[Block]]] = {
         "Subjects": [subjects.subjects(material)],
         "Procedure": [procedure.procedure(material, cite)],
         "Recording": [recording.recording(material)],

@@ -7,9 +7,12 @@ from typing import Any
 
 from django.db.models import Q
 
+from p300.errors import InputError
+from p300.models.modelfile import describe_model
 from p300.models.training import N_FOLDS
 from p300.publication.parts import Blank, Block
 from p300.signal.preprocessing import Preprocessing
+from studyserver.core.storage import blob_open
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.trained_models.models import StoredModel
 from workers.study_report.material import Material
@@ -143,7 +146,17 @@ def _method(spec: dict[str, Any], material: Material, cite: Citations) -> str:
 
 
 def _plugin_versions(material: Material, method: str) -> str:
-    return Blank("its version")
+    """The versions of its package that the stored models record. A reanalysis stores none."""
+    used = material.results.filter(method=method).values("model")
+    versions = set()
+    for stored in StoredModel.objects.filter(pk__in=used).iterator():
+        try:
+            with blob_open(stored.file_name) as stream:
+                plugin = describe_model(stream.read()).plugin
+        except (InputError, FileNotFoundError):
+            plugin = None
+        versions.add(plugin.version if plugin else Blank("its version"))
+    return listed(sorted(versions)) or Blank("its version")
 
 
 def _models(material: Material) -> str:
