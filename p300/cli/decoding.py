@@ -17,7 +17,7 @@ from p300.errors import InputError, explain
 from p300.jsontext import read_json
 from p300.language.spec import ITR_NOTE, Language
 from p300.language.wordlist import find_language
-from p300.methods import DEFAULT_METHOD
+from p300.methods import DEFAULT_METHOD, METHODS
 from p300.methods.plugins.finding import entries
 from p300.methods.plugins.guard import stdout_withheld
 from p300.methods.spec import MethodSpec
@@ -96,10 +96,10 @@ def chosen_settings(
     settings = {} if args.confidence is None else {"confidence": args.confidence}
     if settings and "confidence" not in rule.model_fields:
         raise InputError(f"--confidence means nothing to the stopping rule {args.stop}")
+    name, options = args.method or DEFAULT_METHOD, dict(map(_option, getattr(args, "option", ())))
     try:
-        with stdout_withheld():
-            options = dict(map(_option, getattr(args, "option", ())))
-            method = MethodSpec(name=args.method or DEFAULT_METHOD, options=options)
+        with nullcontext() if name in METHODS.names else stdout_withheld():
+            method = MethodSpec(name=name, options=options)
         stopping = rule.model_validate(settings | ({"language": language} if language else {}))
     except ValidationError as error:
         raise InputError(explain(error)) from error
