@@ -158,7 +158,7 @@ class Present:
     def _hashes(self, reanalysis: int | None) -> dict[str, str]:
         if reanalysis not in self._of_analysis:
             results = RunResult.everything.filter(study=self.study, reanalysis=reanalysis)
-            parts = Part.objects.filter(reanalysis__study=self.study, reanalysis__pk=reanalysis)
+            parts = Part.objects.filter(reanalysis__study=self.study, reanalysis=reanalysis or 0)
             decided = ("left_out", "target_text", "spelled_text", "model_hashes", *MEASURES)
             self._of_analysis[reanalysis] = {
                 "results": _rows(results, ("run_id", "mode"), *decided),

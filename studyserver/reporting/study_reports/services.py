@@ -112,7 +112,13 @@ def _remove(reports: Sequence[Report], why: str) -> None:
     if not (ids := [report.pk for report in reports]):
         return
     jobs_of(ids).delete()
-    emptied = {"basis": {}, "made_from": [], "failures": [], "sha256": "", "size": None}
+    emptied: dict[str, Any] = {
+        "basis": {},
+        "made_from": [],
+        "failures": [],
+        "sha256": "",
+        "size": None,
+    }
     Report.objects.filter(pk__in=ids).update(
         state=Report.State.REMOVED, problem=why, cleared=False, **emptied
     )
