@@ -6,8 +6,7 @@ from typing import Any
 from workers.study_report import erps, methods, papers, participants, performance
 from workers.study_report.material import Material
 
-# By the title that names a section in the progress, and if it fails. The order is:
-# Participants, Performance, ERPs, Statistics, The papers' results, Methods.
+# By the title that names a section in the progress, and if it fails.
 SECTIONS: dict[str, Callable[[Material], Any]] = {
     "Participants": participants.make,
     "Performance": performance.make,
