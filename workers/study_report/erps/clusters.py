@@ -1,6 +1,6 @@
 """The cluster permutation tests of a report: which are made, and how they are told."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 from p300.analysis.clusters import ALPHA, BIN_MS, PERMUTATIONS, ClusterTest, binned, cluster_test
@@ -28,7 +28,7 @@ CAUTION = (
 )
 _MOST_PAIRED = 4  # More conditions than these are each compared with the first alone.
 
-_Waves = dict[Participant, Floats]
+_Waves = Mapping[Participant, Floats]
 
 
 def cluster_tests(cohort: Cohort) -> Iterator[str | Note | Table]:
