@@ -70,8 +70,21 @@ def forest(trees=5):
 
     steps = Scaler(scalings="mean"), FunctionTransformer(flatten), SelectKBest()
     return make_pipeline(*steps, RandomForestClassifier(trees))
+
+
+def spatial(channels=0):
+    import mne
+    from mne.decoding import LinearModel, Scaler, Vectorizer, XdawnTransformer
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    from sklearn.pipeline import make_pipeline
+
+    scaler = Scaler(scalings="mean")
+    if channels:
+        scaler = Scaler(mne.create_info(channels, 50.0, "eeg"), {"eeg": 0.1})
+    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+    return make_pipeline(scaler, XdawnTransformer(1), Vectorizer(), LinearModel(lda))
 """
-LAB_METHODS = {name: name for name in ("template", "nothing", "forest")}
+LAB_METHODS = {name: name for name in ("template", "nothing", "forest", "spatial")}
 
 
 class Site:

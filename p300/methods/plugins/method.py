@@ -73,7 +73,7 @@ class PluginMethod(Method):
                     f"{self._who} returned {what or type(made).__name__}, and not a classifier "
                     "with fit, and decision_function or predict_proba"
                 )
-            made = deepcopy(made)  # It may return one object every time, and each fold is fitted.
+            made = _copied(made)  # It may return one object every time, and each fold is fitted.
             _seed(made)
         return made
 
@@ -169,6 +169,21 @@ class PluginMethod(Method):
         if (np.abs(values - 0.5) > 0.5 + SMOOTHING / 2).any():
             raise PluginError(f"{self._who} returned numbers outside 0 to 1 from {call}")
         return np.asarray(np.log(values[:, 1] + SMOOTHING) - np.log(values[:, 0] + SMOOTHING))
+
+
+def _copied(classifier: Any) -> Any:
+    """A deep copy whose estimators keep every attribute.
+
+    MNE's spatial filters leave one that `fit` needs out of their copies. scikit-learn's `clone`
+    would drop whatever a lab's class does not keep as a parameter.
+    """
+    copies: dict[int, Any] = {}
+    copy = deepcopy(classifier, copies)
+    for original in copies.get(id(copies), ()):  # Where `deepcopy` lists all that it has copied.
+        if hasattr(type(original), "fit") and hasattr(original, "__dict__"):
+            for name, value in vars(original).items():
+                vars(copies[id(original)]).setdefault(name, value)
+    return copy
 
 
 def _seed(classifier: Any) -> None:

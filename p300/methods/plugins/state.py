@@ -11,6 +11,7 @@ from p300.methods.plugins.trust import untrusted
 
 MAX_STATE_BYTES = 100 * 2**20
 _SCHEMA = "schema.json"
+_CONTAINERS = {"DictNode": "dict", "ListNode": "list"}
 
 
 def dump_state(classifier: Any, entry: Entry) -> bytes:
@@ -60,6 +61,8 @@ def _repeatable(state: bytes) -> bytes:
                 node["file"] = files.setdefault(node["file"], f"{len(files)}.{suffix}")
             if loader == "SetNode":
                 node["content"].sort(key=json.dumps)
+            if loader == "DictNode" and node["__class__"] == "Info" and _is_of_mne(node):
+                return _constructed(node)
         return node
 
     content = io.BytesIO()
@@ -71,3 +74,23 @@ def _repeatable(state: bytes) -> bytes:
             info.create_system = 0
             archive.writestr(info, member)
     return content.getvalue()
+
+
+def _constructed(info: dict[str, Any]) -> dict[str, Any]:
+    """Have an `mne.Info` made from plain containers, since it refuses to be filled key by key."""
+    plain = json.loads(json.dumps(info), object_hook=_plain)
+    del plain["__id__"]
+    arguments = {"__class__": "tuple", "__module__": "builtins", "__loader__": "TupleNode"}
+    named = {key: info[key] for key in ("__class__", "__module__", "__id__")}
+    content = arguments | {"content": [plain]}
+    return named | {"__loader__": "ConstructorFromReduceNode", "content": content}
+
+
+def _plain(node: dict[str, Any]) -> dict[str, Any]:
+    if node.get("__loader__") in _CONTAINERS and _is_of_mne(node):
+        return node | {"__module__": "builtins", "__class__": _CONTAINERS[node["__loader__"]]}
+    return node
+
+
+def _is_of_mne(node: dict[str, Any]) -> bool:
+    return str(node["__module__"]).startswith("mne.")

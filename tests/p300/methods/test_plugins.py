@@ -58,6 +58,16 @@ def test_a_saved_model_spells_with_bayes_and_has_the_same_bytes_each_time(site, 
     assert content == model_file(name) == dump_model(model)
 
 
+@pytest.mark.parametrize("channels", [0, len(TRAINING.recording.channels)])
+def test_mnes_spatial_filter_and_info_are_fitted_saved_and_loaded(site, channels):
+    method = MethodSpec(name="spatial", options={"channels": channels})
+    model = load_model(dump_model(train([TRAINING], method).model))
+
+    decoded = decode_run(TEST, model, Bayes(confidence=0.99))
+
+    assert "".join(decision.symbol for decision in decoded.decisions) == "HIDE"
+
+
 def test_options_reach_the_function_and_its_defaults_are_recorded(site):
     model = train([TRAINING], MethodSpec(name="template", options={"gain": 2})).model
     plain = load_model(model_file())
