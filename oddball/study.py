@@ -33,7 +33,7 @@ _RESULTS = "/api/v1/studies/{slug}/results/"
 _PAGING = ("limit", "offset", "after", "format")
 _RUN_FACTS = (
     *("subject", "visit", "session_id", "protocol", "protocol_version", "station"),
-    *("paradigm", "stage", "stage_kind", "position", "left_out"),
+    *("paradigm", "stage", "stage_kind", "position"),
 )
 
 
@@ -104,8 +104,7 @@ class Study:
         """The runs that count, as epochs with the subject, visit, stage and factors as metadata.
 
         keywords: the options of `read_epochs`, and the filters of `results("recordings")`.
-        Practice is left out unless its stage or run is asked for. `left_out=True` gives the runs
-        that do not count, and `left_out=[False, True]` all of them.
+        Practice is left out unless its stage or run is asked for.
         """
         # MNE is slow to import, and `results` does without it.
         from oddball.epochs import Source, epochs_of
@@ -153,6 +152,8 @@ class Study:
         """The runs with flashes that meet the filters, by subject and then as recorded."""
         if "recordings" not in self._operations:
             raise ServerError("This server is too old to give single runs. Its export has the EEG.")
+        if filters.pop("left_out", None):
+            raise InputError("left_out: a server gives the EEG only of the runs that count.")
         layout = self._layout("recordings")
         filters = {name: _values(one) for name, one in filters.items() if one is not None}
         items = [one for one in self._items("recordings", layout, filters)[0] if one["n_flashes"]]
@@ -165,7 +166,7 @@ class Study:
             said = ", ".join(f"{name}={'|'.join(_values(one))}" for name, one in asked.items())
             raise InputError(
                 f"{self.slug} has no run with flashes that counts{f' for {said}' * bool(said)}. "
-                'results("recordings") lists those that do, and left_out=True the rest.'
+                'results("recordings") lists those that do, and with left_out=True the rest.'
             )
         return sorted(items, key=lambda item: (item["subject"], item["visit"], item["position"]))
 

@@ -19,6 +19,7 @@ from tests.support.run_files import CALIBRATION, FREE, PRACTICE
 from tests.support.server import calibrated, lab, queue, refusal, sha256
 
 __all__ = ["calibrated", "lab", "queue"]
+LEFT_OUT = (404, "run-left-out")
 
 
 @pytest.fixture
@@ -101,7 +102,8 @@ def test_epochs_are_of_the_runs_that_count_and_are_downloaded_once(
         path.write_bytes(path.read_bytes()[:-1])
     assert np.array_equal(study.epochs().get_data(), epochs.get_data())
     assert downloads.count() == 4
-    assert set(study.epochs(left_out=True).metadata.left_out) == {"excluded"}
+    with pytest.raises(oddball.InputError, match="only of the runs that count"):
+        study.epochs(left_out=True)
     assert set(study.epochs(stage_kind="practice").metadata.position) == {PRACTICE}
     lab.intend(free, "FIG")
     targets = study.epochs(run_id=free.pk).metadata.groupby("selection").target.first()
@@ -114,6 +116,11 @@ def test_epochs_are_of_the_runs_that_count_and_are_downloaded_once(
     content = reply.getvalue()
     assert reply["Oddball-SHA256"] == sha256(content)
     assert b"Zebedee" not in content and not read_run_file(io.BytesIO(content), "run").models
+    (excluded,) = study.results("recordings", left_out=True).run_id
+    assert refusal(lab.analyst.get(address.replace(str(free.pk), excluded))) == LEFT_OUT
+    lab.study.subjects.update(pilot=True)
+    assert refusal(lab.analyst.get(address)) == LEFT_OUT
+    lab.study.subjects.update(pilot=False)
     default_storage.delete(free.file_name)
     assert refusal(lab.analyst.get(address)) == (409, "file-lost")
     StoredRun.objects.filter(pk=free.pk).update(state="withheld")

@@ -12,6 +12,7 @@ from studyserver.pipeline.run_results.filters import ParadigmFilter, Text
 from studyserver.reporting.factors.base import RUNS
 from studyserver.reporting.listings import study_recordings
 from studyserver.transfer.exports.run_file import file_edition, run_download
+from studyserver.transfer.exports.selectors import runs_exported, subjects_chosen
 from studyserver.web.api.auth import (
     REFUSALS,
     AnalystAuth,
@@ -85,7 +86,7 @@ class RecordingFacts(OfSession):
 def list_recordings(
     request: AnalystRequest, slug: str, filters: Query[RecordingFilter], paging: Query[PagingWhere]
 ) -> HttpResponseBase:
-    """An item for each run whose EEG can be downloaded, practice and rests too."""
+    """An item for each checked run, practice and rests too. Those that count can be downloaded."""
     study = study_of(request, slug)
     labeller = Labeller(study, paging.where, RUNS)
     return listing(request, RecordingFacts, study_recordings(study), filters, paging, labeller)
@@ -99,10 +100,16 @@ def list_recordings(
 def fetch_recording(request: AnalystRequest, slug: str, run_id: UUID) -> HttpResponseBase:
     """The run as an `.oddrun` file, without its models and the operator's words.
 
+    Only a run that the export has is given.
     The header `Oddball-SHA256` has its hash. The download goes into the study's audit trail.
     """
-    runs = study_recordings(study_of(request, slug))
+    study = study_of(request, slug)
     refuse_unknown_parameters(request)
-    if (run := runs.filter(pk=run_id).first()) is None:
+    if (run := study_recordings(study).filter(pk=run_id).first()) is None:
         raise NotFoundError("unknown-run", f"The study has no recording {run_id}.")
+    if not runs_exported(study, subjects_chosen(study)).filter(pk=run_id).exists():
+        raise NotFoundError(
+            "run-left-out",
+            f"The run {run_id} does not count in the study, so its EEG is not given.",
+        )
     return run_download(request, run, actor=token_named(request))
