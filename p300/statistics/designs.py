@@ -25,8 +25,8 @@ from p300.statistics.layout import (
     named,
     of_kind,
 )
-from p300.statistics.outcome import Estimate, Test
-from p300.statistics.ranks import NOISE, Alternative, holm
+from p300.statistics.outcome import Alternative, Estimate, Test
+from p300.statistics.ranks import NOISE, holm
 from p300.statistics.sizes import eta_squared
 
 MAX_LEVELS = 12

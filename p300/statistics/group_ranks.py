@@ -9,9 +9,9 @@ import scipy
 
 from p300.arrays import Floats
 from p300.statistics.groups import Values, known, too_small
-from p300.statistics.outcome import Estimate, Test
+from p300.statistics.outcome import Alternative, Estimate, Test
 from p300.statistics.rank_sums import PERMUTATIONS
-from p300.statistics.ranks import NOISE, Alternative, merge_near_ties, p_of_tails
+from p300.statistics.ranks import NOISE, merge_near_ties, p_of_tails
 from p300.statistics.sizes import TAIL, eta_squared
 
 MAX_EXACT_SUBJECTS = 100

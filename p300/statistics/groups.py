@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from p300.arrays import Floats
-from p300.statistics.outcome import Estimate, Test
-from p300.statistics.ranks import NOISE, Alternative
+from p300.statistics.outcome import Alternative, Estimate, Test
+from p300.statistics.ranks import NOISE
 from p300.statistics.sizes import TAIL, cohens_dz, eta_squared, hedges_correction, with_interval
 
 Values = Sequence[float] | Floats

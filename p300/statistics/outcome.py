@@ -1,11 +1,12 @@
 """What a statistical test returns: its statistic, p and effect size, or the reason for none."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel
 
-from p300.statistics.ranks import Alternative
 from p300.statistics.summary import CONFIDENCE
+
+Alternative = Literal["two-sided", "greater", "less"]
 
 
 class Estimate(BaseModel):

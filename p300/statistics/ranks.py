@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from p300.arrays import Floats
+from p300.statistics.outcome import Alternative, Estimate
 from p300.statistics.rank_sums import p_of_rank_sums
-
-Alternative = Literal["two-sided", "greater", "less"]
+from p300.statistics.sizes import concordance_interval, signed_rank_interval
 
 MAX_EXACT_PAIRS = 200
 MAX_PERMUTED_SUBJECTS = 50
@@ -40,6 +40,13 @@ class Wilcoxon(BaseModel):
     rank_biserial: float | None = None
     dz: float | None = None
     note: str = ""
+    rank_biserial_ci_low: float | None = None
+    rank_biserial_ci_high: float | None = None
+
+    @property
+    def size(self) -> Estimate | None:
+        ends = self.rank_biserial_ci_low, self.rank_biserial_ci_high
+        return _size("rank-biserial r", self.rank_biserial, *ends)
 
 
 class Friedman(BaseModel):
@@ -58,6 +65,16 @@ class Friedman(BaseModel):
     note: str = ""
     p_method: Literal["exact", "permutation", "chi-squared"] | None = None
     p_chi_squared: float | None = None
+    kendall_w_ci_low: float | None = None
+    kendall_w_ci_high: float | None = None
+
+    @property
+    def size(self) -> Estimate | None:
+        return _size("Kendall's W", self.kendall_w, self.kendall_w_ci_low, self.kendall_w_ci_high)
+
+
+def _size(name: str, value: float | None, low: float | None, high: float | None) -> Estimate | None:
+    return None if value is None else Estimate(name=name, value=value, ci_low=low, ci_high=high)
 
 
 def wilcoxon(
@@ -86,6 +103,9 @@ def wilcoxon(
     test.n_tied = int(counts[counts > 1].sum())
     test.w_plus, test.w_minus = float(ranks[moved > 0].sum()), float(ranks[moved < 0].sum())
     test.rank_biserial = (test.w_plus - test.w_minus) / float(ranks.sum())
+    test.rank_biserial_ci_low, test.rank_biserial_ci_high = signed_rank_interval(
+        test.rank_biserial, ranks
+    )
     if len(moved) <= MAX_EXACT_PAIRS:
         test.p, test.p_method = _exact_p(ranks, test.w_plus, alternative), "exact"
     else:
@@ -117,6 +137,9 @@ def friedman(conditions: Sequence[Sequence[float]]) -> Friedman:
     test.chi_squared = max(float(found.statistic), 0.0)  # Rounding can leave it just below.
     test.p_chi_squared = float(scipy.stats.chi2.sf(test.chi_squared, test.df))
     test.kendall_w = min(test.chi_squared / (test.n * test.df), 1.0)
+    test.kendall_w_ci_low, test.kendall_w_ci_high = concordance_interval(
+        test.kendall_w, test.n, test.df
+    )
     moved = table[np.ptp(table, axis=1) > 0]  # The others add the same to every rank sum.
     if len(moved) <= MAX_PERMUTED_SUBJECTS:
         test.p, test.p_method = p_of_rank_sums(scipy.stats.rankdata(moved, axis=1))

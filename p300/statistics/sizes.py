@@ -5,6 +5,7 @@ from math import exp, isnan, lgamma, sqrt
 
 import scipy
 
+from p300.arrays import Floats
 from p300.statistics.outcome import Estimate
 from p300.statistics.summary import CONFIDENCE
 
@@ -52,6 +53,39 @@ def eta_squared(
     low, high = (shift / (shift + n_values * used[0] / plain[0]) for shift in shifts)
     value = f * plain[0] / (f * plain[0] + plain[1])
     return Estimate(name=name, value=value, ci_low=min(low, value), ci_high=max(high, value))
+
+
+def signed_rank_interval(r: float, ranks: Floats) -> tuple[float, float]:
+    """Wilson's score interval of a paired rank-biserial r, which keeps its width at ±1.
+
+    r is a mean of signs, weighted by the ranks, so it rests on (Σ rank)² / Σ rank² subjects.
+    """
+    pull = float(scipy.special.ndtri(1 - TAIL) ** 2 * (ranks**2).sum() / ranks.sum() ** 2)
+    reach = sqrt(pull * (1 - r * r + pull))
+    return max((r - reach) / (1 + pull), -1.0), min((r + reach) / (1 + pull), 1.0)
+
+
+def concordance_interval(w: float, n: int, df: int) -> tuple[float, float]:
+    """The score interval of Kendall's W, for n subjects and df + 1 conditions.
+
+    At a true W, the share 1 − W of the ranks' variance is error. Friedman's statistic over that
+    share is then about noncentral chi-squared. For two conditions this is Wilson's reasoning.
+    """
+
+    def below(true: float) -> float:
+        scale = n * df / (1 - true)
+        return float(scipy.special.chndtr(w * scale, df, true * scale))
+
+    most = 1 - 1e-4  # Nearer to 1, SciPy's sum is slow.
+    low, high = (
+        0.0
+        if below(0.0) <= share
+        else 1.0
+        if below(most) >= share
+        else scipy.optimize.brentq(lambda true, p: below(true) - p, 0.0, most, (share,), 1e-8)
+        for share in (1 - TAIL, TAIL)
+    )
+    return min(low, w), max(high, w)
 
 
 def _variance_ratios(df: float) -> list[float]:

@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field
 from p300.statistics import designs
 from p300.statistics.layout import Levels, named
 from p300.statistics.measures import MEASURES
-from p300.statistics.outcome import Test
-from p300.statistics.ranks import Alternative, Friedman, Wilcoxon, friedman, holm, wilcoxon
+from p300.statistics.outcome import Alternative, Test
+from p300.statistics.ranks import Friedman, Wilcoxon, friedman, holm, wilcoxon
 from p300.statistics.summary import Summary, describe
 from studyserver.reporting.factors.base import Factor, Key, Level, in_order
 from studyserver.reporting.group_statistics.contents import Contents, Makeup

@@ -6,7 +6,7 @@ from ninja import Field
 from pydantic import field_validator
 
 from p300.statistics.measures import MEASURES
-from p300.statistics.ranks import Alternative
+from p300.statistics.outcome import Alternative
 from studyserver.pipeline.run_results.filters import ResultFilter, Text
 from studyserver.reporting.factors.built_in import BUILT_IN
 from studyserver.reporting.factors.conditions import Phrase, Where

@@ -20,6 +20,7 @@ from studyserver.reporting.group_statistics.tables import Aggregate
 
 Row = dict[str, Any]
 _PARAMETRIC = "parametric_"
+_LAST = (_PARAMETRIC, "rank_biserial_ci_", "kendall_w_ci_")  # So the rest keep their places.
 
 
 def table_csv(table: Table[Any], name: str) -> StreamingHttpResponse:
@@ -29,7 +30,7 @@ def table_csv(table: Table[Any], name: str) -> StreamingHttpResponse:
     if left_out and not rows:
         rows = [{}]  # An empty table must still say why it is empty.
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    columns.sort(key=lambda name: name.startswith(_PARAMETRIC))  # So the rest keep their places.
+    columns.sort(key=lambda name: any(part in name for part in _LAST))
     cells = ([*map(row.get, columns), table.out_of_date, left_out] for row in rows)
     return csv_response([*columns, "out_of_date", "left_out"], cells, name)
 

@@ -22,6 +22,7 @@ from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.withholding import runs_withheld
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
+from studyserver.planning.arms.models import Assignment, Stratifier
 from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.sessions.models import Session, WithheldAnswers
 from studyserver.reporting.factors.catalogue import Factors
@@ -47,6 +48,7 @@ WITHDREW = "A subject in it has withdrawn since it was made."
 WITHHELD = "Data in it has been withheld since it was made."
 HIDDEN = "It may show an attribute that analysts may no longer see."
 _UNSEEN = (StoredRun.State.UPLOADING, StoredRun.State.WITHHELD)
+_CONDUCT = ("station__name", "source", "simulated", "block_order", "slot__allocation__scheme")
 
 
 class Basis(BaseModel):
@@ -160,8 +162,9 @@ class Present:
             results = RunResult.everything.filter(study=self.study, reanalysis=reanalysis)
             parts = Part.objects.filter(reanalysis__study=self.study, reanalysis=reanalysis or 0)
             decided = ("left_out", "target_text", "spelled_text", "model_hashes", *MEASURES)
+            made_by = ("basis", "method", "stopping_rule", "language_prior", "software_version")
             self._of_analysis[reanalysis] = {
-                "results": _rows(results, ("run_id", "mode"), *decided),
+                "results": _rows(results, ("run_id", "mode"), *decided, *made_by),
                 "reanalysis": _rows(parts, ("session_id", "paradigm"), "state", "inputs"),
             }
         return self._shared | self._of_analysis[reanalysis]
@@ -174,15 +177,17 @@ class Present:
         rules = ("simulated", "leave_out_badly_timed", "leave_out_interrupted")
         analyses = SessionAnalysis.objects.filter(own)
         return {
-            "runs": _rows(runs, ("pk",), "sha256", "state", "outcome", "badly_timed"),
+            "runs": _rows(
+                runs, ("pk",), "sha256", "state", "outcome", "badly_timed", "station_software"
+            ),
             "exclusions": _rows(runs.exclude(excluded_reason=""), ("pk",), "excluded_reason"),
             "texts": _rows(runs.exclude(intended_text=""), ("pk",), "intended_text"),
             "subjects": _rows(self.study.subjects.all(), ("pk",), "code", "pilot", "simulated"),
             "withdrawals": _rows(
                 self.study.subjects.exclude(withdrawn_at=None), ("pk",), "erased_at"
             ),
-            "attributes": _digest(self._levels()),
-            "sessions": _rows(begun, ("pk",), "visit", "state", "protocol_id", "station__name"),
+            "attributes": _digest([*self._levels(), *self._allocation()]),
+            "sessions": _rows(begun, ("pk",), "visit", "state", "protocol_id", *_CONDUCT),
             "ratings": _rows(Response.objects.filter(own), ("pk",), "answers", "counted"),
             "analyses": _rows(analyses, ("session_id", "paradigm"), "inputs", "problem"),
             "settings": _rows(
@@ -194,6 +199,14 @@ class Present:
             ),
             "software": _digest([VERSION, FORMAT]),
         }
+
+    def _allocation(self) -> Iterator[str]:
+        """How subjects came by their arms, which the methods section tells."""
+        assigned = Assignment.objects.filter(subject__study=self.study)
+        strata = Stratifier.objects.filter(attribute__study=self.study)
+        yield _rows(self.study.arms.all(), ("pk",), "name", "protocol_name", "ratio")
+        yield _rows(assigned, ("subject_id",), "arm_id", "imported")
+        yield _rows(strata, ("attribute_id",))
 
     def _levels(self) -> Iterator[object]:
         known = Factors(self.study, analyst=True)

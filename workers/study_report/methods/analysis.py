@@ -11,6 +11,7 @@ from p300.publication.parts import Blank
 from p300.signal.erp_settings import AUTO_LIMITS_UV, AUTO_RATIO, STEP_MS, ErpSettings
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.protocols.selectors import protocol_parsed
+from studyserver.reporting.factors.built_in import BUILT_IN
 from workers.study_report.erps.clusters import PROCEDURE
 from workers.study_report.material import Material
 from workers.study_report.methods.references import Citations
@@ -97,7 +98,10 @@ def _rejection(settings: ErpSettings) -> str:
 
 
 def statistics(material: Material, cite: Citations) -> Iterator[str]:
-    within = listed(factor.label for factor in material.conditions)
+    repeated = [factor.label for factor in material.conditions]
+    if len({visit.session.visit for visit in material.visits}) > 1:
+        repeated.append(BUILT_IN["visit"].label)
+    within = listed(dict.fromkeys(repeated))
     between = listed(factor.label for factor in material.groups)
     n_factors = len(material.conditions) + len(material.groups)
     covariate = material.covariate if between else None
@@ -114,19 +118,22 @@ def statistics(material: Material, cite: Citations) -> Iterator[str]:
             "Target and non-target amplitudes were compared by the paired t test, with Holm's "
             "correction over the windows."
         )
+    if n_factors > 2:
+        yield "Performance was tested on two factors at a time, pooled over the others."
     if within:
         yield (
             f"Within subjects ({within}), means were compared by the paired t test, with Cohen's "
-            "dz, or by repeated-measures ANOVA. The rank tests were Wilcoxon's signed-rank test, "
-            "with the rank-biserial r, and Friedman's for three or more levels, with Kendall's W."
+            "dz, or by ANOVA for repeated measures. A factor that was tested alone also had "
+            "Wilcoxon's signed-rank test, with the rank-biserial r, and for three or more levels "
+            "Friedman's test, with Kendall's W. Both sizes have approximate score intervals."
         )
     if between and not covariate:
         yield (
             f"Between subjects ({between}), means were compared by Welch's t test or, for three or "
             f"more groups, Welch's ANOVA {cite('welch')}. Hedges' g used the mean of the two "
-            f"variances, with Bonett's interval {cite('bonett')}. The rank tests were "
-            "Mann–Whitney's, with the rank-biserial r and its score interval "
-            f"{cite('newcombe')}, and Kruskal–Wallis's, with ε²."
+            f"variances, with Bonett's interval {cite('bonett')}. A factor that was tested alone "
+            "also had the Mann–Whitney test, with the rank-biserial r and its score interval "
+            f"{cite('newcombe')}, or the Kruskal–Wallis test, with ε²."
         )
     if covariate:
         yield (
@@ -134,9 +141,10 @@ def statistics(material: Material, cite: Citations) -> Iterator[str]:
             "analysis of covariance, with one slope and a variance for each group. Effects wholly "
             "within subjects were not adjusted."
         )
-    if within or covariate or n_factors > 1:
+    crossed = n_factors > 1 or bool(within and between)
+    if within or covariate or crossed:
         yield (
-            f"Analyses of variance{' of two factors and their interaction' * (n_factors > 1)} "
+            f"Analyses of variance{' of two factors and their interaction' * crossed} "
             "weighed groups equally, and assumed neither equal variances nor sphericity: degrees "
             f"of freedom were Box's approximation {cite('brunner')}, with the correction of bias "
             f"for repeated measures {cite('huynh')}. Intervals of partial η² came from the "

@@ -131,6 +131,7 @@ def _method(spec: dict[str, Any], material: Material, cite: Citations) -> str:
         )
     if name == "adaptive" and options.get("adapt"):
         said.append("After each selection the model learned from it, without knowing the target.")
+        options = {key: value for key, value in options.items() if key != "adapt"}
     if name == "adaptive" and material.results.filter(method=name, basis="untrained").exists():
         said.append(
             f"With no calibration, it began by expectation maximisation {cite('kindermans')}."

@@ -163,11 +163,11 @@ def method_tables(
     )
     first, second = methods
     test = wilcoxon(chosen[1][:, SPEED].tolist(), chosen[0][:, SPEED].tolist(), "greater")
-    if test.p is not None:
+    if test.p is not None and test.size:
         yield (
             f"Whether {second} is faster than {first}, by a one-tailed Wilcoxon signed-rank test: "
             f"W+ = {test.w_plus:g}, n = {test.n}, p = {test.p:.3g}, "
-            f"rank-biserial r = {test.rank_biserial:.2f}."
+            f"{test.size.text}."
         )
     if test.note:
         yield Note(test.note)

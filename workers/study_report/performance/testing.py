@@ -7,7 +7,7 @@ from typing import Any
 
 from p300.publication.parts import Block, Cell, Column, Note, Table
 from p300.publication.tables import MISSING, shown
-from p300.statistics.outcome import Estimate, Test
+from p300.statistics.outcome import Test
 from studyserver.reporting.factors.base import Factor
 from studyserver.reporting.group_statistics.comparisons import Comparison, Samples, compare
 from studyserver.reporting.group_statistics.covariates import covariate_of
@@ -78,7 +78,7 @@ def _tests_in(made: Comparison, factor: Factor) -> Iterator[Test]:
             effect=factor.label,
             symbol="χ²",
             statistic=ranks.chi_squared,
-            size=_size("Kendall's W", ranks.kendall_w),
+            size=ranks.size,
             p_classical=ranks.p_chi_squared,
             **ranks.model_dump(include={"n", "df", "p", "p_method", "note"}),
         )
@@ -91,13 +91,9 @@ def _tests_in(made: Comparison, factor: Factor) -> Iterator[Test]:
             symbol="W+",
             statistic=pair.w_plus,
             p_holm=pair.p_holm if len(made.pairs) > 1 else None,
-            size=_size("rank-biserial r", pair.rank_biserial),
+            size=pair.size,
             **pair.model_dump(include={"n", "p", "p_method", "note"}),
         )
-
-
-def _size(name: str, value: float | None) -> Estimate | None:
-    return None if value is None else Estimate(name=name, value=value)
 
 
 def _caveats(made: Comparison, found: Sequence[Test]) -> list[str]:
