@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
+from statsmodels.stats.proportion import proportion_confint
 
 from p300.statistics.ranks import MAX_EXACT_PAIRS, MAX_PERMUTED_SUBJECTS, friedman, holm, wilcoxon
 
@@ -151,3 +152,34 @@ def test_only_subjects_whose_values_differ_count_towards_friedmans_approximation
         "chi-squared",
     )
     assert friedman(table).p == pytest.approx(1 / 36)
+
+
+@pytest.mark.parametrize("higher", [0, 3, 9, 12])
+def test_with_differences_of_one_size_the_interval_of_r_is_wilsons(higher):
+    size = wilcoxon([1] * higher + [-1] * (12 - higher), [0] * 12).size
+
+    shares = np.array(proportion_confint(higher, 12, method="wilson"))
+    assert [size.ci_low, size.ci_high] == pytest.approx(2 * shares - 1)
+
+
+@pytest.mark.parametrize("step", [0.4, 1.2])
+def test_the_intervals_of_r_and_w_hold_the_true_value_in_simulated_studies(step):
+    means = step * np.arange(3)
+    studies = np.random.default_rng(0).normal(means[:, None], size=(300, 3, 10))
+    mean_ranks = stats.norm.cdf((means[:, None] - means) / 2**0.5).sum(axis=1)
+
+    for true, sizes in (
+        (2 * stats.norm.cdf(step) - 1, [wilcoxon(one[1], one[0]).size for one in studies]),
+        (mean_ranks.var() / np.var([1, 2, 3]), [friedman(one).size for one in studies]),
+    ):
+        assert np.mean([one.ci_low <= true <= one.ci_high for one in sizes]) > 0.92
+        spread = np.std([one.value for one in sizes])
+        assert np.mean([one.ci_high - one.ci_low for one in sizes]) < 6 * spread
+
+
+@pytest.mark.parametrize(("n", "k"), [(2, 3), (12, 4), (3000, 12)])
+def test_the_interval_of_w_keeps_its_width_when_all_agree(n, k):
+    size = friedman([[level] * n for level in range(k)]).size
+
+    assert size.ci_low < size.value == pytest.approx(size.ci_high) == 1
+    assert (size.ci_low > 0) == (stats.chi2.sf(n * (k - 1), k - 1) < 0.025)

@@ -1,6 +1,8 @@
+import io
 import re
 
 import pytest
+from django.core.management import call_command
 from markdown_it import MarkdownIt
 
 from p300 import __version__
@@ -8,10 +10,14 @@ from p300.methods import METHODS
 from p300.protocols.presets import load_preset, preset_names
 from p300.protocols.recorded import protocol_for_recordings
 from p300.publication.markdown import as_markdown
-from p300.recordings.records import DisplayTiming, Viewing
+from p300.recordings.files import write_run
+from p300.recordings.records import DisplayTiming, SoundOutput, Viewing
 from p300.stopping import RULES
 from studyserver.pipeline.actions.curation import run_exclude
 from studyserver.pipeline.actions.reanalyses import reanalysis_start
+from studyserver.planning.allocation.services import allocation_choose
+from studyserver.planning.arms.services import arm_add, strata_choose, subject_randomise
+from studyserver.planning.attributes.services import attribute_create, values_set
 from studyserver.planning.protocols.services import protocol_create
 from tests.support.run_files import CALIBRATION, small_protocol
 from tests.support.runs import make_run
@@ -86,6 +92,51 @@ def test_a_real_station_is_described_as_its_runs_recorded_it(queue):
     assert "simulated" not in text
 
 
+def test_the_sound_output_is_described_in_place_of_the_display(queue):
+    lab = Lab("heard", simulated=False)
+    lab.start(source="device")
+    header, *records = lab.records(CALIBRATION)
+    sound = SoundOutput(device="USB audio", buffer=256, delay_s=0.034)
+    lab.send([header.model_copy(update={"source": "device", "sound": sound}), *records])
+    queue.work()
+    text = written(lab.study)
+
+    assert "played through USB audio. Onsets were corrected for a sound delay of 34 ms." in text
+    assert "dB SPL" in blanks(text)
+    assert "refresh" not in text
+
+
+def test_randomised_arms_a_latin_square_and_a_language_prior_are_told(queue):
+    lab = Lab("drawn")
+    lab.session.delete()
+    definition, by = small_protocol(block_order="random"), {"study": lab.study, "actor": "tests"}
+    calibration = definition["stages"][1]
+    tested = calibration | {"kind": "test", "texts": ["BE"], "cycles": 3}
+    tested["stopping"] = {"rule": "bayes", "language": {"name": "en"}}
+    definition["stages"] = [calibration, *(tested | {"name": n, "block": n} for n in "ab")]
+    lab.protocol = protocol_create(study=lab.study, definition=definition)
+    allocation_choose(protocol=lab.protocol, scheme="latin-square", seed=1)
+    for name, ratio in (("control", 1), ("trained", 2)):
+        arm_add(name=name, protocol_name="small", ratio=ratio, **by)
+    hidden = attribute_create(name="Onset age", kind="number", cuts=[40], **by)
+    values_set(subject=lab.subject, values={hidden: 30.0}, actor="tests")
+    strata_choose(attributes=[hidden], **by)
+    subject_randomise(subject=lab.subject, actor="tests")
+    lab.schedule()
+    lab.start()
+    for position in (1, 2, 3):
+        lab.record(position)
+    lab.end("aborted")
+    queue.work()
+    text = written(lab.study)
+
+    assert "randomised 1 subject in the ratio 1:2, in permuted blocks" in text
+    assert "an attribute that analysts may not see" in blanks(text)
+    assert "Onset age" not in text
+    assert "balanced Latin square (Williams, 1949)" in text
+    assert "began with a language prior (en)" in text
+
+
 def test_a_later_version_of_a_protocol_is_told_by_what_differs(queue):
     lab = Lab("versions")
     slower = small_protocol(timing={"on_s": 0.25, "off_s": 0.125})
@@ -120,6 +171,24 @@ def test_recordings_from_elsewhere_are_described_by_what_was_measured(queue):
     assert "For 1 session the procedure is known only from the recordings" in text
     assert "the task, layout, stimuli and feedback" in blanks(text)
     assert "background" not in text
+
+
+def test_an_imported_session_has_no_station_and_no_online_figures(queue, tmp_path):
+    lab, folder = Lab("imports", simulated=False), tmp_path / "recordings"
+    lab.session.delete()
+    folder.mkdir()
+    for seed, text in enumerate(("ABCD", "EF")):
+        write_run(make_run(text, seed=seed), folder / f"run-0{seed + 1}_eeg.fif")
+    call_command(
+        "import_recordings", str(folder), study="imports", subject="S01", stdout=io.StringIO()
+    )
+    queue.work()
+    text = written(lab.study)
+
+    assert "The EEG was recorded with other software and imported." in text
+    assert "Of each session's runs, 1 served as calibration and 1 as tests" in text
+    assert "the amplifier" in blanks(text)
+    assert not re.search("station|online", text)
 
 
 @pytest.mark.long

@@ -15,7 +15,7 @@ from studyserver.pipeline.actions.curation import run_exclude, run_include, run_
 from studyserver.pipeline.actions.reanalyses import reanalysis_start
 from studyserver.pipeline.jobs.models import Job
 from studyserver.pipeline.runs.models import StoredRun
-from studyserver.planning.arms.services import assignment_import
+from studyserver.planning.arms.services import arm_add, arm_edit, assignment_import, strata_choose
 from studyserver.planning.attributes.services import attribute_create, values_set
 from studyserver.planning.questionnaires.services import questionnaire_create
 from studyserver.planning.subjects.services import subject_create
@@ -141,6 +141,18 @@ def test_each_change_outdates_a_report_and_undoing_it_makes_it_current(asker, ca
     checked_run(lab, position=TEST)
     assert asker.facts(report_id)["changes"] == [basis.CHANGES[k] for k in ("runs", "attributes")]
     assert asker.download(report_id).status_code == 200
+
+
+def test_a_change_to_how_arms_are_drawn_outdates_the_methods_that_tell_it(asker, lab):
+    by = {"study": lab.study, "actor": "tests"}
+    arm = arm_add(name="control", protocol_name="small", **by)
+    site = attribute_create(name="Site", kind="choice", choices=["North", "South"], **by)
+    report_id = asker.made()
+
+    for ratio, strata, changed in ((2, [], True), (1, [site], True), (1, [], False)):
+        arm_edit(arm=arm, name="control", protocol_name="small", ratio=ratio, actor="tests")
+        strata_choose(attributes=strata, **by)
+        assert asker.facts(report_id)["changes"] == [basis.CHANGES["attributes"]] * changed
 
 
 def test_a_change_during_the_making_outdates_a_report_even_if_it_is_undone(asker, lab):

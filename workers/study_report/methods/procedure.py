@@ -207,7 +207,7 @@ def _measured(sessions: Sequence[tuple[Protocol, Visit]]) -> Iterator[str]:
         yield (
             f"In {count(len(spellers), 'session')}, subjects selected among {span(sizes)} symbols, "
             f"with up to {span(stage.cycles for stage in stages)} cycles for a selection. Of each "
-            f"session's runs, {span(trains)} served as calibration and {span(others)} were scored."
+            f"session's runs, {span(trains)} served as calibration and {span(others)} as tests."
         )
     if plain := len(sessions) - len(spellers):
         yield f"In {count(plain, 'session')}, the task was an oddball, with nothing to spell."
