@@ -148,6 +148,8 @@ class Recorder:
                 target=scene.target,
                 picture=scene.picture,
                 role=scene.flash.role,
+                chosen_by=scene.flash.chosen_by,
+                n_scored=scene.flash.n_scored,
                 clock_s=clock_s,
                 late=late,
                 marked=marked,

@@ -61,6 +61,7 @@ class Paradigm(Spec):
     labels: dict[Symbol, str] = {}
 
     n_steps: ClassVar[int] = 1
+    has_cycles: ClassVar[bool] = True
     is_central: ClassVar[bool] = False  # The cue and the typed text are at the centre too.
 
     @property

@@ -90,6 +90,11 @@ class PlannedRun:
         return self.stage.decodes
 
     @property
+    def follows_response(self) -> bool:
+        """Whether its flashes are chosen from the live posterior."""
+        return self.decodes and not self.paradigm.has_cycles
+
+    @property
     def needs_training(self) -> bool:
         return self.method.needs_training
 

@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from p300.arrays import Floats
 from p300.recordings.electrodes import Electrodes
-from p300.recordings.run import BRIDGED_S, Eyes, Role
+from p300.recordings.run import BRIDGED_S, ChosenBy, Eyes, Role
 
 Source = Literal["device", "simulated", "replayed", "imported"]
 Outcome = Literal["complete", "interrupted"]
@@ -142,6 +142,7 @@ class FlashShown(Entry):
     edges: one for each of the header's sensors.
     clock_onset_s: where the clock put it, in a run that takes `onset_s` from a sensor.
     role: set in an oddball. response_s: set where a table gave it in place of key presses.
+    chosen_by: as in `Flash`. n_scored: how many of the selection's flashes that posterior held.
     """
 
     kind: Literal["flash"] = "flash"
@@ -162,6 +163,8 @@ class FlashShown(Entry):
     clock_onset_s: Seconds | None = Field(default=None, exclude_if=_is_unused)
     role: Role | None = Field(default=None, exclude_if=_is_unused)
     response_s: Seconds | None = Field(default=None, exclude_if=lambda value: value is None)
+    chosen_by: ChosenBy | None = Field(default=None, exclude_if=_is_unused)
+    n_scored: Count = Field(default=0, exclude_if=_is_unused)
 
 
 class Marker(Entry):

@@ -14,6 +14,7 @@ BRIDGED_S = 0.05  # The longest loss that is bridged: 12 samples at 250 or 256 H
 
 Role = Literal["standard", "target", "novel"]
 Eyes = Literal["open", "closed"]
+ChosenBy = Literal["random", "posterior", "fallback"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ class Flash:
 
     picture: the name of the one that was laid over the lit keys.
     role: what the stimulus is in an oddball. response_s: the time to the key that answered it.
+    chosen_by: set where flashes come in no cycles. A fallback is a random flash in place of one
+        from the posterior that was not ready in time.
     """
 
     onset_s: float
@@ -61,6 +64,7 @@ class Flash:
     picture: str | None = field(default=None, repr=False)
     role: Role | None = field(default=None, repr=False)
     response_s: float | None = field(default=None, repr=False)
+    chosen_by: ChosenBy | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,19 @@ class Run:
     @property
     def is_rest(self) -> bool:
         return bool(self.conduct.rests) and not self.flashes
+
+    @cached_property
+    def has_cycles(self) -> bool:
+        return not any(flash.chosen_by for flash in self.flashes)
+
+    @cached_property
+    def followed_response(self) -> bool:
+        """Whether the subject's response had a say in which flashes were shown."""
+        return any(flash.chosen_by in ("posterior", "fallback") for flash in self.flashes)
+
+    @property
+    def n_fallbacks(self) -> int:
+        return sum(flash.chosen_by == "fallback" for flash in self.flashes)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -195,6 +195,7 @@ def as_flash(shown: FlashShown) -> Flash:
         role=shown.role,
         response_s=shown.response_s,
         picture=shown.picture,
+        chosen_by=shown.chosen_by,
     )
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
+from typing import get_args
 
 from p300.errors import InputError, about
 from p300.recordings.cells import (
@@ -19,7 +21,7 @@ from p300.recordings.cells import (
     symbols_in,
     unguarded,
 )
-from p300.recordings.run import Conduct, Flash
+from p300.recordings.run import ChosenBy, Conduct, Flash
 from p300.recordings.sheets import Row, format_sheet, read_sheet
 from p300.recordings.structure import UNNUMBERED, number_flashes
 from p300.recordings.task_columns import (
@@ -35,6 +37,8 @@ from p300.recordings.text import read_sheet_text
 COLUMNS = ("onset", "duration", "selection", "lit", "target", "step", "cycle")
 
 _REQUIRED = ("onset", "selection", "lit", "target")
+_OPTIONAL = ("step", "cycle", "picture", "chosen_by", *TASK_COLUMNS)
+_CHOSEN_BY: dict[str, ChosenBy] = {name: name for name in get_args(ChosenBy)}
 _MAX_COUNT = 10**9
 _NO_CONDUCT = Conduct()
 
@@ -57,8 +61,8 @@ def read_table(path: Path) -> FlashTable:
             read_sheet(
                 text.content,
                 required=_REQUIRED,
-                optional=("duration", "step", "cycle", "picture", *TASK_COLUMNS),
-                may_be_cut=("target", "step", "cycle", "picture", *TASK_COLUMNS),
+                optional=("duration", *_OPTIONAL),
+                may_be_cut=("target", *_OPTIONAL),
             )
         )
         rows = [row for row in events if not _is_other_event(row)]
@@ -70,7 +74,7 @@ def read_table(path: Path) -> FlashTable:
         flashes = _forget_missing_targets([_parse_flash(row) for row in rows])
         lines = tuple(row.line for row in rows)
         _check_targets_agree(flashes, lines)
-        flashes, conduct = read_oddball(flashes, rows)
+        flashes, conduct = read_oddball(_with_choosing(flashes, rows), rows)
         in_time = sorted(zip(flashes, lines, strict=True), key=lambda pair: pair[0].onset_s)
         _check_selections_are_unbroken(in_time)
     oddities = [*text.warnings, *_shared_onsets(in_time), *unlit_targets(flashes)]
@@ -83,8 +87,8 @@ def read_table(path: Path) -> FlashTable:
 def format_table(flashes: Iterable[Flash], conduct: Conduct = _NO_CONDUCT) -> bytes:
     """The bytes of a flash table. Times keep every digit, so they read back unchanged."""
     flashes = list(flashes)
-    has_pictures = any(flash.picture for flash in flashes)
-    columns = (*COLUMNS, *["picture"] * has_pictures, *task_columns(flashes, conduct))
+    used = [name for name in ("picture", "chosen_by") if any(map(attrgetter(name), flashes))]
+    columns = (*COLUMNS, *used, *task_columns(flashes, conduct))
     rows = [_cells(flash) | flash_cells(flash, conduct) for flash in flashes]
     rows += map(rest_cells, conduct.rests)
     return format_sheet(
@@ -106,6 +110,7 @@ def _cells(flash: Flash) -> dict[str, object]:
         "step": flash.step,
         "cycle": flash.cycle,
         "picture": flash.picture and guarded(flash.picture),
+        "chosen_by": flash.chosen_by,
     }
 
 
@@ -125,6 +130,19 @@ def _parse_flash(row: Row) -> Flash:
         cycle=_count(row, "cycle", lowest=1) if is_given(row, "cycle") else UNNUMBERED,
         picture=unguarded(row.cells["picture"]) if is_given(row, "picture") else None,
     )
+
+
+def _with_choosing(flashes: list[Flash], rows: Sequence[Row]) -> list[Flash]:
+    """Mark flashes that came in no cycles. A lab's own column of that name has other words."""
+    given = [_CHOSEN_BY.get(row.cells.get("chosen_by", "").lower()) for row in rows]
+    if not any(given):
+        return flashes
+    if None in given:
+        raise bad_cell(rows[given.index(None)], "chosen_by", "write random, posterior or fallback")
+    return [
+        replace(flash, chosen_by=chosen_by, step=1, cycle=1)
+        for flash, chosen_by in zip(flashes, given, strict=True)
+    ]
 
 
 def _symbols(row: Row, column: str) -> tuple[str, ...]:

@@ -72,6 +72,8 @@ def _inferred(flashes: list[Flash]) -> list[Role]:
     targets = {flash.target for flash in flashes}
     if len(flashes) < MIN_TO_INFER or len(targets) > 1 or any(len(one.lit) > 1 for one in flashes):
         return []
+    if flashes[0].chosen_by:  # A speller that follows the response favours one key too.
+        return []
     [target], shown = targets, Counter(flash.lit[0] for flash in flashes)
     [(standard, n_standards)] = shown.most_common(1)
     if target is None or target == TARGET or n_standards <= len(flashes) / 2:
