@@ -39,6 +39,11 @@ def add_decoding_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--confidence", metavar="P", type=float, help="what the stopping rule aims for, 0 to 1"
     )
+    parser.add_argument(
+        "--idle",
+        action="store_true",
+        help="with --stop bayes, give no symbol when the subject attends to nothing",
+    )
     add_language_argument(parser)
 
 

@@ -96,6 +96,10 @@ def chosen_settings(
     settings = {} if args.confidence is None else {"confidence": args.confidence}
     if settings and "confidence" not in rule.model_fields:
         raise InputError(f"--confidence means nothing to the stopping rule {args.stop}")
+    if getattr(args, "idle", False):
+        if "idle" not in rule.model_fields:
+            raise InputError(f"--idle needs --stop bayes; the rule {args.stop} can't weigh it")
+        settings["idle"] = True
     name, options = args.method or DEFAULT_METHOD, dict(map(_option, getattr(args, "option", ())))
     try:
         with nullcontext() if name in METHODS.names else stdout_withheld():

@@ -13,6 +13,7 @@ from p300.models.model import Model
 from p300.paradigms.base import Lit
 from p300.paradigms.cues import FlashCue
 from p300.recordings.records import Decision, StepDecision
+from p300.stopping.attention import weigh_attention
 from p300.stopping.base import Choice, StoppingSpec
 from p300.stopping.evidence import Evidence, lit_matrix
 
@@ -39,6 +40,11 @@ class Standing:
     step: int
     choices: tuple[Lit, ...]
     evidence: Evidence
+
+    @property
+    def idle_chance(self) -> float:
+        """The chance that the subject attends to nothing, for a method that scores flashes."""
+        return weigh_attention(self.evidence).idle_chance
 
 
 class _Step:
@@ -163,7 +169,7 @@ class Referee:
             cycles_used=evidence.n_cycles,
         )
         selection.decided.append(step)
-        if lesson := evidence.lesson():
+        if lesson := evidence.take(slice(choice.first_flash, None)).lesson():
             selection.lessons.append(lesson)
         if choice.confidence is None or selection.confidence is None:
             selection.confidence = None
@@ -180,11 +186,13 @@ class Referee:
             selection=cue.selection,
             symbol=symbols[0] if symbols else None,
             flashes_used=sum(decided.flashes_used for decided in selection.decided),
-            confidence=selection.confidence,
+            confidence=choice.confidence if choice.idle else selection.confidence,
             steps=tuple(selection.decided),
+            idle=choice.idle,
         )
-        self._spelled.append(decision.symbol)
-        self._lessons += selection.lessons
+        if not decision.idle:
+            self._spelled.append(decision.symbol)
+            self._lessons += selection.lessons
         return [step, decision]
 
 

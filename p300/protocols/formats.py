@@ -77,6 +77,7 @@ ADDITIONS: tuple[Addition | NewValues, ...] = (
     Addition("factors", format=3, station_needs=False),
     Addition("levels", format=3, station_needs=False, within=("stages", "*")),
     NewValues("name", format=4, within=("method",), holds=lambda name: name not in METHODS.names),
+    Addition("idle", format=4, station_needs=True, within=(*STAGES, "stopping")),
 )
 FORMAT = max(addition.format for addition in ADDITIONS)
 

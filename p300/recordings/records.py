@@ -196,7 +196,10 @@ class StepDecision(Entry):
 
 
 class Decision(Entry):
-    """The end of a selection. `symbol` is None for "not detected"."""
+    """The end of a selection. `symbol` is None for "not detected", and when it is `idle`.
+
+    idle: the rule found no sign that the subject attended to anything.
+    """
 
     kind: Literal["decision"] = "decision"
     selection: int
@@ -204,6 +207,7 @@ class Decision(Entry):
     flashes_used: int
     confidence: float | None = None
     steps: tuple[StepDecision, ...] = ()
+    idle: bool = Field(default=False, exclude_if=_is_unused)
 
 
 class Span(Entry):

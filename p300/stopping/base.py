@@ -20,11 +20,15 @@ class Choice:
     """A place in the step's choices, or None for "not detected".
 
     forced: the rule was not satisfied, but had no more flashes to wait for.
+    idle: there is no choice because nothing showed that the subject attended.
+    first_flash: the row of the evidence from which the subject attended.
     """
 
     index: int | None
     confidence: float | None = None
     forced: bool = False
+    idle: bool = False
+    first_flash: int = 0
 
 
 class StoppingSpec(Spec):
@@ -48,6 +52,11 @@ class StoppingSpec(Spec):
     def language_prior(self) -> Language | None:
         """The language that the rule leans on. Every result of such a rule is labelled."""
         return None
+
+    @property
+    def allows_idle(self) -> bool:
+        """Whether it may find that the subject attends to nothing."""
+        return False
 
     def is_asked(self, *, ends_cycle: bool, ends_step: bool) -> bool:
         asked = self.asked_after

@@ -1,7 +1,10 @@
 """Stopping on the posterior over the choices."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
+from math import log
+from operator import not_
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -9,6 +12,7 @@ from pydantic import Field, model_validator
 from p300.language.prior import next_key_chances
 from p300.language.spec import Language
 from p300.methods.spec import MethodSpec
+from p300.stopping.attention import NEEDED_ODDS, weigh_attention
 from p300.stopping.base import Asked, Choice, StoppingSpec, Tuning
 from p300.stopping.evidence import Evidence
 
@@ -18,17 +22,23 @@ class Bayes(StoppingSpec):
 
     In a paradigm of several steps, each step takes an equal share of the risk.
     language: start each selection from what the text so far makes likely.
+    idle: allow that the subject attends to nothing. Such a selection gives no symbol.
     """
 
     rule: str = "bayes"
     confidence: float = Field(0.95, gt=0, lt=1)
     language: Language | None = None
+    idle: bool = Field(default=False, exclude_if=not_)
 
     uses_posterior = True
 
     @property
     def language_prior(self) -> Language | None:
         return self.language
+
+    @property
+    def allows_idle(self) -> bool:
+        return self.idle
 
     @property
     def key(self) -> str:
@@ -39,6 +49,16 @@ class Bayes(StoppingSpec):
         return "flash"
 
     def decide(self, evidence: Evidence, tuning: Tuning, *, final: bool) -> Choice | None:
+        if not self.idle:
+            return self._choose(evidence, final=final)
+        attention = weigh_attention(evidence)
+        choice = self._choose(evidence.take(slice(attention.first_flash, None)), final=final)
+        if choice and attention.log_odds[choice.index] >= log(NEEDED_ODDS):
+            return replace(choice, first_flash=attention.first_flash)
+        return Choice(None, attention.idle_chance, forced=True, idle=True) if final else None
+
+    def _choose(self, evidence: Evidence, *, final: bool) -> Choice | None:
+        """The choice, given that the subject attends to one."""
         chances = evidence.posterior()
         leader = int(chances.argmax())
         sure = chances[leader] ** evidence.n_steps >= self.confidence
