@@ -15,6 +15,7 @@ from oddball.frames import TEXT, factor_columns
 from oddball.options import Cutting
 from p300.arrays import Ints
 from p300.errors import InputError, about
+from p300.recordings.choosing import UNLIKE_EPOCHS
 from p300.recordings.files import SIMULATED
 from p300.recordings.run import Run
 from p300.signal.epochs import onset_samples
@@ -50,6 +51,8 @@ def epochs_of(sources: Sequence[Source], cutting: Cutting) -> mne.Epochs:
     if not (sources := [source for source in sources if source.run.flashes]):
         raise InputError("There are no epochs: no run has a flash.")
     runs = [source.run for source in sources]
+    if followed := [run.name for run in runs if run.followed_response]:
+        logger.warning("%s: %s", ", ".join(followed), UNLIKE_EPOCHS)
     names, rows = _shared_channels(runs, cutting.picks)
     rates_hz = sorted({run.recording.rate_hz for run in runs})
     grid = Grid.of(rates_hz, cutting)
@@ -191,9 +194,12 @@ def _metadata(sources: Sequence[Source], cutters: Sequence[RunCutter]) -> pd.Dat
                 "selection_id": selections.setdefault((index, flash.selection), len(selections)),
                 "role": flash.role,
                 "response_s": flash.response_s,
+                "chosen_by": flash.chosen_by,
                 "simulated": source.simulated,
                 **source.facts,
             }
             names = names or factor_columns(source.levels, own)
             rows.append(own | {name: source.levels[key] for key, name in names.items()})
-    return pd.DataFrame(rows).astype({"target": TEXT, "role": TEXT, "response_s": float})
+    return pd.DataFrame(rows).astype(
+        {"target": TEXT, "role": TEXT, "chosen_by": TEXT, "response_s": float}
+    )

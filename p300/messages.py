@@ -119,8 +119,11 @@ AfterCalibration = Literal["go", "go-anyway", "add-run", "recalibrate"]
 
 
 class AccuracyAtCycles(BaseModel):
+    """flashes: given where the flashes came in no cycles, and `cycles` is then 1."""
+
     cycles: int = Field(ge=1, le=100_000)
     accuracy: Share
+    flashes: int | None = Field(default=None, ge=1, lt=2**31, exclude_if=lambda n: n is None)
 
 
 class CalibrationFigures(BaseModel):

@@ -88,6 +88,7 @@ def adaptive_against_fixed(material: Material) -> Comparison:
 
 def serby_methods(material: Material) -> Methods:
     """Both are trained on the same calibration. A test between them needs several subjects."""
+    material.runs_in_cycles()  # Before the cost of training again.
     own = material.method
     if own.name not in SERBY_METHODS:
         raise NotApplicableError(f"The session uses neither {' nor '.join(SERBY_METHODS)}.")

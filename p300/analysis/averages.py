@@ -11,6 +11,7 @@ from p300.analysis.material import Material, SessionRun
 from p300.arrays import Floats, Ints
 from p300.errors import InputError
 from p300.models.dataset import UNKNOWN, flash_labels
+from p300.recordings.choosing import UNLIKE_EPOCHS
 from p300.recordings.run import Run
 from p300.signal.erp_epochs import KEPT, REASONS, ErpCutter, erp_times_ms
 from p300.signal.erp_settings import ErpSettings
@@ -209,6 +210,8 @@ def _sum_up(staged: StagedRun, settings: ErpSettings) -> _RunSums:
             f"No low-pass was applied: {recording.rate_hz:g} Hz is too slow for one at "
             f"{settings.band_hz[1]:g} Hz."
         )
+    if run.followed_response:
+        part.notes.append(UNLIKE_EPOCHS)
     screening = cutter.screen(rows)
     kept = screening.verdicts == KEPT
     np.add.at(part.verdicts, (labels[~is_novel], screening.verdicts[~is_novel]), 1)

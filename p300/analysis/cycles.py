@@ -59,6 +59,7 @@ def n1_and_p300(material: Material) -> Windows:
 
     If the method can't work on so short a window, all three come from a stand-in, and say so.
     """
+    material.runs_in_cycles()  # Before the cost of training again.
     if not material.method.needs_training:
         raise NotApplicableError(f"The method {material.method.name} has a window of its own.")
     if material.training is None:

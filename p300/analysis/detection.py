@@ -37,7 +37,8 @@ class Detections(BaseModel):
 def detections(material: Material) -> Detections:
     if material.method.kind.n_scores != 2:
         raise NotApplicableError(f"The method {material.method.name} gives one score, not two.")
-    selections = [one for run in material.runs for one in run.selections if len(one.steps) == 1]
+    runs = material.runs_in_cycles()
+    selections = [one for run in runs for one in run.selections if len(one.steps) == 1]
     if not selections:
         raise NotApplicableError("It needs selections of one step whose targets are known.")
     own = (rule for rule in material.adaptive_rules if isinstance(rule, TwoScores))

@@ -15,6 +15,7 @@ from p300.models.dataset import UNKNOWN, flash_labels
 from p300.protocols.plan import PlannedRun
 from p300.protocols.recorded import measured_timing
 from p300.protocols.stages import Timing
+from p300.recordings.choosing import Choosing, choosing_of
 from p300.recordings.plain import is_plain_oddball
 from p300.recordings.records import Decision
 from p300.recordings.run import Run, join_symbols
@@ -58,9 +59,11 @@ class RunFigures(_Measures, _Spelling):
     typed_text: what backspace and completions made of `spelled_text`, in a run that has them.
     step_accuracy: the share of steps that kept the target; for one step it equals `accuracy`.
     Theoretical rates count flashing time alone, and experimental rates add the pauses.
+    chosen_by: how the flashes were chosen, if they came in no cycles.
     """
 
     selections: list[SelectionFigures]
+    chosen_by: Choosing | None = None
 
 
 def online_figures(
@@ -82,7 +85,9 @@ def online_figures(
     )
     spans_s = {span.selection: span.ended_s - span.started_s for span in station_run.spans}
     targets = intended_targets(intended, planned, decoded.decisions)
-    return _figures(with_intended(run, targets), decoded, planned, spans_s)
+    figures = _figures(with_intended(run, targets), decoded, planned, spans_s)
+    # A station that replays a recording shows the flashes that an earlier model chose.
+    return _as_redecided(figures) if station_run.header.source == "replayed" else figures
 
 
 def offline_figures(
@@ -97,7 +102,22 @@ def offline_figures(
     live: the station's decisions, which are the ones that the subject saw and answered.
     """
     targets = intended_targets(intended, planned, live or decoded.decisions)
-    return _figures(with_intended(run, targets), decoded, planned, {})
+    return _as_redecided(_figures(with_intended(run, targets), decoded, planned, {}))
+
+
+def decoded_figures(run: Run, decoded: Decoded) -> RunFigures:
+    """As `offline_figures`, but it keeps the symbols even where they earn no accuracy or rate."""
+    figures = _figures(run, decoded, None, {})
+    measures = _as_redecided(figures).model_dump(include=set(MEASURES))
+    return figures.model_copy(update=measures)
+
+
+def _as_redecided(figures: RunFigures) -> RunFigures:
+    """Keep only the AUC if the flashes followed the response: this model would have had others."""
+    if figures.chosen_by != "posterior":
+        return figures
+    kept = {"target_text": figures.target_text, "chosen_by": figures.chosen_by}
+    return summarise([], figures.n_symbols, figures.auc).model_copy(update=kept)
 
 
 def intended_targets(
@@ -204,6 +224,7 @@ def _figures(
     shown = {symbol for flash in run.flashes for symbol in flash.lit}
     n_symbols = len(planned.paradigm.symbols) if planned else len(shown)
     figures = summarise(selections, n_symbols, _auc(run, decoded))
+    figures.chosen_by = choosing_of(run)
     if planned and (draft := planned.blank_draft):
         figures.typed_text = draft.after_all(one.symbol for one in selections).written()
     return figures

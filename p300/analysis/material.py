@@ -15,7 +15,7 @@ from p300.analysis.figures import (
     with_intended,
 )
 from p300.arrays import Bools, Floats, Ints
-from p300.decoding.replay import Decoded, decode_run, decode_scores
+from p300.decoding.replay import Decoded, check_rule, decode_run, decode_scores
 from p300.errors import InputError
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import Dataset, build_dataset
@@ -23,6 +23,7 @@ from p300.models.model import Model
 from p300.models.training import Training, train, untrained_model
 from p300.paradigms.base import Lit
 from p300.protocols.plan import PlannedRun
+from p300.recordings.choosing import NO_CYCLES, NO_OFFLINE
 from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.stopping.base import StoppingSpec
@@ -178,9 +179,14 @@ class Material:
     def adaptive_rules(self) -> list[StoppingSpec]:
         return [rule for rule in _rules(self.sources) if rule.rule != "fixed"]
 
+    def runs_in_cycles(self) -> list[ScoredRun]:
+        if not any(source.run.has_cycles for source in self.sources):
+            raise NotApplicableError(NO_CYCLES)
+        return [run for run in self.runs if run.source.run.has_cycles]
+
     def whole_runs(self) -> list[ScoredRun]:
         """The runs on which any stopping rule can be tried: all their cycles were shown."""
-        runs = [run for run in self.runs if run.selections and not run.source.stopped_early]
+        runs = [r for r in self.runs_in_cycles() if r.selections and not r.source.stopped_early]
         if not runs:
             raise NotApplicableError("It needs runs with known targets that were not ended early.")
         return runs
@@ -194,10 +200,14 @@ class Material:
         tests = [run for run in known if run.basis != "cross-validated"]
         if not known:
             raise NotApplicableError("No run has known targets.")
-        return [
+        found: list[tuple[Basis, ScoredRun, RunFigures]] = [
             ("online", run, run.online) if run.online else (run.basis, run, run.offline)
             for run in tests or known
         ]
+        decided = [one for one in found if one[2].selections or one[2].chosen_by != "posterior"]
+        if not decided:
+            raise NotApplicableError(f"It needs the station's own decisions. {NO_OFFLINE}")
+        return decided
 
     def retrained(self, method: MethodSpec) -> "Material":
         """The same runs under another method, trained on this session's calibration."""
@@ -248,6 +258,7 @@ def _score(
         indices = np.flatnonzero(dataset.run_indices == model.trained_on.index(run.fingerprint))
         values = training.held_out[indices]
         return ScoredRun(source, "cross-validated", model, dataset, indices, values)
+    check_rule(run, source.planned.stopping)
     given = (source.model or carried) if method.needs_training else None
     if given is None and method.needs_training and not method.kind.learns_alone:
         raise InputError("there is no model to score it with")

@@ -45,12 +45,12 @@ class DistanceRow(BaseModel):
 
 
 class Adjacency(BaseModel):
-    """in_line: the errors in the target's own row or column."""
+    """in_line: the errors in the target's own row or column. None if there were no cycles."""
 
     bases: list[Basis]
     n_selections: int
     not_detected: int
-    in_line: int
+    in_line: int | None
     rows: list[DistanceRow]
 
 
@@ -89,7 +89,10 @@ def errors_by_distance(material: Material) -> Adjacency:
         raise NotApplicableError("The layout is unknown: the flashes are not rows and columns.")
     if paradigm.look == "one-at-a-time":
         raise NotApplicableError("The symbols appear one at a time, so none has a neighbour.")
-    return count_by_distance(paradigm, *_known(material))
+    counted = count_by_distance(paradigm, *_known(material))
+    if not all(source.run.has_cycles for source in material.sources):
+        counted.in_line = None
+    return counted
 
 
 def count_by_distance(

@@ -43,7 +43,19 @@ def first_cycles(evidence: Evidence, n_cycles: int) -> Evidence:
 
 def after_cycles(selection: Selection, n_cycles: int) -> SelectionFigures:
     """The decision from the first cycles of each step."""
-    parts = [first_cycles(step.evidence, n_cycles) for step in selection.steps]
+    return _decided_from(
+        selection, [first_cycles(one.evidence, n_cycles) for one in selection.steps]
+    )
+
+
+def after_flashes(selection: Selection, n_flashes: int) -> SelectionFigures:
+    """The decision from the first flashes of each step."""
+    return _decided_from(
+        selection, [one.evidence.take(slice(n_flashes)) for one in selection.steps]
+    )
+
+
+def _decided_from(selection: Selection, parts: Sequence[Evidence]) -> SelectionFigures:
     stops = [
         Stop(index=part.leader(), cycles=part.n_cycles, flashes=len(part.cycles), reached=True)
         for part in parts

@@ -4,6 +4,7 @@ from pydantic import BaseModel
 
 from p300.analysis.figures import RunFigures, SelectionFigures, summarise
 from p300.analysis.material import Basis, Material, NotApplicableError
+from p300.recordings.choosing import choosing_note
 from p300.recordings.run import join_symbols
 
 
@@ -21,6 +22,10 @@ class Runs(BaseModel):
 
     rows: list[RunRow]
     totals: dict[Basis, RunFigures]
+
+    @property
+    def choosing_note(self) -> str:
+        return choosing_note(row.figures.chosen_by for row in self.rows)
 
 
 class WordScore(BaseModel):
@@ -68,6 +73,7 @@ def run_figures(material: Material) -> Runs:
     totals = {
         basis: summarise(selections, n_symbols).model_copy(update={"selections": []})
         for basis, selections in pooled.items()
+        if selections or not any(row.figures.chosen_by for row in rows)
     }
     return Runs(rows=rows, totals=totals)
 

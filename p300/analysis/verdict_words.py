@@ -33,7 +33,8 @@ def figures_in_words(figures: CalibrationFigures) -> str:
     if figures.accuracy:
         last = figures.accuracy[-1]
         cycles = f"{last.cycles} cycle{'s' * (last.cycles != 1)}"
-        facts.append(f"{last.accuracy:.0%} of {figures.n_selections} selections right at {cycles}")
+        shown = f"{last.flashes} random flashes" if last.flashes else cycles
+        facts.append(f"{last.accuracy:.0%} of {figures.n_selections} selections right at {shown}")
     if figures.auc is not None:
         facts.append(f"AUC {figures.auc:.2f}")
     measured = f": {', '.join(facts)}, cross-validated" if facts else ""

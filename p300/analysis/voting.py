@@ -126,6 +126,7 @@ def _cycle_scores(steps: list[LabelledStep], material: Material) -> list[list[fl
 
 
 def _words(material: Material) -> list[Selection]:
+    material.runs_in_cycles()  # This reason comes before the others.
     if len(material.planned.paradigm.symbols) > MAX_WORDS:
         raise NotApplicableError(f"It is for a choice among at most {MAX_WORDS} symbols.")
     selections = scored_selections(material)

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from p300.analysis.figures import RunFigures, offline_figures
+from p300.analysis.figures import RunFigures, decoded_figures
 from p300.cli.reading import options_for_each
 from p300.cli.scoring import are_plain_oddballs, print_scores, score
 from p300.decoding.replay import Decoded, decode_runs
@@ -23,6 +23,7 @@ from p300.methods.plugins.guard import stdout_withheld
 from p300.methods.spec import MethodSpec
 from p300.models.model import Model
 from p300.models.training import train, untrained_model
+from p300.recordings.choosing import UNLIKE_EPOCHS, choosing_note
 from p300.recordings.files import on_shared_channels, read_run
 from p300.recordings.run import Run
 from p300.stopping import RULES, StoppingSpec
@@ -48,6 +49,7 @@ def decode(args: argparse.Namespace) -> None:
             training_warnings = list(model.warnings)
     warnings = [_named(run, warning) for run in train_runs for warning in run.warnings]
     warnings += [f"training: {warning}" for warning in training_warnings]
+    warnings += [f"training: {UNLIKE_EPOCHS}"] * any(run.followed_response for run in train_runs)
     warnings += language_warnings
     if args.method and not method.is_plugin:
         warnings += [str(entry.name_problem) for entry in entries() if entry.name == method.name]
@@ -138,7 +140,7 @@ def _spell(
 ) -> list[dict[str, Any]]:
     spelled = decode_runs(runs, model, stopping, like=train_runs[-1] if train_runs else None)
     return [
-        _report(run, decoded, offline_figures(run, decoded), training_fit=model.has_seen(run))
+        _report(run, decoded, decoded_figures(run, decoded), training_fit=model.has_seen(run))
         for run, decoded in zip(runs, spelled, strict=True)
     ]
 
@@ -147,6 +149,8 @@ def _report(
     run: Run, decoded: Decoded, figures: RunFigures, *, training_fit: bool
 ) -> dict[str, Any]:
     warnings = [*run.warnings, *decoded.warnings]
+    if run.followed_response:
+        warnings.append(choosing_note([figures.chosen_by]))
     if training_fit:
         warnings.append("the model was trained on this run, so its figures are only a training fit")
     scores = None if decoded.flash_scores is None else decoded.flash_scores.tolist()
@@ -167,10 +171,13 @@ def _print_plainly(model: Model, stopping: StoppingSpec, reports: list[dict[str,
     for report in reports:
         print(f"\n{report['file']}{' (training fit)' if report['training_fit'] else ''}")
         print(f"  spelled   {report['spelled_text']}")
-        if report["accuracy"] is None:
+        if not report["target_text"]:
             continue
         print(f"  target    {report['target_text']}")
         auc = "" if report["auc"] is None else f", single-flash AUC {report['auc']:.3f}"
+        if report["accuracy"] is None:
+            print(f"  accuracy  does not apply, as the flashes depended on the response{auc}")
+            continue
         print(f"  accuracy  {report['accuracy']:.0%}{auc}")
         for kind in ("theoretical", "experimental"):
             print(

@@ -10,6 +10,7 @@ import numpy as np
 from p300.cli.reading import options_for_each
 from p300.errors import InputError, about
 from p300.recordings import plain, runfile
+from p300.recordings.choosing import NO_OFFLINE
 from p300.recordings.codes import count_codes
 from p300.recordings.events import is_column, is_flash_table, read_markers
 from p300.recordings.files import SIMULATED_WARNING, find_table, is_table, read_run, run_from
@@ -83,6 +84,7 @@ def _describe(
             return
         run = run_from(source, path, events=events, mapping=mapping)
     yield "flashes", _flashes(run.flashes)
+    yield from _choosing(run.flashes)
     for warning in run.warnings:
         yield "warning", warning.removeprefix(f"{path.name}: ")
 
@@ -95,6 +97,7 @@ def _table(path: Path) -> Lines:
     table = read_table(path)
     yield "format", "flash table"
     yield "flashes", _flashes(table.flashes)
+    yield from _choosing(table.flashes)
     for warning in table.warnings:
         yield "warning", warning.removeprefix(f"{path.name}: ")
 
@@ -144,3 +147,12 @@ def _flashes(flashes: Sequence[Flash]) -> str:
     targets = " ".join(known.get(selection, "·") for selection in selections)
     n_symbols = len({symbol for symbols in lit for symbol in symbols})
     return f"{len(flashes)} of {n_symbols} symbols, in {len(selections)} selections: {targets}"
+
+
+def _choosing(flashes: Sequence[Flash]) -> Lines:
+    counts = Counter(flash.chosen_by for flash in flashes if flash.chosen_by)
+    words = {"posterior": "from the posterior", "random": "at random", "fallback": "as fallbacks"}
+    if said := [f"{counts[name]} {how}" for name, how in words.items() if name in counts]:
+        yield "chosen", f"in no cycles: {', '.join(said)}"
+    if counts.keys() - {"random"}:
+        yield "note", NO_OFFLINE

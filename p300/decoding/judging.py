@@ -15,6 +15,7 @@ from p300.models.dataset import Dataset, build_dataset
 from p300.models.loans import Loan, earlier_loan, study_loan
 from p300.models.model import Model
 from p300.models.training import Training, fit_estimator, train
+from p300.recordings.choosing import UNLIKE_EPOCHS
 from p300.recordings.run import Run
 from p300.statistics.auc import flash_auc
 from p300.stopping.base import StoppingSpec
@@ -70,7 +71,8 @@ def retrain(
 
     def verdict(promote: bool, reason: str, aucs: tuple[float, float] | None = None) -> Verdict:
         auc, current_auc = aucs or (own_auc, None)
-        reason = " ".join([reason, *(entry.reason for entry in weighed)])
+        unlike = [UNLIKE_EPOCHS] * any(run.followed_response for run in runs)
+        reason = " ".join([reason, *(entry.reason for entry in weighed), *unlike])
         return Verdict(model, promote, reason, auc, current_auc, held_out, weighed)
 
     if current is None:

@@ -76,6 +76,7 @@ def decode_runs(
     for run in runs:
         recording = run.recording
         with about(run.name):
+            check_rule(run, stopping)
             speller = Speller(
                 model,
                 channels=recording.channels,
@@ -91,6 +92,15 @@ def decode_runs(
         decoded.append(replace(spelled, findings=tuple(findings), learned=speller.model))
         model, trained = speller.model, trained or survey
     return decoded
+
+
+def check_rule(run: Run, stopping: StoppingSpec) -> None:
+    """Refuse a rule that counts cycles, for a run that has none."""
+    if stopping.asked_after == "cycle" and not run.has_cycles:
+        raise InputError(
+            f"the rule {stopping.rule} does not apply, since it counts cycles and these flashes "
+            "come in none; use bayes, or fixed with every flash"
+        )
 
 
 def _findings(survey: Survey, used: Sequence[str]) -> list[str]:
@@ -130,10 +140,12 @@ def decode_held_out(training: Training, run: Run, stopping: StoppingSpec | None 
     """Spell a training run from its cross-validated scores, with thresholds from the other runs."""
     dataset, model = training.dataset, training.model
     stopping = stopping or Fixed()
+    with about(run.name):
+        check_rule(run, stopping)
     run_index = model.trained_on.index(run.fingerprint)
     if model.tuning_for(stopping):
-        others = dataset.labelled_steps(model.estimator, training.held_out, without_run=run_index)
-        model = replace(model, tuning={stopping.key: stopping.tune(list(others))})
+        others = dataset.steps_to_tune_on(model.estimator, training.held_out, run_index)
+        model = replace(model, tuning={stopping.key: stopping.tune(others)})
     indices = np.flatnonzero(dataset.run_indices == run_index)
     return decode_scores(dataset, indices, training.held_out[indices], model, stopping)
 

@@ -1,7 +1,7 @@
 """Runs as labelled epochs, ready to train on or to judge by."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -54,13 +54,20 @@ class Dataset:
         targets, others = (self.groups[self.known & (self.labels == label)] for label in (1, 0))
         return np.intersect1d(targets, others)
 
+    def steps_to_tune_on(
+        self, method: Method, values: Floats, without_run: int | None = None
+    ) -> list[LabelledStep]:
+        """The labelled steps of the runs in cycles, since tuning decides again after each cycle."""
+        without = {index for index, run in enumerate(self.runs) if not run.has_cycles}
+        return list(self.labelled_steps(method, values, without_runs=without | {without_run}))
+
     def labelled_steps(
-        self, method: Method, values: Floats, *, without_run: int | None = None
+        self, method: Method, values: Floats, *, without_runs: Container[int | None] = ()
     ) -> Iterator[LabelledStep]:
         """Each step whose target is known, with `values` as the evidence of its flashes."""
         steps: dict[tuple[int, int], list[int]] = {}
         for index, (group, cue) in enumerate(zip(self.groups.tolist(), self.cues, strict=True)):
-            if self.labels[index] != UNKNOWN and self.run_indices[index] != without_run:
+            if self.labels[index] != UNKNOWN and self.run_indices[index] not in without_runs:
                 steps.setdefault((group, cue.step), []).append(index)
         usable = self.epochs.usable
         for indices in steps.values():

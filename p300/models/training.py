@@ -66,7 +66,7 @@ def train(
             f"the model is near chance (cross-validated AUC {auc:.2f}): check the electrodes, "
             "and that the subject understood the task"
         )
-    steps = list(dataset.labelled_steps(estimator, held_out))
+    steps = dataset.steps_to_tune_on(estimator, held_out)
     model = Model(
         method=method,
         montage=montage,

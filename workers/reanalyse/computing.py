@@ -16,6 +16,7 @@ from p300.decoding.replay import Decoded, decode_run
 from p300.errors import InputError
 from p300.language.spec import BRIEF
 from p300.protocols.plan import PlannedRun
+from p300.recordings.choosing import NO_OFFLINE
 from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.stopping import StoppingSpec
@@ -172,6 +173,8 @@ def _outcome(run: StoredRun, recorded: StationRun, recipe: Recipe, fitter: Fitte
     intended = planned.paradigm.parse_text(run.intended_text) if run.intended_text else None
     figures = offline_figures(recorded.run, decoded, planned, intended, recorded.decisions)
     outcome = Outcome(run, planned, basis, fit, figures)
+    if recorded.run.followed_response:
+        return outcome
     if planned.decodes and not (recipe.same_method and rule == planned.stopping):
         return replace(outcome, cut_short=_cut_short(recorded, decoded, planned, rule))
     return outcome
@@ -201,6 +204,8 @@ def _notes(outcomes: list[Outcome], missed: dict[str, list[int]]) -> list[str]:
             f"{sum(one.figures.n_selections for one in short)} selections used every flash that "
             "was shown. With more, these settings might have been slower and more accurate."
         )
+    if followed := [one.run.position for one in outcomes if one.figures.chosen_by == "posterior"]:
+        notes.append(f"There is only an AUC for {_runs(followed)}. {NO_OFFLINE}")
     origins = {one.run.position: one.fit.origin for one in outcomes if one.fit}
     if own := [position for position, origin in origins.items() if "learned_at_station" in origin]:
         notes.append(

@@ -17,6 +17,7 @@ from studyserver.pipeline.runs.files import run_read
 from studyserver.pipeline.runs.models import IN_SESSION_ORDER, StoredRun
 from studyserver.pipeline.session_analyses.models import StoredAverages
 from studyserver.pipeline.session_analyses.selectors import session_analyses
+from studyserver.pipeline.trained_models.models import StoredModel
 from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import session_planned_run
@@ -101,6 +102,16 @@ class Material(Design):
     @property
     def results(self) -> QuerySet[RunResult]:
         return self.scope.results()
+
+    @property
+    def stored_models(self) -> QuerySet[StoredModel]:
+        """The registry's models behind the results. What one learned in use is not another."""
+        return StoredModel.objects.filter(pk__in=self.results.values("model"))
+
+    @cached_property
+    def choosings(self) -> set[str | None]:
+        """How the flashes behind the results were chosen. None stands for cycles."""
+        return set(self.results.order_by().values_list("chosen_by", flat=True).distinct())
 
     @property
     def enrolled(self) -> QuerySet[Subject]:

@@ -26,7 +26,6 @@ def made_from(material: Material, basis: Basis) -> list[tuple[str, str]]:
     study, reanalysis = material.study, material.reanalysis
     n_runs = sum(len(visit.runs) for visit in material.visits)
     counts = {"run": n_runs, "session": len(material.visits), "subject": len(material.subjects)}
-    models = {sha256 for hashes in _models_by_run(material).values() for sha256 in hashes}
     methods = sorted(set(material.results.values_list("method", flat=True).distinct()))
     left_out = {
         "badly timed": study.leave_out_badly_timed,
@@ -42,10 +41,7 @@ def made_from(material: Material, basis: Basis) -> list[tuple[str, str]]:
         ("Analysis", str(reanalysis) if reanalysis else "The original"),
         ("Data", ", ".join(_counted(n, noun) for noun, n in counts.items())),
         ("Protocols", "; ".join(protocols) or "None"),
-        (
-            "Methods",
-            f"{', '.join(methods)} ({_counted(len(models), 'model')})" if methods else "None",
-        ),
+        ("Methods", f"{', '.join(methods)} ({_models_counted(material)})" if methods else "None"),
         ("Left out by rule", f"{rules} runs".capitalize() if rules else "Nothing"),
         ("Conditions", _labels(material.conditions)),
         ("Groups", _labels(material.groups)),
@@ -134,6 +130,16 @@ def _models_by_run(material: Material) -> dict[UUID, set[str]]:
     for run_id, hashes in material.results.values_list("run_id", "model_hashes").iterator():
         found[run_id].update(hashes)
     return found
+
+
+def _models_counted(material: Material) -> str:
+    """The stored models, as the methods section counts them, and apart from them any others."""
+    stored = list(material.stored_models.values_list("sha256", flat=True))
+    others = set().union(*_models_by_run(material).values()) - set(stored)
+    if not stored:
+        return _counted(len(others), "model")
+    more = f", and {len(others)} that stations had adapted or trained" * bool(others)
+    return _counted(len(stored), "stored model") + more
 
 
 def _labels(factors: Sequence[Factor]) -> str:

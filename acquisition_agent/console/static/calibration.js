@@ -27,7 +27,7 @@ function describe({ verdict, headline, method, simulated, n_runs, n_selections, 
   write(
     byId("verdict-basis"),
     joined(
-      last && `${percent(last.accuracy)} right at ${counted(last.cycles, "cycle")}`,
+      last && `${percent(last.accuracy)} right at ${last.flashes ? `${last.flashes} random flashes` : counted(last.cycles, "cycle")}`,
       auc !== null && `AUC ${auc.toFixed(2)}`,
       `${counted(n_selections, "selection")} in ${counted(n_runs, "run")}`,
       simulated && "simulated data",
@@ -38,8 +38,8 @@ function describe({ verdict, headline, method, simulated, n_runs, n_selections, 
   reveal(byId("verdict-warnings"), warnings.length);
   write(byId("n-target"), averages ? `Target (${averages.n_target})` : "Target");
   write(byId("n-nontarget"), averages ? `Non-target (${averages.n_nontarget})` : "Non-target");
-  const points = accuracy.map((point) => `${percent(point.accuracy)} at ${point.cycles}`).join(", ");
-  byId("by-cycles").setAttribute("aria-label", `Accuracy by number of cycles: ${points || "not known"}`);
+  const points = accuracy.map((point) => `${percent(point.accuracy)} at ${point.flashes ?? point.cycles}`).join(", ");
+  byId("by-cycles").setAttribute("aria-label", `Accuracy by number of ${last?.flashes ? "flashes" : "cycles"}: ${points || "not known"}`);
 }
 
 function rebuild() {
@@ -53,12 +53,13 @@ function rebuild() {
 }
 
 function accuracyPlot({ accuracy, chance }) {
-  const cycles = accuracy.map((point) => point.cycles);
+  const cycles = accuracy.map((point) => point.flashes ?? point.cycles);
+  const label = accuracy[0].flashes ? "Flashes" : "Cycles";
   const options = {
     series: [line("accent", { width: 2, points: { show: true, size: 7, fill: colour("accent") } }), line("quiet", DASHED)],
     scales: { x: { range: [cycles[0] - 0.5, cycles.at(-1) + 0.5] }, y: { range: [-0.02, 1.02] } },
     axes: [
-      axis({ incrs: [1, 2, 5, 10], space: 24, label: "Cycles", labelSize: 18, labelFont: "12px system-ui, sans-serif" }),
+      axis({ incrs: [1, 2, 5, 10, 20, 50, 100, 500], space: 24, label, labelSize: 18, labelFont: "12px system-ui, sans-serif" }),
       axis({ size: 44, space: 50, values: (_, ticks) => ticks.map(percent) }),
     ],
   };

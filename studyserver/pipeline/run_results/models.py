@@ -3,6 +3,7 @@ from typing import Any
 from django.db import models
 
 from p300.language.spec import ITR_NOTE
+from p300.recordings.choosing import choosing_note
 from p300.statistics.measures import MEASURES
 from p300.statistics.pooling import SUMS
 from studyserver.access.studies.models import Study
@@ -58,6 +59,7 @@ class _RunMarks(models.Model):
     outcome = models.CharField(max_length=16, default="")
     badly_timed = models.BooleanField(default=False)
     replay_differs = models.BooleanField(default=False)
+    chosen_by = models.CharField(max_length=16, null=True)  # As in `RunFigures`.
 
     class Meta:
         abstract = True
@@ -148,6 +150,15 @@ class RunResult(_MeasureColumns, _RunMarks):
     @property
     def itr_note(self) -> str | None:
         return ITR_NOTE if self.language_prior else None
+
+    @property
+    def choosing_note(self) -> str:
+        return choosing_note([self.chosen_by])
+
+    @property
+    def has_auc_alone(self) -> bool:
+        """Whether it was decoded again from flashes that followed the response."""
+        return self.chosen_by == "posterior" and not self.n_selections
 
 
 class Selection(models.Model):

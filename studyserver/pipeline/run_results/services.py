@@ -22,6 +22,7 @@ FIGURES = {
     "typed_text",
     "n_selections",
     "n_symbols",
+    "chosen_by",
     *MEASURES,
     "selections",
 }

@@ -12,7 +12,7 @@ from studyserver.pipeline.run_results.sums import BEST_FIGURE, Row, results_summ
 TALLY_KEY = (
     *("session_id", "study_id", "reanalysis_id", "left_out", "simulated", "mode", "basis"),
     *("paradigm", "stage_kind", "method", "stopping_rule", "language_prior", "n_symbols"),
-    *("stage", "outcome", "badly_timed", "replay_differs", "best_figure"),
+    *("stage", "outcome", "badly_timed", "replay_differs", "chosen_by", "best_figure"),
 )
 _OF_SINGLE_RUNS = {"run_id", "word"}
 

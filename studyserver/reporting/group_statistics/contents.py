@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field
 
+from p300.recordings.choosing import choosing_note
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.reporting.factors.defined import OF_PROTOCOL
@@ -32,6 +33,7 @@ class Source(NamedTuple):
     outcome: str = ""
     badly_timed: bool = False
     replay_differs: bool = False
+    chosen_by: str | None = None
 
 
 class Mixture(BaseModel):
@@ -46,6 +48,7 @@ class Contents(BaseModel):
     n_interrupted: int = Field(description="Runs in it that were broken off.")
     pooled: list[Mixture] = Field(description="Unlike conditions that it averages together.")
     warning: str = Field(description="Those counts and conditions in words. Empty if it has none.")
+    choosing_note: str = Field("", description="What adaptive flashes mean for it, if it has any.")
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ class Makeup:
             n_interrupted=cut,
             pooled=pooled,
             warning=" ".join(sentences + [one.explanation for one in pooled]),
+            choosing_note=choosing_note(one.chosen_by for one in runs),
         )
 
 

@@ -25,6 +25,8 @@ REASONS = {
     **dict(LeftOut.choices),
     "calibration": "Calibration, which is counted only on request",
     "unknown-targets": "Nobody has entered what the subject meant to spell",
+    "followed-response": "Offline accuracy and ITR do not apply to flashes that depended on the "
+    "response, and only the AUC counts",
     "unmatched": "Not in every analysis that is compared",
     "practice": "Practice, which gets no figures",
     "damaged": "The recording is damaged",
@@ -81,6 +83,11 @@ class Scope:
             default=Value(""),
         )
         results = omissions(self._asked(), reason, "session__subject", "results")
+        redecided = Q(chosen_by="posterior", best_figure="auc")
+        partly = Case(When(redecided, then=Value("followed-response")), default=Value(""))
+        results += omissions(
+            self.counted().filter(redecided), partly, "session__subject", "results"
+        )
         return results + self._runs_without_results()
 
     def _asked(self, factors: Sequence[str] = ()) -> QuerySet[Any]:

@@ -1,13 +1,14 @@
 """Each subject's sums in each group, from stored tallies or from the results themselves."""
 
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from django.db.models import F, QuerySet, Sum
 
+from p300.recordings.choosing import choosing_note
 from p300.statistics.pooling import SUMS, Pools
 from studyserver.pipeline.run_results.models import RunResult, SessionTally
 from studyserver.pipeline.run_results.sums import Row, grouped, results_summed
@@ -58,6 +59,11 @@ def results_pooled(rows: QuerySet[Any], factors: Sequence[Factor], unit: str = "
         for levels, own in found.items()
     }
     return {key: groups[key] for key in sorted(groups, key=in_order)}
+
+
+def choosing_note_of(groups: Iterable[Group]) -> str:
+    """What adaptive flashes mean for the figures of these groups, if any has them."""
+    return choosing_note(one.chosen_by for group in groups for _, one, _ in group.makeup.entries)
 
 
 def prior_ranks_pooled(results: QuerySet[RunResult], factors: Sequence[Factor]) -> PriorRanks:

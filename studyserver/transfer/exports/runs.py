@@ -6,6 +6,7 @@ from typing import Any
 
 from p300.models.dataset import UNKNOWN, flash_labels
 from p300.protocols.plan import PlannedRun
+from p300.recordings.choosing import choosing_note, choosing_of
 from p300.recordings.files import SIMULATED
 from p300.recordings.run import Flash, RestSpan, Run
 from p300.recordings.runfile import StationRun
@@ -44,7 +45,7 @@ EVENT_COLUMNS = {
     "lit": "The lit symbols in no particular order, separated by spaces; _ is the space key.",
     "target": "The attended symbol, or n/a if it is unknown. Symbols are text, even 1 or NA.",
     "step": "The step within the selection, such as region and then symbol, from 1.",
-    "cycle": "The pass through all flashes of the step, from 1.",
+    "cycle": "The pass through all flashes of the step, from 1. It is 1 where there are none.",
     "sample": "The sample nearest to the onset, counting from 0.",
     "trial_type": "Whether the flash lit the attended symbol.",
     "value": "The marker's value in the signal file: 1 non-target, 2 target, 3 unknown, "
@@ -54,12 +55,15 @@ _TASK_COLUMNS = {
     ROLE: "In an oddball: standard, target or novel. In a rest: eyes-open or eyes-closed.",
     REPORTED_COUNT: "How many targets the subject reported for the whole run.",
 }
-_PICTURE_COLUMN = {"picture": "The name of the picture that was laid over the lit keys."}
+_RARER_COLUMNS = {
+    "picture": "The name of the picture that was laid over the lit keys.",
+    "chosen_by": "How the flash was chosen, in a run whose flashes come in no cycles.",
+}
 _EYE_CHANNEL = re.compile("EOG", re.IGNORECASE)
 
 
 def events_sidecar(factors: Mapping[str, object]) -> File:
-    sidecar = described(EVENT_COLUMNS | _PICTURE_COLUMN | _TASK_COLUMNS)
+    sidecar = described(EVENT_COLUMNS | _RARER_COLUMNS | _TASK_COLUMNS)
     del sidecar["onset"], sidecar["duration"]  # BIDS defines these two.
     sidecar["trial_type"]["Levels"] = {
         "target": "It lit the attended symbol.",
@@ -67,6 +71,11 @@ def events_sidecar(factors: Mapping[str, object]) -> File:
         "unknown": "The attended symbol is unknown, or no flash of this step lit it.",
         "novel": "A novel distractor in an oddball.",
         "rest": "A stretch of rest, which is no flash.",
+    }
+    sidecar["chosen_by"]["Levels"] = {
+        "random": "Drawn at random, whatever the response.",
+        "posterior": "Chosen from the responses to the earlier flashes of the selection.",
+        "fallback": "Drawn at random, because the choice from the responses was not ready.",
     }
     sidecar[RESPONSE_TIME] = {
         "Description": "From the onset to the key press that answered the stimulus, if one did.",
@@ -107,6 +116,8 @@ def run_files(
     }
     n_eye = sum(kind == "EOG" for kind in kinds.values())
     remark = f"{SIMULATED}, which says nothing about people." if simulated else ""
+    about = [remark, choosing_note([choosing_of(recorded.run)])]
+    task = " ".join([f"{planned.stage.name} ({planned.stage.kind}).", *filter(None, about)])
     markers = [(event["sample"], event["value"]) for event in events]
     yield from brainvision_files(f"{stem}_eeg", recording, markers, comment=remark)
     events = [{**event, **levels} for event in events]
@@ -121,7 +132,7 @@ def run_files(
         f"{stem}_eeg.json",
         {
             "TaskName": planned.paradigm_name,
-            "TaskDescription": f"{planned.stage.name} ({planned.stage.kind}). {remark}".strip(),
+            "TaskDescription": task,
             "SamplingFrequency": recording.rate_hz,
             "RecordingDuration": (recording.n_samples - 1) / recording.rate_hz,
             "RecordingType": "continuous",
@@ -158,6 +169,7 @@ def _event(flash: Flash, sample: int, kind: str, rate_hz: float) -> dict[str, An
         "trial_type": kind,
         "value": VALUES[kind],
         **({"picture": flash.picture} if flash.picture else {}),
+        **({"chosen_by": flash.chosen_by} if flash.chosen_by else {}),
     }
 
 

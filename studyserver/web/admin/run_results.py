@@ -43,6 +43,8 @@ class ResultColumns:
     def how(self, result: RunResult) -> str:
         if result.basis == RunResult.Basis.CROSS_VALIDATED:
             return "Offline, cross-validated"
+        if result.has_auc_alone:
+            return f"{result.get_mode_display()}, AUC alone: the flashes depended on the response"
         prior = f", language prior ({result.language_prior})" if result.language_prior else ""
         return result.get_mode_display() + prior
 
@@ -93,7 +95,10 @@ class ResultAdmin(FiltersByLevel, ResultColumns, ReadOnly, admin.ModelAdmin[RunR
     search_fields = ["run__session__subject__code", "target_text", "spelled_text"]
     ordering = ["-run__session__created_at", "run__position", "-mode"]
     fieldsets = [
-        (None, {"fields": ["run", "stage", "mode", "basis", "data", "prior", "left_out"]}),
+        (
+            None,
+            {"fields": ["run", "stage", "mode", "basis", "data", "prior", "flashes", "left_out"]},
+        ),
         ("Figures", {"fields": [*FIGURES, "typed", "flash_auc", "n_selections", "n_symbols"]}),
         ("An oddball's responses", {"fields": ["responses"]}),
         (
@@ -117,6 +122,9 @@ class ResultAdmin(FiltersByLevel, ResultColumns, ReadOnly, admin.ModelAdmin[RunR
     @admin.display(description="Language prior")
     def prior(self, result: RunResult) -> str:
         return f"{result.language_prior}. {result.itr_note}" if result.language_prior else "None"
+
+    def flashes(self, result: RunResult) -> str:
+        return result.choosing_note or "Not adaptive"
 
     @admin.display(description="Text after editing")
     def typed(self, result: RunResult) -> str:

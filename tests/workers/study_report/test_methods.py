@@ -205,7 +205,8 @@ def test_a_plug_in_is_named_with_the_version_that_its_models_record(queue):
     text = written(lab.study)
 
     assert f"“xdawn-riemann”, from the package oddball {__version__}:" in text
-    assert "what this classifier does" in blanks(text)
+    assert "tangent space (Rivet et al., 2009; Barachant et al., 2012)." in text
+    assert "what this classifier does" not in blanks(text)
 
 
 @pytest.mark.parametrize("name", preset_names())

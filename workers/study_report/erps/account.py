@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from p300.publication.parts import Note
+from p300.recordings.choosing import UNLIKE_EPOCHS
 from p300.signal.erp_settings import STEP_MS
 from p300.signal.sites import standard_name
 from workers.study_report.erps.cohort import Cohort, is_stated
@@ -28,6 +29,8 @@ def account(cohort: Cohort) -> Iterator[str | Note]:
             "The ERP processing differs between sessions, which can pass for an effect. A "
             f"reanalysis gives all the same. {_each(setups['processing'])}."
         )
+    if followed := setups["followed"]:
+        yield Note(f"{UNLIKE_EPOCHS} These averages include such stages: {_each(followed)}.")
     yield from _channels(cohort)
     if len(setups["rate"]) > 1:
         yield Note(

@@ -11,7 +11,7 @@ from workers.study_report.erps.cohort import Cohort, Sample
 from workers.study_report.material import Participant
 
 PROCEDURE = (
-    "Cluster permutation tests (Maris and Oostenveld 2007) were made with MNE-Python, on means of "
+    "Cluster permutation tests (Maris and Oostenveld, 2007) were made with MNE-Python, on means of "
     f"{BIN_MS} ms from the stimulus to the epoch's end, at every common channel. Neighbouring "
     f"times and channels with p < {ALPHA} formed a cluster, whose mass is the sum of its "
     "statistic: a two-sided paired t, the absolute Welch's t for two groups, or F for more. "

@@ -10,6 +10,7 @@ import numpy as np
 from p300.analysis.components import Window, sites_for
 from p300.analysis.grand import Erp, common_channels, common_times, pooled, sharing_a_channel
 from p300.arrays import Floats
+from p300.recordings.choosing import UNLIKE_EPOCHS
 from p300.signal.erp_epochs import erp_times_ms
 from p300.signal.montage import is_eye_channel
 from p300.signal.sites import reference_in, standard_name
@@ -157,6 +158,7 @@ class Cohort:
             "span": [f"{times_ms[0]:g} to {times_ms[-1]:g} ms"],
             "rate": [f"{session.rate_hz:g} Hz"] if session.rate_hz else [],
             "reference": [self._spelled(one or "not recorded") for one in sorted(references)],
+            "followed": averages.stages if UNLIKE_EPOCHS in averages.notes else [],
             "bad": [name for name in recorded if name.casefold() not in erp.rows],
         }
         for respect, values in facts.items():

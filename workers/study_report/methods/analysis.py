@@ -8,6 +8,7 @@ from p300 import __version__
 from p300.analysis.clusters import ALPHA
 from p300.language.spec import ITR_NOTE
 from p300.publication.parts import Blank
+from p300.recordings.choosing import choosing_note
 from p300.signal.erp_settings import AUTO_LIMITS_UV, AUTO_RATIO, STEP_MS, ErpSettings
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.protocols.selectors import protocol_parsed
@@ -38,6 +39,8 @@ def measures(material: Material, cite: Citations) -> Iterator[str]:
             "The AUC was the area under the ROC curve of single stimuli's scores, targets against "
             "non-targets, in each run."
         )
+    if note := choosing_note(material.choosings):
+        yield f"Some runs had adaptive flashes. {note}" if None in material.choosings else note
     if results.exclude(hit_rate=None).exists():
         yield (
             "A key press within the response window was a hit if it answered a target, and a false "

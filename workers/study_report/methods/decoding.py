@@ -43,9 +43,18 @@ METHODS = {
     "ica-matched": ("JADE independent components, and a matched filter", "cardoso", "serby"),
     "signed-average": ("signed averaging of the epochs, which needs no training", "toma"),
 }
+# The same for the plug-ins that Oddball ships, by package and name.
+SHIPPED = {
+    ("oddball", "xdawn-riemann"): (
+        "logistic regression on the covariance matrices of xDAWN-filtered epochs, mapped to their "
+        "Riemannian tangent space",
+        "rivet",
+        "barachant",
+    ),
+}
 # When each rule stops, with its settings to fill in, and the works that it follows.
 RULES = {
-    "fixed": ("after all its cycles",),
+    "fixed": ("after all its {limit}",),
     "bayes": ("as soon as a choice's posterior probability reached {confidence:g}",),
     "margin": ("once the best choice's summed score led the next by a threshold", "serby"),
     "window-vote": (
@@ -61,6 +70,12 @@ RULES = {
         "toma",
     ),
 }
+_RAN_OUT = "If the {limit} ran out first, the likeliest choice was taken."
+_IDLE = (
+    "That the subject attended to nothing was one more hypothesis. If the flashes ran out with "
+    "too little evidence of attention, the selection ended as idle: it typed nothing, and the "
+    "model did not learn from it."
+)
 _BASES = {
     "live": "decided online",
     "held-out": "scored offline by a model that was not trained on them",
@@ -79,14 +94,15 @@ def decoding(material: Material, cite: Citations) -> Iterator[Block]:
     rows = material.results.order_by(
         "session__subject__code", "session__visit", "run__position", "mode"
     )
-    for session, stage, kind, basis, used in rows.values_list(
-        "session", "stage", "stage_kind", "basis", "settings"
+    for session, stage, kind, basis, used, chosen_by in rows.values_list(
+        "session", "stage", "stage_kind", "basis", "settings", "chosen_by"
     ).iterator():
         bases[basis] += 1
         if "method" in used:
             methods[json.dumps(used["method"], sort_keys=True)].add(session)
         if "stopping" in used and kind not in ("calibration", "oddball"):
-            rules[_rule(used["stopping"], cite)][quoted(stage) + owners[session]] = None
+            text = _rule(used["stopping"], cite, "flashes" if chosen_by else "cycles")
+            rules[text][quoted(stage) + owners[session]] = None
     if not bases:
         yield "No run has been decoded."
         return
@@ -124,10 +140,12 @@ def _method(spec: dict[str, Any], material: Material, cite: Citations) -> str:
         works += ["ledoit"] if name == "lda" and options.get("shrinkage") is None else []
         said.append(f"They were scored by {text}{f' {cite(*works)}' if works else ''}.")
     else:
+        unknown = (Blank("what this classifier does, with its reference"),)
+        text, *works = SHIPPED.get((spec.get("package", ""), name), unknown)
         said.append(
             f"They were scored by the plug-in method {quoted(name)}, from the package "
             f"{spec.get('package')} {_plugin_versions(material, name)}: "
-            f"{Blank('what this classifier does, with its reference')}."
+            f"{text}{f' {cite(*works)}' if works else ''}."
         )
     if name == "adaptive" and options.get("adapt"):
         said.append("After each selection the model learned from it, without knowing the target.")
@@ -167,7 +185,7 @@ def _models(material: Material) -> str:
         lent = sum(bool(one.get("borrowed_from") or one.get("study_model")) for one in origins)
         borrowed = f"In {count(lent, 'run')}, the model also drew on other visits."
         return borrowed * bool(lent)
-    used = StoredModel.objects.filter(pk__in=material.results.values("model"))
+    used = material.stored_models
     pooled = Q(study_model__isnull=False) | Q(lineage__subject=None)
     shared = used.filter(pooled).count()
     lent = used.exclude(pooled).filter(borrowed_runs__isnull=False).distinct().count()
@@ -178,11 +196,12 @@ def _models(material: Material) -> str:
     return f"Of {count(used.count(), 'stored model')}, {drew}."
 
 
-def _rule(rule: dict[str, Any], cite: Citations) -> str:
+def _rule(rule: dict[str, Any], cite: Citations, limit: str) -> str:
+    """limit: what a step has so many of, "cycles" or "flashes"."""
     text, *works = RULES[rule["rule"]]
     if rule["rule"] == "fixed" and rule.get("max_cycles"):
         text = f"after at most {count(rule['max_cycles'], 'cycle')}"
-    said = [f"{text.format_map(rule)}{f' {cite(*works)}' if works else ''}."]
+    said = [f"{text.format(**rule, limit=limit)}{f' {cite(*works)}' if works else ''}."]
     if "threshold" in rule:
         said.append(f"It took {rule['min_cycles']} to {rule['max_cycles']} cycles.")
         said.append(
@@ -193,7 +212,7 @@ def _rule(rule: dict[str, Any], cite: Citations) -> str:
         )
     if rule["rule"] == "bayes":
         said.append("In a selection of k steps, each needed the kth root of that.")
-        said.append("If the cycles ran out first, the likeliest choice was taken.")
+        said.append(_IDLE if rule.get("idle") else _RAN_OUT.format(limit=limit))
     if rule.get("successive"):
         said.append("Offline, the rule began afresh after each decision, so a block gave several.")
     if language := rule.get("language"):

@@ -79,7 +79,7 @@ def procedure(material: Material, cite: Citations) -> Iterator[Block]:
                 rows,
             )
     if measured:
-        yield from _measured(measured)
+        yield from _measured(measured, material)
 
 
 def is_measured(protocol: Protocol) -> bool:
@@ -190,7 +190,7 @@ def _task(stage: Stage) -> str:
     return f"choose up to {count(stage.length or 1, 'symbol')} freely"
 
 
-def _measured(sessions: Sequence[tuple[Protocol, Visit]]) -> Iterator[str]:
+def _measured(sessions: Sequence[tuple[Protocol, Visit]], material: Material) -> Iterator[str]:
     """Each import has a protocol of its own, so they are summed up and not listed."""
     protocols = [protocol for protocol, _ in sessions]
     intervals_s = [one.timing.flash_interval_s for one in protocols]
@@ -200,13 +200,22 @@ def _measured(sessions: Sequence[tuple[Protocol, Visit]]) -> Iterator[str]:
     )
     spellers = [pair for pair in sessions if "recorded" in pair[0].paradigms]
     if spellers:
-        stages = [stage for one, _ in spellers for stage in one.stages if stage.spells]
         sizes = [len(one.paradigms["recorded"].symbols) for one, _ in spellers]
         trains = [sum(run.stored.trains for run in visit.runs) for _, visit in spellers]
         others = [len(visit.runs) - n for n, (_, visit) in zip(trains, spellers, strict=True)]
+        adaptive = set(material.results.exclude(chosen_by=None).values_list("session", flat=True))
+        cycles = [
+            stage.cycles
+            for one, visit in spellers
+            for stage in one.stages
+            if stage.spells and visit.session.pk not in adaptive
+        ]
+        limits = [f"up to {span(cycles)} cycles for a selection"] if cycles else []
+        if any(visit.session.pk in adaptive for _, visit in spellers):
+            limits.append("adaptive flashes, in no cycles")
         yield (
             f"In {count(len(spellers), 'session')}, subjects selected among {span(sizes)} symbols, "
-            f"with up to {span(stage.cycles for stage in stages)} cycles for a selection. Of each "
+            f"with {' or '.join(limits)}. Of each "
             f"session's runs, {span(trains)} served as calibration and {span(others)} as tests."
         )
     if plain := len(sessions) - len(spellers):

@@ -57,8 +57,12 @@ def blocks(material: Material) -> Iterator[Block]:
     groups = {key: Group(Pools(own), Makeup()) for key, own in rows.items()}
     kinds = split(groups, ("simulated", "basis"))
     spelled = {key: own for key, own in kinds.items() if dict(key)["basis"] != "cross-validated"}
-    if kinds:
+    adaptive = any(material.choosings)
+    if kinds or adaptive:
         yield Heading(_TITLE)
+    if adaptive:
+        yield Note("This does not apply to runs with adaptive flashes, which come in no cycles.")
+    if kinds:
         yield (
             "Each step is decided again from its first cycles alone. These figures are offline, "
             "wherever the flashes' scores came from."

@@ -15,7 +15,7 @@ from p300.publication.subjects import (
 from studyserver.reporting.factors.base import Factor, Key
 from studyserver.reporting.factors.built_in import ALWAYS_APART, BUILT_IN, heading
 from studyserver.reporting.group_statistics.comparisons import Samples, measured
-from studyserver.reporting.group_statistics.sums import Groups
+from studyserver.reporting.group_statistics.sums import Groups, choosing_note_of
 from workers.study_report.material import Material
 from workers.study_report.performance.testing import Tested, designs_of, tests, varying
 from workers.study_report.performance.values import (
@@ -86,6 +86,8 @@ class _Task:
         yield Heading(title)
         if dict(self._key)["language_prior"]:
             yield Note(ITR_NOTE)
+        if note := choosing_note_of(self._read(by)[self._key].values()):
+            yield Note(note)
         yield points_figure(name, f"{title}. {INTERVALS}", main)
         first = next(iter(samples.values()))
         warnings = warnings_of(material, first, by)

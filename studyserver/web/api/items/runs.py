@@ -5,6 +5,7 @@ from uuid import UUID
 from pydantic import Field
 
 from p300.language.spec import ITR_NOTE
+from p300.recordings.choosing import Choosing, choosing_note
 from p300.statistics.measures import measure_fields
 from studyserver.pipeline.run_results.filters import ResultFilter, through
 from studyserver.pipeline.trained_models.origins import Origin, model_origins
@@ -18,6 +19,10 @@ _MODEL_COLUMNS = {
 }
 _BADLY_TIMED = "Whether the run's timing check found a problem."
 _REPLAY_DIFFERS = "Whether a replay of the run differs from what the station logged."
+_CHOSEN_BY = (
+    "How the flashes were chosen, or null if they came in cycles. With `posterior` they depended "
+    "on the response, and an offline item has only an AUC."
+)
 _OF_RESULT = ResultFilter.LOOKUPS | {
     "position": "run__position",
     "language_prior": "language_prior",
@@ -79,6 +84,7 @@ class RunFigures(_Measures, _Spelling):
         "onset_error_s": "run__timing__onset_error_s",
         "model": None,
         "itr_note": None,
+        "choosing_note": None,
     }
 
     itr_note: str | None = Field(description="Why a language prior inflates the ITR.")
@@ -94,6 +100,8 @@ class RunFigures(_Measures, _Spelling):
     onset_error_s: float | None = Field(
         description="How far the run's worst flash may be misplaced, if its station said."
     )
+    chosen_by: Choosing | None = Field(description=_CHOSEN_BY)
+    choosing_note: str | None = Field(description="What that means for these figures.")
 
     @classmethod
     def read_batch(cls, rows: list[Row]) -> Iterator[Self]:
@@ -105,7 +113,8 @@ class RunFigures(_Measures, _Spelling):
         named = {name.removeprefix("model_"): row[name] for name in _MODEL_COLUMNS}
         model = row["model"] and named | vars(row["model"])
         note = ITR_NOTE if row["language_prior"] else None
-        return super().read(row | {"model": model, "itr_note": note})
+        notes = {"itr_note": note, "choosing_note": choosing_note([row["chosen_by"]]) or None}
+        return super().read(row | {"model": model} | notes)
 
     @classmethod
     def columns(cls) -> list[str]:
@@ -127,7 +136,7 @@ class SelectionOutcome(OfResult):
     symbol: str | None = Field(description="Null if nothing was detected.")
     correct: bool | None
     flashes_used: int
-    cycles_used: int = Field(description="Over all its steps.")
+    cycles_used: int = Field(description="Over all its steps. It is 1 if there are no cycles.")
     n_steps: int
     steps_right: int | None
     confidence: float | None

@@ -110,11 +110,12 @@ class CurvePoint(BaseModel):
 class Curves(OfAnalysis):
     """What one paradigm of one session would have given after each number of cycles."""
 
-    LOOKUPS = _OF_ANALYSIS | dict.fromkeys(("method", "mode", "points"))
+    LOOKUPS = _OF_ANALYSIS | dict.fromkeys(("method", "mode", "points", "note"))
 
     method: str
     mode: Literal["offline"] = Field(description="A curve is always computed afterwards.")
-    points: list[CurvePoint] = Field(description="Empty if no run had known targets.")
+    points: list[CurvePoint] = Field(description="If it is empty, `note` says why.")
+    note: str | None = Field(description="Such as that the flashes came in no cycles.")
 
     @classmethod
     def read(cls, row: Row) -> Self:
@@ -125,11 +126,14 @@ class Curves(OfAnalysis):
             for point in table["rows"]
         ]
         method = row["settings"].get("method", {}).get("name", "")
-        return super().read(row | {"method": method, "mode": "offline", "points": points})
+        note = None if points else json.loads(row["content"]).get("omitted", {}).get("by_cycles")
+        own = {"method": method, "mode": "offline", "points": points, "note": note}
+        return super().read(row | own)
 
     @classmethod
     def columns(cls) -> list[str]:
-        return [*(name for name in cls.model_fields if name != "points"), *CurvePoint.model_fields]
+        own = (name for name in cls.model_fields if name not in ("points", "note"))
+        return [*own, *CurvePoint.model_fields]
 
     def table(self) -> Iterator[Row]:
         for point in self.points:

@@ -9,6 +9,7 @@ from p300.analysis.session import Analyses
 from p300.analysis.verdict_words import HEADLINES, choice_in_words
 from p300.messages import CalibrationChoice
 from p300.protocols.plan import PlannedRun
+from p300.recordings.choosing import choosing_note
 from p300.recordings.plain import TARGET
 from p300.report.blanks import why_blank
 from p300.signal.trigger_timing import TriggerTiming
@@ -88,6 +89,10 @@ class Block:
     problem: str
     averages: list[StoredAverages]
     is_oddball: bool
+
+    @property
+    def choosing_note(self) -> str:
+        return choosing_note(one.chosen_by for row in self.rows for one in row.results)
 
     @property
     def plots(self) -> list[tuple[str, str, str]]:

@@ -26,6 +26,7 @@ from studyserver.reporting.group_statistics.queries import AggregateQuery, Ratin
 from studyserver.reporting.group_statistics.ratings import beside_performance, rated
 from studyserver.reporting.group_statistics.scope import Omission
 from studyserver.reporting.group_statistics.selectors import study_reading
+from studyserver.reporting.group_statistics.sums import choosing_note_of
 from studyserver.reporting.group_statistics.tables import aggregate
 from studyserver.web.pages.results import questions
 from studyserver.web.pages.results.forms import MEASURE_NAMES, ResultsForm
@@ -115,6 +116,7 @@ class Sections:
             "figures": figures,
             "top": top,
             "notes": sorted({means.note for means, *_ in figures} - {""}),
+            "choosing_note": choosing_note_of(self._read.groups.values()),
             **_remedies(form, [means for means, *_ in figures]),
         }
 

@@ -3,6 +3,7 @@
 from django.http import HttpRequest, HttpResponse
 
 from p300.language.spec import ITR_NOTE
+from studyserver.reporting.group_statistics.sums import choosing_note_of
 from studyserver.web.pages.overview import selectors
 from studyserver.web.pages.overview.attention import study_concerns
 from studyserver.web.pages.overview.performance import study_performance
@@ -33,6 +34,9 @@ def overview(request: HttpRequest, member: Member) -> HttpResponse:
         series=series,
         several_protocols=len({one.condition["protocol"] for one in series}) > 1,
         itr_note=ITR_NOTE if any(one.condition["language_prior"] for one in series) else "",
+        choosing_note=choosing_note_of(
+            one.group for one in series if one.condition["mode"] == "offline"
+        ),
     )
 
 
