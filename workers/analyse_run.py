@@ -107,7 +107,7 @@ def _replay(run: StoredRun, recorded: StationRun, planned: PlannedRun, intended:
     """Replay the station's decisions, and note with the run how closely they agree."""
     if not recorded.decisions:
         return
-    check = check_replay(recorded, planned.stopping)
+    check = check_replay(recorded, planned.stopping, learns=planned.teaches)
     difference = check.max_score_difference
     StoredRun.objects.filter(pk=run.pk).update(
         replay_max_difference=difference if math.isfinite(difference) else None,
@@ -144,7 +144,7 @@ def _offline(
         model_hash = hashlib.sha256(recorded.models[0].model_file).hexdigest()
     else:
         model_hash = stored.sha256 if stored else model_write(model)
-    decoded = decode_run(recorded.run, model, planned.stopping)
+    decoded = decode_run(recorded.run, model, planned.stopping, learns=planned.teaches)
     result_store(
         run=run,
         basis=basis,

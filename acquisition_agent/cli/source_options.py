@@ -22,6 +22,7 @@ from acquisition_agent.cli.sound_options import add_sound_options, names_sound, 
 from acquisition_agent.cli.triggers import trigger_settings
 from acquisition_agent.home import Settings
 from p300.errors import InputError
+from p300.simulation.lapses import add_lapse_option
 
 if TYPE_CHECKING:
     from acquisition_agent.session.rig import Rig
@@ -51,6 +52,7 @@ def add_source_options(
         metavar="NAME@FROM[-UNTIL]",
         help="make a simulated channel flat between those seconds of recorded time, as in Cz@20",
     )
+    add_lapse_option(parser)
     parser.add_argument(
         "--speed",
         type=non_negative,
@@ -83,6 +85,8 @@ def check_source_options(arguments: argparse.Namespace) -> None:
         raise InputError("--seed goes with --simulate")
     if arguments.loose_electrode and not arguments.simulate:
         raise InputError("--loose-electrode goes with --simulate")
+    if arguments.look_away and not arguments.simulate:
+        raise InputError("--look-away goes with --simulate")
 
 
 def rig_opener(
@@ -123,7 +127,9 @@ def rig_opener(
         seed = seed_of(code) if arguments.seed is None else arguments.seed
         loose = [LooseElectrode(*each) for each in arguments.loose_electrode]
         signal = protocol.signal
-        return play(Simulation(tuple(signal.channels), signal.rate_hz, seed, loose))
+        return play(
+            Simulation(tuple(signal.channels), signal.rate_hz, seed, loose, arguments.look_away)
+        )
 
     return simulate
 

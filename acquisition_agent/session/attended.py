@@ -23,7 +23,7 @@ from acquisition_agent.session.operator import (
     bad_channels,
 )
 from acquisition_agent.session.panel import Panel
-from acquisition_agent.session.pausing import pausable
+from acquisition_agent.session.pausing import closed_at, pausable
 from acquisition_agent.session.rig import Rig
 from acquisition_agent.session.tally import Tally
 from acquisition_agent.session.verdict import CHOICE_BY_KEY, Review
@@ -32,7 +32,7 @@ from p300.protocols.occasions import Occasion
 from p300.protocols.plan import PlannedRun
 from p300.questionnaires.schema import Answers
 from p300.task.averages import Averages
-from p300.task.scenes import Scene
+from p300.task.scenes import NO_SELECTION, Finished, Scene
 from p300.words import phrase
 
 UNANSWERED_WARNING_S = 3.0
@@ -109,10 +109,16 @@ class Onlooker(Operator):
 
     def _freezable(self, scenes: Iterator[Scene]) -> Iterator[Scene]:
         """Virtual time stands still in a pause, so no selection has to be broken off."""
+        selection = NO_SELECTION
         for scene in scenes:
             if self._panel.wants_pause():
-                with self._panel.resting(self._stand_in):
-                    self._panel.converse(self._pause())
+                try:
+                    with self._panel.resting(self._stand_in):
+                        self._panel.converse(self._pause())
+                except Finished:
+                    yield from closed_at(scenes, scene, selection)
+                    return
+            selection = scene.selection
             yield scene
 
     def _wants_pause(self) -> bool:
@@ -129,14 +135,25 @@ class Onlooker(Operator):
 
     def _pause(self) -> Dialog[None]:
         panel = self._panel
-        page = wording.paused(is_recording=self._has_person, can_check=panel.is_private)
+        page = wording.paused(
+            is_recording=self._has_person, can_check=panel.is_private, can_finish=self._can_finish()
+        )
         self.desk.report("paused")
-        while (choice := (yield from self._menu(page))) == "check":
+        while (key := (yield from self._own_key(page))) == "c":
             yield from panel.choose(wording.SIGNAL_CHECK)  # The console has the traces already.
-        if choice == "repeat":
+        if key == "r":
             raise StartAgain("the operator started the run again")
         self.desk.report("")
         panel.cover(None)
+        if key == "e":
+            self.desk.say("The operator has ended the run.")
+            raise Finished
+
+    def _can_finish(self) -> bool:
+        """Free spelling may end anywhere, unless it is a recording that is played again."""
+        now = self.desk.standing()
+        kinds = [run.stage.kind for run in now.plan if run.position == now.position]
+        return kinds == ["free-spelling"] and now.source != "replayed"
 
     def _menu(self, page: Page) -> Dialog[Choice]:
         return _CHOICES[(yield from self._own_key(page))]

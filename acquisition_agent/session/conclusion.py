@@ -8,9 +8,11 @@ from acquisition_agent.session.rig import Rig
 from acquisition_agent.session.tally import Tally, tally_run
 from acquisition_agent.spool import SpooledRun
 from p300.protocols.plan import PlannedRun
+from p300.protocols.stages import Stage
 from p300.recordings.run import join_symbols
 from p300.recordings.runfile import read_run_file
 from p300.task.averages import line_averages
+from p300.task.waiting import Waits
 
 
 def conclude(
@@ -31,8 +33,10 @@ def conclude(
         if target := ask_intended(operator.ask, planned, known) if waits else known:
             run.set_intended_text(target)
             deliver()
-    result = f"spelled {join_symbols(spelled)}" if planned.decodes else "recorded"
+    result = _spelling(stage, spelled) if planned.decodes else "recorded"
     aim = f"eyes {stage.eyes}" if stage.is_rest else f"target {target or 'unknown'}"
+    if stage.is_idle:
+        aim = "no target"
     if stage.is_oddball and (responses := tally_run(run.path).responses):
         result += "".join(f"; {name.lower()} {words}" for name, words in responses.lines())
     operator.desk.say(f"{label}, {stage.name}, {aim}, {result}")
@@ -50,3 +54,12 @@ def quality_lines(tally: Tally, states: States) -> Iterator[str]:
     )
     yield from tally.triggers.lines() if tally.triggers else ()
     yield from tally.problems
+
+
+def _spelling(stage: Stage, spelled: list[str | None]) -> str:
+    if stage.is_idle:
+        return f"false selections: {sum(symbol is not None for symbol in spelled)}"
+    waits = Waits(stage)
+    made = [symbol for symbol in spelled if not waits.add(symbol)]
+    n_waits = len(spelled) - len(made)
+    return f"spelled {join_symbols(made)}" + (f", waits: {n_waits}" if n_waits else "")

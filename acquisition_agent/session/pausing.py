@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from typing import cast
 
-from p300.task.scenes import NO_SELECTION, Scene
+from p300.task.scenes import NO_SELECTION, Finished, Scene
 from p300.task.script import BrokenOff
 
 BEAT_S = 0.05  # Of each scene in a pause, which is also how often the keys are read.
@@ -19,7 +19,8 @@ def pausable(
 ) -> Iterator[Scene]:
     """The scenes of `run_script`, with no flash from when a pause is `wanted` until it is over.
 
-    hold: called between selections. The pause lasts a beat for each thing that it yields.
+    hold: called between selections. The pause lasts a beat for each thing that it yields. It
+        raises `Finished` to end the run there.
     """
     script = cast(Generator[Scene, None, None], scenes)
     selection = NO_SELECTION
@@ -27,7 +28,11 @@ def pausable(
     while scene is not None:
         if wanted():
             scene = yield from _wind_down(script, scene, selection)
-            yield from (_HOLD for _ in hold())
+            try:
+                yield from (_HOLD for _ in hold())
+            except Finished:
+                yield from closed_at(script, scene, NO_SELECTION)
+                return
             if scene.kind in ("flash", "fixation"):  # No cue gives the eyes time to settle.
                 yield replace(
                     scene,
@@ -45,6 +50,14 @@ def pausable(
         else:
             yield scene
             scene = next(script, None)
+
+
+def closed_at(scenes: Iterator[Scene], scene: Scene, selection: int) -> Iterator[Scene]:
+    """The scenes that close a run in place of `scene`. selection: that of the last one shown."""
+    script = cast(Generator[Scene, None, None], scenes)
+    scene = yield from _wind_down(script, scene, selection)
+    yield scene if scene.selection == NO_SELECTION else script.throw(Finished())
+    yield from script
 
 
 def _wind_down(

@@ -123,6 +123,7 @@ class Recorder:
                 rate_hz=self._header.rate_hz,
                 stopping=self._planned.stopping,
                 bridged_s=self._header.bridged_s,
+                learns=self._planned.teaches,
             )
             self._writer.write(ModelUse(selection=1, first_sample=0, model_file=first.data))
 

@@ -5,6 +5,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Protocol
 
@@ -19,6 +20,7 @@ from p300.recordings.files import read_run, runs_in
 from p300.recordings.records import KeysWatched, Press, ReportedCount, Source, TaskEntry
 from p300.recordings.run import Run, join_symbols
 from p300.signal.montage import rows_of
+from p300.simulation.lapses import Lapses
 from p300.simulation.session import secret_text
 from p300.simulation.subject import SimulatedSubject
 from p300.task.replay import replay_script
@@ -77,11 +79,12 @@ class Simulation:
         rate_hz: float,
         seed: int,
         loose: Sequence[LooseElectrode] = (),
+        lapses: Lapses = (),
     ) -> None:
         self.channels = channels
         self.rate_hz = rate_hz
         self._subject = SimulatedSubject(channels=channels, rate_hz=rate_hz, seed=seed)
-        self._seed = seed
+        self._seed, self._lapses = seed, lapses
         self._n_attempted = self._n_made = 0
         with about("--loose-electrode"):
             self._loose = [(rows_of([each.channel], channels)[0], each) for each in loose]
@@ -94,13 +97,16 @@ class Simulation:
         intent = () if planned.targets else secret_text(planned)
         # Seeded by the plan, so a resumed session does not repeat the noise of its first runs.
         self._subject.begin_run(
-            intent, run_seed=planned.seed, eyes_closed=planned.stage.eyes == "closed"
+            intent,
+            run_seed=planned.seed,
+            eyes_closed=planned.stage.eyes == "closed",
+            lapses=self._lapses if planned.decodes else (),
         )
-        return run_script(planned, outcomes)
+        return run_script(planned, outcomes, intent=intent)
 
     def watch(self, scene: Scene, due_s: float) -> float:
         self._subject.watch(scene, due_s)
-        self._n_attempted = max(self._n_attempted, scene.selection)
+        self._n_attempted = max(self._n_attempted, scene.place + 1)
         return due_s
 
     def read(self, n_samples: int) -> Floats:
@@ -163,7 +169,11 @@ class Replay:
         targets = tuple(target for target in run.targets.values() if target is not None)
         draft = planned.blank_draft
         expected = draft.faultless_targets(planned.targets) if draft else planned.targets
-        if expected and targets != expected:
+        if planned.stage.waits:  # The station asked for a symbol again after each wait.
+            fits = [key for key, _ in groupby(targets)] == [key for key, _ in groupby(expected)]
+        else:
+            fits = targets == expected
+        if expected and not fits:
             raise InputError(
                 f"its targets are {join_symbols(targets)!r}, "
                 f"but run {planned.position} of the session spells {planned.text!r}"

@@ -82,9 +82,11 @@ def for_subject(page: Page) -> Page:
     return Page(FINISHED.title, FINISHED.text) if page.kind == "over" else PLEASE_WAIT
 
 
-def paused(*, is_recording: bool, can_check: bool) -> Page:
+def paused(*, is_recording: bool, can_check: bool, can_finish: bool = False) -> Page:
     text = PAUSED.text if is_recording else phrase("paused-simulation")
-    return replace(PAUSED, text=text, keys=PAUSED.keys + (CHECK,) * can_check)
+    go_on, *others = PAUSED.keys
+    finish = (("E", phrase("do-finish")),) * can_finish
+    return replace(PAUSED, text=text, keys=(go_on, *finish, *others, *(CHECK,) * can_check))
 
 
 def flicker(warning: str) -> Page:

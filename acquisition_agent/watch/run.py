@@ -8,7 +8,8 @@ from acquisition_agent.session.progress import Entry, Progress
 from acquisition_agent.watch.candidates import candidates
 from acquisition_agent.watch.section import Json, Publish, Section
 from acquisition_agent.watch.task import TaskView
-from p300.analysis.figures import SelectionFigures, selection_figures, summarise
+from p300.analysis.figures import SelectionFigures, selection_figures, stage_figures
+from p300.analysis.waits import waits_among
 from p300.language.draft import write_text
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import (
@@ -63,6 +64,7 @@ class _Selections:
         self.targets: dict[int, str | None] = {}
         self.spans_s: dict[int, float] = {}
         self.abandoned: set[int] = set()
+        self.waits: set[int] = set()
         self.n_flashes: Counter[int] = Counter()
         self.last_flash: FlashShown | None = None
         self._onsets_s: dict[tuple[int, int], list[float]] = {}
@@ -97,11 +99,15 @@ class _Selections:
             )
 
     def describe(self) -> Json:
-        planned, decided = self._planned, list(self._figures.values())
-        figures = summarise(decided, len(planned.paradigm.symbols))
+        planned, every = self._planned, list(self._figures.values())
+        waits = waits_among(
+            planned.stage, [self._decisions[number] for number in self._figures], self.targets
+        )
+        figures = stage_figures(planned.stage, every, waits, len(planned.paradigm.symbols))
+        decided, self.waits = figures.selections, waits
         symbols = [one.symbol for one in decided]
         draft = planned.blank_draft
-        done = self._figures.keys() | self.spans_s.keys()
+        done = (self._figures.keys() | self.spans_s.keys()) - waits
         target_text = write_text(planned.targets, draft.keyboard) if draft else planned.text
         return {
             "target_text": target_text or None,
@@ -112,6 +118,9 @@ class _Selections:
             "n_right": sum(bool(one.correct) for one in decided),
             "n_judged": sum(one.correct is not None for one in decided),
             "itr_bits_per_min": figures.itr_experimental,
+            "n_waits": figures.n_waits,
+            "false_selections": figures.false_selections,
+            "false_selections_per_minute": figures.false_selections_per_minute,
         }
 
     def _row(self, number: int) -> Json:
@@ -153,6 +162,7 @@ class _RunView:
             "n_steps": planned.paradigm.n_steps,
             "n_cycles": planned.stage.cycles,
             "n_selections": planned.n_selections,
+            "open_ended": planned.stage.is_open_ended,
             "left_is_upper_bound": not all(each.exact for each in (self._countdown, *later)),
         }
 
@@ -168,6 +178,7 @@ class _RunView:
             | self._place(progress)
             | self._time_left(self._left_s(progress))
             | {
+                "waiting": progress.scene is not None and progress.scene.waiting,
                 "candidates": self._candidates(progress),
                 "task": self._task.describe(progress) if self._task else None,
                 "samples": progress.n_samples,
@@ -182,7 +193,7 @@ class _RunView:
         """A run that was interrupted is done again from its start."""
         again_s = self._countdown.left_s() if outcome == "interrupted" else 0.0
         times = self._time_left(again_s) | {"run_left_s": 0.0}
-        return self._state | self._place(Progress()) | times | {"state": outcome}
+        return self._state | self._place(Progress()) | times | {"state": outcome, "waiting": False}
 
     def _place(self, progress: Progress) -> Json:
         scene, flash = progress.scene, self._selections.last_flash
@@ -200,7 +211,8 @@ class _RunView:
         return candidates(standing, self._planned.stopping, selections.targets[standing.selection])
 
     def _left_s(self, progress: Progress) -> float:
-        scene, n_done = progress.scene, len(self._selections.spans_s)
+        selections = self._selections
+        scene, n_done = progress.scene, len(selections.spans_s.keys() - selections.waits)
         if self._task:
             return self._countdown.left_s(0, self._task.done_s(progress))
         if scene is not None and scene.selection == NO_SELECTION and scene.kind == "result":
@@ -208,9 +220,12 @@ class _RunView:
         now_s = max(progress.n_samples / self._rate_hz, progress.onset_s)
         if self._closing_from_s is not None:
             return self._countdown.left_s(self._planned.n_selections, now_s - self._closing_from_s)
-        if scene is not None and scene.selection not in (NO_SELECTION, *self._selections.abandoned):
-            return self._countdown.left_s(n_done, now_s - progress.started_s)
-        return self._countdown.left_s(n_done)  # In a pause, the countdown stands still.
+        into_s = 0.0  # In a pause, the countdown stands still.
+        if scene is not None and scene.selection not in (NO_SELECTION, *selections.abandoned):
+            into_s = now_s - progress.started_s
+        if self._planned.stage.is_idle:
+            return self._countdown.left_s(0, sum(selections.spans_s.values()) + into_s)
+        return self._countdown.left_s(n_done, into_s)
 
     def _time_left(self, run_s: float) -> Json:
         session_s = None if self._later_s is None else round(run_s + self._later_s, 1)

@@ -1,6 +1,6 @@
 """The accuracy and rates of one run."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import BaseModel
 
 from p300.analysis.responses import Responses, responses_of
+from p300.analysis.waits import around_waits, waits_among
 from p300.decoding.replay import Decoded
 from p300.errors import InputError
 from p300.models.dataset import UNKNOWN, flash_labels
 from p300.protocols.plan import PlannedRun
 from p300.protocols.recorded import measured_timing
-from p300.protocols.stages import Timing
+from p300.protocols.stages import Stage, Timing
 from p300.recordings.choosing import Choosing, choosing_of
 from p300.recordings.plain import is_plain_oddball
 from p300.recordings.records import Decision
@@ -102,7 +103,7 @@ def offline_figures(
     live: the station's decisions, which are the ones that the subject saw and answered.
     """
     targets = intended_targets(intended, planned, live or decoded.decisions)
-    return _as_redecided(_figures(with_intended(run, targets), decoded, planned, {}))
+    return _as_redecided(_figures(with_intended(run, targets), decoded, planned, {}, live))
 
 
 def decoded_figures(run: Run, decoded: Decoded) -> RunFigures:
@@ -122,16 +123,23 @@ def _as_redecided(figures: RunFigures) -> RunFigures:
 
 def intended_targets(
     intended: Sequence[str] | None, planned: PlannedRun | None, decisions: Sequence[Decision]
-) -> Sequence[str] | None:
-    """The target of each selection. With editing keys it depends on what was typed before."""
-    if intended is None or planned is None or (draft := planned.blank_draft) is None:
+) -> Sequence[str | None] | None:
+    """The target of each selection. With editing keys it depends on what was typed before.
+
+    A wait has none, since the subject may not have meant to type anything.
+    """
+    if intended is None or planned is None:
         return intended
-    # The text may have been given key by key, with its backspaces and completions.
-    goal = draft.after_all(intended).text
-    return draft.targets(goal, (decision.symbol for decision in decisions))
+    waits = planned.stage.waits
+    if draft := planned.blank_draft:
+        # The text may have been given key by key, with its backspaces and completions.
+        goal = draft.after_all(intended).text
+        chosen = (made.symbol for made in decisions if made.symbol is not None or not waits)
+        intended = draft.targets(goal, chosen)
+    return around_waits(intended, decisions) if waits else intended
 
 
-def with_intended(run: Run, intended: Sequence[str] | None) -> Run:
+def with_intended(run: Run, intended: Sequence[str | None] | None) -> Run:
     """Give a freely spelled run its targets. Text beyond its last selection is ignored."""
     if intended is None:
         return run
@@ -172,6 +180,41 @@ def summarise(
     return figures
 
 
+def stage_figures(
+    stage: Stage | None, selections: list[SelectionFigures], waits: Container[int], n_symbols: int
+) -> RunFigures:
+    """As `summarise`, for a run in which the station may have waited, or the subject was idle.
+
+    A wait is no selection, and its time is added to that of the next. Waits at the end of a run
+    count for nothing. waits: the station's. A replay that types a symbol there makes a selection.
+    """
+    if stage is not None and stage.is_idle:
+        return _idle_figures(selections, n_symbols)
+    kept, flashing_s, total_s = [], 0.0, 0.0
+    for one in selections:
+        flashing_s, total_s = flashing_s + one.flashing_s, total_s + one.total_s
+        if one.symbol is not None or one.selection not in waits:
+            kept.append(one.model_copy(update={"flashing_s": flashing_s, "total_s": total_s}))
+            flashing_s = total_s = 0.0
+    figures = summarise(kept, n_symbols)
+    if stage is not None and stage.waits:
+        figures.n_waits = len(selections) - len(kept)
+    return figures
+
+
+def _idle_figures(selections: list[SelectionFigures], n_symbols: int) -> RunFigures:
+    """Every symbol is a false selection. The run has no accuracy and no speed."""
+    typed = [one for one in selections if one.symbol is not None]
+    figures = summarise([], n_symbols)
+    figures.selections, figures.n_selections = typed, len(typed)
+    figures.spelled_text = join_symbols(one.symbol for one in typed)
+    if selections:
+        figures.idle_s = idle_s = max(1, round(sum(one.total_s for one in selections)))
+        figures.false_selections = len(typed)
+        figures.false_selections_per_minute = 60 * len(typed) / idle_s
+    return figures
+
+
 def oddball_figures(responses: Responses | None, auc: float | None) -> RunFigures:
     """The figures of a run in which nothing is spelled."""
     own = responses.model_dump(include=set(MEASURES)) if responses else {}
@@ -206,7 +249,11 @@ def selection_figures(
 
 
 def _figures(
-    run: Run, decoded: Decoded, planned: PlannedRun | None, spans_s: dict[int, float]
+    run: Run,
+    decoded: Decoded,
+    planned: PlannedRun | None,
+    spans_s: dict[int, float],
+    live: Sequence[Decision] = (),
 ) -> RunFigures:
     if is_plain_oddball(run):  # Its reserved symbols would always be "spelled" rightly.
         return oddball_figures(responses_of(run.flashes, run.conduct), _auc(run, decoded))
@@ -223,8 +270,9 @@ def _figures(
     ]
     shown = {symbol for flash in run.flashes for symbol in flash.lit}
     n_symbols = len(planned.paradigm.symbols) if planned else len(shown)
-    figures = summarise(selections, n_symbols, _auc(run, decoded))
-    figures.chosen_by = choosing_of(run)
+    waits = waits_among(planned.stage, live or decoded.decisions, run.targets) if planned else set()
+    figures = stage_figures(planned and planned.stage, selections, waits, n_symbols)
+    figures.auc, figures.chosen_by = _auc(run, decoded), choosing_of(run)
     if planned and (draft := planned.blank_draft):
         figures.typed_text = draft.after_all(one.symbol for one in selections).written()
     return figures

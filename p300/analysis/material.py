@@ -128,7 +128,8 @@ class ScoredRun:
         decoded = self.spelled or decode_scores(
             self.dataset, self.indices, self.values, self.model, self.stopping
         )
-        return offline_figures(self.source.run, decoded, self.source.planned)
+        live = self.source.station.decisions if self.source.station else ()
+        return offline_figures(self.source.run, decoded, self.source.planned, live=live)
 
     @cached_property
     def online(self) -> RunFigures | None:
@@ -273,7 +274,7 @@ def _score(
         values = model.evidence(dataset.epochs)
         dataset = replace(dataset, epochs=dataset.epochs.without_features())
         return ScoredRun(source, basis, model, dataset, indices, values)
-    spelled = decode_run(run, model, source.planned.stopping)
+    spelled = decode_run(run, model, source.planned.stopping, learns=source.planned.teaches)
     values = np.asarray(spelled.flash_scores)[dataset.rows]
     return ScoredRun(source, basis, model, dataset, indices, values, spelled)
 

@@ -68,7 +68,8 @@ def run_figures(material: Material) -> Runs:
         raise NotApplicableError("No run could be scored.")
     pooled: dict[Basis, list[SelectionFigures]] = {}
     for row in rows:
-        pooled.setdefault(row.basis, []).extend(row.figures.selections)
+        if row.figures.idle_s is None:  # False selections are no spelling.
+            pooled.setdefault(row.basis, []).extend(row.figures.selections)
     n_symbols = rows[0].figures.n_symbols
     totals = {
         basis: summarise(selections, n_symbols).model_copy(update={"selections": []})

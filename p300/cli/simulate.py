@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from p300.errors import InputError, about
+from p300.simulation.lapses import add_lapse_option
 
 if TYPE_CHECKING:
     from p300.media.store import Store
@@ -26,6 +27,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="picks the subject (default: 0)"
     )
+    add_lapse_option(parser)
     parser.set_defaults(run=simulate)
 
 
@@ -35,7 +37,7 @@ def simulate(args: argparse.Namespace) -> None:
     if args.seed < 0:
         raise InputError(f"--seed must be 0 or more, not {args.seed}")
     protocol, _ = find_protocol_and_files(args.protocol)
-    rows = write_simulation(protocol, args.out, seed=args.seed)
+    rows = write_simulation(protocol, args.out, seed=args.seed, lapses=args.look_away)
     print(f"Wrote {len(rows)} simulated runs of {protocol.name} (seed {args.seed}) to {args.out}")
 
 

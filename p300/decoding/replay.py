@@ -59,13 +59,18 @@ class ReplayCheck:
         return self.same_symbols and self.max_score_difference <= SCORE_TOLERANCE
 
 
-def decode_run(run: Run, model: Model, stopping: StoppingSpec) -> Decoded:
+def decode_run(run: Run, model: Model, stopping: StoppingSpec, *, learns: bool = True) -> Decoded:
     """Spell a run. The targets in its table play no part."""
-    return decode_runs([run], model, stopping)[0]
+    return decode_runs([run], model, stopping, learns=learns)[0]
 
 
 def decode_runs(
-    runs: Sequence[Run], model: Model, stopping: StoppingSpec, *, like: Run | None = None
+    runs: Sequence[Run],
+    model: Model,
+    stopping: StoppingSpec,
+    *,
+    like: Run | None = None,
+    learns: bool = True,
 ) -> list[Decoded]:
     """Spell runs in order. A model that adapts carries what it learned into the next.
 
@@ -83,6 +88,7 @@ def decode_runs(
                 rate_hz=recording.rate_hz,
                 stopping=stopping,
                 bridged_s=recording.bridged_s,
+                learns=learns,
             )
             survey = Survey.of_run(run)
             findings = _findings(survey, model.channels)
@@ -172,10 +178,12 @@ def decode_scores(
     )
 
 
-def check_replay(station_run: StationRun, stopping: StoppingSpec) -> ReplayCheck:
+def check_replay(
+    station_run: StationRun, stopping: StoppingSpec, *, learns: bool = True
+) -> ReplayCheck:
     """Decode an uploaded run with the models that it carries, and compare with the station."""
     try:
-        events = _replay(station_run, stopping) if station_run.models else []
+        events = _replay(station_run, stopping, learns) if station_run.models else []
     except np.linalg.LinAlgError as error:
         raise InputError("a model in the run is damaged: its arrays cannot be solved") from error
     scores = {event.flash: event.value for event in events if isinstance(event, Score)}
@@ -189,7 +197,7 @@ def check_replay(station_run: StationRun, stopping: StoppingSpec) -> ReplayCheck
     return ReplayCheck(max(differences, default=0.0), same_symbols)
 
 
-def _replay(station_run: StationRun, stopping: StoppingSpec) -> list[Event]:
+def _replay(station_run: StationRun, stopping: StoppingSpec, learns: bool) -> list[Event]:
     recording = station_run.run.recording
     first, *changes = station_run.models
     speller = Speller(
@@ -198,6 +206,7 @@ def _replay(station_run: StationRun, stopping: StoppingSpec) -> list[Event]:
         rate_hz=recording.rate_hz,
         stopping=stopping,
         first_sample=first.first_sample,
+        learns=learns,
         bridged_s=recording.bridged_s,
     )
     flashes = [as_flash(shown) for shown in station_run.shown]

@@ -33,7 +33,8 @@ class Speller:
     """Takes samples and flashes as they come, and gives scores and decisions as they are ready.
 
     What it gives depends on neither the size of the chunks nor when it is polled. One thread
-    must own it. A model that adapts learns from each selection before the next is scored.
+    must own it. A model that adapts learns from each selection before the next is scored,
+    unless `learns` is off.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Speller:
         stopping: StoppingSpec,
         first_sample: int = 0,
         bridged_s: float = BRIDGED_S,
+        learns: bool = True,
     ) -> None:
         self._channels, self._rate_hz = tuple(channels), rate_hz
         self._bridged_s = bridged_s
@@ -53,12 +55,12 @@ class Speller:
         self._waiting: deque[_Waiting] = deque()
         self._n_flashes = 0
         self._selection: int | None = None
-        self._learned = model
+        self._learned, self._learns = model, learns
 
     @property
     def model(self) -> Model:
         """The model, with all that it has learned so far: the one to start the next run with."""
-        if lessons := self._referee.take_lessons():
+        if (lessons := self._referee.take_lessons()) and self._learns:
             self._learned = replace(self._learned, estimator=self._learned.estimator.learn(lessons))
         return self._learned
 

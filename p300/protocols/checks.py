@@ -53,7 +53,7 @@ def check_texts(stage: Stage, paradigm: Paradigm) -> None:
 def _check_example(stage: Stage, example: tuple[str, ...], length: int) -> None:
     if stage.end_symbol in example[:-1]:
         raise InputError(f"its example goes on after {stage.end_symbol}")
-    if stage.end_symbol in example or stage.editing:
+    if stage.end_symbol in example or stage.editing or stage.is_open_ended:
         if len(example) > length:
             raise InputError(f"its example may have at most {length} symbols, like its length")
     elif len(example) != length:

@@ -52,6 +52,19 @@ class NewValues:
         return self.name in part and self.holds(part[self.name])
 
 
+@dataclass(frozen=True)
+class NewUse:
+    """Older fields that go together as they did not before. Stations need it."""
+
+    format: int
+    is_used: Callable[[Fields], bool]
+    within: tuple[str, ...] = ()
+
+
+def _is_open_ended(stage: Fields) -> bool:
+    return stage.get("kind") == "free-spelling" and stage.get("length") is None
+
+
 def among(*values: object) -> Callable[[Any], bool]:
     return values.__contains__
 
@@ -60,7 +73,7 @@ def _is_range(value: Any) -> bool:
     return isinstance(value, list | tuple)
 
 
-ADDITIONS: tuple[Addition | NewValues, ...] = (
+ADDITIONS: tuple[Addition | NewValues | NewUse, ...] = (
     Addition("learning", format=2, station_needs=False),
     Addition("erp", format=2, station_needs=False),
     NewValues("kind", format=3, within=STAGES, holds=among("oddball", "rest")),
@@ -76,6 +89,9 @@ ADDITIONS: tuple[Addition | NewValues, ...] = (
     Addition("words", format=3, station_needs=True),
     Addition("factors", format=3, station_needs=False),
     Addition("levels", format=3, station_needs=False, within=("stages", "*")),
+    NewValues("kind", format=4, within=STAGES, holds=among("idle")),
+    Addition("max_waits", format=4, station_needs=True, within=STAGES),
+    NewUse(format=4, within=STAGES, is_used=_is_open_ended),
     NewValues("name", format=4, within=("method",), holds=lambda name: name not in METHODS.names),
     Addition("idle", format=4, station_needs=True, within=(*STAGES, "stopping")),
 )

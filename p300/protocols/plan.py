@@ -12,7 +12,7 @@ from p300.methods.spec import MethodSpec
 from p300.paradigms import Paradigm
 from p300.paradigms.oddball import Oddball
 from p300.protocols.schema import Protocol, read_protocol
-from p300.protocols.stages import RandomTexts, Stage, Timing
+from p300.protocols.stages import MAX_FREE_SELECTIONS, RandomTexts, Stage, Timing
 from p300.recordings.run import join_symbols
 from p300.signal.erp_settings import ErpSettings
 from p300.stimuli import Stimulus
@@ -69,10 +69,12 @@ class PlannedRun:
     def n_selections(self) -> int:
         """Free spelling has fewer if its end symbol is chosen, and so has a text typed sooner.
 
-        An oddball or a rest is one selection.
+        An oddball or a rest is one selection, and an idle run counts as one. Waits come on top.
         """
-        if not self.stage.spells:
+        if not self.stage.spells or self.stage.is_idle:
             return 1
+        if self.stage.is_open_ended:
+            return MAX_FREE_SELECTIONS
         return self.stage.length or self.stage.most_selections(len(self.targets))
 
     @property
@@ -84,6 +86,11 @@ class PlannedRun:
     @property
     def trains(self) -> bool:
         return self.stage.kind == "calibration"
+
+    @property
+    def teaches(self) -> bool:
+        """Whether a model that adapts may learn from its own decisions in this run."""
+        return not self.stage.is_idle
 
     @property
     def decodes(self) -> bool:

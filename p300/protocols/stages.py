@@ -25,7 +25,7 @@ from p300.stopping import StoppingSpec, parse_stopping
 from p300.stopping.fixed import Fixed
 
 StageKind = Literal[
-    "practice", "calibration", "test", "copy-spelling", "free-spelling", "oddball", "rest"
+    "practice", "calibration", "test", "copy-spelling", "free-spelling", "idle", "oddball", "rest"
 ]
 Pause = Annotated[float, Field(ge=0, le=600)]
 # The tags keep a fault to the form that was written, and are left out of its place.
@@ -40,10 +40,13 @@ Stopping = Annotated[SerializeAsAny[StoppingSpec], BeforeValidator(parse_stoppin
 _TRIES_PER_SYMBOL = 3
 
 MAX_STIMULI_IN_RUN = 5000
+# Free spelling that has no length, or that waits for its subject, ends at these at the latest.
+MAX_FREE_SELECTIONS = 1000
+MAX_FREE_S = 2 * 3600
 # The fields that only one sort of stage takes.
 SPELLING_FIELDS = (
     *("flashing", "texts", "random", "questions", "shuffle", "length", "example", "end_symbol"),
-    *("feedback", "show_averages", "stopping"),
+    *("feedback", "show_averages", "stopping", "max_waits"),
 )
 ODDBALL_FIELDS = ("n_stimuli", "response", "response_key", "response_window_s")
 REST_FIELDS = ("eyes", "duration_s")
@@ -120,7 +123,8 @@ class Question(Spec):
 class Stage(Spec):
     """A part of a protocol. Each of its `texts`, `random` texts or `questions` is one run.
 
-    An oddball or a rest has none of those, and is one run for each of its `repeats`.
+    An oddball or a rest has none of those, and is one run for each of its `repeats`. So is an
+    idle stage, in which the subject rests while the keys flash and the decoder runs.
 
     paradigm: names the model that the stage trains or uses.
     flashing: another paradigm with the same symbols, to be shown instead.
@@ -130,6 +134,7 @@ class Stage(Spec):
     block: stages of one block stay together when the blocks are put in another order.
     levels: its level of each of the protocol's factors. It may leave any out.
     length, example: in free spelling, the number of selections, and a text that would do.
+        With no length it goes on until its end symbol is chosen, or the operator ends it.
     end_symbol: choosing it ends free spelling before `length` is reached.
     show_averages: after each run, show the mean response to each row and column.
     timing: replaces the protocol's timing for this stage.
@@ -152,6 +157,14 @@ class Stage(Spec):
     feedback: Literal["none", "selection", "run"] = "none"
     show_averages: bool = False
     stopping: Stopping = Fixed()
+    max_waits: int = Field(
+        10,
+        ge=0,
+        le=1000,
+        title="Most waits for one symbol",
+        description="Where the rule finds nobody attending, the symbol is asked for again this "
+        "many times. Then it counts as not detected.",
+    )
     timing: Timing | None = None
     block: Name | None = None
     levels: dict[Label, Label] = Field({}, max_length=MAX_FACTORS)
@@ -191,13 +204,31 @@ class Stage(Spec):
         return self.kind == "rest"
 
     @property
+    def is_idle(self) -> bool:
+        return self.kind == "idle"
+
+    @property
+    def is_open_ended(self) -> bool:
+        return self.kind == "free-spelling" and self.length is None
+
+    @property
+    def waits(self) -> bool:
+        """Whether the station types nothing, and asks again, while nobody attends."""
+        return self.decodes and self.stopping.allows_idle
+
+    @property
+    def has_time_limit(self) -> bool:
+        """Whether a run could go on for ever but for `MAX_FREE_S`."""
+        return self.is_open_ended or (self.kind == "free-spelling" and self.waits)
+
+    @property
     def spells(self) -> bool:
         return not (self.is_oddball or self.is_rest)
 
     @property
     def decodes(self) -> bool:
         """Whether the station decides each selection while the subject watches."""
-        return self.kind in ("copy-spelling", "free-spelling")
+        return self.kind in ("copy-spelling", "free-spelling", "idle")
 
     @property
     def shown_paradigm(self) -> str:
@@ -219,10 +250,10 @@ class Stage(Spec):
 
     def run_lengths(self, paradigm: Paradigm) -> list[int]:
         """The number of selections in each run of one repeat, or the most that it may have."""
-        if not self.spells:
+        if not self.spells or self.is_idle:
             return [1]
-        if self.length is not None:
-            return [self.length] * max(len(self.questions), 1)
+        if self.kind == "free-spelling":
+            return [self.length or MAX_FREE_SELECTIONS] * max(len(self.questions), 1)
         if self.random is not None:
             return [self.most_selections(self.random.length)] * self.random.runs
         texts = self.texts or [question.answer or "" for question in self.questions]
@@ -262,13 +293,15 @@ class Stage(Spec):
                 raise FieldError("it must end after it begins", "response_window_s")
         elif self.kind == "free-spelling":
             self._check_free()
+        elif self.is_idle:
+            self._check_idle()
         else:
             self._check_cued()
         if self.feedback != "none" and not self.decodes:
             raise FieldError(
                 f"a {self.kind} stage is not decided live, so it has no feedback", "feedback"
             )
-        if self.editing and self.feedback != "selection":
+        if self.editing and self.feedback != "selection" and not self.is_idle:
             raise FieldError(
                 "backspace and completions need copy or free spelling with feedback after each "
                 "selection",
@@ -288,7 +321,9 @@ class Stage(Spec):
         for names, is_own, sort in (
             (SPELLING_FIELDS, self.spells, "a stage in which something is spelled"),
             (ODDBALL_FIELDS, self.is_oddball, "an oddball"),
-            (REST_FIELDS, self.is_rest, "a rest"),
+            (("eyes",), self.is_rest, "a rest"),
+            (("duration_s",), self.is_rest or self.is_idle, "a rest"),
+            (("max_waits",), self.kind == "copy-spelling", "copy spelling"),
         ):
             for name in () if is_own else names:
                 if getattr(self, name) != type(self).model_fields[name].default:
@@ -299,8 +334,16 @@ class Stage(Spec):
             if getattr(self, name) is None:
                 raise FieldError(f"a stage of the kind {self.kind} needs it", name)
 
+    def _check_idle(self) -> None:
+        self._require("duration_s")
+        for name in ("texts", "random", "questions", "length", "example", "end_symbol"):
+            if getattr(self, name):
+                raise FieldError("nothing is to be spelled in an idle stage", name, "kind")
+        if self.show_averages:
+            raise FieldError("an idle stage has no target to show", "show_averages", "kind")
+
     def _check_free(self) -> None:
-        if self.texts or self.random or self.length is None:
+        if self.texts or self.random:
             raise FieldError("free spelling takes a length, and no texts", "length")
         if any(question.answer is not None for question in self.questions):
             raise FieldError(

@@ -12,20 +12,23 @@ from p300.recordings.files import SIMULATED, run_name, write_run
 from p300.recordings.run import Run, join_symbols
 from p300.recordings.sheets import format_sheet, read_sheet
 from p300.recordings.text import read_text
+from p300.simulation.lapses import Lapses
 from p300.simulation.session import simulate_session
 
 INDEX = "runs.tsv"
 INDEX_COLUMNS = ("run", "stage", "paradigm", "text")
 
 
-def write_simulation(protocol: Protocol, folder: Path, *, seed: int) -> list[tuple[str, ...]]:
+def write_simulation(
+    protocol: Protocol, folder: Path, *, seed: int, lapses: Lapses = ()
+) -> list[tuple[str, ...]]:
     """Write every run and `runs.tsv`, and return its rows. The files appear once all are made."""
     with about(folder):
         try:
             check_unused(folder)
             folder.mkdir(parents=True, exist_ok=True)
             with draft_folder(folder) as draft:
-                rows = _write_runs(protocol, draft, seed)
+                rows = _write_runs(protocol, draft, seed, lapses)
                 check_unused(folder)  # Another simulation may have finished here meanwhile.
                 for path in sorted(draft.iterdir()):
                     move(path, folder / path.name)
@@ -65,10 +68,12 @@ def stage_in_index(eeg_path: Path) -> str:
         return ""
 
 
-def _write_runs(protocol: Protocol, folder: Path, seed: int) -> list[tuple[str, ...]]:
+def _write_runs(
+    protocol: Protocol, folder: Path, seed: int, lapses: Lapses
+) -> list[tuple[str, ...]]:
     description = f"{SIMULATED}: made by Oddball with seed {seed}, and not recorded from a person"
     listed = []
-    for planned, run in simulate_session(protocol, seed):
+    for planned, run in simulate_session(protocol, seed, lapses=lapses):
         write_run(run, folder / f"{run.name}_eeg.fif", description=description)
         listed.append((index_row(run, planned), planned.stage.levels))
     (folder / INDEX).write_bytes(format_index(protocol, listed))

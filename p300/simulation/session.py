@@ -11,15 +11,18 @@ from p300.protocols.schema import Protocol
 from p300.recordings.conduct import with_conduct
 from p300.recordings.records import Rested
 from p300.recordings.run import Flash, Recording, Run
+from p300.simulation.lapses import Lapses
 from p300.simulation.subject import SimulatedSubject
 from p300.task.script import run_script
 
 # Signal before the first scene and after the last, for filters to settle and epochs to end.
 _MARGIN_S = 2.0
+# With no set length: the random symbols of a text, and the attempts at the symbol that ends it.
+_OPEN_SYMBOLS, _ENDING_TRIES = 8, 5
 
 
 def simulate_session(
-    protocol: Protocol, seed: int, *, strength: float = 1.0
+    protocol: Protocol, seed: int, *, strength: float = 1.0, lapses: Lapses = ()
 ) -> Iterator[tuple[PlannedRun, Run]]:
     """Every run of one session, on the protocol's own montage. The seed fixes all of it."""
     subject = SimulatedSubject(
@@ -29,16 +32,18 @@ def simulate_session(
         strength=strength,
     )
     for planned in plan_session(protocol, seed, block_order(protocol, seed)):
-        yield planned, simulate_run(planned, subject)
+        yield planned, simulate_run(planned, subject, lapses)
 
 
-def simulate_run(planned: PlannedRun, subject: SimulatedSubject) -> Run:
+def simulate_run(planned: PlannedRun, subject: SimulatedSubject, lapses: Lapses = ()) -> Run:
     """One run, with no decoder in the loop: every cycle is shown, and steps follow the target.
 
     In free spelling the subject's secret text is recorded as the targets.
     """
     planned = replace(planned, targets=planned.targets or secret_text(planned))
-    subject.begin_run(eyes_closed=planned.stage.eyes == "closed")
+    subject.begin_run(
+        eyes_closed=planned.stage.eyes == "closed", lapses=lapses if planned.decodes else ()
+    )
     flashes = []
     blocks = []
     resting_s: list[float] = []
@@ -82,16 +87,20 @@ def secret_text(planned: PlannedRun) -> tuple[str, ...]:
     One who has finished keeps trying for the end symbol until the speller takes it.
     """
     stage = planned.stage
-    if stage.is_rest:
+    if stage.is_rest or stage.is_idle:
         return ()
     if stage.example is not None:
-        example = planned.paradigm.parse_text(stage.example)
-        if stage.editing:
-            return example
-        return example + example[-1:] * (planned.n_selections - len(example))
-    unwanted = (stage.end_symbol, *stage.editing_keys)
-    symbols = [symbol for symbol in planned.paradigm.symbols if symbol not in unwanted]
-    return tuple(
-        symbols[draw(planned.seed, "secret", index) % len(symbols)]
-        for index in range(planned.n_selections)
-    )
+        text = planned.paradigm.parse_text(stage.example)
+    else:
+        unwanted = (stage.end_symbol, *stage.editing_keys)
+        symbols = [symbol for symbol in planned.paradigm.symbols if symbol not in unwanted]
+        text = tuple(
+            symbols[draw(planned.seed, "secret", index) % len(symbols)]
+            for index in range(_OPEN_SYMBOLS if stage.is_open_ended else planned.n_selections)
+        )
+    if not stage.is_open_ended:
+        return text if stage.editing else text + text[-1:] * (planned.n_selections - len(text))
+    if (end := stage.end_symbol) is None:
+        return text
+    body = tuple(symbol for symbol in text if symbol != end)
+    return body + (end,) * (1 if stage.editing else _ENDING_TRIES)

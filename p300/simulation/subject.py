@@ -10,6 +10,7 @@ from p300.errors import InputError
 from p300.recordings.run import Role
 from p300.simulation.background import Background
 from p300.simulation.behaviour import Behaviour
+from p300.simulation.lapses import Lapses
 from p300.simulation.responses import Responses
 from p300.simulation.scalp import places_of
 from p300.simulation.traits import draw_traits
@@ -63,16 +64,18 @@ class SimulatedSubject:
         *,
         run_seed: int | None = None,
         eyes_closed: bool = False,
+        lapses: Lapses = (),
     ) -> None:
         """Restart the clock at 0, with fresh noise.
 
         intent: what the subject means to spell where the screen names no target.
         run_seed: picks the noise. Without it, runs are told apart by counting them.
         eyes_closed: in a rest.
+        lapses: when the subject attends to nothing. The flashes are still seen.
         """
         self._n_runs += 1
         self._restart(intent, self._n_runs if run_seed is None else run_seed)
-        self._eyes_closed = eyes_closed
+        self._eyes_closed, self._lapses = eyes_closed, lapses
 
     def watch(self, scene: Scene, onset_s: float) -> None:
         """See a scene that begins `onset_s` after the run's first sample."""
@@ -105,6 +108,7 @@ class SimulatedSubject:
         noise_rng, self._blink_rng, self._scene_rng, own_rng = map(np.random.default_rng, streams)
         self.behaviour = Behaviour(self.traits, own_rng)
         self._eyes_closed = False
+        self._lapses: Lapses = ()
         self._blocks = self._background.blocks(self._block_length, noise_rng)
         self._evoked: dict[int, Floats] = {}  # By block, from the one being read onwards.
         self._intent = intent
@@ -125,7 +129,7 @@ class SimulatedSubject:
     def _attend(self, scene: Scene, onset_s: float) -> tuple[float, float]:
         """The shares of a full N1 and a full P300 that a flash earns."""
         attended = scene.target or self._intended(scene)
-        if attended is None:
+        if attended is None or any(start <= onset_s < end for start, end in self._lapses):
             return 0.0, 0.0
         if attended in scene.lit:
             rest_s, self._last_target_s = abs(onset_s - self._last_target_s), onset_s
@@ -140,8 +144,7 @@ class SimulatedSubject:
     def _intended(self, scene: Scene) -> str | None:
         """With editing keys the subject mends mistakes and takes offers, until the text is done."""
         if scene.draft is None or not self._intent:
-            spelling = 1 <= scene.selection <= len(self._intent)
-            return self._intent[scene.selection - 1] if spelling else None
+            return self._intent[scene.place] if 0 <= scene.place < len(self._intent) else None
         if (wanted := scene.draft.next_target(self._intent)) is None:
             self._intent = ()
         return wanted

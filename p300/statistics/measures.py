@@ -20,13 +20,13 @@ class Mean:
 
     total, weight: the names under which the weighted values and the weights are summed.
     min_weight: the weight of a run that has no selections.
-    by: the figure to weight by in place of the selections.
+    by: the figure to weight by in place of the selections. With None, all runs weigh the same.
     """
 
     total: str
     weight: str
     min_weight: int = 0
-    by: str = "n_selections"
+    by: str | None = "n_selections"
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,45 @@ _ROWS = (
         menu_place=7,
         full_label="single-flash AUC",
         about_run="Of single flashes.",
+    ),
+    Measure(
+        name="false_selections_per_minute",
+        label="False selections/min",
+        unit="selections/min",
+        pooling=Mean("false_rate", "false_rate_n", by="idle_s"),
+        menu_place=8,
+        about_run="In an idle run, the symbols that were typed for each minute of it.",
+        about_group="All of a subject's false selections over all their idle minutes.",
+    ),
+    Measure(
+        name="false_selections",
+        label="False selections in a run",
+        unit="selections",
+        pooling=Mean("falsely_typed", "idle_n", by=None),
+        style=".1f",
+        about_run="In an idle run, the symbols that were typed.",
+        about_group="Of each subject's mean over their idle runs.",
+    ),
+    Measure(
+        name="idle_s",
+        label="Idle time in a run, s",
+        unit="s",
+        pooling=Mean("idled", "idle_n", by=None),
+        style=".0f",
+        full_label="idle time (s)",
+        about_run="In an idle run, the time of its selections with their pauses, in whole seconds.",
+        about_group="Of each subject's mean over their idle runs.",
+    ),
+    Measure(
+        name="n_waits",
+        label="Waits in a run",
+        unit="waits",
+        pooling=Mean("waited", "waited_n", by=None),
+        style=".1f",
+        full_label="waits",
+        about_run="How often nobody was found attending, so that nothing was typed. Null unless "
+        "the rule has the idle setting.",
+        about_group="Of each subject's mean over their runs with the idle setting.",
     ),
     Measure(
         name="n_targets",

@@ -1,5 +1,6 @@
 """How long a protocol's recording takes. Electrodes, instructions and rests come on top."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from p300.paradigms.base import Paradigm, choices_among
 from p300.protocols.plan import PlannedRun
 from p300.protocols.schema import Protocol
-from p300.protocols.stages import Stage, Timing
+from p300.protocols.stages import MAX_FREE_S, Stage, Timing
 from p300.stopping.fixed import Fixed
 from p300.task.oddball import answering_s
 from p300.task.rest import ENDING_S, SETTLING_S
@@ -20,7 +21,7 @@ class Length:
 
     shortest_s: each step stops as soon as its rule allows, and no mistake needs correcting.
     longest_s: every cycle and every selection that the protocol allows is used.
-    Neither counts the flashes that go on while a deciding epoch ends.
+    Neither counts waits, or the flashes that go on while a deciding epoch ends.
     """
 
     n_runs: int
@@ -42,10 +43,13 @@ def stage_length(protocol: Protocol, stage: Stage) -> Length:
     lengths = stage.run_lengths(paradigm) * stage.repeats
     shortest_s, longest_s = _selection_s(stage, paradigm, stage.timing or protocol.timing)
     closing_s = len(lengths) * _closing_s(stage)
+    most_s = sum(lengths) * longest_s
+    if stage.has_time_limit:
+        most_s = min(most_s, len(lengths) * (MAX_FREE_S + longest_s))
     return Length(
         len(lengths),
         _fewest_selections(stage, paradigm, lengths) * shortest_s + closing_s,
-        sum(lengths) * longest_s + closing_s,
+        most_s + closing_s,
     )
 
 
@@ -72,7 +76,10 @@ def countdown(planned: PlannedRun) -> Countdown:
     stage = planned.stage
     shortest_s, longest_s = _selection_s(stage, planned.paradigm, planned.timing)
     exact = shortest_s == longest_s and stage.end_symbol is None and not stage.editing
-    return Countdown(planned.n_selections, longest_s, _closing_s(stage), exact)
+    n_selections = planned.n_selections
+    if stage.is_open_ended:
+        n_selections, exact = min(n_selections, math.ceil(MAX_FREE_S / longest_s)), False
+    return Countdown(n_selections, longest_s, _closing_s(stage), exact)
 
 
 def _selection_s(stage: Stage, paradigm: Paradigm, timing: Timing) -> list[float]:
@@ -82,10 +89,13 @@ def _selection_s(stage: Stage, paradigm: Paradigm, timing: Timing) -> list[float
     if stage.is_oddball:
         stimuli_s = (stage.n_stimuli or 0) * timing.flash_interval_s
         return [timing.before_s + stimuli_s + answering_s(stage, timing)] * 2
-    return [
+    times_s = [
         timing.pause_s(paradigm.n_steps) + n_cycles * n_flashes * timing.flash_interval_s
         for n_cycles, n_flashes in zip(_cycles(stage), _flashes(paradigm), strict=True)
     ]
+    if stage.is_idle:  # The whole run counts as one, and its last selection is shown to its end.
+        return [stage.duration_s or 0.0, (stage.duration_s or 0.0) + times_s[1]]
+    return times_s
 
 
 def _closing_s(stage: Stage) -> float:
@@ -99,7 +109,9 @@ def _fewest_selections(stage: Stage, paradigm: Paradigm, lengths: list[int]) -> 
 
     Free spelling that the subject can end counts its example.
     """
-    if stage.end_symbol is not None:
+    if stage.is_idle:
+        return len(lengths)
+    if stage.end_symbol is not None or stage.is_open_ended:
         return len(lengths) * (len(paradigm.parse_text(stage.example or "")) or 1)
     if stage.kind == "free-spelling":
         return sum(lengths)

@@ -42,6 +42,8 @@ class Scene:
     patch: whether the photodiode's patch is white, where it does not simply follow the flashes.
     sounds: for each lit symbol of a flash that is heard, its file, or None for its tone.
     picture: the name of the one that was drawn for this flash, from the stimulus's set.
+    n_repeated: the earlier selections that were waits or broken off, and so were done again.
+    waiting: nobody attended to the last selection, and the prompt says so.
     """
 
     kind: SceneKind
@@ -63,6 +65,13 @@ class Scene:
     cross: bool = False
     central: bool = False
     chime: bool = False
+    n_repeated: int = 0
+    waiting: bool = False
+
+    @property
+    def place(self) -> int:
+        """Which of the run's symbols is being chosen, from 0."""
+        return self.selection - 1 - self.n_repeated
 
     @property
     def lights_patch(self) -> bool:
@@ -75,3 +84,7 @@ class BrokenOff(Exception):  # noqa: N818 - It is an order, not an error.
     Unless the flashes so far decide it, a speller's selection is abandoned and begun anew under
     the next number. An oddball or a rest goes on from where it was.
     """
+
+
+class Finished(Exception):  # noqa: N818 - It is an order, not an error.
+    """Thrown into a speller's script in place of a selection's first scene, to close the run."""

@@ -10,20 +10,28 @@ from p300.protocols.plan import PlannedRun, draw
 from p300.recordings.records import StepDecision
 from p300.recordings.run import join_symbols
 from p300.task.scenes import NO_SELECTION, FlashCue, Outcomes, Scene, SceneKind
+from p300.task.waiting import Waits
 
 WAIT_S = 0.1
 NO_OFFER = "·"  # A blank key would not be seen to flash.
 
 
 class Screen:
-    """Makes scenes, keeping track of the keys, the prompt and the text spelled so far."""
+    """Makes scenes, keeping track of the keys, the prompt and the text spelled so far.
+
+    elapsed_s: the length of all the scenes that it has made.
+    """
 
     def __init__(self, planned: PlannedRun) -> None:
         self._planned = planned
         self._spelled: list[str | None] = []
         self._selection = NO_SELECTION
         self._target: str | None = None
-        self._prompt = self._typed = ""
+        self._asked = self._typed = ""
+        self._n_repeated = 0
+        self._waiting = False
+        self.waits = Waits(planned.stage)
+        self.elapsed_s = 0.0
         paradigm = planned.paradigm
         self.draft = planned.blank_draft
         self._keys = self._first_keys = self._keys_of(1, paradigm.symbols)
@@ -32,12 +40,15 @@ class Screen:
         self._sounds = planned.stimulus.draws(planned.seed)
         self._label_uses = Counter(map(paradigm.label, paradigm.symbols))
 
-    def begin_selection(self, selection: int, target: str | None) -> None:
-        self._selection, self._target = selection, target
+    def begin_selection(self, selection: int, target: str | None, n_repeated: int = 0) -> None:
+        self._selection, self._target, self._n_repeated = selection, target, n_repeated
         if self._planned.question is not None:
-            self._prompt = self._planned.question
+            self._asked = self._planned.question
+        elif self._planned.stage.is_idle:
+            is_over = selection == NO_SELECTION
+            self._asked = self._planned.words.say("eyes-open-over" if is_over else "idle")
         else:
-            self._prompt = "" if target is None else self._cue(target)
+            self._asked = "" if target is None else self._cue(target)
 
     def begin_step(self, step: int, remaining: Lit) -> None:
         self._keys = self._keys_of(step, remaining)
@@ -53,30 +64,36 @@ class Screen:
                 self._framed = key
 
     def end_selection(self, symbol: str | None) -> None:
+        stage = self._planned.stage
+        self._waiting = symbol is None and stage.waits and not stage.is_idle
+        if self.waits.add(symbol):
+            return
         self._spelled.append(symbol)
         if self.draft:
             self.draft = self.draft.after(symbol)
-            self._typed = self.draft.written()
+            self._typed = self.draft.written() if stage.feedback == "selection" else ""
             # A word left on its key would no longer be the one that the key types.
             self._keys = self._keys_of(1, self._planned.paradigm.symbols)
-        elif self._planned.stage.feedback == "selection":
+        elif stage.feedback == "selection":
             self._typed = self._written(self._spelled)
 
     def end_run(self) -> None:
         self.begin_selection(NO_SELECTION, None)
+        self._waiting = False
         if self._planned.stage.feedback != "none" and not self.draft:
             self._typed = self._written(self._spelled)
 
     def scene(self, kind: SceneKind, duration_s: float, flash: FlashCue | None = None) -> Scene:
         central = self._planned.paradigm.is_central
         has_text = not central or kind in ("cue", "result")  # The flashes need its place.
+        self.elapsed_s += duration_s
         return Scene(
             kind,
             duration_s,
             self._selection,
             self._keys,
             flash.lit if flash else (),
-            self._prompt if has_text else "",
+            self._prompt() if has_text else "",
             self._typed if has_text else "",
             self._target,
             flash,
@@ -86,6 +103,8 @@ class Screen:
             picture=next(self._pictures) if flash else None,
             sounds=tuple(self._sounds(flash.lit).values()) if flash else (),
             central=central,
+            n_repeated=self._n_repeated,
+            waiting=self._waiting,
         )
 
     def wait(
@@ -97,6 +116,13 @@ class Screen:
             yield self.scene("wait", WAIT_S)
             waited_s += WAIT_S
         return decision, waited_s
+
+    def _prompt(self) -> str:
+        """It changes only in the pause between selections, so it never competes with a flash."""
+        if not self._waiting:
+            return self._asked
+        say = self._planned.words.say
+        return say("waiting-cue", cue=self._asked) if self._asked else say("waiting")
 
     def _keys_of(self, step: int, remaining: Lit) -> tuple[Key, ...]:
         offering = {(key,) for key in self.draft.keyboard.completions} if self.draft else set()

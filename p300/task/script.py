@@ -1,6 +1,7 @@
 """The scenes of a planned run. Stations and the simulator both follow this script."""
 
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count, islice
 
@@ -10,8 +11,9 @@ from p300.paradigms.base import Lit, choices_among
 from p300.protocols.plan import PlannedRun
 from p300.task.oddball import oddball_script
 from p300.task.rest import rest_script
-from p300.task.scenes import CLOSING_S, MIN_DARK_S, BrokenOff, FlashCue, Outcomes, Scene
+from p300.task.scenes import CLOSING_S, MIN_DARK_S, BrokenOff, Finished, FlashCue, Outcomes, Scene
 from p300.task.screen import WAIT_S, Screen
+from p300.task.waiting import goes_on
 
 __all__ = ["CLOSING_S", "RUN_FEEDBACK_S", "BrokenOff", "run_script"]
 
@@ -41,20 +43,25 @@ def _spelling(
     rng = np.random.default_rng(planned.seed)
     screen = Screen(planned)
     numbers = count(1)
-    for index in range(planned.n_selections):
-        target = _wanted(planned.targets, index, screen)
-        if target is None and planned.targets:
-            break
-        attended = _wanted(intent, index, screen) or target
-        for number in numbers:
-            screen.begin_selection(number, target)
-            try:
-                chosen = yield from _selection(planned, screen, number, attended, outcomes, rng)
+    index = 0
+    with suppress(Finished):
+        while goes_on(planned, index, screen.elapsed_s):
+            target = _wanted(planned.targets, index, screen)
+            if target is None and planned.targets:
                 break
-            except BrokenOff:
-                yield replace(screen.scene("wait", WAIT_S), abandons=True)
-        if chosen is not None and chosen == planned.stage.end_symbol:
-            break
+            attended = _wanted(intent, index, screen) or target
+            if attended is None and intent and planned.stage.has_time_limit:
+                break  # A simulated subject who has finished needs no operator to end the run.
+            for number in numbers:
+                screen.begin_selection(number, target, number - 1 - index)
+                try:
+                    chosen = yield from _selection(planned, screen, number, attended, outcomes, rng)
+                    break
+                except BrokenOff:
+                    yield replace(screen.scene("wait", WAIT_S), abandons=True)
+            if chosen is not None and chosen == planned.stage.end_symbol:
+                break
+            index += not screen.waits.in_a_row
     screen.end_run()
     yield screen.scene("result", RUN_FEEDBACK_S if planned.stage.feedback == "run" else CLOSING_S)
 

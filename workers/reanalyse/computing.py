@@ -167,7 +167,7 @@ def _outcome(run: StoredRun, recorded: StationRun, recipe: Recipe, fitter: Fitte
     model = fit.model
     if model.has_seen(recorded.run):
         raise InputError("the model was trained on this very recording")
-    decoded = decode_run(recorded.run, model, rule)
+    decoded = decode_run(recorded.run, model, rule, learns=planned.teaches)
     fitter.keep_learning(fit, decoded)
     # The recorded stage, and not the new rule, says which keys edited the text.
     intended = planned.paradigm.parse_text(run.intended_text) if run.intended_text else None

@@ -21,7 +21,8 @@ export function showRun(run) {
   write(byId("typed"), run.text ?? "");
   mark(byId("run"), "decodes", run.decodes);
   if (fill(tape, cellsOf(run), (cells) => cells.map(cellOf))) keepCurrentInView();
-  showTask(run.task);
+  reveal(byId("waiting"), run.waiting);
+  showTask(run.kind === "idle" ? idleTask(run) : run.task);
   showFigures(run);
   showCandidates(run);
 }
@@ -30,11 +31,14 @@ function placeOf(run) {
   if (run.state !== "recording") return run.state === "complete" ? "Complete" : "Interrupted";
   if (run.task) return run.task.place;
   if (run.selection === null) return "";
+  if (run.kind === "idle") return "The subject rests while the keys flash";
   const most = run.left_is_upper_bound ? "at most " : "";
   return joined(
-    `Selection ${Math.min(run.n_done + 1, run.n_selections)} of ${most}${run.n_selections}`,
+    `Selection ${Math.min(run.n_done + 1, run.n_selections)}${run.open_ended ? "" : ` of ${most}${run.n_selections}`}`,
     run.n_steps > 1 && `step ${run.step} of ${run.n_steps}`,
     run.cycle && `cycle ${run.cycle} of ${run.n_cycles}`,
+    run.n_waits > 0 && counted(run.n_waits, "wait"),
+    run.open_ended && "pause to end the run",
   );
 }
 
@@ -77,7 +81,12 @@ function keepCurrentInView() {
   tape.scrollLeft = cell ? cell.offsetLeft - 0.7 * tape.clientWidth : 0;
 }
 
-/** An oddball or a rest has figures of its own in place of a text, an accuracy and an ITR. */
+function idleTask({ false_selections, false_selections_per_minute }) {
+  const rate = false_selections_per_minute?.toFixed(2) ?? NOTHING;
+  return { figures: [["False selections", String(false_selections ?? 0)], ["False selections/min", rate]] };
+}
+
+/** An oddball, a rest or an idle run has figures of its own in place of a text, an accuracy and an ITR. */
 function showTask(task) {
   mark(byId("run"), "spells", !task);
   reveal(byId("task"), task);

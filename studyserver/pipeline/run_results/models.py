@@ -226,7 +226,7 @@ class SessionTally(_SumColumns, _RunMarks):
     """The sums of a session's results in one condition, as `p300.statistics.pooling.Tally`.
 
     Fields are named as in a result, so that one filter or grouping serves both. See `tallies`.
-    best_figure: the first of "accuracy", "auc" and "n_targets" that the results have, or blank.
+    best_figure: the first of "accuracy", "auc", "n_targets" and "idle_s" that they have, or blank.
     """
 
     study = models.ForeignKey(Study, models.PROTECT, related_name="+", db_index=False)

@@ -28,6 +28,7 @@ BEST_FIGURE = Case(
     When(accuracy__isnull=False, then=Value("accuracy")),
     When(auc__isnull=False, then=Value("auc")),
     When(n_targets__isnull=False, then=Value("n_targets")),
+    When(idle_s__isnull=False, then=Value("idle_s")),
     default=Value(""),
 )
 _SCORED = Q(accuracy__isnull=False, n_selections__gt=0)
@@ -67,7 +68,7 @@ def _sums() -> dict[str, Any]:
     for name, measure in MEASURES.items():
         rule = measure.pooling
         if isinstance(rule, Mean):
-            by = n if rule.by == "n_selections" else Cast(rule.by, IntegerField())
+            by = n if rule.by == "n_selections" else Cast(rule.by or Value(1), IntegerField())
             weight = Greatest(by, rule.min_weight) if rule.min_weight else by
             sums[rule.total] = Sum(weight * F(name), default=0.0)
             sums[rule.weight] = Sum(weight, filter=Q((f"{name}__isnull", False)), default=0)

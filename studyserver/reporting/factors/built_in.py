@@ -13,6 +13,7 @@ ALWAYS_APART = ("simulated", "reanalysis", "task", "mode", "language_prior")
 TASKS = {
     "cued": "Cued spelling",
     "free": "Free spelling",
+    "idle": "Idle",
     "calibration": "Calibration",
     "oddball": "Plain oddball",
 }
@@ -37,6 +38,7 @@ COLUMNS: dict[str, Any] = {
         When(n_symbols=0, then=Value("oddball")),  # Only a plain oddball has nothing to spell.
         When(stage_kind="calibration", then=Value("calibration")),
         When(stage_kind="free-spelling", then=Value("free")),
+        When(stage_kind="idle", then=Value("idle")),
         default=Value("cued"),
     ),
 }

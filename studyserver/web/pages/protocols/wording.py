@@ -15,6 +15,7 @@ KINDS = {
     "test": "Test, scored afterwards",
     "copy-spelling": "Copy spelling",
     "free-spelling": "Free spelling",
+    "idle": "Idle: resting while the keys flash",
     "oddball": "Oddball",
     "rest": "Rest",
 }
@@ -105,6 +106,8 @@ def _stage_facts(protocol: ProtocolDraft, stage: Stage) -> dict[str, Any]:
 def _targets(stage: Stage) -> str:
     if stage.is_rest:
         return f"{stage.duration_s:g} s with eyes {stage.eyes}"
+    if stage.is_idle:
+        return f"{stage.duration_s:g} s of attending to nothing"
     if stage.is_oddball:
         task = {"count": "count the targets", "key": f"press {stage.response_key} at each target"}
         return f"{stage.n_stimuli} stimuli: {task.get(stage.response, 'no task')}"
@@ -113,4 +116,7 @@ def _targets(stage: Stage) -> str:
     texts = stage.texts or [question.text for question in stage.questions]
     more = len(texts) - _MOST_TEXTS_SHOWN
     listed = ", ".join(texts[:_MOST_TEXTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
-    return listed or f"Up to {stage.length} of the subject's choice"
+    return (
+        listed
+        or f"{f'Up to {stage.length}' if stage.length else 'Any number'} of the subject's choice"
+    )

@@ -12,8 +12,9 @@ from p300.paradigms.oddball import Oddball
 from p300.paradigms.rest import REST
 from p300.protocols.drafts import ProtocolDraft
 from p300.protocols.stages import (
+    MAX_FREE_S,
+    MAX_FREE_SELECTIONS,
     ODDBALL_FIELDS,
-    REST_FIELDS,
     SPELLING_FIELDS,
     RandomTexts,
     Stage,
@@ -30,7 +31,8 @@ from studyserver.web.pages.protocols.wording import FEEDBACK, KINDS, rule_name
 _FREE = ["free-spelling"]
 _LIVE = ["copy-spelling", *_FREE]
 _CUED = ["practice", "calibration", "test", "copy-spelling"]
-_SPELLING = [*_CUED, *_FREE]
+_SPELLING = [*_CUED, *_FREE, "idle"]
+_RESTS = ["rest", "idle"]
 _PRACTICE_ODDBALL = "practice-oddball"  # Stored as a practice with a number of stimuli.
 _ODDBALLS = ["oddball", _PRACTICE_ODDBALL]
 _FLASHING = [*_SPELLING, *_ODDBALLS]
@@ -38,6 +40,10 @@ _KINDS = KINDS | {_PRACTICE_ODDBALL: "Oddball, for practice"}
 _RESPONSES = {"count": "Count the targets", "key": "Press a key at each target", "none": "None"}
 _SOURCES = {"texts": "Set texts", "random": "Random symbols", "questions": "Answers to questions"}
 _OWN_WORDS = "file"
+_NO_LENGTH = (
+    "Leave it empty to go on until the symbol below is chosen or the operator ends the run, for "
+    f"at most {MAX_FREE_SELECTIONS:,} selections or {MAX_FREE_S // 3600} hours."
+)
 
 
 class StageForm(PartForm):
@@ -110,13 +116,14 @@ class StageForm(PartForm):
     def _add_tasks(self) -> None:
         oddball = self.group("Oddball", "Its paradigm must be an oddball too.", kind=_ODDBALLS)
         keyed = self.group("", kind=_ODDBALLS, response=["key"])
-        rest = self.group("Rest", kind=["rest"])
+        rest = self.group("Rest", kind=_RESTS)
+        eyes = self.group("", kind=["rest"])
         for group, key, unit, notation in (
             (oddball, "n_stimuli", "", n.NUMBER),
             (oddball, "response", "", n.choice(_RESPONSES)),
             (keyed, "response_key", "", n.LINE),
             (keyed, "response_window_s", " (ms)", n.span(1000)),
-            (rest, "eyes", "", n.choice({"open": "Open", "closed": "Closed"})),
+            (eyes, "eyes", "", n.choice({"open": "Open", "closed": "Closed"})),
             (rest, "duration_s", " (s)", n.NUMBER),
         ):
             field = Stage.model_fields[key]
@@ -142,7 +149,7 @@ class StageForm(PartForm):
         ):
             group.add(f"random-{key}", label, notation, random[key], (*at, "random", key))
         free = self.group("Free spelling", kind=_FREE)
-        free.bind("length", "Selections in a run", n.NUMBER, at)
+        free.bind("length", "Selections in a run", n.NUMBER, at, _NO_LENGTH)
         free.bind("end_symbol", "Symbol that ends the run sooner", n.LINE, at, "Optional.")
         free.bind("example", "Example", n.LINE, at, "What a simulated subject spells.")
         asked = stage["questions"] if stage["kind"] in _FREE else []
@@ -161,6 +168,11 @@ class StageForm(PartForm):
                 within=at,
                 skipped=["rule", "language"],
             )
+        idling = [rule for rule in RULES.names if "idle" in settings_of(RULES[rule])]
+        field = Stage.model_fields["max_waits"]
+        self.group("", kind=["copy-spelling"], rule=idling).bind(
+            "max_waits", field.title or "", n.NUMBER, self.place, field.description or ""
+        )
 
     def _add_language(self) -> None:
         at = (*self.place, "stopping", "language")
@@ -213,10 +225,12 @@ class StageForm(PartForm):
         for keys, kinds in (
             (SPELLING_FIELDS, _SPELLING),
             (ODDBALL_FIELDS, _ODDBALLS),
-            (REST_FIELDS, ["rest"]),
+            (("eyes",), ["rest"]),
+            (("duration_s",), _RESTS),
+            (("max_waits",), ["copy-spelling"]),
         ):
             for key in () if values["kind"] in kinds else keys:
-                del stage[key]
+                stage.pop(key, None)
         if "rule" in values and values["rule"] != stage["stopping"]["rule"]:
             stage["stopping"] = {}
         if "language" in values:
