@@ -5,7 +5,6 @@ from pydantic import BaseModel
 
 from p300.analysis.material import Material, NotApplicableError, Selection, Step
 from p300.analysis.performance import first_cycles
-from p300.methods.signed_average import SignedAverage
 from p300.stopping.rehearsal import rehearse
 from p300.stopping.two_scores import TwoScores
 
@@ -73,6 +72,9 @@ def _detection(selection: Selection, rule: TwoScores) -> Detection:
 
 
 def _waves(step: Step, n_cycles: int) -> dict[str, list[float]]:
+    # Not at the top: it loads scikit-learn, and a web process reads `Detections`.
+    from p300.methods.signed_average import SignedAverage
+
     seen = first_cycles(step.evidence, n_cycles)
     if not isinstance(seen.method, SignedAverage):
         return {}

@@ -151,4 +151,4 @@ def test_the_web_process_loads_no_worker_and_no_heavy_library():
 
     # The package `workers` is an installed app, for its one command. Its modules hold the jobs.
     assert [name for name in loaded if name.startswith("workers.")] == []
-    assert {"sklearn", "mne"}.isdisjoint(loaded)
+    assert {"sklearn", "mne", "pandas", "statsmodels"} & set(loaded) == set()
