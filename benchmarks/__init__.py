@@ -3,6 +3,7 @@
 BENCHMARKS = {
     "decoder": "benchmarks.decoder:measure",
     "decoder-speed": "benchmarks.decoder_speed:measure",
+    "adaptive-flashes": "benchmarks.adaptive_flashes:measure",
     "estimator": "benchmarks.estimator:measure",
     "losses": "benchmarks.losses:measure",
     "confidence": "benchmarks.confidence:measure",
