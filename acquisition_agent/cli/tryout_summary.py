@@ -14,6 +14,7 @@ from acquisition_agent.link.run_folder import LIVE, WrittenRun
 from p300.protocols.occasions import plan_occasions
 from p300.task.length import protocol_length
 
+_NOT_SPELLED = ("calibration", "practice", "rest", "idle")
 MAX_NAMED = 8  # Runs of each kind in the suggested `oddball decode`.
 
 
@@ -56,7 +57,8 @@ def closing_lines(host: LocalHost) -> Iterator[str]:
 
 
 def _findings(runs: list[WrittenRun]) -> Iterator[str]:
-    if judged := [made for run in runs for made in run.decisions if made.target is not None]:
+    decided = [made for run in runs for made in run.decisions if not made.waited]
+    if judged := [made for made in decided if made.target is not None]:
         n_right = sum(made.symbol == made.target for made in judged)
         yield f"Decided live: {n_right} of {len(judged)} selections with a known target were right."
     for run in runs:
@@ -75,9 +77,7 @@ def _decode_options(host: LocalHost) -> list[str | Path]:
         )
         for run in host.output.runs
     ]
-    tests = [
-        pair for pair in written if pair[0].stage.kind not in ("calibration", "practice", "rest")
-    ]
+    tests = [pair for pair in written if pair[0].stage.kind not in _NOT_SPELLED]
     if not tests:
         return []
     name = tests[0][0].paradigm_name

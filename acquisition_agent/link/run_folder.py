@@ -18,6 +18,7 @@ from pydantic import AwareDatetime, BaseModel
 from acquisition_agent.spool import SpooledRun
 from acquisition_agent.storage import Stored, load
 from p300.analysis.figures import intended_targets, with_intended
+from p300.analysis.waits import waits_among
 from p300.disk import draft_folder, move, remove
 from p300.media.spec import files_in
 from p300.media.store import Store
@@ -41,13 +42,14 @@ _DECISION_COLUMNS = ("run", "selection", "target", "symbol", "flashes_used", "co
 
 
 class LiveDecision(BaseModel):
-    """target: None if it is not known. symbol: None for "not detected"."""
+    """target: None if it is not known. symbol: None for "not detected", or a wait."""
 
     selection: int
     target: str | None
     symbol: str | None
     flashes_used: int
     confidence: float | None
+    waited: bool = False
 
 
 class WrittenRun(Stored):
@@ -130,7 +132,7 @@ class RunFolder:
                 "station_file": self._station_file(attempt),
                 "intended_text": text,
                 "timing": run_timing(recorded),
-                "decisions": _live_decisions(recorded, run),
+                "decisions": _live_decisions(recorded, run, planned),
             }
         )
         remark = f"{SIMULATED}, and not recorded from a person" if source == "simulated" else ""
@@ -206,7 +208,8 @@ def kept_run(recorded: StationRun) -> Run:
     return replace(run, flashes=tuple(flashes))
 
 
-def _live_decisions(recorded: StationRun, run: Run) -> list[LiveDecision]:
+def _live_decisions(recorded: StationRun, run: Run, planned: PlannedRun) -> list[LiveDecision]:
+    waits = waits_among(planned.stage, recorded.decisions, run.targets)
     return [
         LiveDecision(
             selection=made.selection,
@@ -214,6 +217,7 @@ def _live_decisions(recorded: StationRun, run: Run) -> list[LiveDecision]:
             symbol=made.symbol,
             flashes_used=made.flashes_used,
             confidence=made.confidence,
+            waited=made.selection in waits,
         )
         for made in recorded.decisions
         if made.selection in run.targets

@@ -100,9 +100,8 @@ class _Selections:
 
     def describe(self) -> Json:
         planned, every = self._planned, list(self._figures.values())
-        waits = waits_among(
-            planned.stage, [self._decisions[number] for number in self._figures], self.targets
-        )
+        decisions = [self._decisions[number] for number in self._figures]
+        waits = waits_among(planned.stage, decisions, self.targets, goes_on=True)
         figures = stage_figures(planned.stage, every, waits, len(planned.paradigm.symbols))
         decided, self.waits = figures.selections, waits
         symbols = [one.symbol for one in decided]

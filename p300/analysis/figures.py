@@ -185,8 +185,8 @@ def stage_figures(
 ) -> RunFigures:
     """As `summarise`, for a run in which the station may have waited, or the subject was idle.
 
-    A wait is no selection, and its time is added to that of the next. Waits at the end of a run
-    count for nothing. waits: the station's. A replay that types a symbol there makes a selection.
+    A wait is no selection, and its time is added to that of the next, if one follows.
+    waits: the station's. A replay that types a symbol in one of them makes a selection.
     """
     if stage is not None and stage.is_idle:
         return _idle_figures(selections, n_symbols)

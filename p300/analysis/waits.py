@@ -1,6 +1,7 @@
 """Which of a run's selections were waits: periods in which the station found nobody attending."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from p300.protocols.stages import Stage
 from p300.recordings.records import Decision
@@ -8,19 +9,24 @@ from p300.task.waiting import Waits
 
 
 def waits_among(
-    stage: Stage, decisions: Sequence[Decision], targets: dict[int, str | None]
+    stage: Stage,
+    decisions: Sequence[Decision],
+    targets: dict[int, str | None],
+    *,
+    goes_on: bool = False,
 ) -> set[int]:
     """The selections that typed nothing, and after which the same symbol was asked for again.
 
-    targets: by selection, in the order shown. A recording that is played again moves on to its
-    next symbol whatever is decided, and a symbol that it leaves untyped is no wait but a miss.
+    A cued symbol that is left untyped is a miss: one that is given up, one at which the run broke
+    off, or one in a recording that moves on whatever is decided.
+    targets: by selection, in the order shown. goes_on: the run is still being recorded.
     """
     waits = Waits(stage)
     found = {made.selection for made in decisions if waits.add(made.symbol)}
     if stage.kind != "copy-spelling":
         return found
-    following = dict(zip(targets, list(targets.values())[1:], strict=False))
-    return {one for one in found if following.get(one, targets.get(one)) == targets.get(one)}
+    repeated = {one for one, following in pairwise(targets) if targets[one] == targets[following]}
+    return found & (repeated | set(list(targets)[-1:]) if goes_on else repeated)
 
 
 def around_waits(text: Sequence[str], decisions: Sequence[Decision]) -> list[str | None]:

@@ -100,6 +100,7 @@ class ResultAdmin(FiltersByLevel, ResultColumns, ReadOnly, admin.ModelAdmin[RunR
             {"fields": ["run", "stage", "mode", "basis", "data", "prior", "flashes", "left_out"]},
         ),
         ("Figures", {"fields": [*FIGURES, "typed", "flash_auc", "n_selections", "n_symbols"]}),
+        ("Idle periods", {"fields": ["false_selections_per_minute", "idle_s", "n_waits"]}),
         ("An oddball's responses", {"fields": ["responses"]}),
         (
             "Computed with",

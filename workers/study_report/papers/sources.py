@@ -35,7 +35,7 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class VisitData:
-    """outcomes: without calibration. analyses: by paradigm; a reanalysis has none."""
+    """outcomes: without calibration and idle runs. analyses: by paradigm; a reanalysis has none."""
 
     visit: Visit
     protocol: Protocol
@@ -71,7 +71,8 @@ class PaperResults(ABC):
 
 
 def read_visit(material: Material, visit: Visit) -> VisitData:
-    rows = material.results.filter(session=visit.session).exclude(stage_kind="calibration")
+    rows = material.results.filter(session=visit.session)
+    rows = rows.exclude(stage_kind__in=("calibration", "idle"))
     fields = ("run", "mode", "target_text", "selections")
     by_run = {}
     for row in rows.values(*fields):

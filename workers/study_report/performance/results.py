@@ -29,11 +29,13 @@ from workers.study_report.performance.values import (
 
 # The measures that are drawn and tested, and those that are only tabled.
 _Measures = tuple[tuple[str, ...], tuple[str, ...]]
-SPELLING: _Measures = ("accuracy", "itr_experimental"), ("itr_theoretical", "auc")
+SPELLING: _Measures = ("accuracy", "itr_experimental"), ("itr_theoretical", "auc", "n_waits")
 ODDBALL: _Measures = (
     ("auc", "hit_rate", "reaction_time_ms", "count_error"),
     ("false_alarm_rate", "n_targets", "reported_count"),
 )
+IDLE: _Measures = ("false_selections_per_minute",), ("false_selections", "idle_s")
+_BY_TASK: dict[object, _Measures] = {"oddball": ODDBALL, "idle": IDLE}
 _VISIT = BUILT_IN["visit"]
 _BASES = (
     "Online results were decided at the station while the subject watched. Offline results were "
@@ -74,7 +76,7 @@ class _Task:
     ) -> None:
         self._material, self._key, self._title, self._read = material, key, title, read
         self._name = f"performance-{title}"
-        self._main, self._other = ODDBALL if dict(key)["task"] == "oddball" else SPELLING
+        self._main, self._other = _BY_TASK.get(dict(key)["task"], SPELLING)
 
     def blocks(self) -> Iterator[Block]:
         material, name, title = self._material, self._name, self._title

@@ -1,0 +1,37 @@
+"""A simulated subject looks away and rests, through a station, the server and a worker."""
+
+import subprocess
+
+import pytest
+
+from tests.support.idling import BASELINE, COPY, FREE, IDLE, idling
+from tests.support.server_environment import server_environment
+from tests.support.stack import SCRIPTS
+from tests.support.idling import AWAY
+
+
+@pytest.mark.long
+def test_waits_and_false_selections_reach_the_results_and_the_study_report(stack, tmp_path):
+    visit = stack.schedule(idling(COPY, FREE, BASELINE, IDLE))
+
+    stack.run(visit, AWAY)
+
+    runs = stack.stored_runs(visit)
+    assert {(run["state"], run["analysis_problem"]) for run in runs} == {("checked", "")}
+    items = {(item["stage"], item["mode"]): item for item in stack.results(visit)}
+    for mode in ("online", "offline"):
+        for stage, text in (("copy-spelling", "HI5"), ("free-spelling", "OK9")):
+            item = items[stage, mode]
+            assert (item["spelled_text"], item["accuracy"]) == (text, 1)
+            assert item["n_waits"] >= 2
+        baseline, idle = items["baseline", mode], items["idle", mode]
+        assert baseline["false_selections_per_minute"] > 2
+        assert (idle["false_selections_per_minute"], idle["accuracy"]) == (0, None)
+    online = [item for (_, mode), item in items.items() if mode == "online"]
+    assert [item["replay_same_symbols"] for item in online] == [True] * 4
+
+    command = [SCRIPTS / "oddball-server", "study_report", "--study", visit.study, tmp_path / "out"]
+    subprocess.run(command, env=server_environment(stack.data_dir), check=True)
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "Idle, online" in page
+    assert "False selections/min" in page
