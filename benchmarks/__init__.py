@@ -7,6 +7,7 @@ BENCHMARKS = {
     "estimator": "benchmarks.estimator:measure",
     "losses": "benchmarks.losses:measure",
     "confidence": "benchmarks.confidence:measure",
+    "idle": "benchmarks.idle:measure",
     "null-studies": "benchmarks.null_studies:measure",
     "methods": "benchmarks.methods:measure",
     "transfer": "benchmarks.transfer:measure",

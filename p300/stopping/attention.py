@@ -1,15 +1,27 @@
 """Whether the subject attends to any choice at all, from the scores of a step's flashes."""
 
 from dataclasses import dataclass
+from math import log
 
 import numpy as np
 
-from p300.arrays import Floats
+from p300.arrays import Bools, Floats
 from p300.stopping.evidence import Evidence
 
-NEEDED_ODDS = 19.0  # For attention against none, which leaves a 5% chance of idle.
-CALIBRATION_FLASHES = 20  # The calibrated spread of the scores counts as this many flashes.
-_GAINS = np.array([0.7, 1.0, 1.3])[:, None, None]  # Sizes of the response, against calibration.
+# The odds that a choice needs against no attention. Asking after every flash gives noise many
+# chances, so stopping early takes more than the one look at the end.
+EARLY_ODDS = 15
+FINAL_ODDS = 3
+FEW_CHOICES = 7  # Beyond this, a false lead comes from far in the scores' tails: ask for more.
+
+# How many flashes the calibration is worth, for the scores' level and for their variance.
+LEVEL_FLASHES = 7
+VARIANCE_FLASHES = 50
+
+# The response may be smaller or larger than calibrated, by a normal spread of 30%.
+_DEVIATES = np.arange(-2.0, 3.0)[:, None, None]
+_GAINS = 1 + 0.3 * _DEVIATES
+_LOG_GAIN_CHANCES = -(_DEVIATES**2) / 2 - np.logaddexp.reduce(-(_DEVIATES**2) / 2)
 
 # Attention may also begin part-way: at every tenth flash, with a hundredth of the first's chance.
 START_EVERY = 10
@@ -18,12 +30,15 @@ LATE_START = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Attention:
-    """log_odds: of attending to each choice, against attending to nothing; shape (n_choices,).
+    """What a step's flashes say about attention.
 
+    log_odds: of attending to each choice, against attending to nothing; shape (n_choices,).
+    n_likely: how many choices the prior leaves open, in effect.
     first_flash: the row of the evidence at which attention most likely began.
     """
 
     log_odds: Floats
+    n_likely: float
     first_flash: int = 0
 
     @property
@@ -31,36 +46,54 @@ class Attention:
         """The chance that no choice is attended, from even odds."""
         return float(np.exp(-np.logaddexp(0, np.logaddexp.reduce(self.log_odds))))
 
+    def shown(self, *, final: bool) -> Bools:
+        """Which choices are enough likelier than no attention: shape (n_choices,)."""
+        odds = FINAL_ODDS if final else EARLY_ODDS * max(self.n_likely / FEW_CHOICES, 1)
+        return self.log_odds >= log(odds)
+
 
 def weigh_attention(evidence: Evidence) -> Attention:
     """Compare "this choice's flashes score higher than the rest" with "all flashes score alike".
 
-    The scores' level is left free, since it rises when nothing is attended. Their variance is
-    drawn towards Δ, the gap between the classes of calibrated log-odds, so a noisy stretch proves
-    less. Both are integrated out, which gives a ratio of two Student densities.
+    Calibrated log-odds have a gap Δ between their classes, and variance Δ within each. Their level
+    and variance are both integrated out, because idle flashes score higher than non-targets do and
+    a resting subject may move. That leaves a ratio of two Student densities.
     """
     n_choices = evidence.lit.shape[1]
     log_prior = np.zeros(n_choices) if evidence.log_prior is None else evidence.log_prior
     log_prior = log_prior - np.logaddexp.reduce(log_prior)
+    n_likely = 1 / float(np.exp(2 * log_prior).sum())
     rows = np.flatnonzero(evidence.values * evidence.usable)
-    if len(rows) < 2:
-        return Attention(log_prior)
-    scores, lit = evidence.values[rows], evidence.lit[rows]
-    # The scores' mean square is Δ + Δ²/4. This root keeps its precision when Δ is tiny.
-    mean_square = scores @ scores / len(rows)
+    if not len(rows):
+        return Attention(log_prior, n_likely)
+    log_odds = _log_ratios(evidence.values[rows], evidence.lit[rows]) + log_prior
+    log_odds[1:] += log(LATE_START)
+    start = int(np.logaddexp.reduce(log_odds, axis=1).argmax())
+    first_flash = int(rows[start * START_EVERY]) if start else 0
+    return Attention(np.logaddexp.reduce(log_odds, axis=0), n_likely, first_flash)
+
+
+def _log_ratios(scores: Floats, lit: Bools) -> Floats:
+    """Attention from each start on, against none: log-likelihoods, shape (n_starts, n_choices)."""
+    n_flashes = len(scores)
+    # The scores' mean square is Δ + Δ²/4. This form of the root stays exact when Δ is tiny.
+    mean_square = scores @ scores / n_flashes
     gap = 2 * mean_square / (np.sqrt(1 + mean_square) + 1)
-    deviations, expected = scores - scores.mean(), lit - lit.mean(axis=0)
-    starts = np.arange(0, len(rows), START_EVERY)
+    # Calibration enters as one more flash, of greater weight, that is average in every way.
+    share = lit.mean()
+    weights = np.r_[LEVEL_FLASHES, np.ones(n_flashes)]
+    observed = np.r_[gap * (share - 0.5), scores]
+    expected = np.vstack([np.full(lit.shape[1], share), lit])
+    observed -= weights @ observed / weights.sum()
+    expected -= weights @ expected / weights.sum()
+    starts = np.r_[0, np.arange(START_EVERY, n_flashes, START_EVERY) + 1]
 
     def from_each_start(terms: Floats) -> Floats:
-        return np.asarray(np.add.reduceat(terms, starts)[::-1].cumsum(axis=0)[::-1])
+        return np.asarray(np.add.reduceat(weights[:, None] * terms, starts)[::-1].cumsum(0)[::-1])
 
     sizes = _GAINS * gap
-    explained = 2 * sizes * from_each_start(expected * deviations[:, None])
+    explained = 2 * sizes * from_each_start(expected * observed[:, None])
     explained -= sizes**2 * from_each_start(expected**2)
-    spread = CALIBRATION_FLASHES * gap + deviations @ deviations
-    ratios = -(len(rows) + CALIBRATION_FLASHES) / 2 * np.log1p(-explained / spread)
-    log_odds = np.logaddexp.reduce(ratios, axis=0) - np.log(len(_GAINS)) + log_prior
-    log_odds[1:] += np.log(LATE_START)
-    began = starts[np.logaddexp.reduce(log_odds, axis=1).argmax()]
-    return Attention(np.logaddexp.reduce(log_odds, axis=0), int(rows[began]) if began else 0)
+    squares = VARIANCE_FLASHES * gap + weights @ observed**2
+    ratios = -(n_flashes + VARIANCE_FLASHES) / 2 * np.log1p(-explained / squares)
+    return np.asarray(np.logaddexp.reduce(ratios + _LOG_GAIN_CHANCES, axis=0))

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from math import log
 from operator import not_
 from typing import Self
 
@@ -12,7 +11,8 @@ from pydantic import Field, model_validator
 from p300.language.prior import next_key_chances
 from p300.language.spec import Language
 from p300.methods.spec import MethodSpec
-from p300.stopping.attention import NEEDED_ODDS, weigh_attention
+from p300.stopping.any_response import evokes_response
+from p300.stopping.attention import weigh_attention
 from p300.stopping.base import Asked, Choice, StoppingSpec, Tuning
 from p300.stopping.evidence import Evidence
 
@@ -52,10 +52,18 @@ class Bayes(StoppingSpec):
         if not self.idle:
             return self._choose(evidence, final=final)
         attention = weigh_attention(evidence)
-        choice = self._choose(evidence.take(slice(attention.first_flash, None)), final=final)
-        if choice and attention.log_odds[choice.index] >= log(NEEDED_ODDS):
-            return replace(choice, first_flash=attention.first_flash)
-        return Choice(None, attention.idle_chance, forced=True, idle=True) if final else None
+        shown = attention.shown(final=final)
+        if shown.any():
+            choice = self._choose(evidence.take(slice(attention.first_flash, None)), final=final)
+            if choice and shown[choice.index]:
+                return replace(choice, first_flash=attention.first_flash)
+        if not final:
+            return None
+        # With no calibration, the scores may miss a response that the model has yet to learn.
+        lesson = evidence.lesson() if evidence.method.self_taught else None
+        if lesson and evokes_response(lesson.features_uv, lesson.lit):
+            return self._choose(evidence, final=True)
+        return Choice(None, attention.idle_chance, forced=True, idle=True)
 
     def _choose(self, evidence: Evidence, *, final: bool) -> Choice | None:
         """The choice, given that the subject attends to one."""
