@@ -66,6 +66,16 @@ class RunFigures(_Measures, _Spelling):
     selections: list[SelectionFigures]
     chosen_by: Choosing | None = None
 
+    @property
+    def has_auc_alone(self) -> bool:
+        return has_auc_alone(self)
+
+
+def has_auc_alone(figures: Any) -> bool:
+    """Whether these figures, fresh or stored, were decoded again from flashes that followed."""
+    others = (getattr(figures, name) for name in MEASURES if name != "auc")
+    return figures.chosen_by == "posterior" and all(value is None for value in others)
+
 
 def online_figures(
     station_run: StationRun, planned: PlannedRun, intended: Sequence[str] | None = None

@@ -205,7 +205,7 @@ class Material:
             ("online", run, run.online) if run.online else (run.basis, run, run.offline)
             for run in tests or known
         ]
-        decided = [one for one in found if one[2].selections or one[2].chosen_by != "posterior"]
+        decided = [one for one in found if not one[2].has_auc_alone]
         if not decided:
             raise NotApplicableError(f"It needs the station's own decisions. {NO_OFFLINE}")
         return decided

@@ -2,6 +2,7 @@ from typing import Any
 
 from django.db import models
 
+from p300.analysis.figures import has_auc_alone
 from p300.language.spec import ITR_NOTE
 from p300.recordings.choosing import choosing_note
 from p300.statistics.measures import MEASURES
@@ -157,8 +158,7 @@ class RunResult(_MeasureColumns, _RunMarks):
 
     @property
     def has_auc_alone(self) -> bool:
-        """Whether it was decoded again from flashes that followed the response."""
-        return self.chosen_by == "posterior" and not self.n_selections
+        return has_auc_alone(self)
 
 
 class Selection(models.Model):

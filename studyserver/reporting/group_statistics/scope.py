@@ -25,8 +25,8 @@ REASONS = {
     **dict(LeftOut.choices),
     "calibration": "Calibration, which is counted only on request",
     "unknown-targets": "Nobody has entered what the subject meant to spell",
-    "followed-response": "Offline accuracy and ITR do not apply to flashes that depended on the "
-    "response, and only the AUC counts",
+    "followed-response": "Its flashes depended on the response, so it can't be decided again "
+    "offline, and only an AUC counts",
     "unmatched": "Not in every analysis that is compared",
     "practice": "Practice, which gets no figures",
     "damaged": "The recording is damaged",
@@ -80,14 +80,10 @@ class Scope:
         reason = Case(
             When(~Q(left_out=""), then=F("left_out")),
             *(When(condition, then=Value(name)) for name, condition in self._reasons().items()),
+            When(chosen_by="posterior", best_figure="auc", then=Value("followed-response")),
             default=Value(""),
         )
         results = omissions(self._asked(), reason, "session__subject", "results")
-        redecided = Q(chosen_by="posterior", best_figure="auc")
-        partly = Case(When(redecided, then=Value("followed-response")), default=Value(""))
-        results += omissions(
-            self.counted().filter(redecided), partly, "session__subject", "results"
-        )
         return results + self._runs_without_results()
 
     def _asked(self, factors: Sequence[str] = ()) -> QuerySet[Any]:
@@ -103,6 +99,7 @@ class Scope:
         conditions = {}
         if not (self.query.calibration or self.query.stage_kind == "calibration"):
             conditions["calibration"] = Q(stage_kind="calibration")
+        conditions["followed-response"] = Q(mode="offline", chosen_by="posterior", best_figure="")
         conditions["unknown-targets"] = Q(best_figure="")
         if self.matched:
             twins = RunResult.everything.filter(run=OuterRef("run"), mode=OuterRef("mode"))

@@ -26,6 +26,7 @@ from tests.support.study_report import finished_study, material_of
 from workers.study_report import methods
 from workers.study_report.methods import decoding, stimuli
 from workers.study_report.methods.references import Citations
+from workers.study_report.performance import results
 
 pytestmark = pytest.mark.django_db
 MARKUP = "*a* <script>x</script> [b](c) | `d`"
@@ -223,3 +224,26 @@ def test_every_preset_is_described_with_no_blank_but_for_its_pictures(name):
 
 def test_every_built_in_method_and_rule_has_its_words():
     assert (tuple(decoding.METHODS), tuple(decoding.RULES)) == (METHODS.names, RULES.names)
+
+
+def test_an_idle_stage_and_the_idle_setting_are_described(lab, queue):
+    calibration = small_protocol()["stages"][1] | {"texts": ["BADGE"]}
+    rule = {"rule": "bayes", "idle": True}
+    idle = {"name": "idle", "kind": "idle", "paradigm": "nine", "cycles": 4, "duration_s": 20}
+    lab.session.delete()
+    definition = small_protocol(stages=[calibration, idle | {"stopping": rule}])
+    lab.protocol = protocol_create(study=lab.study, definition=definition)
+    lab.schedule()
+    lab.start()
+    lab.record(1)
+    queue.work()
+    lab.record(2, model_file=lab.model_file())
+    queue.work()
+
+    text = written(lab.study)
+
+    assert "attend to nothing for 20 s" in text
+    assert "That the subject attended to nothing was one more hypothesis." in text
+    assert "every symbol typed was a false selection" in text
+    names = [getattr(one, "name", "") for one in results.blocks(material_of(lab.study))]
+    assert any(re.fullmatch("performance-Idle.*-means", name, re.IGNORECASE) for name in names)

@@ -32,6 +32,16 @@ def measures(material: Material, cite: Citations) -> Iterator[str]:
             "each subject before averaging. The experimental ITR counted the pauses around each "
             "selection, and the theoretical ITR only the flashes that the decision used."
         )
+    if results.exclude(n_waits=None).exists():
+        yield (
+            "Where the rule found nobody attending, the station waited and asked again. A wait was "
+            "no selection, and its time was added to that of the next."
+        )
+    if results.exclude(idle_s=None).exists():
+        yield (
+            "In an idle run the subject attended to nothing while the keys flashed, so every "
+            "symbol typed was a false selection. A subject's were pooled over their idle minutes."
+        )
     if spelled.exclude(language_prior="").exists():
         yield ITR_NOTE
     if results.exclude(auc=None).exists():

@@ -31,6 +31,7 @@ from workers.study_report.methods.wording import (
 _KINDS = {
     "test": "test, scored offline",
     "copy-spelling": "copy spelling, decoded online",
+    "idle": "idle, decoded online",
     "free-spelling": "free spelling, decoded online",
 }
 _FEEDBACK = {"none": "none", "selection": "after each selection", "run": "after each run"}
@@ -177,6 +178,8 @@ def _stage_rows(protocol: Protocol) -> list[list[str]]:
 def _task(stage: Stage) -> str:
     if stage.is_rest:
         return f"rest for {stage.duration_s:g} s with eyes {stage.eyes}"
+    if stage.is_idle:
+        return f"attend to nothing for {stage.duration_s:g} s"
     if stage.is_oddball:
         pressing = f"press {stage.response_key} {ms(*stage.response_window_s)} after each target"
         task = {"count": "count the targets", "key": pressing, "none": "no response"}
@@ -187,7 +190,8 @@ def _task(stage: Stage) -> str:
         return f"answer {count(len(stage.questions), 'question')}"
     if stage.texts:
         return f"spell {listed(map(quoted, stage.texts), MOST_LISTED)}"
-    return f"choose up to {count(stage.length or 1, 'symbol')} freely"
+    most = f"up to {count(stage.length, 'symbol')}" if stage.length else "any number of symbols"
+    return f"choose {most} freely"
 
 
 def _measured(sessions: Sequence[tuple[Protocol, Visit]], material: Material) -> Iterator[str]:
