@@ -33,7 +33,7 @@ def test_gaps_count_from_the_last_target():
 
 
 def test_a_drawn_score_matches_the_class_and_the_gap():
-    hits = np.random.default_rng(0).random((40, 180)) < 0.25
+    hits = np.random.default_rng(0).random((60, 180)) < 0.25
     steps = [(100.0 * step + gaps_since_target(step), step) for step in hits]
     score = ScorePools.of(steps).scorer(np.random.default_rng(0))
 
