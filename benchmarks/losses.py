@@ -9,7 +9,6 @@ import numpy as np
 from benchmarks.recordings import credit, recorded_subjects
 from benchmarks.splits import both_halves
 from benchmarks.tables import Cell, Table
-from p300.methods import DEFAULT_METHOD
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import UNKNOWN, build_dataset
 from p300.models.model import Model
@@ -17,7 +16,7 @@ from p300.models.training import train
 from p300.recordings.run import BRIDGED_S, Run
 from p300.statistics.auc import flash_auc
 
-METHOD = MethodSpec(name=DEFAULT_METHOD)
+METHOD = MethodSpec(name="adaptive")
 SHARES = (0.001, 0.02)
 MUSE_PACKET_S = 12 / 256
 LENGTHS_S = (0.025, 0.05, 0.1, 0.2)

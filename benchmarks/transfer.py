@@ -8,7 +8,6 @@ from benchmarks.recordings import credit, recorded_subjects, recordings_folder
 from benchmarks.scoring import Result, judge_model, mean_of_known
 from benchmarks.splits import keep_selections
 from benchmarks.tables import Cell, Table
-from p300.methods import DEFAULT_METHOD
 from p300.methods.spec import MethodSpec
 from p300.models.borrowing import weigh
 from p300.models.loans import Loan, earlier_loan, study_loan
@@ -19,7 +18,7 @@ from p300.recordings.files import runs_in
 from p300.recordings.run import Run
 from p300.signal.montage import rows_of
 
-METHOD = MethodSpec(name=DEFAULT_METHOD)
+METHOD = MethodSpec(name="adaptive")
 FEW_CYCLES = 3  # With every flash nearly every symbol is right, which hides a difference.
 FIGURES = [
     *(

@@ -1,4 +1,4 @@
-"""The default method as a scikit-learn classifier of epochs that are already cut."""
+"""The method `adaptive` as a scikit-learn classifier of epochs that are already cut."""
 
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ _BINS = Adaptive.preprocessing
 
 
 class Decoder(ClassifierMixin, BaseEstimator):
-    """Oddball's default method, `adaptive`, on epochs from `read_epochs` or `Study.epochs`.
+    """Oddball's method `adaptive`, on epochs from `read_epochs` or `Study.epochs`.
 
     X is an `mne.Epochs`, or an array of shape (n_flashes, n_channels, n_times) in any one unit.
     y has two labels, and the one that sorts last is the target: 1, True, event code 2 or "target".

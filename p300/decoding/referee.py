@@ -174,7 +174,7 @@ class Referee:
         if choice.confidence is None or selection.confidence is None:
             selection.confidence = None
         else:
-            selection.confidence *= choice.confidence
+            selection.confidence *= choice.confidence * self.model.calibration.cues_followed
         if symbols and not cue.last_step:
             return [step]
         if self._stopping.successive and len(selection.decided) == 1:

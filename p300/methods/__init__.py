@@ -7,6 +7,7 @@ METHODS: Registry[Method] = Registry(
     "method",
     {
         "adaptive": "p300.methods.adaptive.method:Adaptive",
+        "adaptive-2": "p300.methods.adaptive.second:AdaptiveTwo",
         "lda": "p300.methods.lda:ShrinkageLda",
         "swlda": "p300.methods.swlda:StepwiseLda",
         "blda": "p300.methods.blda:BayesianLda",
@@ -19,4 +20,4 @@ METHODS: Registry[Method] = Registry(
     },
 )
 
-DEFAULT_METHOD = "adaptive"
+DEFAULT_METHOD = "adaptive-2"

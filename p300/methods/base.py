@@ -24,6 +24,18 @@ class Lesson:
     chances: Floats
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """How far a posterior takes a method's calibrated scores at their word.
+
+    temper: the share of the evidence that counts.
+    gain_spread: how much the response varies between selections, as a share of its size.
+    """
+
+    temper: float = 0.85
+    gain_spread: float = 0.3
+
+
 class Method:
     """A classifier of binned epochs, by scikit-learn's contract.
 
@@ -35,6 +47,8 @@ class Method:
     scores_flashes: False if `evidence` and `rank` judge only a whole selection.
     learns_alone: it can also start with no calibration, and `learn` as the subject spells.
     n_scores: how many scores `rank` gives each choice.
+    checks_cues: training relabels a step whose response plainly follows another choice.
+    slope_prior: the mean and deviation of the factor that makes its scores log-odds, if known.
     """
 
     __pydantic_config__ = ConfigDict(extra="forbid", allow_inf_nan=False)
@@ -44,6 +58,12 @@ class Method:
     scores_flashes: ClassVar[bool] = True
     learns_alone: ClassVar[bool] = False
     n_scores: ClassVar[int] = 1
+    checks_cues: ClassVar[bool] = False
+    slope_prior: ClassVar[tuple[float, float] | None] = None
+
+    @property
+    def doubt(self) -> Doubt:
+        return Doubt()
 
     @property
     def adapts(self) -> bool:

@@ -45,7 +45,8 @@ def study_loan(study: Model, own: Model) -> Loan | None:
     """None if the study model does not fit the subject's own, or has seen one of its runs."""
     if not isinstance(study.estimator, Adaptive) or set(study.borrowed) & set(own.trained_on):
         return None
-    if (study.method.options, study.method.preprocessing) != (
+    if (study.method.name, study.method.options, study.method.preprocessing) != (
+        own.method.name,
         own.method.options,
         own.method.preprocessing,
     ):

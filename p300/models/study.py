@@ -116,5 +116,5 @@ def _as_newcomer(steps: Steps, estimator: Method) -> float:
 
 def _adaptive(estimator: Method) -> Adaptive:
     if not isinstance(estimator, Adaptive):
-        raise InputError("only the method adaptive has a study model")
+        raise InputError("only the adaptive methods have a study model")
     return estimator

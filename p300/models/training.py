@@ -1,7 +1,7 @@
 """Fitting a method to a subject's runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from p300.errors import InputError
 from p300.methods import Method
 from p300.methods.spec import MethodSpec
 from p300.models.calibration import Calibration
+from p300.models.cues import followed_labels
 from p300.models.dataset import Dataset, build_dataset, choose_montage, montage_for
 from p300.models.loans import Loan, fit_with
 from p300.models.model import Model
@@ -19,6 +20,7 @@ from p300.stopping.base import StoppingSpec
 
 N_FOLDS = 5
 NEAR_CHANCE_AUC = 0.6
+CUE_ROUNDS = 3  # Each relabelling sharpens the scores, which may show up a further step.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +60,8 @@ def train(
     held_out = _cross_validate(method, dataset, estimator, loans)
     calibration, auc = Calibration(), None
     if estimator.scores_flashes:
-        scores, labels = held_out[dataset.known], dataset.labels[dataset.known]
-        calibration, auc = Calibration.fit(scores, labels), flash_auc(scores, labels)
-        held_out = np.where(dataset.epochs.usable, calibration.apply(held_out), 0.0)
+        auc = flash_auc(held_out[dataset.known], dataset.labels[dataset.known])
+        calibration, held_out = _calibrate(estimator, dataset, held_out)
     if auc is not None and auc < NEAR_CHANCE_AUC:
         warnings.append(
             f"the model is near chance (cross-validated AUC {auc:.2f}): check the electrodes, "
@@ -79,7 +80,48 @@ def train(
         trained_on=tuple(run.fingerprint for run in distinct),
         warnings=(*warnings, *dataset.warnings()),
     )
-    return Training(model, dataset, held_out)
+    training = Training(model, dataset, held_out)
+    if estimator.checks_cues:
+        return replace(training, model=_with_cues_checked(training, loans))
+    return training
+
+
+def _calibrate(estimator: Method, dataset: Dataset, scores: Floats) -> tuple[Calibration, Floats]:
+    known = dataset.known
+    calibration = Calibration.fit(scores[known], dataset.labels[known], estimator.slope_prior)
+    return calibration, np.where(dataset.epochs.usable, calibration.apply(scores), 0.0)
+
+
+def _with_cues_checked(training: Training, loans: Sequence[Loan]) -> Model:
+    """Refit to the choices that the response followed, if any is not the cued one.
+
+    The AUC and the held-out scores stay those of the cues: the new labels came from the signal,
+    so they can't judge it.
+    """
+    model, dataset, held_out = training.model, training.dataset, training.held_out
+    for _ in range(CUE_ROUNDS):
+        labels, n_strayed, n_steps = followed_labels(training.dataset, model.estimator, held_out)
+        if not n_strayed:
+            return training.model
+        if np.array_equal(labels, dataset.labels):
+            break
+        dataset = replace(dataset, labels=labels)
+        estimator = fit_estimator(model.method, dataset, dataset.known, loans)
+        scores = _cross_validate(model.method, dataset, estimator, loans)
+        calibration, held_out = _calibrate(estimator, dataset, scores)
+        share = 1 - n_strayed / (n_steps + 1)
+        warning = (
+            f"in {n_strayed} of {n_steps} calibration steps the response followed another symbol "
+            f"than the target, so no stated confidence will pass {share:.0%}: check that the "
+            "subject can read the cues, and that the flash table is right"
+        )
+        model = replace(
+            model,
+            estimator=estimator,
+            calibration=calibration.model_copy(update={"cues_followed": share}),
+            warnings=(*training.model.warnings, warning),
+        )
+    return model
 
 
 def untrained_model(method: MethodSpec, channels: Sequence[str], rate_hz: float) -> Model:

@@ -92,6 +92,7 @@ ADDITIONS: tuple[Addition | NewValues | NewUse, ...] = (
     NewValues("kind", format=4, within=STAGES, holds=among("idle")),
     Addition("max_waits", format=4, station_needs=True, within=STAGES),
     NewUse(format=4, within=STAGES, is_used=_is_open_ended),
+    NewValues("name", format=4, within=("method",), holds=among("adaptive-2")),
     NewValues("name", format=4, within=("method",), holds=lambda name: name not in METHODS.names),
     Addition("idle", format=4, station_needs=True, within=(*STAGES, "stopping")),
 )

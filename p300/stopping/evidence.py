@@ -55,7 +55,8 @@ class Evidence:
 
     def posterior(self) -> Floats:
         """How likely each choice is: shape (n_choices,)."""
-        return choice_posterior(self.values * self.usable, self.lit, self.onsets_s, self.log_prior)
+        scores = self.values * self.usable
+        return choice_posterior(scores, self.lit, self.onsets_s, self.log_prior, self.method.doubt)
 
     def has_shown(self, choice: int) -> bool:
         """Whether a flash of this choice has been scored: a prior alone never chooses."""

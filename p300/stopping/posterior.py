@@ -3,23 +3,26 @@
 import numpy as np
 
 from p300.arrays import Bools, Floats
+from p300.methods.base import Doubt
 
 # A subject's response is not the same size in every selection, and calibration measures it only
 # roughly. So the likelihood is averaged over gains, as shares of the calibrated size.
-GAIN_SPREAD = 0.3
 _DEVIATES = np.linspace(-2.5, 2.5, 11)[:, None]
-_GAINS = 1 + GAIN_SPREAD * _DEVIATES
 
 # A target that follows another closely evokes less: this much less at once, none after this long.
 REFRACTORY_LOSS = 0.6
 REFRACTORY_S = 0.5
 
 FIRST_FLASH_WEIGHT = 0.5  # After a pause, any flash startles a little, target or not.
-TEMPER = 0.85  # Neighbouring epochs overlap, so their scores are not quite independent.
+_USUAL = Doubt()
 
 
 def choice_posterior(
-    scores: Floats, lit: Bools, onsets_s: Floats, log_prior: Floats | None = None
+    scores: Floats,
+    lit: Bools,
+    onsets_s: Floats,
+    log_prior: Floats | None = None,
+    doubt: Doubt = _USUAL,
 ) -> Floats:
     """scores: calibrated log-odds, 0 where there is none. lit: shape (n_flashes, n_choices).
 
@@ -33,9 +36,10 @@ def choice_posterior(
         sizes = _response_sizes(lit, onsets_s)
         weights = 1.0 * (scores != 0)
         weights[0] *= FIRST_FLASH_WEIGHT
-        fits = _GAINS * (weights * (scores + half_gap) @ sizes)
-        fits -= _GAINS**2 * half_gap * (weights @ sizes**2)
-        log_chances += TEMPER * np.logaddexp.reduce(fits - _DEVIATES**2 / 2, axis=0)
+        gains = 1 + doubt.gain_spread * _DEVIATES
+        fits = gains * (weights * (scores + half_gap) @ sizes)
+        fits -= gains**2 * half_gap * (weights @ sizes**2)
+        log_chances += doubt.temper * np.logaddexp.reduce(fits - _DEVIATES**2 / 2, axis=0)
     chances = np.exp(log_chances - log_chances.max())
     return np.asarray(chances / chances.sum())
 

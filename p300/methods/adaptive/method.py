@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class Adaptive(Method):
 
     preprocessing = Preprocessing(bands_hz=(), window_s=(-0.275, 0.775), bin_s=0.025, tapered=True)
     learns_alone = True
+    scorer_kind: ClassVar[type[Scorer]] = Scorer
 
     def __post_init__(self) -> None:
         self._scorers: dict[bytes, Scorer] = {}
@@ -232,7 +233,7 @@ class Adaptive(Method):
             else:
                 template = pooled.blend(average, 1 / information, lent, self._response_times_s)
             centre, share = self.centre_[:, channels], float(self.target_share_)
-            self._scorers[key] = Scorer(whitener, centre, template, share)
+            self._scorers[key] = self.scorer_kind(whitener, centre, template, share)
         return self._scorers[key]
 
     @property

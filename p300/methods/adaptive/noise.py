@@ -13,6 +13,8 @@ from p300.arrays import Bools, Floats
 RIDGE = 0.01  # On the regression, in units of a channel's typical change.
 SHRINKAGE = 0.01  # Of the residuals' covariance, which bridged channels would make singular.
 WEIGHT_FLOOR = 0.1  # Keeps an unusually quiet epoch from counting without limit.
+TAPER_LAGS = 40  # The lag at which the taper of `tapered` would reach 0: an epoch's length.
+LOCAL_BINS = 5.0  # The deviation of the bell over which `local_weights` measures the noise.
 FLAT_POWER = 1e-4
 WILD_POWER = 100.0
 
@@ -60,9 +62,24 @@ def lag_moments(epochs: Floats, weights: Floats, n_lags: int) -> Floats:
     return sum(blocks, np.zeros(())) / len(starts)
 
 
+def tapered(moments: Floats) -> Floats:
+    """Lagged products under a Parzen window, which smooths the spectrum that they imply."""
+    taps = np.arange(len(moments))
+    lags = np.abs(taps[:, None] - taps) / TAPER_LAGS
+    return np.asarray(moments * (1 - 6 * lags**2 + 6 * lags**3)[:, None, :, None])
+
+
 def noise_weights(white: Floats) -> Floats:
     """Each epoch counts by the inverse of its own noise, so a blink or a jump counts for little."""
     return (1 + WEIGHT_FLOOR) / (WEIGHT_FLOOR + np.mean(white**2, axis=(1, 2)))
+
+
+def local_weights(white: Floats) -> Floats:
+    """Shape (n_flashes, n_times): each bin counts by the inverse of the noise around it."""
+    bins = np.arange(white.shape[1])
+    bell = np.exp(-0.5 * ((bins[:, None] - bins) / LOCAL_BINS) ** 2)
+    power = np.mean(white**2, axis=2) @ (bell / bell.sum(axis=0))
+    return np.asarray((1 + WEIGHT_FLOOR) / (WEIGHT_FLOOR + power))
 
 
 def typical_change(epochs: Floats) -> Floats:

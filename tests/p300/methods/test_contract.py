@@ -50,7 +50,7 @@ def epochs(name):
 def test_every_method_but_the_default_is_a_scikit_learn_estimator():
     others = [name for name in METHODS.names if not issubclass(METHODS[name], BaseEstimator)]
 
-    assert others == ["adaptive"]
+    assert others == ["adaptive", "adaptive-2"]
 
 
 @estimators

@@ -33,6 +33,12 @@ METHODS = {
         "Oddball's adaptive matched filter, which whitens the EEG with a vector autoregression "
         "and matches it to the subject's mean target response, shrunk by empirical Bayes",
     ),
+    "adaptive-2": (
+        "the second version of Oddball's adaptive matched filter, which whitens the EEG with a "
+        "tapered vector autoregression and matches it to the subject's mean target response, "
+        "shrunk by empirical Bayes. A calibration step whose response plainly followed another "
+        "symbol than the cued one was trained on as that symbol",
+    ),
     "lda": ("linear discriminant analysis with a shrunk covariance matrix",),
     "swlda": ("stepwise linear discriminant analysis", "krusienski"),
     "blda": ("Bayesian linear discriminant analysis", "hoffmann"),
@@ -147,10 +153,11 @@ def _method(spec: dict[str, Any], material: Material, cite: Citations) -> str:
             f"{spec.get('package')} {_plugin_versions(material, name)}: "
             f"{text}{f' {cite(*works)}' if works else ''}."
         )
-    if name == "adaptive" and options.get("adapt"):
+    adapts = name in ("adaptive", "adaptive-2")
+    if adapts and options.get("adapt"):
         said.append("After each selection the model learned from it, without knowing the target.")
         options = {key: value for key, value in options.items() if key != "adapt"}
-    if name == "adaptive" and material.results.filter(method=name, basis="untrained").exists():
+    if adapts and material.results.filter(method=name, basis="untrained").exists():
         said.append(
             f"With no calibration, it began by expectation maximisation {cite('kindermans')}."
         )
