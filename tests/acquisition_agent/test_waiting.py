@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 
 import pytest
 
@@ -11,11 +12,9 @@ from p300.decoding.replay import check_replay
 from p300.protocols.plan import plan_session
 from p300.recordings.files import read_run
 from tests.acquisition_agent.protocols import protocol_with
-from tests.acquisition_agent.test_try import live, pilot, station_runs
-from tests.support.idling import BASELINE, CALIBRATION, COPY, FREE, IDLE, TIMING, idling
-from tests.support.idling import AWAY
-import re
 from tests.acquisition_agent.test_console_flow import RUSHED, begin, no_check
+from tests.acquisition_agent.test_try import live, pilot, station_runs
+from tests.support.idling import AWAY, BASELINE, CALIBRATION, COPY, FREE, IDLE, SETTINGS, idling
 
 __all__ = ["no_check"]
 
@@ -24,6 +23,7 @@ def by_position(folder):
     return sorted(station_runs(folder), key=lambda run: run.header.position)
 
 
+@pytest.mark.long
 def test_try_waits_goes_on_and_counts_false_selections(tmp_path, capsys):
     protocol = idling(COPY, FREE, BASELINE, IDLE, COPY | {"name": "after", "texts": ["A"]})
 
@@ -75,7 +75,7 @@ def test_adaptive_flashes_wait_too(tmp_path, capsys):
         {key: value for key, value in stage.items() if key != "cycles"} | {"max_flashes": 144}
         for stage in (CALIBRATION, COPY, IDLE)
     ]
-    protocol = protocol_with(*stages, timing=TIMING, paradigms={"row-column": {"kind": "adaptive"}})
+    protocol = protocol_with(*stages, paradigms={"row-column": {"kind": "adaptive"}}, **SETTINGS)
 
     assert pilot(tmp_path, protocol, "--headless", "--simulate", AWAY) == 0
 
@@ -87,8 +87,8 @@ def test_adaptive_flashes_wait_too(tmp_path, capsys):
 def test_the_operator_ends_open_ended_spelling_as_a_complete_run(
     agent, server, at_console, no_check
 ):
-    stage = FREE | {"example": "A" * 200, "stopping": "bayes"}
-    server.schedule(protocol_with(stage, timing=TIMING))
+    stage = FREE | {"example": "A" * 200, "stopping": "bayes", "cycles": 2}
+    server.schedule(protocol_with(stage, method={"name": "adaptive", "calibration": "optional"}))
 
     def script(operator):
         begin(operator)

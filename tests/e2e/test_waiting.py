@@ -4,10 +4,9 @@ import subprocess
 
 import pytest
 
-from tests.support.idling import BASELINE, COPY, FREE, IDLE, idling
+from tests.support.idling import AWAY, BASELINE, COPY, FREE, IDLE, idling
 from tests.support.server_environment import server_environment
 from tests.support.stack import SCRIPTS
-from tests.support.idling import AWAY
 
 
 @pytest.mark.long

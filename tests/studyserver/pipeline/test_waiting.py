@@ -1,12 +1,11 @@
-"""False selections on the server, and the editor's fields for them. The figures are made up."""
+"""False selections on the server. The figures are made up."""
 
 import pytest
 
 from p300.analysis.figures import SelectionFigures, stage_figures
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.run_results.services import result_store
-from studyserver.web.pages.protocols.editing.stage import StageForm
-from tests.support.idling import COPY, IDLE, idling
+from tests.support.idling import IDLE, idling
 from tests.support.results import checked_run, spell
 from tests.support.staff import Staff
 

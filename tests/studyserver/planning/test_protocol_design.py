@@ -254,3 +254,20 @@ def test_a_stimulus_with_every_symbol_left_empty_blames_none_of_them(lab, kind, 
 
     assert f"Fill in “{rows}” for at least one symbol." in page
     assert "must not be empty" not in page
+
+
+def test_waits_an_idle_stage_and_open_ended_spelling_are_set_in_the_editor(lab):
+    lab.start("checkerboard")
+    rule = {"rule": "bayes", "bayes_idle": "True"}
+
+    lab.save("stage_add", name="copy", texts="HI", max_waits="3", **rule)
+    lab.save("stage_add", name="chat", kind="free-spelling", end_symbol="9", **rule)
+    page = lab.save("stage_add", name="idle", kind="idle", duration_s="90", **rule)
+
+    copy, chat, idle = lab.sound.stages[-3:]
+    assert (copy.waits, copy.max_waits, chat.is_open_ended) == (True, 3, True)
+    assert (idle.is_idle, idle.duration_s, idle.feedback) == (True, 90, "none")
+    assert "90 s of attending to nothing" in page
+    assert "Any number of the subject" in page
+    _, script = lab.preview(len(lab.sound.stages))
+    assert script["scenes"][0]["prompt"] == "Rest, and pay no attention to the keys"
