@@ -9,11 +9,11 @@ Choosing = Literal["random", "posterior"]
 
 NO_CYCLES = "It does not apply: these flashes come in no cycles."
 NO_OFFLINE = (
-    "The flashes depended on the response. Another model or rule would have chosen other flashes, "
-    "so offline accuracy and ITR do not apply."
+    "Offline accuracy and ITR do not apply to a run whose flashes depended on the response, since "
+    "another model or rule would have chosen other flashes."
 )
 UNLIKE_EPOCHS = (
-    "Where the flashes depended on the response, targets came more often and closer together, so "
+    "Where the flashes depended on the response, targets tend to come closer together, so "
     "AUCs and ERPs can't be compared with those of other runs."
 )
 AT_RANDOM = (

@@ -50,7 +50,7 @@ def measures(material: Material, cite: Citations) -> Iterator[str]:
             "non-targets, in each run."
         )
     if note := choosing_note(material.choosings):
-        yield f"Some runs had adaptive flashes. {note}" if None in material.choosings else note
+        yield note
     if results.exclude(hit_rate=None).exists():
         yield (
             "A key press within the response window was a hit if it answered a target, and a false "

@@ -30,8 +30,9 @@ from workers.study_report.methods.wording import (
 # What each built-in method is, and the works that it follows.
 METHODS = {
     "adaptive": (
-        "Oddball's adaptive matched filter, which whitens the EEG with a vector autoregression "
-        "and matches it to the subject's mean target response, shrunk by empirical Bayes",
+        "the first version of Oddball's adaptive matched filter, which whitens the EEG with a "
+        "vector autoregression and matches it to the subject's mean target response, shrunk by "
+        "empirical Bayes",
     ),
     "adaptive-2": (
         "the second version of Oddball's adaptive matched filter, which whitens the EEG with a "
