@@ -217,25 +217,27 @@ def _timing(subjects: dict[str, Recorded]) -> Table:
         choose = chosen_by(chooser, seed)
 
         def next_flash(shown: list[Sequence[int]], scored: Evidence) -> Sequence[int]:
-            start = time.perf_counter()
+            wall, processor = time.perf_counter(), time.thread_time()
             flash = choose(shown, scored)
-            took_s.append(time.perf_counter() - start)
+            took_s.append((time.perf_counter() - wall, time.thread_time() - processor))
             return flash
 
         return next_flash
 
     _spell(weakest.subject, [(timed(seed), 360) for seed in range(40)], chooser.n_keys)
     shortest_s = min(one.subject.interval_s for one in subjects.values())
+    medians, slowest = np.percentile(took_s, [50, 99], axis=0).tolist()
     rows: list[list[Cell]] = [
-        [name, 1000 * seconds, 100 * seconds / shortest_s]
-        for name, seconds in zip(
-            ("median", "99th percentile"), np.percentile(took_s, [50, 99]).tolist(), strict=True
-        )
+        [clock, 1000 * median, 1000 * slow, 100 * slow / shortest_s]
+        for clock, median, slow in zip(("wall", "processor"), medians, slowest, strict=True)
     ]
     return Table(
         f"Updating the posterior and choosing a flash among {chooser.n_keys} keys",
-        ["", "ms", f"% of {1000 * shortest_s:.0f} ms between flashes"],
+        ["clock", "median, ms", "99th percentile, ms", f"as % of {1000 * shortest_s:.0f} ms"],
         rows,
         ".2f",
-        [f"{len(took_s)} flashes by the wall clock, with the weakest subject's scores."],
+        [
+            f"{len(took_s)} flashes with the weakest subject's scores, against the shortest time "
+            "between flashes of any subject. The wall clock includes waiting for other programs."
+        ],
     )

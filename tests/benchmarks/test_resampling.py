@@ -1,6 +1,10 @@
+import json
+
 import numpy as np
 import pytest
 
+from benchmarks import adaptive_flashes
+from benchmarks.__main__ import main
 from benchmarks.adaptive_flashes import GRID, RULE, speed
 from benchmarks.resampling import (
     NO_TARGET_YET,
@@ -13,7 +17,9 @@ from benchmarks.resampling import (
 )
 from p300.methods.base import Method
 from p300.paradigms.chooser import Chooser
+from p300.recordings.files import write_run
 from p300.statistics.rates import bits_per_minute
+from tests.support.runs import make_run
 
 LINES = [[GRID.symbols.index(symbol) for symbol in lit] for lit in GRID.flashes(1, GRID.symbols)]
 
@@ -74,3 +80,18 @@ def test_chosen_flashes_spell_sooner_than_rows_and_columns_for_a_gaussian_subjec
 
     assert chosen.right >= 0.9
     assert chosen.flashes < 0.75 * fixed.flashes
+
+
+def test_the_benchmark_spells_a_clear_response_and_says_that_it_resamples(tmp_path, monkeypatch):
+    folder = tmp_path / "recordings" / "made-up"
+    folder.mkdir(parents=True)
+    write_run(make_run("ABCDEF", response_uv=15, channels=("Pz", "Oz")), folder / "run-1_eeg.fif")
+    monkeypatch.setenv("ODDBALL_SHARED", str(tmp_path))
+    monkeypatch.setattr(adaptive_flashes, "N_SELECTIONS", 5)
+
+    assert main(["adaptive-flashes", "--out", str(tmp_path)]) == 0
+
+    rates, check, _ = json.loads((tmp_path / "adaptive-flashes.json").read_text())
+    for table, column in ((rates, "adaptive, % right"), (check, "resampled, % right")):
+        assert table["rows"][0][table["columns"].index(column)] == 100
+    assert "No person has used" in rates["notes"][0]
