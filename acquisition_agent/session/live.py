@@ -1,7 +1,7 @@
 """An amplifier in real time.
 
-Four threads share a run. The main one only draws and flips. One reads the source, one sends it
-markers, and one writes and decodes. They meet only in queues, so the main one waits for none.
+Five threads share a run. The main one only draws and flips. One reads the source, one sends it
+markers, one writes and decodes, and one chooses adaptive flashes. The main one waits for none.
 """
 
 import gc
@@ -25,6 +25,7 @@ from acquisition_agent.display.presenter import Presenter, Shown
 from acquisition_agent.errors import DeviceError, StationError
 from acquisition_agent.home import TriggerSettings
 from acquisition_agent.session.feed import Event, Feed, ScriptEnded
+from acquisition_agent.session.guide import BackgroundGuide
 from acquisition_agent.session.recorder import Recorder
 from acquisition_agent.session.responding import responding
 from acquisition_agent.session.rig import Steer, Tell
@@ -92,7 +93,13 @@ class LiveRig:
         steer: Steer | None = None,
         tell: Tell = lambda shown: None,
     ) -> None:
-        script = run_script(planned, recorder.outcome if planned.decodes else None)
+        guide = BackgroundGuide()
+        recorder.on_standing = guide.follow
+        script = run_script(
+            planned,
+            recorder.outcome if planned.decodes else None,
+            guide=guide if planned.follows_response else None,
+        )
         feed = Feed(
             recorder,
             self._recent,
@@ -102,7 +109,7 @@ class LiveRig:
             marked=self.source.takes_markers,
             tap=self.tap,
         )
-        stream = _Stream(self.source, feed)
+        stream = _Stream(self.source, feed, guide)
 
         def check_all() -> None:
             check()
@@ -170,7 +177,8 @@ def favouring_frames() -> Iterator[None]:
 class _Stream:
     """The background threads of one run."""
 
-    def __init__(self, source: SignalSource, feed: Feed) -> None:
+    def __init__(self, source: SignalSource, feed: Feed, guide: BackgroundGuide) -> None:
+        self._guide = guide
         self._source = source
         self._feed = feed
         self._inbox: queue.SimpleQueue[Event] = queue.SimpleQueue()
@@ -182,10 +190,11 @@ class _Stream:
         self._reader = self._thread(self._read, "source-reader")
         self._marker = self._thread(self._mark, "source-marker")
         self._writer = self._thread(self._record, "recorder")
+        self._chooser = self._thread(guide.work, "flash-chooser")
 
     def start(self) -> None:
         self._source.start()
-        for thread in (self._reader, self._marker, self._writer):
+        for thread in (self._reader, self._marker, self._writer, self._chooser):
             thread.start()
 
     def post(self, event: Shown | ScriptEnded | KeyPress) -> None:
@@ -204,6 +213,8 @@ class _Stream:
         self._all_read.set()
         self._writer.join()
         self._marker.join()
+        self._guide.stop()
+        self._chooser.join()
         try:
             self._source.stop()
         except DeviceError as error:  # Perhaps a mere echo of the failure that stopped the run.

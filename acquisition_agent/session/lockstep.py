@@ -24,6 +24,7 @@ from acquisition_agent.session.sources import VirtualSubject
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Press, ReportedCount, Samples, StepDecision, TaskEntry
 from p300.recordings.run import Recording
+from p300.task.choosing import PromptGuide
 from p300.task.scenes import NO_SELECTION, Scene
 
 MAX_BLOCK_S = 10.0
@@ -73,7 +74,9 @@ class LockstepRig:
         run = _VirtualRun(
             planned, self._subject, self.source, self._block_sizes, recorder, self._recent, self.tap
         )
-        script = self._subject.begin_run(planned, run.outcome if planned.decodes else None)
+        # A script asks for the outcome before each flash, which brings the standing up to date.
+        guide = PromptGuide(lambda: recorder.standing) if planned.follows_response else None
+        script = self._subject.begin_run(planned, run.outcome if planned.decodes else None, guide)
         sounding = self.speaker.presenter(planned, display, check)
         presenter = sounding or Presenter(display, self._speed, check)
         self.source.start()

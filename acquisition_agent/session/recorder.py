@@ -11,6 +11,7 @@ from acquisition_agent.session.progress import Entry, Progress
 from acquisition_agent.spool import RunWriter
 from acquisition_agent.triggers.codes import Sent
 from acquisition_agent.triggers.placing import Placed, Placer
+from p300.decoding.referee import Standing
 from p300.decoding.speller import Speller
 from p300.models.model import Model
 from p300.protocols.plan import PlannedRun
@@ -45,6 +46,7 @@ class Recorder:
     """One thread at a time feeds it. `outcome` alone may be called from another.
 
     models: None for a run that is not decided live.
+    standing: the evidence so far, where the flashes follow it. `on_standing` is given each new one.
     on_progress: is given news a few times a second and at the end, and must return at once.
     """
 
@@ -85,6 +87,8 @@ class Recorder:
         self.doubts: list[Doubt] = []
         self.display: DisplayTiming | None = None
         self.sound: SoundFaults | None = None
+        self.standing: Standing | None = None
+        self.on_standing: Callable[[Standing], None] = lambda standing: None
 
     @property
     def spelled(self) -> list[str | None]:
@@ -203,7 +207,10 @@ class Recorder:
         if n_lost:
             speller.push(np.full((len(self._header.channels), n_lost), np.nan, np.float32))
         speller.push(block.samples_uv)
-        self._keep(speller.poll())
+        self._keep(results := speller.poll())
+        if results and self._planned.follows_response and (standing := speller.standing()):
+            self.standing = standing
+            self.on_standing(standing)
         while self._decision_points and self._decision_points[0] <= self.n_samples:
             self._decision_points.popleft()
 
@@ -295,6 +302,8 @@ class Recorder:
 
     def _may_decide(self, flash: FlashCue) -> bool:
         stopping = self._planned.stopping
+        if self._planned.follows_response:  # Whatever the rule, each score bears on a flash.
+            return True
         return stopping.is_asked(ends_cycle=flash.ends_cycle, ends_step=flash.ends_step)
 
     def _change_model(self, selection: int) -> None:

@@ -23,6 +23,7 @@ from p300.signal.montage import rows_of
 from p300.simulation.lapses import Lapses
 from p300.simulation.session import secret_text
 from p300.simulation.subject import SimulatedSubject
+from p300.task.choosing import Guide
 from p300.task.replay import replay_script
 from p300.task.scenes import Outcomes, Scene
 from p300.task.script import run_script
@@ -38,7 +39,9 @@ class VirtualSubject(Protocol):
 
     def check_plan(self, plan: Sequence[PlannedRun]) -> None: ...
 
-    def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
+    def begin_run(
+        self, planned: PlannedRun, outcomes: Outcomes | None, guide: Guide | None = None
+    ) -> Iterator[Scene]:
         """Go back to sample 0, and give the scenes to show."""
 
     def watch(self, scene: Scene, due_s: float) -> float:
@@ -92,7 +95,9 @@ class Simulation:
     def check_plan(self, plan: Sequence[PlannedRun]) -> None:
         """A simulated subject can do any plan."""
 
-    def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
+    def begin_run(
+        self, planned: PlannedRun, outcomes: Outcomes | None, guide: Guide | None = None
+    ) -> Iterator[Scene]:
         self._n_attempted = 0
         intent = () if planned.targets else secret_text(planned)
         # Seeded by the plan, so a resumed session does not repeat the noise of its first runs.
@@ -102,7 +107,7 @@ class Simulation:
             eyes_closed=planned.stage.eyes == "closed",
             lapses=self._lapses if planned.decodes else (),
         )
-        return run_script(planned, outcomes, intent=intent)
+        return run_script(planned, outcomes, intent=intent, guide=guide)
 
     def watch(self, scene: Scene, due_s: float) -> float:
         self._subject.watch(scene, due_s)
@@ -179,7 +184,9 @@ class Replay:
                 f"but run {planned.position} of the session spells {planned.text!r}"
             )
 
-    def begin_run(self, planned: PlannedRun, outcomes: Outcomes | None) -> Iterator[Scene]:
+    def begin_run(
+        self, planned: PlannedRun, outcomes: Outcomes | None, guide: Guide | None = None
+    ) -> Iterator[Scene]:
         self._run = read_run(self._paths[planned.position - 1])
         self._onsets_s = sorted(flash.onset_s for flash in self._run.flashes)
         self._n_read, self.n_recorded = 0, self._run.recording.n_samples

@@ -15,6 +15,7 @@ PARADIGMS: Registry[Paradigm] = Registry(
         "central-words": "p300.paradigms.central_words:CentralWords",
         "rows-then-columns": "p300.paradigms.rows_then_columns:RowsThenColumns",
         "hamming": "p300.paradigms.hamming:Hamming",
+        "adaptive": "p300.paradigms.adaptive:Adaptive",
         "rsvp": "p300.paradigms.rsvp:Rsvp",
         "oddball": "p300.paradigms.oddball:Oddball",
         "codebook": "p300.paradigms.codebook:Codebook",

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from p300.errors import FieldError, InputError, blaming
+from p300.methods.spec import MethodSpec
 from p300.paradigms import Paradigm
+from p300.paradigms.adaptive import Adaptive
 from p300.paradigms.oddball import Oddball
 from p300.paradigms.row_column import RowColumn
 from p300.protocols.stages import Stage
@@ -26,6 +28,37 @@ def check_task(stage: Stage, paradigm: Paradigm) -> None:
     if isinstance(paradigm, Oddball):
         with blaming("n_stimuli", mismatch=True):
             paradigm.counts(stage.n_stimuli or 0)
+
+
+def check_cycles(stage: Stage, shown: Paradigm, method: MethodSpec) -> None:
+    """A paradigm with no cycles takes a limit of flashes, and nothing that counts on cycles."""
+    name = stage.shown_paradigm
+    if not isinstance(shown, Adaptive):
+        if stage.max_flashes is not None:
+            cause = f"{name!r} flashes in cycles, so give cycles in place of max_flashes"
+            raise FieldError(cause, "max_flashes", "paradigm", mismatch=True)
+        return
+    if stage.max_flashes is None:
+        cause = f"{name!r} has no cycles, so give max_flashes, the most flashes in a selection"
+        raise FieldError(cause, "max_flashes", "cycles", "paradigm", mismatch=True)
+    if stage.max_flashes < (fewest := 2 * shown.n_to_light_all):
+        cause = f"{name!r} takes {fewest} flashes to light each key twice, so allow at least that"
+        raise FieldError(cause, "max_flashes", mismatch=True)
+    if not method.kind.scores_flashes:
+        raise FieldError(
+            f"the method {method.name} compares averages over whole cycles, and {name!r} has "
+            "none; choose a method that scores single flashes",
+            "paradigm",
+            mismatch=True,
+        )
+    if stage.stopping.needs_cycles:
+        raise FieldError(
+            f"the rule {stage.stopping.rule} counts cycles here, and {name!r} has none; "
+            "use bayes, or fixed with no max_cycles",
+            "stopping.rule",
+            "paradigm",
+            mismatch=True,
+        )
 
 
 def check_texts(stage: Stage, paradigm: Paradigm) -> None:

@@ -8,6 +8,7 @@ from p300.methods.spec import MethodSpec
 from p300.paradigms.rest import REST
 from p300.protocols.checks import (
     always_earlier,
+    check_cycles,
     check_language,
     check_showing,
     check_size,
@@ -101,11 +102,12 @@ def _check_stage(draft: ProtocolDraft, stage: Stage, earlier: tuple[Stage, ...])
 
 
 def _check_spelling(draft: ProtocolDraft, stage: Stage) -> None:
+    shown, modelled = draft.paradigm_of(stage), draft.paradigms[stage.paradigm]
+    check_cycles(stage, shown, draft.method)
     with blaming("stopping.rule", mismatch=True):
         stage.stopping.check(draft.method, None)
     with blaming("cycles", "stopping.min_cycles"):
         stage.stopping.check(draft.method, stage.cycles)
-    shown, modelled = draft.paradigm_of(stage), draft.paradigms[stage.paradigm]
     check_task(stage, modelled)
     check_showing(stage, modelled, shown)
     check_texts(stage, shown)

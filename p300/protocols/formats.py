@@ -95,6 +95,8 @@ ADDITIONS: tuple[Addition | NewValues | NewUse, ...] = (
     NewValues("name", format=4, within=("method",), holds=among("adaptive-2")),
     NewValues("name", format=4, within=("method",), holds=lambda name: name not in METHODS.names),
     Addition("idle", format=4, station_needs=True, within=(*STAGES, "stopping")),
+    NewValues("kind", format=4, within=PARADIGMS, holds=among("adaptive")),
+    Addition("max_flashes", format=4, station_needs=True, within=STAGES),
 )
 FORMAT = max(addition.format for addition in ADDITIONS)
 

@@ -46,7 +46,7 @@ MAX_FREE_S = 2 * 3600
 # The fields that only one sort of stage takes.
 SPELLING_FIELDS = (
     *("flashing", "texts", "random", "questions", "shuffle", "length", "example", "end_symbol"),
-    *("feedback", "show_averages", "stopping", "max_waits"),
+    *("feedback", "show_averages", "stopping", "max_waits", "max_flashes"),
 )
 ODDBALL_FIELDS = ("n_stimuli", "response", "response_key", "response_window_s")
 REST_FIELDS = ("eyes", "duration_s")
@@ -146,6 +146,11 @@ class Stage(Spec):
     flashing: Name | None = None
     stimulus: Name | None = None
     cycles: Count
+    max_flashes: Count | None = Field(
+        None,
+        title="Most flashes in a selection",
+        description="In place of cycles, for an adaptive paradigm. The rule may stop sooner.",
+    )
     texts: tuple[Text, ...] = Field((), max_length=1000)
     random: RandomTexts | None = None
     questions: tuple[Question, ...] = Field((), max_length=1000)
@@ -271,6 +276,8 @@ class Stage(Spec):
         if fields.get("kind") == "rest":
             fields = fields | {"paradigm": REST}
         if fields.get("kind") in ("oddball", "rest") or fields.get("n_stimuli") is not None:
+            fields = fields | {"cycles": 1}
+        if fields.get("max_flashes") is not None:
             fields = fields | {"cycles": 1}
         return fields
 

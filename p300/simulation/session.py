@@ -12,6 +12,7 @@ from p300.recordings.conduct import with_conduct
 from p300.recordings.records import Rested
 from p300.recordings.run import Flash, Recording, Run
 from p300.simulation.lapses import Lapses
+from p300.simulation.online import Models, Online
 from p300.simulation.subject import SimulatedSubject
 from p300.task.script import run_script
 
@@ -31,12 +32,21 @@ def simulate_session(
         seed=seed,
         strength=strength,
     )
+    models = Models(protocol)
     for planned in plan_session(protocol, seed, block_order(protocol, seed)):
-        yield planned, simulate_run(planned, subject, lapses)
+        online = models.online(planned) if planned.follows_response else None
+        run = simulate_run(planned, subject, lapses, online)
+        models.take(planned, run)
+        yield planned, run
 
 
-def simulate_run(planned: PlannedRun, subject: SimulatedSubject, lapses: Lapses = ()) -> Run:
-    """One run, with no decoder in the loop: every cycle is shown, and steps follow the target.
+def simulate_run(
+    planned: PlannedRun,
+    subject: SimulatedSubject,
+    lapses: Lapses = (),
+    online: Online | None = None,
+) -> Run:
+    """One run. With no decoder `online`, every flash is shown, and steps follow the target.
 
     In free spelling the subject's secret text is recorded as the targets.
     """
@@ -49,14 +59,22 @@ def simulate_run(planned: PlannedRun, subject: SimulatedSubject, lapses: Lapses 
     resting_s: list[float] = []
     n_read = 0
     clock_s = _MARGIN_S
-    for scene in run_script(planned, None):
-        # Rounding each onset from the running total keeps the mean time between flashes exact.
-        first_sample = round(clock_s * subject.rate_hz)
-        onset_s = first_sample / subject.rate_hz
-        blocks.append(subject.read(first_sample - n_read))
-        n_read = first_sample
+
+    def read_until(sample: int) -> None:
+        nonlocal n_read
+        blocks.append(subject.read(sample - n_read))
+        n_read = sample
+        if online and blocks[-1].size:
+            online.push(blocks[-1])
+
+    outcomes, guide = (online.outcome, online.guide) if online else (None, None)
+    read_until(round(clock_s * subject.rate_hz))
+    for scene in run_script(planned, outcomes, guide=guide):
+        onset_s = n_read / subject.rate_hz
         subject.watch(scene, onset_s)
         if (cue := scene.flash) is not None:
+            if online:
+                online.speller.add_flash(cue, onset_s)
             flashes.append(
                 Flash(
                     onset_s,
@@ -68,12 +86,15 @@ def simulate_run(planned: PlannedRun, subject: SimulatedSubject, lapses: Lapses 
                     cue.cycle,
                     picture=scene.picture,
                     role=cue.role,
+                    chosen_by=cue.chosen_by,
                 )
             )
         elif planned.stage.is_rest and scene.selection:
             resting_s += [onset_s, clock_s + scene.duration_s]
         clock_s += scene.duration_s
-    blocks.append(subject.read(math.ceil((clock_s + _MARGIN_S) * subject.rate_hz) - n_read))
+        # Rounding each onset from the running total keeps the mean time between flashes exact.
+        read_until(round(clock_s * subject.rate_hz))
+    read_until(math.ceil((clock_s + _MARGIN_S) * subject.rate_hz))
     recording = Recording(np.concatenate(blocks, axis=1), subject.rate_hz, subject.channels)
     log = subject.behaviour.log(planned.stage)
     if eyes := planned.stage.eyes:

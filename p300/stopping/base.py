@@ -49,6 +49,10 @@ class StoppingSpec(Spec):
         return "cycle"
 
     @property
+    def needs_cycles(self) -> bool:
+        return self.asked_after == "cycle"
+
+    @property
     def language_prior(self) -> Language | None:
         """The language that the rule leans on. Every result of such a rule is labelled."""
         return None

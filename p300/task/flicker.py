@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from p300.arrays import Floats
 from p300.errors import InputError
 from p300.media.store import NO_FILES, Store
+from p300.paradigms.adaptive import Adaptive
 from p300.paradigms.base import Key, Lit, Paradigm
 from p300.protocols.drafts import ProtocolDraft
 from p300.recordings.records import Viewing
@@ -129,6 +130,8 @@ def _counts(
     paradigm: Paradigm, step: int, remaining: Lit, keys: Sequence[Key], at: list[int], span: int
 ) -> NDArray[np.int_]:
     """How often each place is lit in each `span` flashes running. Shape (n_spans, n_places)."""
+    if isinstance(paradigm, Adaptive):  # Any key may come to be lit as often as the spacing allows.
+        return np.full((1, max(at) + 1), -(-span // (paradigm.min_gap + 1)))
     place_of = {symbol: n for key, n in zip(keys, at, strict=True) for symbol in key.symbols}
     order = chain.from_iterable(paradigm.cycles(step, remaining, np.random.default_rng(0)))
     is_lit = np.zeros((_N_FLASHES + 1, max(at) + 1), int)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from p300.paradigms.adaptive import Adaptive
 from p300.paradigms.base import Paradigm, choices_among
 from p300.protocols.plan import PlannedRun
 from p300.protocols.schema import Protocol
@@ -90,12 +91,22 @@ def _selection_s(stage: Stage, paradigm: Paradigm, timing: Timing) -> list[float
         stimuli_s = (stage.n_stimuli or 0) * timing.flash_interval_s
         return [timing.before_s + stimuli_s + answering_s(stage, timing)] * 2
     times_s = [
-        timing.pause_s(paradigm.n_steps) + n_cycles * n_flashes * timing.flash_interval_s
-        for n_cycles, n_flashes in zip(_cycles(stage), _flashes(paradigm), strict=True)
+        timing.pause_s(paradigm.n_steps) + n_flashes * timing.flash_interval_s
+        for n_flashes in _selection_flashes(stage, paradigm)
     ]
     if stage.is_idle:  # The whole run counts as one, and its last selection is shown to its end.
         return [stage.duration_s or 0.0, (stage.duration_s or 0.0) + times_s[1]]
     return times_s
+
+
+def _selection_flashes(stage: Stage, paradigm: Paradigm) -> list[int]:
+    """The fewest and the most flashes in a selection."""
+    if isinstance(paradigm, Adaptive):
+        most = stage.max_flashes or 0
+        stops_early = stage.decodes and not isinstance(stage.stopping, Fixed)
+        return [paradigm.n_to_light_all if stops_early else most, most]
+    pairs = zip(_cycles(stage), _flashes(paradigm), strict=True)
+    return [n_cycles * n_flashes for n_cycles, n_flashes in pairs]
 
 
 def _closing_s(stage: Stage) -> float:

@@ -1,6 +1,6 @@
 """The scenes of a planned run. Stations and the simulator both follow this script."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count, islice
@@ -9,6 +9,7 @@ import numpy as np
 
 from p300.paradigms.base import Lit, choices_among
 from p300.protocols.plan import PlannedRun
+from p300.task.choosing import Guide, chosen_flashes
 from p300.task.oddball import oddball_script
 from p300.task.rest import rest_script
 from p300.task.scenes import CLOSING_S, MIN_DARK_S, BrokenOff, Finished, FlashCue, Outcomes, Scene
@@ -23,22 +24,27 @@ LAST_WORD_S = 2.0  # An epoch and a burst of samples: flashes already shown may 
 
 
 def run_script(
-    planned: PlannedRun, outcomes: Outcomes | None, *, intent: tuple[str, ...] = ()
+    planned: PlannedRun,
+    outcomes: Outcomes | None,
+    *,
+    intent: tuple[str, ...] = (),
+    guide: Guide | None = None,
 ) -> Iterator[Scene]:
     """Each scene in turn, from a generator into which `BrokenOff` may be thrown.
 
     With no `outcomes`, every cycle is shown, and a later step opens on the group that holds the
     target. `intent` stands in for the targets there when a simulated subject spells freely.
+    `guide` chooses the flashes of a paradigm with no cycles, which are otherwise random.
     """
     if planned.stage.is_rest:
         return rest_script(planned)
     if planned.stage.is_oddball:
         return oddball_script(planned)
-    return _spelling(planned, outcomes, intent)
+    return _spelling(planned, outcomes, intent, guide)
 
 
 def _spelling(
-    planned: PlannedRun, outcomes: Outcomes | None, intent: tuple[str, ...]
+    planned: PlannedRun, outcomes: Outcomes | None, intent: tuple[str, ...], guide: Guide | None
 ) -> Iterator[Scene]:
     rng = np.random.default_rng(planned.seed)
     screen = Screen(planned)
@@ -55,7 +61,9 @@ def _spelling(
             for number in numbers:
                 screen.begin_selection(number, target, number - 1 - index)
                 try:
-                    chosen = yield from _selection(planned, screen, number, attended, outcomes, rng)
+                    chosen = yield from _selection(
+                        planned, screen, number, attended, outcomes, guide, rng
+                    )
                     break
                 except BrokenOff:
                     yield replace(screen.scene("wait", WAIT_S), abandons=True)
@@ -79,6 +87,7 @@ def _selection(
     selection: int,
     attended: str | None,
     outcomes: Outcomes | None,
+    guide: Guide | None,
     rng: np.random.Generator,
 ) -> Generator[Scene, None, str | None]:
     """Show one selection, and return the symbol that it ends on."""
@@ -95,7 +104,7 @@ def _selection(
             yield screen.scene("fixation", cross_s)
         try:
             choices = yield from _flashing(
-                planned, screen, selection, step, remaining, outcomes, rng
+                planned, screen, selection, step, remaining, outcomes, guide, rng
             )
         except BrokenOff:
             # A symbol that the decoder has chosen is part of its context, so it must be typed too.
@@ -137,23 +146,51 @@ def _flashing(
     step: int,
     remaining: Lit,
     outcomes: Outcomes | None,
+    guide: Guide | None,
     rng: np.random.Generator,
 ) -> Generator[Scene, None, tuple[Lit, ...]]:
-    """Flash until the step is decided or out of cycles, and return what it chose among."""
-    timing, n_cycles = planned.timing, planned.stage.cycles
+    """Flash until the step is decided or out of flashes, and return what it chose among."""
+
+    def is_decided() -> bool:
+        return outcomes is not None and outcomes(selection, step) is not None
+
+    if planned.paradigm.has_cycles:
+        cues = _cycled_flashes(planned, selection, step, remaining, is_decided, rng)
+    else:
+        cues = chosen_flashes(planned, selection, guide, is_decided)
+    timing = planned.timing
     choices: tuple[Lit, ...] = ()
-    cycles = islice(planned.paradigm.cycles(step, remaining, rng), n_cycles)
     # With no dark between flashes the patch changes at each, so that every one has an edge.
     patch = False if timing.off_range_s[0] < MIN_DARK_S and timing.fixation_s is None else None
+    for cue in cues:
+        choices = cue.choices
+        if timing.fixation_s is not None:
+            yield screen.scene("fixation", float(rng.uniform(*timing.fixation_s)))
+        patch = None if patch is None else not patch
+        yield _with_patch(screen.scene("flash", timing.on_s, cue), patch)
+        if (off_s := timing.draw_off_s(rng)) > 0:
+            yield _with_patch(screen.scene("dark", off_s), patch)
+    return choices
+
+
+def _cycled_flashes(
+    planned: PlannedRun,
+    selection: int,
+    step: int,
+    remaining: Lit,
+    is_decided: Callable[[], bool],
+    rng: np.random.Generator,
+) -> Iterator[FlashCue]:
+    n_cycles = planned.stage.cycles
+    choices: tuple[Lit, ...] = ()
+    cycles = islice(planned.paradigm.cycles(step, remaining, rng), n_cycles)
     for cycle, flashes in enumerate(cycles, 1):
         choices = choices or choices_among(flashes)
         for place, lit in enumerate(flashes, 1):
             # The first cycle is always shown whole, so the flash table names every candidate.
-            if cycle > 1 and outcomes is not None and outcomes(selection, step) is not None:
-                return choices
-            if timing.fixation_s is not None:
-                yield screen.scene("fixation", float(rng.uniform(*timing.fixation_s)))
-            cue = FlashCue(
+            if cycle > 1 and is_decided():
+                return
+            yield FlashCue(
                 selection=selection,
                 step=step,
                 cycle=cycle,
@@ -163,11 +200,6 @@ def _flashing(
                 ends_step=place == len(flashes) and cycle == n_cycles,
                 n_steps=planned.paradigm.n_steps,
             )
-            patch = None if patch is None else not patch
-            yield _with_patch(screen.scene("flash", timing.on_s, cue), patch)
-            if (off_s := timing.draw_off_s(rng)) > 0:
-                yield _with_patch(screen.scene("dark", off_s), patch)
-    return choices
 
 
 def _with_patch(scene: Scene, patch: bool | None) -> Scene:

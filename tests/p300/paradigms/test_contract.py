@@ -23,6 +23,11 @@ def paradigm(request):
     return PARADIGMS[request.param](kind=request.param, **REQUIRED_FIELDS.get(request.param, {}))
 
 
+in_cycles = pytest.mark.parametrize(
+    "paradigm", [kind for kind in PARADIGMS.names if PARADIGMS[kind].has_cycles], indirect=True
+)
+
+
 def steps_to(paradigm, target):
     """Each step, its remaining symbols and its cycles, for a subject who is never misread."""
     remaining = paradigm.symbols
@@ -41,6 +46,7 @@ def test_a_paradigm_reads_back_from_its_json(paradigm):
     assert PARADIGMS[paradigm.kind].model_validate_json(paradigm.model_dump_json()) == paradigm
 
 
+@in_cycles
 def test_any_cycle_of_the_last_step_singles_out_the_target(paradigm):
     for target in paradigm.symbols:
         *_, (_, remaining, cycles) = steps_to(paradigm, target)
@@ -55,6 +61,7 @@ def test_every_flash_lights_something_that_is_on_the_screen(paradigm):
         assert all(lit and set(lit) <= shown for lit in in_a_row(cycles))
 
 
+@in_cycles
 def test_flashes_describes_a_real_cycle(paradigm):
     for step, remaining, cycles in steps_to(paradigm, paradigm.symbols[-1]):
         assert sorted(map(len, paradigm.flashes(step, remaining))) == sorted(map(len, cycles[0]))
