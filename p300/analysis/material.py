@@ -15,7 +15,7 @@ from p300.analysis.figures import (
     with_intended,
 )
 from p300.arrays import Bools, Floats, Ints
-from p300.decoding.replay import Decoded, check_rule, decode_run, decode_scores
+from p300.decoding.replay import Decoded, check_applies, decode_run, decode_scores
 from p300.errors import InputError
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import Dataset, build_dataset
@@ -259,7 +259,7 @@ def _score(
         indices = np.flatnonzero(dataset.run_indices == model.trained_on.index(run.fingerprint))
         values = training.held_out[indices]
         return ScoredRun(source, "cross-validated", model, dataset, indices, values)
-    check_rule(run, source.planned.stopping)
+    check_applies(run, method, source.planned.stopping)
     given = (source.model or carried) if method.needs_training else None
     if given is None and method.needs_training and not method.kind.learns_alone:
         raise InputError("there is no model to score it with")

@@ -9,6 +9,7 @@ from p300.arrays import Floats, Ints
 from p300.decoding.referee import Referee, ScoredFlash
 from p300.decoding.speller import Event, Speller
 from p300.errors import InputError, about
+from p300.methods.spec import MethodSpec
 from p300.models.dataset import Dataset, problem_warnings
 from p300.models.model import Model
 from p300.models.modelfile import load_model
@@ -81,7 +82,7 @@ def decode_runs(
     for run in runs:
         recording = run.recording
         with about(run.name):
-            check_rule(run, stopping)
+            check_applies(run, model.method, stopping)
             speller = Speller(
                 model,
                 channels=recording.channels,
@@ -100,9 +101,16 @@ def decode_runs(
     return decoded
 
 
-def check_rule(run: Run, stopping: StoppingSpec) -> None:
-    """Refuse a rule that counts cycles, for a run that has none."""
-    if stopping.asked_after == "cycle" and not run.has_cycles:
+def check_applies(run: Run, method: MethodSpec, stopping: StoppingSpec) -> None:
+    """Refuse a method or a rule that needs cycles, for a run that has none."""
+    if run.has_cycles:
+        return
+    if not method.kind.scores_flashes:
+        raise InputError(
+            f"the method {method.name} does not apply, since it averages over cycles and these "
+            "flashes come in none; use one that scores single flashes"
+        )
+    if stopping.needs_cycles:
         raise InputError(
             f"the rule {stopping.rule} does not apply, since it counts cycles and these flashes "
             "come in none; use bayes, or fixed with every flash"
@@ -147,7 +155,7 @@ def decode_held_out(training: Training, run: Run, stopping: StoppingSpec | None 
     dataset, model = training.dataset, training.model
     stopping = stopping or Fixed()
     with about(run.name):
-        check_rule(run, stopping)
+        check_applies(run, model.method, stopping)
     run_index = model.trained_on.index(run.fingerprint)
     if model.tuning_for(stopping):
         others = dataset.steps_to_tune_on(model.estimator, training.held_out, run_index)

@@ -20,6 +20,7 @@ from p300.recordings.records import (
     Sensor,
 )
 from p300.recordings.runfile import MAGIC, encode, opening
+from p300.simulation.online import Online
 from p300.simulation.session import simulate_run
 from p300.simulation.subject import SimulatedSubject
 
@@ -75,10 +76,16 @@ def choice_after_calibration(**changes):
 
 def run_records(planned, session_id, *, model_file=None, seed=0, channels=CHANNELS, strength=2.0):
     """The records of a whole run. With a `model_file` it is decided live."""
+
+    def new_speller():
+        model = load_model(model_file)
+        return Speller(model, channels=channels, rate_hz=RATE_HZ, stopping=planned.stopping)
+
     subject = SimulatedSubject(channels=channels, rate_hz=RATE_HZ, seed=seed, strength=strength)
     for _ in range(planned.position):
         subject.begin_run()  # Each run of a session gets noise of its own.
-    run = simulate_run(planned, subject)
+    follows = model_file is not None and planned.follows_response
+    run = simulate_run(planned, subject, online=Online(new_speller()) if follows else None)
     samples_uv = run.recording.samples_uv.astype(np.float32)
     flashes = [flash if planned.targets else replace(flash, target=None) for flash in run.flashes]
     header = Header(
@@ -94,9 +101,7 @@ def run_records(planned, session_id, *, model_file=None, seed=0, channels=CHANNE
     )
     records = [header, Samples(0, 0.0, samples_uv), *(FlashShown(**asdict(f)) for f in flashes)]
     if model_file is not None:
-        speller = Speller(
-            load_model(model_file), channels=channels, rate_hz=RATE_HZ, stopping=planned.stopping
-        )
+        speller = new_speller()
         for row, cue in zip(*cues_of(flashes), strict=True):
             speller.add_flash(cue, flashes[row].onset_s)
         speller.push(samples_uv)

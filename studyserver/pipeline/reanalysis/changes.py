@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from p300.errors import InputError, about, explain
 from p300.methods.spec import MethodSpec, kind_of
-from p300.protocols.checks import check_showing
+from p300.protocols.checks import check_cycles, check_showing
 from p300.protocols.schema import Protocol
 from p300.protocols.stages import Stage
 from p300.signal.erp_settings import ErpSettings
@@ -102,4 +102,5 @@ def _check_stage(protocol: Protocol, stage: Stage, method: MethodSpec, rule: Sto
     shown = protocol.paradigm_of(stage)
     changed = stage.model_copy(update={"stopping": rule})
     check_showing(changed, protocol.paradigms[stage.paradigm], shown)
+    check_cycles(changed, shown, method)
     rule.check(method, stage.cycles)

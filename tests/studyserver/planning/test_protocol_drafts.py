@@ -9,6 +9,7 @@ from studyserver.access.studies.models import Study
 from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.protocols.selectors import protocol_as_edited, protocol_parsed
 from studyserver.planning.protocols.services import protocol_create, protocol_freeze
+from tests.support.run_files import small_protocol
 from tests.support.staff import Staff
 
 WORDS = ("paradigm_edit", {}, {"central-words-words": "JA NEIN ENDE"})
@@ -152,3 +153,21 @@ def test_a_stored_protocol_with_impossible_settings_opens_and_can_be_mended(staf
     assert "as a draft" in edit(staff, "general", {}, {"channels": "Cz, Pz"}).text
     edit(staff, "method", {}, {"bands_hz": "1 to 30"})
     assert protocol_parsed(staff.study.protocols.get()).signal.channels == ("Cz", "Pz")
+
+
+def test_a_speller_can_be_made_adaptive_and_back(staff):
+    stages = small_protocol()["stages"][1:2]
+    protocol_create(study=staff.study, definition=small_protocol(stages=stages))
+
+    assert "as a draft" in edit(staff, "paradigm_edit", {}, {"kind": "adaptive"}).text
+    assert "cycles" not in staff.open("protocol_stage_edit", newest().pk, stage=1).values
+    page = edit(staff, "stage_edit", {"stage": 1}, {}).text
+    assert protocol_parsed(newest()).stages[0].max_flashes == 120
+    assert "Flashes at random" in page
+    assert "<strong>5 min</strong>" in page  # Ten selections of 120 × 0.25 s, and 2 s of pauses.
+    assert "One selection with 30 flashes" in staff.read("protocol_preview", newest().pk, stage=1)
+
+    assert "as a draft" in edit(staff, "paradigm_edit", {}, {"kind": "row-column"}).text
+    edit(staff, "stage_edit", {"stage": 1}, {})
+    stage = protocol_parsed(newest()).stages[0]
+    assert (stage.cycles, stage.max_flashes) == (10, None)

@@ -168,7 +168,9 @@ def _stage_rows(protocol: Protocol) -> list[list[str]]:
                 "none" if stage.is_rest else stage.shown_paradigm,
                 str(stage.repeats * len(stage.run_lengths(protocol.paradigm_of(stage)))),
                 _task(stage) + ", in random order" * stage.shuffle,
-                str(stage.cycles) if stage.spells else "",
+                f"none; {stage.max_flashes} flashes"
+                if stage.max_flashes
+                else str(stage.cycles) * stage.spells,
                 _FEEDBACK[stage.feedback] + "; averages after each run" * stage.show_averages,
             ]
         )

@@ -1,5 +1,6 @@
 """A paradigm, a stimulus and a timing in words."""
 
+from p300.paradigms.adaptive import Adaptive
 from p300.paradigms.base import Paradigm
 from p300.paradigms.checkerboard import Checkerboard
 from p300.paradigms.grid import Grid
@@ -49,6 +50,17 @@ def _flashes(grid: Grid, cite: Citations) -> str:
     if isinstance(grid, RowColumn):
         order = "the rows first, each set in random order" if grid.rows_first else "in random order"
         return f"Each cycle flashed every row and every column once, {order} {cite('farwell')}."
+    if isinstance(grid, Adaptive):
+        return (
+            "Its flashes came in no cycles. Where a selection was decoded online, it opened with "
+            "random flashes that lit every symbol. Each further flash was chosen from the current "
+            "posterior over the symbols, so that its response would tell the most "
+            f"{cite('kalika')}, allowing for flashes whose epochs had not ended. A random flash "
+            "stood in for any choice that was late. In all other stages, every flash was drawn at "
+            f"random. A flash lit at most {count(grid.chooser.max_lit, 'symbol')} and avoided "
+            f"likely neighbours, with at least {grid.chooser.min_gap} other flashes between two of "
+            "one symbol."
+        )
     if isinstance(grid, Checkerboard):
         return (
             f"It flashed in the checkerboard pattern {cite('townsend')}, with at least "

@@ -88,7 +88,9 @@ def stimulus_samples(
 
 def stage_preview(member: Member, protocol: Protocol, stage: Stage) -> dict[str, Any]:
     """The scenes of a stage's first selection, or of the start of an oddball or a rest."""
-    short = stage.model_copy(update={"cycles": min(stage.cycles, MOST_CYCLES)})
+    n_flashes = stage.max_flashes and min(stage.max_flashes, MOST_STIMULI)
+    limits = {"cycles": min(stage.cycles, MOST_CYCLES), "max_flashes": n_flashes}
+    short = stage.model_copy(update=limits)
     alone = protocol.model_copy(update={"stages": (short,)})
     planned = plan_session(alone, 0, alone.blocks)[0]
     script = run_script(planned, None)
@@ -105,6 +107,7 @@ def stage_preview(member: Member, protocol: Protocol, stage: Stage) -> dict[str,
         "flashes": not (heard or stage.is_rest),
         "timing": timing_text(planned.timing, heard=heard),
         "n_cycles": short.cycles,
+        "n_flashes": n_flashes,
         "screens": [_drawn(member, keys, planned.stimulus) for keys in screens],
         "script": {
             "scenes": [_played(each, screens.index(each.keys), list(pictures)) for each in scenes],
@@ -123,6 +126,7 @@ def _played(scene: Scene, screen: int, pictures: Sequence[Picture]) -> dict[str,
     caption = _CAPTIONS.get(scene.kind, scene.kind)
     if flash:
         place = flash.role.title() if flash.role else f"Step {flash.step}, cycle {flash.cycle}"
+        place = "At random" if flash.chosen_by else place
         caption = f"{place}: {' '.join(scene.lit)}"
     return {
         "kind": scene.kind,

@@ -96,11 +96,24 @@ def _stage_facts(protocol: ProtocolDraft, stage: Stage) -> dict[str, Any]:
         "kind": KINDS[stage.kind],
         "levels": list(stage.levels.items()),
         "targets": _targets(stage),
-        "stopping": rule_name(stage.stopping.rule if stage.decodes else "fixed"),
+        "stopping": _stopping(stage),
+        "choosing": choosing_text(stage),
         "timing": timing_text(stage.timing) if stage.timing else "",
         "n_runs": length.n_runs if length else "",
         "minutes": minutes(length) if length else "",
     }
+
+
+def choosing_text(stage: Stage) -> str:
+    """How an adaptive paradigm's flashes are chosen in this stage. It is empty for any other."""
+    if not stage.max_flashes:
+        return ""
+    return "Flashes follow the response" if stage.decodes else "Flashes at random"
+
+
+def _stopping(stage: Stage) -> str:
+    rule = stage.stopping.rule if stage.decodes else "fixed"
+    return "After all its flashes" if stage.max_flashes and rule == "fixed" else rule_name(rule)
 
 
 def _targets(stage: Stage) -> str:

@@ -40,6 +40,7 @@ _KINDS = KINDS | {_PRACTICE_ODDBALL: "Oddball, for practice"}
 _RESPONSES = {"count": "Count the targets", "key": "Press a key at each target", "none": "None"}
 _SOURCES = {"texts": "Set texts", "random": "Random symbols", "questions": "Answers to questions"}
 _OWN_WORDS = "file"
+_USUAL_CYCLES, _USUAL_FLASHES = 10, 120
 _NO_LENGTH = (
     "Leave it empty to go on until the symbol below is chosen or the operator ends the run, for "
     f"at most {MAX_FREE_SELECTIONS:,} selections or {MAX_FREE_S // 3600} hours."
@@ -89,9 +90,7 @@ class StageForm(PartForm):
         )
         stimuli = {None: "The paradigm's own look"} | {name: name for name in self.protocol.stimuli}
         self.group("").bind("stimulus", "Stimulus", n.choice(stimuli), at)
-        self.group("", kind=_SPELLING).bind(
-            "cycles", "Cycles", n.NUMBER, at, "The most rounds of flashes in a step."
-        )
+        self._add_limit()
         self.group("").bind("instructions", "Instructions", n.PROSE, at, "Shown before each run.")
         feedback = self.stage["feedback"] if self.stage["kind"] in _LIVE else "selection"
         self.group("", kind=_LIVE).add(
@@ -101,6 +100,23 @@ class StageForm(PartForm):
             feedback,
             (*at, "feedback"),
         )
+
+    def _add_limit(self) -> None:
+        """Cycles, or flashes for an adaptive paradigm. A protocol with both kinds shows both."""
+        group, at, stage = self.group("", kind=_SPELLING), self.place, self.stage
+        kinds = {one.has_cycles for one in self.protocol.paradigms.values()}
+        if kinds != {False}:
+            cycles = _USUAL_CYCLES if stage["max_flashes"] else stage["cycles"]
+            about = "The most rounds of flashes in a step."
+            about += " An adaptive paradigm has none." * (False in kinds)
+            group.add("cycles", "Cycles", n.NUMBER, cycles, (*at, "cycles"), about)
+        if False in kinds:
+            field, flashes = (
+                Stage.model_fields["max_flashes"],
+                stage["max_flashes"] or _USUAL_FLASHES,
+            )
+            title, about = field.title or "", field.description or ""
+            group.add("max_flashes", title, n.NUMBER, flashes, (*at, "max_flashes"), about)
 
     def _add_levels(self) -> None:
         if not self.protocol.factors:
@@ -258,6 +274,9 @@ class StageForm(PartForm):
     def finish(self, definition: Fields, values: Fields) -> None:
         stage = definition["stages"][self.index]
         stage["levels"] = {name: level for name, level in stage["levels"].items() if level}
+        shown = self.protocol.paradigms.get(stage.get("flashing") or stage.get("paradigm"))
+        if shown is None or shown.has_cycles:
+            stage.pop("max_flashes", None)
         if values["kind"] == _PRACTICE_ODDBALL:
             stage |= {"kind": "practice", "n_stimuli": stage["n_stimuli"] or 0}
         for placement in definition["questionnaires"]:
@@ -274,5 +293,7 @@ def _new_stage(protocol: ProtocolDraft, *, as_rest: bool) -> Fields:
         kind = "rest"
     elif isinstance(protocol.paradigms.get(paradigm), Oddball):
         kind = "oddball"
-    blank = Stage(name="new", kind="calibration", paradigm=paradigm, cycles=10, texts=("A",))
+    blank = Stage(
+        name="new", kind="calibration", paradigm=paradigm, cycles=_USUAL_CYCLES, texts=("A",)
+    )
     return blank.model_dump(mode="json") | {"name": "", "kind": kind, "texts": []}
