@@ -1,16 +1,12 @@
 """A simulated subject looks away and rests, through a station, the server and a worker."""
 
-import subprocess
-
 import pytest
 
 from tests.support.idling import AWAY, BASELINE, COPY, FREE, IDLE, idling
-from tests.support.server_environment import server_environment
-from tests.support.stack import SCRIPTS
 
 
 @pytest.mark.long
-def test_waits_and_false_selections_reach_the_results_and_the_study_report(stack, tmp_path):
+def test_waits_and_false_selections_reach_the_results(stack):
     visit = stack.schedule(idling(COPY, FREE, BASELINE, IDLE))
 
     stack.run(visit, AWAY)
@@ -28,9 +24,3 @@ def test_waits_and_false_selections_reach_the_results_and_the_study_report(stack
         assert (idle["false_selections_per_minute"], idle["accuracy"]) == (0, None)
     online = [item for (_, mode), item in items.items() if mode == "online"]
     assert [item["replay_same_symbols"] for item in online] == [True] * 4
-
-    command = [SCRIPTS / "oddball-server", "study_report", "--study", visit.study, tmp_path / "out"]
-    subprocess.run(command, env=server_environment(stack.data_dir), check=True)
-    page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "Idle, online" in page
-    assert "False selections/min" in page

@@ -8,6 +8,8 @@ from studyserver.pipeline.run_results.services import result_store
 from tests.support.idling import IDLE, idling
 from tests.support.results import checked_run, spell
 from tests.support.staff import Staff
+from tests.support.study_report import material_of
+from workers.study_report.performance.results import blocks
 
 
 def rest(lab, position, symbols, period_s):
@@ -40,3 +42,6 @@ def test_false_selections_are_pooled_over_their_minutes_and_apart_from_spelling(
     staff = Staff(lab.study)
     assert "false selections/min: 3 in 60 s" in staff.read("session", lab.session.pk)
     assert "0.75" in staff.read("results", measure="false_selections_per_minute")
+    parts = list(blocks(material_of(lab.study)))
+    [means] = [one for one in parts if getattr(one, "name", "") == "performance-Idle, online-means"]
+    assert "False selections/min" in repr(means)
