@@ -2,6 +2,7 @@
 
 BENCHMARKS = {
     "decoder": "benchmarks.decoder:measure",
+    "decoder-weak": "benchmarks.decoder_weak:measure",
     "decoder-speed": "benchmarks.decoder_speed:measure",
     "adaptive-flashes": "benchmarks.adaptive_flashes:measure",
     "estimator": "benchmarks.estimator:measure",

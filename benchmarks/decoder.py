@@ -36,24 +36,36 @@ HEADLINE = 0.95
 CONFIDENCES = (0.7, 0.8, 0.9, HEADLINE, 0.99)
 TOO_WEAK_TO_SELF_TEACH = "gtec-s6"
 METHOD = MethodSpec(name=DEFAULT_METHOD)
+FIRST_VERSION = MethodSpec(name="adaptive")
+HELD_OUT = "akimpech"  # The design was chosen on the other subjects.
+COMPARED = ["Oddball", "first version", "peer"]
 
 Selections = list[SelectionFigures]
 
 
 @dataclass(frozen=True)
 class Subject:
-    """ours: by the confidence asked for. peer: at its best number of cycles."""
+    """ours: by the confidence asked for. peer: at its best number of cycles.
+
+    first, first_auc: by the method's first version.
+    """
 
     n_symbols: int
     auc: float
+    first_auc: float
     peer_auc: float
     ours: dict[float, Selections]
+    first: Selections
     peer: Selections
     uncalibrated: list[Selections]
 
+    @property
+    def compared(self) -> tuple[Selections, ...]:
+        return self.ours[HEADLINE], self.first, self.peer
+
 
 def measure() -> list[Table]:
-    subjects = {name: _subject(runs) for name, runs in recorded_subjects()}
+    subjects = {name: _subject(runs) for name, runs in recorded_subjects(more=True)}
     tables = [_aucs(subjects), _rates(subjects), _confidence(subjects), _uncalibrated(subjects)]
     return [*tables[:-1], tables[-1].with_note(credit(subjects))]
 
@@ -61,14 +73,18 @@ def measure() -> list[Table]:
 def _subject(runs: list[Run]) -> Subject:
     n_symbols = len({symbol for run in runs for flash in run.flashes for symbol in flash.lit})
     n_cycles = max(flash.cycle for run in runs for flash in run.flashes)
-    aucs, peer_aucs = [], []
+    aucs, first_aucs, peer_aucs = [], [], []
+    first: Selections = []
     ours: dict[float, Selections] = {confidence: [] for confidence in CONFIDENCES}
     peer: list[Selections] = [[] for _ in range(n_cycles)]
     for training, test in both_halves(runs):
         model = train(training, METHOD).model
-        aucs.append(_auc(test, [run.flash_scores for run in decode_runs(test, model, Fixed())]))
+        first_model = train(training, FIRST_VERSION).model
+        aucs.append(_model_auc(test, model))
+        first_aucs.append(_model_auc(test, first_model))
+        first += spell(test, first_model, Bayes(confidence=HEADLINE))
         for confidence, selections in ours.items():
-            selections += _spell(test, model, Bayes(confidence=confidence))
+            selections += spell(test, model, Bayes(confidence=confidence))
         scores = _peer_scores((training, test))
         peer_aucs.append(_auc(test, scores))
         for cycles, selections in enumerate(peer, 1):
@@ -79,10 +95,12 @@ def _subject(runs: list[Run]) -> Subject:
     return Subject(
         n_symbols,
         fmean(aucs),
+        fmean(first_aucs),
         fmean(peer_aucs),
         ours,
-        max(peer, key=lambda selections: _rate(n_symbols, selections)),
-        [_spell(runs, blank, rule) for rule in rules],
+        first,
+        max(peer, key=lambda selections: bit_rate(n_symbols, selections)),
+        [spell(runs, blank, rule) for rule in rules],
     )
 
 
@@ -103,7 +121,7 @@ def _peer_scores(split: Split) -> list[Floats]:
     return [pipeline.decision_function(epochs) for epochs in test]
 
 
-def _spell(runs: Sequence[Run], model: Model, rule: StoppingSpec) -> Selections:
+def spell(runs: Sequence[Run], model: Model, rule: StoppingSpec) -> Selections:
     pairs = zip(runs, decode_runs(runs, model, rule), strict=True)
     return [one for run, decoded in pairs for one in offline_figures(run, decoded).selections]
 
@@ -121,32 +139,42 @@ def _spell_from_scores(run: Run, scores: Floats, cycles: int) -> Selections:
     return offline_figures(run, Decoded(None, (), decisions)).selections
 
 
+def _model_auc(runs: Sequence[Run], model: Model) -> float:
+    return _auc(runs, [run.flash_scores for run in decode_runs(runs, model, Fixed())])
+
+
 def _auc(runs: Sequence[Run], scores: Sequence[Floats | None]) -> float:
     labels = np.concatenate([flash_labels(run) for run in runs])
     return flash_auc(np.concatenate([np.asarray(part) for part in scores]), labels) or 0.0
 
 
-def _right(selections: Selections) -> float:
+def share_right(selections: Selections) -> float:
     return mean_of_known([one.correct for one in selections]) or 0.0
 
 
-def _rate(n_symbols: int, selections: Selections) -> float:
+def bit_rate(n_symbols: int, selections: Selections) -> float:
     seconds = fmean(one.flashing_s for one in selections) + PAUSE_S
-    return bits_per_minute(n_symbols, _right(selections), seconds)
+    return bits_per_minute(n_symbols, share_right(selections), seconds)
 
 
 def _with_mean(rows: dict[str, list[float]]) -> dict[str, list[float]]:
-    return rows | {"mean": [fmean(column) for column in zip(*rows.values(), strict=True)]}
+    sets: dict[str, list[list[float]]] = {}
+    for name, row in rows.items():
+        label = "mean, held out" if name.startswith(HELD_OUT) else "mean, designed on"
+        sets.setdefault(label, []).append(row)
+    return rows | {label: np.mean(members, axis=0).tolist() for label, members in sets.items()}
 
 
 def _aucs(subjects: dict[str, Subject]) -> Table:
-    rows = _with_mean({name: [one.auc, one.peer_auc] for name, one in subjects.items()})
+    rows = _with_mean(
+        {name: [one.auc, one.first_auc, one.peer_auc] for name, one in subjects.items()}
+    )
     return Table(
         "Single-flash AUC",
-        ["subject", "Oddball", "peer", "difference"],
-        [[name, ours, peer, ours - peer] for name, (ours, peer) in rows.items()],
+        ["subject", *COMPARED],
+        [[name, *row] for name, row in rows.items()],
         notes=["Trained on one half of the selections and tested on the other, both ways."],
-        plot=bars(rows, ["Oddball", "peer"], "single-flash AUC", floor=0.5),
+        plot=bars(rows, COMPARED, "single-flash AUC", floor=0.5),
     )
 
 
@@ -154,22 +182,22 @@ def _rates(subjects: dict[str, Subject]) -> Table:
     rows = _with_mean(
         {
             name: [
-                *(_rate(one.n_symbols, spelled) for spelled in (one.ours[HEADLINE], one.peer)),
-                *(100 * _right(spelled) for spelled in (one.ours[HEADLINE], one.peer)),
+                *(bit_rate(one.n_symbols, spelled) for spelled in one.compared),
+                *(100 * share_right(spelled) for spelled in one.compared),
             ]
             for name, one in subjects.items()
         }
     )
     return Table(
         "Bits per minute",
-        ["subject", "Oddball", "peer", "Oddball % right", "peer % right", "ratio"],
-        [[name, *row, row[0] / row[1] if row[1] else None] for name, row in rows.items()],
+        ["subject", *COMPARED, *(f"{name} % right" for name in COMPARED), "ratio to peer"],
+        [[name, *row, row[0] / row[2] if row[2] else None] for name, row in rows.items()],
         ".2f",
         [
             f"Oddball stops at confidence {HEADLINE}, with no language prior. The peer uses each "
             f"subject's best number of cycles, chosen afterwards. {PAUSE_S:g} s between selections."
         ],
-        bars(rows, ["Oddball", "peer"], "bits/min"),
+        bars(rows, COMPARED, "bits/min"),
     )
 
 
@@ -179,7 +207,9 @@ def _confidence(subjects: dict[str, Subject]) -> Table:
         spelled = [one for subject in subjects.values() for one in subject.ours[asked]]
         reached = [one for one in spelled if (one.confidence or 0) >= asked]
         stated = fmean(one.confidence or 0 for one in spelled)
-        rows.append([asked, stated, _right(spelled), len(reached) / len(spelled), _right(reached)])
+        rows.append(
+            [asked, stated, share_right(spelled), len(reached) / len(spelled), share_right(reached)]
+        )
     return Table(
         "Stated against observed confidence",
         ["asked", "mean stated", "right", "reached it", "right when reached"],
@@ -195,7 +225,7 @@ def _uncalibrated(subjects: dict[str, Subject]) -> Table:
     def row(subject: Subject) -> list[float]:
         every, _, bayes = subject.uncalibrated
         used = sum(one.flashes_used for one in bayes) / sum(one.flashes_used for one in every)
-        return [*(_right(spelled) for spelled in subject.uncalibrated), used]
+        return [*(share_right(spelled) for spelled in subject.uncalibrated), used]
 
     rows = {name: row(one) for name, one in subjects.items() if name != TOO_WEAK_TO_SELF_TEACH}
     rows = _with_mean(rows)

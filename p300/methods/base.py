@@ -17,11 +17,13 @@ class Lesson:
 
     features_uv: shape (n_flashes, n_channels, n_bins). lit: shape (n_flashes, n_choices).
     chances: shape (n_choices,), how likely their scores make each choice.
+    log_prior: shape (n_choices,), the part of that which is not from the scores, if any.
     """
 
     features_uv: Floats
     lit: Bools
     chances: Floats
+    log_prior: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,8 @@ class Evidence:
     def lesson(self) -> Lesson | None:
         if self.features_uv is None:
             return None
-        return Lesson(self.features_uv[self.usable], self.lit[self.usable], self.posterior())
+        features, lit = self.features_uv[self.usable], self.lit[self.usable]
+        return Lesson(features, lit, self.posterior(), self.log_prior)
 
     def leader(self) -> int:
         if (lesson := self.lesson()) and (choice := self.method.reconsider(lesson)) is not None:

@@ -166,7 +166,7 @@ class Adaptive(Method):
         if self.self_taught:
             learner._reopen(contrasts, information)
         else:
-            learner._settle(contrasts, information, lesson.chances)
+            learner._take_in(contrasts, information, lesson)
         return learner
 
     def _follow_noise(self, epochs: Floats) -> None:
@@ -181,16 +181,24 @@ class Adaptive(Method):
         self.weight_ = kept + weights.sum()
         self.centre_ = (self.centre_ * kept + np.tensordot(weights, epochs, 1)) / self.weight_
 
+    def _take_in(self, contrasts: Floats, information: Floats, lesson: Lesson) -> None:
+        """Add a step to a calibrated model."""
+        self._settle(contrasts, information, lesson.chances)
+
     def _settle(self, contrasts: Floats, information: Floats, chances: Floats) -> None:
         self.contrast_ = self.contrast_ + np.tensordot(chances, contrasts, chances.ndim)
         self.information_ = self.information_ + np.sum(chances * information)
 
-    def _reopen(self, contrasts: Floats, information: Floats) -> None:
-        """Add a step to the open ones, and infer all their choices afresh."""
+    def _open(self, contrasts: Floats, information: Floats) -> None:
+        """Add a step's sums to the open ones, and settle the oldest if there is no room."""
         if len(self.open_chances_) == OPEN_STEPS:
             self._settle(self.open_contrasts_[0], self.open_information_[0], self.open_chances_[0])
-        self.open_contrasts_ = _stacked([*self.open_contrasts_[1 - OPEN_STEPS :], contrasts])
-        self.open_information_ = _stacked([*self.open_information_[1 - OPEN_STEPS :], information])
+        self.open_contrasts_ = with_step(self.open_contrasts_, contrasts)
+        self.open_information_ = with_step(self.open_information_, information)
+
+    def _reopen(self, contrasts: Floats, information: Floats) -> None:
+        """Open a step, and infer the choices of all open ones afresh."""
+        self._open(contrasts, information)
         self.steps_taught_ = self.steps_taught_ + 1
         whitener = self._whitener(self.live_)
         self.open_chances_ = infer_choices(
@@ -228,13 +236,15 @@ class Adaptive(Method):
             information = max(float(everything.information_), 1e-6)
             whitener = self._whitener(channels)
             average = whitener.apply(everything.contrast_[:, channels]) / information
-            if (lent := self._lent(channels)) is None:
-                template = denoise(average, 1 / information, self._response_times_s)
-            else:
-                template = pooled.blend(average, 1 / information, lent, self._response_times_s)
+            template = self._template(average, information, channels)
             centre, share = self.centre_[:, channels], float(self.target_share_)
             self._scorers[key] = self.scorer_kind(whitener, centre, template, share)
         return self._scorers[key]
+
+    def _template(self, average: Floats, information: float, channels: Bools) -> Floats:
+        if (lent := self._lent(channels)) is None:
+            return denoise(average, 1 / information, self._response_times_s)
+        return pooled.blend(average, 1 / information, lent, self._response_times_s)
 
     @property
     def _response_times_s(self) -> Floats:
@@ -257,8 +267,9 @@ def _contrasts(epochs: Floats, weights: Floats, lit: Bools) -> tuple[Floats, Flo
     return np.tensordot(centred.T * weights, epochs, 1), weights @ centred**2
 
 
-def _stacked(steps: list[Floats]) -> Floats:
-    """Steps may differ in their number of choices, so pad them with zeros."""
+def with_step(open_steps: Floats, newest: Floats) -> Floats:
+    """The latest steps' values. Steps may differ in their number of choices, so zeros pad them."""
+    steps = [*open_steps[1 - OPEN_STEPS :], newest]
     stack = np.zeros((len(steps), max(map(len, steps)), *steps[-1].shape[1:]))
     for row, step in zip(stack, steps, strict=True):
         row[: len(step)] = step

@@ -7,8 +7,10 @@ from scipy.signal.windows import parzen
 
 from p300.decoding.replay import decode_run
 from p300.methods.adaptive import noise
+from p300.methods.base import Lesson
 from p300.methods.spec import MethodSpec
 from p300.models.calibration import Calibration
+from p300.models.dataset import build_dataset
 from p300.models.loans import study_loan
 from p300.models.modelfile import dump_model, load_model
 from p300.models.study import member_of, study_model
@@ -53,6 +55,48 @@ def test_a_subject_who_strayed_stops_as_soon_but_states_less():
     for one, other in zip(sure.decisions, doubtful.decisions, strict=True):
         assert other.flashes_used == one.flashes_used
         assert other.confidence == pytest.approx(one.confidence * 7 / 9)
+
+
+def lessons_of(model):
+    """Each step of the test run, taught with its true choice."""
+    dataset = build_dataset([TEST], model.method.preprocessing, model.montage)
+    return [
+        Lesson(step.evidence.values, step.evidence.lit, np.eye(len(step.choices))[step.target])
+        for step in dataset.labelled_steps(model.estimator, dataset.epochs.features_uv)
+    ]
+
+
+def test_a_mistake_is_unlearned_at_the_next_selection_even_across_a_restart():
+    model = trained("ABCDEFGH")
+    first, second, *_ = lessons_of(model)
+    mistake = replace(first, chances=np.roll(first.chances, 4))
+    misled = replace(model, estimator=model.estimator.learn([mistake]))
+
+    revised = load_model(dump_model(misled)).estimator.learn([second])
+
+    def scores(estimator):
+        return estimator.decision_function(second.features_uv)
+
+    assert scores(misled.estimator) != pytest.approx(
+        scores(model.estimator.learn([first])), abs=0.1
+    )
+    assert scores(revised) == pytest.approx(
+        scores(model.estimator.learn([first, second])), abs=1e-3
+    )
+
+
+def test_a_revision_keeps_the_language_prior_and_leaves_the_earlier_model_alone():
+    model = trained("ABCDEFGH")
+    first, second, *_ = lessons_of(model)
+    log_prior = np.where(first.chances, 0, -10.0)
+    others = np.flatnonzero(first.lit @ first.chances == 0)[:2]  # Too few to tell the choice.
+    brief = Lesson(first.features_uv[others], first.lit[others], first.chances, log_prior)
+    earlier = model.estimator.learn([brief])
+
+    later = earlier.learn([second])
+
+    assert 0.9 < later.open_chances_[0] @ first.chances < 1
+    assert earlier.open_chances_.tolist() == [first.chances.tolist()]
 
 
 def test_a_calibration_with_no_stray_is_written_as_older_stations_read_it():
