@@ -13,6 +13,7 @@ BENCHMARKS = {
     "methods": "benchmarks.methods:measure",
     "transfer": "benchmarks.transfer:measure",
     "frames": "benchmarks.frames:measure",
+    "adaptive-frames": "benchmarks.adaptive_frames:measure",
     "pictures": "benchmarks.pictures:measure",
     "console": "benchmarks.console:measure",
     "console-memory": "benchmarks.console_memory:measure",

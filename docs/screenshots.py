@@ -34,6 +34,7 @@ SHOTS: list[tuple[str, dict[str, object], str]] = [
     ("central-words", {}, "YES"),
     ("rows-then-columns", {}, "O"),
     ("hamming", {}, "E"),
+    ("adaptive", {}, "O"),
     ("codebook", CODEBOOK, "C"),
 ]
 

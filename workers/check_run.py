@@ -11,6 +11,7 @@ from p300.recordings.records import Header
 from p300.recordings.run import Run
 from p300.recordings.runfile import StationRun
 from p300.signal.timing import run_timing
+from p300.task.shown import check_flashes
 from studyserver.core.text import storable
 from studyserver.pipeline.run_results.counting import run_recount_after_check
 from studyserver.pipeline.runs.files import StoredCopyError, run_read
@@ -34,16 +35,23 @@ def run_ingest(*, run_id: UUID) -> dict[str, Run]:
     try:
         recorded = run_read(run)
         _check_header(run, recorded.header)
-        _check_symbols(recorded, session_planned_run(session=run.session, position=run.position))
+        planned = session_planned_run(session=run.session, position=run.position)
+        _check_symbols(recorded, planned)
+        if recorded.header.source in ("device", "simulated") and not _is_imported(run):
+            check_flashes(recorded.run.flashes, planned)  # A recording brings its own flashes.
     except StoredCopyError:
         raise
     except InputError as error:
         _conclude(run, {"state": StoredRun.State.DAMAGED, "problem": str(error)})
         return {}
     _conclude(run, {"state": StoredRun.State.CHECKED, **_facts(recorded)})
-    subject_waits = run.trains and run.session.source != Session.Source.IMPORTED
+    subject_waits = run.trains and not _is_imported(run)
     is_long = (run.size or 0) >= HAND_OVER_BYTES
     return {run.sha256: recorded.run} if subject_waits and is_long else {}
+
+
+def _is_imported(run: StoredRun) -> bool:
+    return run.session.source == Session.Source.IMPORTED
 
 
 @transaction.atomic

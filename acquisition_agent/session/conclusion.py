@@ -52,6 +52,8 @@ def quality_lines(tally: Tally, states: States) -> Iterator[str]:
         f"late frames: {tally.late_frames}, gaps: {tally.gaps}, "
         f"bad channels: {bad_channels(states) or 'none'}"
     )
+    if tally.fallbacks is not None:
+        yield f"random flashes in place of a late choice: {tally.fallbacks} of {tally.flashes}"
     yield from tally.triggers.lines() if tally.triggers else ()
     yield from tally.problems
 

@@ -56,6 +56,7 @@ class MarkerOutlet(Listener):
                 lit=flash.lit,
                 target=scene.target,
                 duration=scene.duration_s,
+                **{"chosen_by": flash.chosen_by} if flash.chosen_by else {},
             )
         elif scene.kind == "cue":
             self._push("cue", onset_s, selection=scene.selection, target=scene.target)

@@ -126,6 +126,7 @@ class Recorder:
                 channels=self._header.channels,
                 rate_hz=self._header.rate_hz,
                 stopping=self._planned.stopping,
+                on_standing=self._stand if self._planned.follows_response else None,
                 bridged_s=self._header.bridged_s,
                 learns=self._planned.teaches,
             )
@@ -207,12 +208,13 @@ class Recorder:
         if n_lost:
             speller.push(np.full((len(self._header.channels), n_lost), np.nan, np.float32))
         speller.push(block.samples_uv)
-        self._keep(results := speller.poll())
-        if results and self._planned.follows_response and (standing := speller.standing()):
-            self.standing = standing
-            self.on_standing(standing)
+        self._keep(speller.poll())
         while self._decision_points and self._decision_points[0] <= self.n_samples:
             self._decision_points.popleft()
+
+    def _stand(self, standing: Standing) -> None:
+        self.standing = standing
+        self.on_standing(standing)
 
     def _log(self, entry: Entry | Score | StepDecision) -> None:
         self._writer.write(entry)

@@ -22,6 +22,7 @@ class Tally:
     display: DisplayTiming | None = None
     underruns: int | None = None
     triggers: TriggerTiming | None = None
+    fallbacks: int | None = None
     problems: tuple[str, ...] = ()
     responses: Responses | None = None
 
@@ -43,6 +44,7 @@ def tally_run(path: Path) -> Tally:
         display=timing.display,
         underruns=timing.underruns,
         triggers=timing.triggers,
+        fallbacks=timing.fallbacks,
         problems=tuple(timing.problems),
         responses=responses_of(outline.run.flashes, outline.run.conduct),
     )

@@ -160,6 +160,7 @@ class _RunView:
             "decodes": planned.decodes,
             "n_steps": planned.paradigm.n_steps,
             "n_cycles": planned.stage.cycles,
+            "max_flashes": planned.stage.max_flashes,
             "n_selections": planned.n_selections,
             "open_ended": planned.stage.is_open_ended,
             "left_is_upper_bound": not all(each.exact for each in (self._countdown, *later)),
@@ -183,6 +184,9 @@ class _RunView:
                 "samples": progress.n_samples,
                 "samples_lost": progress.n_lost,
                 "flashes": self._selections.n_flashes.total(),
+                "flash": self._selections.n_flashes[
+                    progress.scene.selection if progress.scene else NO_SELECTION
+                ],
                 "late_frames": progress.late_frames,
             }
         )

@@ -1,12 +1,12 @@
 """Decoding a stored run as a station would have."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from p300.arrays import Floats, Ints
-from p300.decoding.referee import Referee, ScoredFlash
+from p300.decoding.referee import Referee, ScoredFlash, Standing
 from p300.decoding.speller import Event, Speller
 from p300.errors import InputError, about
 from p300.methods.spec import MethodSpec
@@ -205,7 +205,22 @@ def check_replay(
     return ReplayCheck(max(differences, default=0.0), same_symbols)
 
 
-def _replay(station_run: StationRun, stopping: StoppingSpec, learns: bool) -> list[Event]:
+def replayed_standings(
+    station_run: StationRun, stopping: StoppingSpec, *, learns: bool = True
+) -> dict[int, Standing]:
+    """The evidence on which each selection of an uploaded run ended, by its number."""
+    standings: list[Standing] = []
+    if station_run.models:
+        _replay(station_run, stopping, learns, standings.append)
+    return {standing.selection: standing for standing in standings}
+
+
+def _replay(
+    station_run: StationRun,
+    stopping: StoppingSpec,
+    learns: bool,
+    on_standing: Callable[[Standing], None] | None = None,
+) -> list[Event]:
     recording = station_run.run.recording
     first, *changes = station_run.models
     speller = Speller(
@@ -214,6 +229,7 @@ def _replay(station_run: StationRun, stopping: StoppingSpec, learns: bool) -> li
         rate_hz=recording.rate_hz,
         stopping=stopping,
         first_sample=first.first_sample,
+        on_standing=on_standing,
         learns=learns,
         bridged_s=recording.bridged_s,
     )

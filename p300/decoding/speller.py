@@ -1,7 +1,7 @@
 """The live decoder."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -47,7 +47,10 @@ class Speller:
         first_sample: int = 0,
         bridged_s: float = BRIDGED_S,
         learns: bool = True,
+        on_standing: Callable[[Standing], None] | None = None,
     ) -> None:
+        """on_standing: is given the evidence whenever flashes of a selection have been scored."""
+        self._on_standing = on_standing
         self._channels, self._rate_hz = tuple(channels), rate_hz
         self._bridged_s = bridged_s
         self._stream = self._open_stream(model, first_sample)
@@ -127,6 +130,8 @@ class Speller:
             if selection != self._selection:
                 self._selection, self._referee.model = selection, self.model
             events += self._score_selection(list(group))
+            if self._on_standing and (standing := self.standing()):
+                self._on_standing(standing)
         return events
 
     def _score_selection(self, flashes: list[_Waiting]) -> list[Event]:

@@ -1,7 +1,7 @@
 """How well a station kept time during a run."""
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from p300.recordings.records import DisplayTiming, Doubt, SoundOutput
 from p300.recordings.runfile import StationRun
@@ -25,6 +25,7 @@ class RunTiming(BaseModel):
     onset_error_s: how far the worst flash may be from its true onset, apart from a constant
     delay; None where the station made no estimate.
     sound, underruns: None unless the flashes were played as sounds.
+    fallbacks: the random flashes that stood in for a late choice; None unless flashes were chosen.
     problems: a sentence for each figure that is out of bounds; empty for a good run.
     """
 
@@ -48,6 +49,7 @@ class RunTiming(BaseModel):
     sound: SoundOutput | None = None
     underruns: int | None = None
     triggers: TriggerTiming | None = None
+    fallbacks: int | None = Field(None, exclude_if=lambda count: count is None)
     problems: list[str] = []
 
 
@@ -77,6 +79,7 @@ def run_timing(station_run: StationRun) -> RunTiming:
         sound=station_run.header.sound,
         underruns=end.sound.underruns if end and end.sound else None,
         triggers=trigger_timing(station_run.header, shown, end),
+        fallbacks=station_run.run.n_fallbacks if station_run.run.followed_response else None,
     )
     return timing.model_copy(update={"problems": _problems(timing, station_run)})
 

@@ -31,6 +31,9 @@ class Turn:
     selection: int
     shown: tuple[tuple[int, ...], ...]
 
+    def after(self, places: tuple[int, ...]) -> "Turn":
+        return Turn(self.planned, self.selection, (*self.shown, places))
+
     def at_random(self, chosen_by: ChosenBy = "random") -> Pick:
         return Pick(self._paradigm.chooser.random(self.shown, self._seed), chosen_by)
 
@@ -112,7 +115,7 @@ def chosen_flashes(
             n_scored=pick.n_scored,
         )
         unlit.difference_update(pick.places)
-        turn = Turn(planned, selection, (*turn.shown, pick.places))
+        turn = turn.after(pick.places)
         if guide is None or unlit:
             pick = turn.at_random()
         else:

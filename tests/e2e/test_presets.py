@@ -11,6 +11,7 @@ from p300.models.modelfile import load_model
 from p300.protocols.plan import PlannedRun, plan_session
 from p300.protocols.presets import load_preset, preset_names
 from p300.recordings.runfile import StationRun, read_run_file
+from p300.task.shown import flashes_again
 from tests.support import coordinator
 
 SEED = 1
@@ -83,7 +84,8 @@ def test_runs_after_practice_have_offline_figures_and_live_ones_online_too(visit
         [(run.stage.name, "offline") for run in session.plan if run.stage.kind != "practice"]
         + [(run.stage.name, "online") for run in session.plan if run.decodes]
     )
-    assert None not in {item["accuracy"] for item in session.results}
+    unjudged = [(one["stage"], one["mode"]) for one in session.results if one["accuracy"] is None]
+    assert unjudged == [(run.stage.name, "offline") for run in session.plan if run.follows_response]
 
 
 @presets(SPELLERS)
@@ -133,3 +135,13 @@ def test_serbys_long_blocks_are_cut_into_successive_decisions(visited):
 
     counts = [item["n_selections"] for item in results if item["stage"] == "long offline blocks"]
     assert min(counts) >= 88 // 25
+
+
+@pytest.mark.long
+def test_adaptive_flashes_can_be_chosen_again_from_the_stored_run(visited):
+    live = visited("adaptive-flashes").live
+
+    assert len(live) == 4
+    for planned, recorded in live:
+        assert recorded.run.followed_response
+        assert flashes_again(recorded, planned) == [flash.lit for flash in recorded.shown]

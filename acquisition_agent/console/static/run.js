@@ -36,7 +36,7 @@ function placeOf(run) {
   return joined(
     `Selection ${Math.min(run.n_done + 1, run.n_selections)}${run.open_ended ? "" : ` of ${most}${run.n_selections}`}`,
     run.n_steps > 1 && `step ${run.step} of ${run.n_steps}`,
-    run.cycle && `cycle ${run.cycle} of ${run.n_cycles}`,
+    run.cycle && (run.max_flashes ? `flash ${run.flash} of ${run.max_flashes}` : `cycle ${run.cycle} of ${run.n_cycles}`),
     run.n_waits > 0 && counted(run.n_waits, "wait"),
     run.open_ended && "pause to end the run",
   );
@@ -112,11 +112,11 @@ function showFigures(run) {
   }
 }
 
-function showCandidates({ candidates, decodes }) {
+function showCandidates({ candidates, max_flashes, decodes }) {
   const leading = candidates?.leading.some(({ value }) => value) ? candidates.leading : [];
   const isProbability = candidates?.measure === "probability";
   let note = decodes ? "No evidence yet" : "Nothing is decoded in this run.";
-  if (leading.length) note = `${isProbability ? "Probability" : "Score"} after ${counted(candidates.cycles, "cycle")}`;
+  if (leading.length) note = `${isProbability ? "Probability" : "Score"} after ${max_flashes ? `flash ${candidates.flashes}` : counted(candidates.cycles, "cycle")}`;
   write(byId("evidence"), note);
 
   const values = leading.map(({ value }) => value);

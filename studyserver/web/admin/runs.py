@@ -48,6 +48,8 @@ class RunColumns:
         if not run.timing:
             return NOTHING
         text = f"Late frames: {run.timing['late_frames']}, gaps: {run.timing['gaps']}"
+        if (n_fallbacks := run.timing.get("fallbacks")) is not None:
+            text += f", random flashes in place of a late choice: {n_fallbacks}"
         if n_bridged := run.timing.get("samples_bridged"):
             text += f", samples bridged: {n_bridged}"
         if run.measured_rate_hz is not None:
