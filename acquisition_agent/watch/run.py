@@ -226,7 +226,7 @@ class _RunView:
         into_s = 0.0  # In a pause, the countdown stands still.
         if scene is not None and scene.selection not in (NO_SELECTION, *selections.abandoned):
             into_s = now_s - progress.started_s
-        if self._planned.stage.is_idle:
+        if self._planned.stage.is_idle or self._planned.stage.is_open_ended:
             return self._countdown.left_s(0, sum(selections.spans_s.values()) + into_s)
         return self._countdown.left_s(n_done, into_s)
 

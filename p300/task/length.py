@@ -1,6 +1,5 @@
 """How long a protocol's recording takes. Electrodes, instructions and rests come on top."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,11 +75,10 @@ class Countdown:
 def countdown(planned: PlannedRun) -> Countdown:
     stage = planned.stage
     shortest_s, longest_s = _selection_s(stage, planned.paradigm, planned.timing)
-    exact = shortest_s == longest_s and stage.end_symbol is None and not stage.editing
-    n_selections = planned.n_selections
-    if stage.is_open_ended:
-        n_selections, exact = min(n_selections, math.ceil(MAX_FREE_S / longest_s)), False
-    return Countdown(n_selections, longest_s, _closing_s(stage), exact)
+    exact = shortest_s == longest_s and not (stage.end_symbol or stage.editing or stage.waits)
+    if stage.is_open_ended:  # Like an idle run, it is counted down by its time alone.
+        return Countdown(1, MAX_FREE_S + longest_s, _closing_s(stage), exact=False)
+    return Countdown(planned.n_selections, longest_s, _closing_s(stage), exact)
 
 
 def _selection_s(stage: Stage, paradigm: Paradigm, timing: Timing) -> list[float]:

@@ -100,6 +100,14 @@ class StageForm(PartForm):
             feedback,
             (*at, "feedback"),
         )
+        at_rest = self.stage["feedback"] if self.stage["kind"] == "idle" else "none"
+        self.group("", kind=["idle"]).add(
+            "idle_feedback",
+            "The subject sees what is typed",
+            n.choice(FEEDBACK),
+            at_rest,
+            (*at, "feedback"),
+        )
 
     def _add_limit(self) -> None:
         """Cycles, or flashes for an adaptive paradigm. A protocol with both kinds shows both."""
