@@ -8,7 +8,7 @@ from p300.analysis.figures import SelectionFigures, offline_figures
 from p300.decoding.replay import decode_runs
 from p300.methods import DEFAULT_METHOD
 from p300.models.training import train
-from p300.protocols.schema import parse_protocol
+from p300.protocols.schema import Protocol, parse_protocol
 from p300.simulation.session import simulate_session
 from p300.stopping.bayes import Bayes
 
@@ -46,8 +46,16 @@ def spell(
     paradigm: dict[str, Any], seed: int, *, strength: float = 1.0, n_selections: int = 30
 ) -> list[SelectionFigures]:
     """One simulated subject calibrates briefly, and their next run is decoded with `bayes`."""
+    protocol = brief_protocol(paradigm, n_selections)
+    (_, calibration), (_, test) = simulate_session(protocol, seed, strength=strength)
+    model = train([calibration], protocol.method).model
+    return offline_figures(test, decode_runs([test], model, Bayes(confidence=ASKED))[0]).selections
+
+
+def brief_protocol(paradigm: dict[str, Any], n_selections: int) -> Protocol:
+    """Six selections to calibrate on, and then a test."""
     stage = {"paradigm": "shown", "cycles": 10}
-    protocol = parse_protocol(
+    return parse_protocol(
         {
             "name": "confidence",
             "title": "A simulated subject for the benchmarks",
@@ -61,6 +69,3 @@ def spell(
             ],
         }
     )
-    (_, calibration), (_, test) = simulate_session(protocol, seed, strength=strength)
-    model = train([calibration], protocol.method).model
-    return offline_figures(test, decode_runs([test], model, Bayes(confidence=ASKED))[0]).selections

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from benchmarks.confidence import PARADIGMS, brief_protocol
 from benchmarks.recordings import credit, recorded_subjects, recordings_folder
 from benchmarks.splits import both_halves, shuffle_labels
 from benchmarks.tables import Cell, Table
@@ -20,17 +22,18 @@ from p300.paradigms.base import Lit
 from p300.recordings.files import read_run, runs_in
 from p300.recordings.records import Decision
 from p300.recordings.run import Run
+from p300.simulation.session import simulate_session
 from p300.stopping.bayes import Bayes
 
-# The rule's constants were chosen on these subjects, so the others are the test of it.
+# The rule was shaped on these subjects and the seven-choice ones, so the others are its test.
 CHOSEN_ON = (
-    *("sevenchoice-A", "sevenchoice-C", "bci2000-s1", "gtec-s6", "gtec-s8"),
+    *("bci2000-s1", "gtec-s6", "gtec-s8"),
     *("akimpech-s01", "akimpech-s05", "akimpech-s15"),
 )
-OTHER_METHODS = ("lda", "swlda")
+OTHER_METHODS = ("adaptive", "lda", "swlda")
 N_REDEALS = 10
 COLUMNS = [
-    *("subjects", "idle periods that typed", "attended: right", "taken for idle"),
+    *("case", "idle periods that typed", "attended: right", "taken for idle"),
     *("right without idle", "flashes, as a multiple"),
 ]
 
@@ -73,7 +76,7 @@ def are_right(outcomes: Iterable[Outcome]) -> list[bool]:
 
 
 def measure() -> list[Table]:
-    return [_real_idle(), _made_idle()]
+    return [_real_idle(), _made_idle(), _simulated_idle()]
 
 
 def idle_pairs() -> Iterable[tuple[str, Run, Run, Run]]:
@@ -109,22 +112,22 @@ def _real_idle() -> Table:
         names.append(name)
         model = train([taught], MethodSpec(name=DEFAULT_METHOD)).model
         cases = [
-            (_group(name), model, [attended], [idle]),
+            (DEFAULT_METHOD, model, [attended], [idle]),
             (
-                "all, keys dealt anew",
+                "keys dealt anew",
                 model,
                 [],
                 [shuffle_labels(idle, rng) for _ in range(N_REDEALS)],
             ),
-            ("all, no calibration", _untrained(idle), [attended], [idle]),
+            ("no calibration", _untrained(idle), [attended], [idle]),
         ]
         for method in OTHER_METHODS:
             other = train([taught], MethodSpec(name=method)).model
-            cases.append((f"all, {method}", other, [attended], [idle]))
+            cases.append((method, other, [attended], [idle]))
         for label, fitted, spelled, rested in cases:
             tallies.setdefault(label, Tally()).add(fitted, rule, spelled, rested)
     note = "Each run is decoded with a model from the subject's other attended run."
-    rows = [tallies[label].row(label) for label in sorted(tallies, key=lambda one: "all" in one)]
+    rows = [tally.row(label) for label, tally in tallies.items()]
     return Table("Real idle periods", COLUMNS, rows, ".2f", notes=[note, credit(names)])
 
 
@@ -157,6 +160,22 @@ def _made_idle() -> Table:
     return Table(
         "36 keys, with made idle periods", COLUMNS, rows, ".2f", notes=[note, credit(names)]
     )
+
+
+def simulated_tally(paradigm: dict[str, Any], seeds: Iterable[int], n_selections: int) -> Tally:
+    """Each subject spells, and then sits through the same flashes with no response to them."""
+    protocol, tally = brief_protocol(paradigm, n_selections), Tally()
+    for seed in seeds:
+        (_, calibration), (_, attended) = simulate_session(protocol, seed)
+        _, (_, idle) = simulate_session(protocol, seed, strength=0.0)
+        tally.add(train([calibration], protocol.method).model, Bayes(idle=True), [attended], [idle])
+    return tally
+
+
+def _simulated_idle() -> Table:
+    rows = [simulated_tally(one, range(2), 20).row(one["kind"]) for one in PARADIGMS]
+    note = "Simulated, and no evidence about people."
+    return Table("Each paradigm", ["paradigm", *COLUMNS[1:]], rows, ".2f", notes=[note])
 
 
 def _decide(runs: Sequence[Run], model: Model, rule: Bayes) -> list[Outcome]:

@@ -159,6 +159,7 @@ def _report(
         "training_fit": training_fit,
         "warnings": warnings,
         **figures.model_dump(),
+        "idle_selections": [made.selection for made in decoded.decisions if made.idle],
         "flash_scores": scores,
     }
 
@@ -175,6 +176,8 @@ def _print_plainly(model: Model, stopping: StoppingSpec, reports: list[dict[str,
             continue
         print(f"  target    {report['target_text']}")
         auc = "" if report["auc"] is None else f", single-flash AUC {report['auc']:.3f}"
+        if stopping.allows_idle:
+            print(f"  idle      {len(report['idle_selections'])} of {len(report['selections'])}")
         if report["accuracy"] is None:
             print(f"  accuracy  does not apply, as the flashes depended on the response{auc}")
             continue

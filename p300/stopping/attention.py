@@ -6,21 +6,20 @@ from math import log
 import numpy as np
 
 from p300.arrays import Bools, Floats
+from p300.methods.base import Doubt
 from p300.stopping.evidence import Evidence
 
 # The odds that a choice needs against no attention. Asking after every flash gives noise many
 # chances, so stopping early takes more than the one look at the end.
-EARLY_ODDS = 15
+EARLY_ODDS = 8
 FINAL_ODDS = 3
-FEW_CHOICES = 7  # Beyond this, a false lead comes from far in the scores' tails: ask for more.
 
 # How many flashes the calibration is worth, for the scores' level and for their variance.
 LEVEL_FLASHES = 7
-VARIANCE_FLASHES = 50
+VARIANCE_FLASHES = 100
 
-# The response may be smaller or larger than calibrated, by a normal spread of 30%.
+# The response may be smaller or larger than calibrated, by these multiples of its spread.
 _DEVIATES = np.arange(-2.0, 3.0)[:, None, None]
-_GAINS = 1 + 0.3 * _DEVIATES
 _LOG_GAIN_CHANCES = -(_DEVIATES**2) / 2 - np.logaddexp.reduce(-(_DEVIATES**2) / 2)
 
 # Attention may also begin part-way: at every tenth flash, with a hundredth of the first's chance.
@@ -33,12 +32,12 @@ class Attention:
     """What a step's flashes say about attention.
 
     log_odds: of attending to each choice, against attending to nothing; shape (n_choices,).
-    n_likely: how many choices the prior leaves open, in effect.
+    early_odds: the odds that a choice needs before the flashes have run out.
     first_flash: the row of the evidence at which attention most likely began.
     """
 
     log_odds: Floats
-    n_likely: float
+    early_odds: float
     first_flash: int = 0
 
     @property
@@ -48,8 +47,7 @@ class Attention:
 
     def shown(self, *, final: bool) -> Bools:
         """Which choices are enough likelier than no attention: shape (n_choices,)."""
-        odds = FINAL_ODDS if final else EARLY_ODDS * max(self.n_likely / FEW_CHOICES, 1)
-        return self.log_odds >= log(odds)
+        return self.log_odds >= log(FINAL_ODDS if final else self.early_odds)
 
 
 def weigh_attention(evidence: Evidence) -> Attention:
@@ -62,18 +60,22 @@ def weigh_attention(evidence: Evidence) -> Attention:
     n_choices = evidence.lit.shape[1]
     log_prior = np.zeros(n_choices) if evidence.log_prior is None else evidence.log_prior
     log_prior = log_prior - np.logaddexp.reduce(log_prior)
-    n_likely = 1 / float(np.exp(2 * log_prior).sum())
     rows = np.flatnonzero(evidence.values * evidence.usable)
     if not len(rows):
-        return Attention(log_prior, n_likely)
-    log_odds = _log_ratios(evidence.values[rows], evidence.lit[rows]) + log_prior
+        return Attention(log_prior, EARLY_ODDS)
+    lit = evidence.lit[rows]
+    log_odds = _log_ratios(evidence.values[rows], lit, evidence.method.doubt) + log_prior
     log_odds[1:] += log(LATE_START)
     start = int(np.logaddexp.reduce(log_odds, axis=1).argmax())
     first_flash = int(rows[start * START_EVERY]) if start else 0
-    return Attention(np.logaddexp.reduce(log_odds, axis=0), n_likely, first_flash)
+    # Choices that share flashes take longer to tell apart than attention takes to show, so there
+    # higher odds cost little. A prior that leaves few choices open takes that time away again.
+    n_open = 1 / np.exp(2 * log_prior).sum()
+    early_odds = EARLY_ODDS * float(np.clip(lit.sum(axis=1).mean() ** 2, 1, max(n_open, 1)))
+    return Attention(np.logaddexp.reduce(log_odds, axis=0), early_odds, first_flash)
 
 
-def _log_ratios(scores: Floats, lit: Bools) -> Floats:
+def _log_ratios(scores: Floats, lit: Bools, doubt: Doubt) -> Floats:
     """Attention from each start on, against none: log-likelihoods, shape (n_starts, n_choices)."""
     n_flashes = len(scores)
     # The scores' mean square is Δ + Δ²/4. This form of the root stays exact when Δ is tiny.
@@ -91,9 +93,9 @@ def _log_ratios(scores: Floats, lit: Bools) -> Floats:
     def from_each_start(terms: Floats) -> Floats:
         return np.asarray(np.add.reduceat(weights[:, None] * terms, starts)[::-1].cumsum(0)[::-1])
 
-    sizes = _GAINS * gap
+    sizes = (1 + doubt.gain_spread * _DEVIATES) * gap
     explained = 2 * sizes * from_each_start(expected * observed[:, None])
     explained -= sizes**2 * from_each_start(expected**2)
     squares = VARIANCE_FLASHES * gap + weights @ observed**2
     ratios = -(n_flashes + VARIANCE_FLASHES) / 2 * np.log1p(-explained / squares)
-    return np.asarray(np.logaddexp.reduce(ratios + _LOG_GAIN_CHANCES, axis=0))
+    return doubt.temper * np.asarray(np.logaddexp.reduce(ratios + _LOG_GAIN_CHANCES, axis=0))
