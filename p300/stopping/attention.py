@@ -13,6 +13,11 @@ from p300.stopping.evidence import Evidence
 # chances, so stopping early takes more than the one look at the end.
 EARLY_ODDS = 8
 FINAL_ODDS = 3
+MAX_CAUTION = 10  # The early odds are raised up to this many times where flashes light groups.
+
+# With fewer choices than this, each is lit so often that idle scores lie near 0, and their size
+# understates their spread. The odds are then discounted by the square of the shortfall.
+FEW_CHOICES = 7
 
 # How many flashes the calibration is worth, for the scores' level and for their variance.
 LEVEL_FLASHES = 7
@@ -42,7 +47,7 @@ class Attention:
 
     @property
     def idle_chance(self) -> float:
-        """The chance that no choice is attended, from even odds."""
+        """The chance that no choice is attended. It starts at a half."""
         return float(np.exp(-np.logaddexp(0, np.logaddexp.reduce(self.log_odds))))
 
     def shown(self, *, final: bool) -> Bools:
@@ -61,18 +66,19 @@ def weigh_attention(evidence: Evidence) -> Attention:
     log_prior = np.zeros(n_choices) if evidence.log_prior is None else evidence.log_prior
     log_prior = log_prior - np.logaddexp.reduce(log_prior)
     rows = np.flatnonzero(evidence.values * evidence.usable)
-    if not len(rows):
+    if not evidence.lit[rows].any():
         return Attention(log_prior, EARLY_ODDS)
     lit = evidence.lit[rows]
     log_odds = _log_ratios(evidence.values[rows], lit, evidence.method.doubt) + log_prior
     log_odds[1:] += log(LATE_START)
+    log_odds += 2 * log(min(n_choices / FEW_CHOICES, 1))
     start = int(np.logaddexp.reduce(log_odds, axis=1).argmax())
     first_flash = int(rows[start * START_EVERY]) if start else 0
     # Choices that share flashes take longer to tell apart than attention takes to show, so there
     # higher odds cost little. A prior that leaves few choices open takes that time away again.
     n_open = 1 / np.exp(2 * log_prior).sum()
-    early_odds = EARLY_ODDS * float(np.clip(lit.sum(axis=1).mean() ** 2, 1, max(n_open, 1)))
-    return Attention(np.logaddexp.reduce(log_odds, axis=0), early_odds, first_flash)
+    caution = max(min(lit.sum(axis=1).mean() ** 2, n_open, MAX_CAUTION), 1)
+    return Attention(np.logaddexp.reduce(log_odds, axis=0), EARLY_ODDS * caution, first_flash)
 
 
 def _log_ratios(scores: Floats, lit: Bools, doubt: Doubt) -> Floats:
