@@ -150,7 +150,7 @@ def _flashes(flashes: Sequence[Flash]) -> str:
 
 
 def _choosing(flashes: Sequence[Flash]) -> Lines:
-    counts = Counter(flash.chosen_by for flash in flashes if flash.chosen_by)
+    counts = Counter[str](flash.chosen_by for flash in flashes if flash.chosen_by)
     words = {"posterior": "from the posterior", "random": "at random", "fallback": "as fallbacks"}
     if said := [f"{counts[name]} {how}" for name, how in words.items() if name in counts]:
         yield "chosen", f"in no cycles: {', '.join(said)}"
