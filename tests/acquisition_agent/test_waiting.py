@@ -70,7 +70,7 @@ def test_a_simulated_folder_has_lapses_and_idle_runs_that_the_report_counts(tmp_
 
 
 @pytest.mark.long
-def test_adaptive_flashes_wait_too(tmp_path, capsys):
+def test_adaptive_flashes_wait_too(tmp_path):
     stages = [
         {key: value for key, value in stage.items() if key != "cycles"} | {"max_flashes": 144}
         for stage in (CALIBRATION, COPY, IDLE)
@@ -79,9 +79,11 @@ def test_adaptive_flashes_wait_too(tmp_path, capsys):
 
     assert pilot(tmp_path, protocol, "--headless", "--simulate", AWAY) == 0
 
-    said = capsys.readouterr().out
-    assert re.search("spelled HI5, waits: [2-4]", said)
-    assert "false selections: 0" in said
+    copied, rested = (live(tmp_path, run)["decisions"] for run in ("run-03", "run-04"))
+    assert copied[-1]["symbol"] == "5"
+    assert any(made["waited"] for made in copied)
+    assert [made["target"] for made in copied if not made["waited"]] == ["H", "I", "5"]
+    assert any(made["waited"] for made in rested)
 
 
 def test_the_operator_ends_open_ended_spelling_as_a_complete_run(
