@@ -281,7 +281,7 @@ def _figures(
     shown = {symbol for flash in run.flashes for symbol in flash.lit}
     n_symbols = len(planned.paradigm.symbols) if planned else len(shown)
     waits = waits_among(planned.stage, live or decoded.decisions, run.targets) if planned else set()
-    figures = stage_figures(planned and planned.stage, selections, waits, n_symbols)
+    figures = stage_figures(planned.stage if planned else None, selections, waits, n_symbols)
     figures.auc, figures.chosen_by = _auc(run, decoded), choosing_of(run)
     if planned and (draft := planned.blank_draft):
         figures.typed_text = draft.after_all(one.symbol for one in selections).written()

@@ -108,7 +108,7 @@ class SimulatedSubject:
         noise_rng, self._blink_rng, self._scene_rng, own_rng = map(np.random.default_rng, streams)
         self.behaviour = Behaviour(self.traits, own_rng)
         self._eyes_closed = False
-        self._lapses: Lapses = ()
+        self._lapses = ()
         self._blocks = self._background.blocks(self._block_length, noise_rng)
         self._evoked: dict[int, Floats] = {}  # By block, from the one being read onwards.
         self._intent = intent
