@@ -44,7 +44,7 @@ def _whitened(features_uv: Floats) -> Floats:
     times = (np.arange(n_bins) + 0.5) / n_bins
     shapes = np.cos(np.pi * np.outer(times, np.arange(1, min(N_SHAPES + 1, n_bins))))
     drift = _unit(times[None] - 0.5)
-    slow = epochs @ (shapes - drift.T @ drift @ shapes)
+    slow: Floats = epochs @ (shapes - drift.T @ drift @ shapes)
     slow -= np.median(slow, axis=0)
     for _ in range(2):  # The first round tames the artefacts that would skew the second.
         slow = _unit(slow)
