@@ -11,6 +11,7 @@ from p300.methods.adaptive.scorer import LocalScorer
 from p300.methods.base import Doubt, Lesson
 
 CALIBRATED = Doubt(temper=1.0, gain_spread=0.2)
+WEAK_POWER = 1.5  # Of the whitened response. It is a single-flash AUC of about 0.8.
 
 
 @dataclass(repr=False, eq=False)
@@ -30,7 +31,10 @@ class AdaptiveTwo(Adaptive):
 
     @property
     def doubt(self) -> Doubt:
-        return Doubt() if self.self_taught else CALIBRATED
+        """A weak response takes many flashes, over which errors that do not average out add up."""
+        if self.self_taught or np.sum(self._scorer(self.live_).template ** 2) < WEAK_POWER:
+            return Doubt()
+        return CALIBRATED
 
     def share(self) -> pooled.Share:
         share = super().share()

@@ -99,6 +99,12 @@ def test_a_revision_keeps_the_language_prior_and_leaves_the_earlier_model_alone(
     assert earlier.open_chances_.tolist() == [first.chances.tolist()]
 
 
+def test_only_a_weak_response_has_its_evidence_discounted():
+    weak = train([make_run("ABCD", seed=1, response_uv=0)], SECOND).model
+
+    assert weak.estimator.doubt.temper < trained("ABCDEFGH").estimator.doubt.temper == 1
+
+
 def test_a_calibration_with_no_stray_is_written_as_older_stations_read_it():
     assert Calibration().model_dump() == {"middle": 0, "slope": 1}
 
