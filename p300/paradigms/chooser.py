@@ -4,9 +4,9 @@ import hashlib
 import math
 from collections.abc import Sequence
 from itertools import chain
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtri
 
 from p300.arrays import Bools, Floats
 from p300.paradigms.base import Key
@@ -162,7 +162,8 @@ def _futures(chances: Floats, pending: Floats, separation: float, seed: str) -> 
     drawn = _uniform(1 + N_FUTURES * len(pending) // 2, seed, "futures")
     shares = (np.arange(N_FUTURES) + drawn[0]) / N_FUTURES
     targets = np.searchsorted(np.cumsum(chances)[:-1], shares)
-    noise = np.repeat(ndtri(drawn[1:]).reshape(-1, len(pending)), 2, axis=0)
+    deviates = np.array(list(map(NormalDist().inv_cdf, drawn[1:].tolist())))
+    noise = np.repeat(deviates.reshape(-1, len(pending)), 2, axis=0)
     noise[::2] *= -1  # Opposite pairs steady the average.
     scores = separation * (pending.T[targets] - 0.5) + math.sqrt(separation) * noise
     logs = scores @ pending + np.log(np.maximum(chances, 1e-300))

@@ -187,7 +187,8 @@ def test_the_default_method_decodes_without_importing_the_slow_libraries():
     first, second = sorted(shared_path("recordings", "sevenchoice-C").glob("*_eeg.fif"))
     script = (
         "import sys; from p300.cli.main import main; main(sys.argv[1:]);"
-        "print([name for name in ('sklearn', 'scipy.signal', 'matplotlib') if name in sys.modules])"
+        "slow = ('sklearn', 'scipy.signal', 'scipy.special', 'matplotlib', 'pandas'); "
+        "print([name for name in slow if name in sys.modules])"
     )
 
     out = subprocess.check_output(
