@@ -9,6 +9,7 @@ BENCHMARKS = {
     "losses": "benchmarks.losses:measure",
     "confidence": "benchmarks.confidence:measure",
     "idle": "benchmarks.idle:measure",
+    "idle-adaptive": "benchmarks.idle_adaptive:measure",
     "null-studies": "benchmarks.null_studies:measure",
     "methods": "benchmarks.methods:measure",
     "transfer": "benchmarks.transfer:measure",

@@ -10,7 +10,7 @@ import numpy as np
 from p300.arrays import Bools, Floats, Ints
 from p300.methods.base import Method
 from p300.paradigms.chooser import Chooser, separation_of
-from p300.stopping.base import StoppingSpec
+from p300.stopping.base import Choice, StoppingSpec
 from p300.stopping.evidence import Evidence
 
 FEWEST_SCORES = 50  # In a pool. Rarer gaps borrow from the nearest ones.
@@ -108,8 +108,19 @@ class ResampledSubject:
         rng: np.random.Generator,
     ) -> Outcome:
         """Spell one random key. shape: the most flashes that may be shown, and the keys."""
-        n_flashes, n_keys = shape
-        target, score = rng.integers(n_keys), self.pools.scorer(rng)
+        target, score = rng.integers(shape[1]), self.pools.scorer(rng)
+        choice, n_used = self.decide(next_flash, rule, shape, lambda lit: score(bool(lit[target])))
+        return Outcome(bool(choice.index == target), n_used)
+
+    def decide(
+        self,
+        next_flash: NextFlash,
+        rule: StoppingSpec,
+        shape: tuple[int, int],
+        score: Callable[[Bools], float],
+    ) -> tuple[Choice, int]:
+        """The rule's choice and the flashes that it used. score: from the keys of each in turn."""
+        n_flashes = shape[0]
         whole = Evidence(
             self.method,
             values=np.zeros(n_flashes),
@@ -125,10 +136,10 @@ class ResampledSubject:
             while (row := len(shown)) < min(n_scored + self.in_flight + 1, n_flashes):
                 shown.append(next_flash(shown, scored))
                 whole.lit[row, list(shown[row])] = True
-                whole.values[row] = score(bool(whole.lit[row, target]))
+                whole.values[row] = score(whole.lit[row])
             scored = whole.take(slice(n_scored + 1))
             if choice := rule.decide(scored, {}, final=n_scored + 1 == n_flashes):
-                return Outcome(bool(choice.index == target), n_scored + 1)
+                return choice, n_scored + 1
 
 
 def in_order(flashes: Sequence[Sequence[int]]) -> NextFlash:

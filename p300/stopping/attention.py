@@ -31,6 +31,10 @@ _LOG_GAIN_CHANCES = -(_DEVIATES**2) / 2 - np.logaddexp.reduce(-(_DEVIATES**2) / 
 START_EVERY = 10
 LATE_START = 0.01
 
+# A choice that is lit more often than this, with no cycles to shuffle it, may fall into a rhythm.
+MOST_IN_A_CYCLE = 4
+SERIAL_LAGS = 4  # Scores this many flashes apart, or fewer, come from epochs that overlap.
+
 
 @dataclass(frozen=True, eq=False)
 class Attention:
@@ -69,7 +73,10 @@ def weigh_attention(evidence: Evidence) -> Attention:
     if not evidence.lit[rows].any():
         return Attention(log_prior, EARLY_ODDS)
     lit = evidence.lit[rows]
-    log_odds = _log_ratios(evidence.values[rows], lit, evidence.method.doubt) + log_prior
+    log_odds = _log_ratios(evidence.values[rows], lit, evidence.method.doubt)
+    if evidence.n_cycles == 1 and lit.sum(axis=0).max() > MOST_IN_A_CYCLE:
+        log_odds /= _resonance(evidence.values[rows], lit)
+    log_odds += log_prior
     log_odds[1:] += log(LATE_START)
     log_odds += 2 * log(min(n_choices / FEW_CHOICES, 1))
     start = int(np.logaddexp.reduce(log_odds, axis=1).argmax())
@@ -105,3 +112,16 @@ def _log_ratios(scores: Floats, lit: Bools, doubt: Doubt) -> Floats:
     squares = VARIANCE_FLASHES * gap + weights @ observed**2
     ratios = -(n_flashes + VARIANCE_FLASHES) / 2 * np.log1p(-explained / squares)
     return doubt.temper * np.asarray(np.logaddexp.reduce(ratios + _LOG_GAIN_CHANCES, axis=0))
+
+
+def _resonance(scores: Floats, lit: Bools) -> Floats:
+    """How much serial correlation raises the variance of each choice's contrast: at least 1.
+
+    Adaptive flashes light the leader at a steady beat, and noise that shares the beat would
+    otherwise count as new evidence each time.
+    """
+    columns = np.column_stack([scores, lit])
+    columns -= columns.mean(axis=0)
+    lagged = [(columns[lag:] * columns[:-lag]).sum(axis=0) for lag in range(1, SERIAL_LAGS + 1)]
+    correlations = np.array(lagged) / np.maximum((columns**2).sum(axis=0), 1e-12)
+    return np.asarray(np.maximum(1 + 2 * correlations[:, 0] @ correlations[:, 1:], 1))

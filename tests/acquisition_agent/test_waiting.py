@@ -80,10 +80,9 @@ def test_adaptive_flashes_wait_too(tmp_path):
     assert pilot(tmp_path, protocol, "--headless", "--simulate", AWAY) == 0
 
     copied, rested = (live(tmp_path, run)["decisions"] for run in ("run-03", "run-04"))
-    assert copied[-1]["symbol"] == "5"
-    assert any(made["waited"] for made in copied)
-    assert [made["target"] for made in copied if not made["waited"]] == ["H", "I", "5"]
-    assert any(made["waited"] for made in rested)
+    assert [made["waited"] for made in copied[:2]] == [True, True]
+    assert [made["symbol"] for made in copied if not made["waited"]] == ["H", "I", "5"]
+    assert [made["symbol"] for made in rested] == [None, None]
 
 
 def test_the_operator_ends_open_ended_spelling_as_a_complete_run(

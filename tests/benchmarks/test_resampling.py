@@ -6,6 +6,7 @@ import pytest
 from benchmarks import adaptive_flashes
 from benchmarks.__main__ import main
 from benchmarks.adaptive_flashes import GRID, RULE, speed
+from benchmarks.idle_adaptive import types_when_idle
 from benchmarks.resampling import (
     NO_TARGET_YET,
     Outcome,
@@ -95,3 +96,12 @@ def test_the_benchmark_spells_a_clear_response_and_says_that_it_resamples(tmp_pa
     for table, column in ((rates, "adaptive, % right"), (check, "resampled, % right")):
         assert table["rows"][0][table["columns"].index(column)] == 100
     assert "No person has used" in rates["notes"][0]
+
+
+def test_noise_that_shares_the_beat_of_the_leader_types_nothing():
+    subject, rng = gaussian_subject(3), np.random.default_rng(0)
+    overlap = [1, -0.7, -0.7, 0.9]  # Scores three flashes apart are alike.
+
+    for seed in range(10):
+        scores = np.convolve(rng.standard_normal(123), overlap, "valid") * 1.2 - 1.5
+        assert not types_when_idle(subject, scores, seed)
