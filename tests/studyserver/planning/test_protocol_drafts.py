@@ -161,6 +161,8 @@ def test_a_speller_can_be_made_adaptive_and_back(staff):
 
     assert "as a draft" in edit(staff, "paradigm_edit", {}, {"kind": "adaptive"}).text
     assert "cycles" not in staff.open("protocol_stage_edit", newest().pk, stage=1).values
+    form = staff.read("protocol_stage_edit", newest().pk, stage=1)
+    assert "After all its flashes" in form and "fixed number of cycles" not in form
     page = edit(staff, "stage_edit", {"stage": 1}, {}).text
     assert protocol_parsed(newest()).stages[0].max_flashes == 120
     assert "Flashes at random" in page
@@ -171,3 +173,4 @@ def test_a_speller_can_be_made_adaptive_and_back(staff):
     edit(staff, "stage_edit", {"stage": 1}, {})
     stage = protocol_parsed(newest()).stages[0]
     assert (stage.cycles, stage.max_flashes) == (10, None)
+    assert "fixed number of cycles" in staff.read("protocol_stage_edit", newest().pk, stage=1)

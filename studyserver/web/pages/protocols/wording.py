@@ -41,7 +41,9 @@ _MOMENTS = {
 _MOST_TEXTS_SHOWN = 8
 
 
-def rule_name(rule: str) -> str:
+def rule_name(rule: str, *, has_cycles: bool = True) -> str:
+    if rule == "fixed" and not has_cycles:
+        return "After all its flashes"
     return _RULES.get(rule, rule)
 
 
@@ -113,7 +115,7 @@ def choosing_text(stage: Stage) -> str:
 
 def _stopping(stage: Stage) -> str:
     rule = stage.stopping.rule if stage.decodes else "fixed"
-    return "After all its flashes" if stage.max_flashes and rule == "fixed" else rule_name(rule)
+    return rule_name(rule, has_cycles=not stage.max_flashes)
 
 
 def _targets(stage: Stage) -> str:

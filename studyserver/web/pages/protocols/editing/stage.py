@@ -181,7 +181,9 @@ class StageForm(PartForm):
 
     def _add_stopping(self) -> None:
         at, current = (*self.place, "stopping"), self.stage["stopping"]
-        rules = n.choice({rule: rule_name(rule) for rule in RULES.names})
+        # The paradigm is chosen on the same form, so the words must suit each one on offer.
+        in_cycles = all(one.has_cycles for one in self.protocol.paradigms.values())
+        rules = n.choice({rule: rule_name(rule, has_cycles=in_cycles) for rule in RULES.names})
         self.group("Stopping", kind=_SPELLING).bind("rule", "Stop flashing", rules, at)
         for rule in RULES.names:
             add_settings(
