@@ -12,6 +12,7 @@ from oddball.epochs import Source, epochs_of
 from oddball.options import Cutting
 from oddball.xdawn import classifier
 from p300.decoding.replay import decode_runs
+from p300.methods import DEFAULT_METHOD
 from p300.methods.spec import MethodSpec
 from p300.models.dataset import flash_labels
 from p300.models.training import train
@@ -39,7 +40,7 @@ def measure() -> list[Table]:
 
 
 def _aucs(split: Split) -> list[float]:
-    model = train(split[0], MethodSpec(name="adaptive")).model
+    model = train(split[0], MethodSpec(name=DEFAULT_METHOD)).model
     scores = [np.asarray(run.flash_scores) for run in decode_runs(split[1], model, Fixed())]
     labels = np.concatenate([flash_labels(run) for run in split[1]])
     aucs = [flash_auc(np.concatenate(scores), labels)]

@@ -76,7 +76,7 @@ def measure() -> list[Table]:
 
     columns = ["epochs kept", "AUC change", "worst subject"]
     method = (
-        f"Means of {len(subjects)} subjects. The default method is trained on one half of the "
+        f"Means of {len(subjects)} subjects. `adaptive` is trained on one half of the "
         "selections, without losses, and scores the other half with them, both ways. An epoch "
         "that is not kept scores 0, and counts in the AUC."
     )

@@ -1,4 +1,4 @@
-"""The method `adaptive` as a scikit-learn classifier of epochs that are already cut."""
+"""The default method as a scikit-learn classifier of epochs that are already cut."""
 
 from typing import Any, Self
 
@@ -10,14 +10,15 @@ from sklearn.utils.validation import check_is_fitted
 from oddball.options import WINDOW_S
 from p300.arrays import Floats
 from p300.errors import InputError
-from p300.methods.adaptive.method import N_LAGS, Adaptive
+from p300.methods.adaptive.method import N_LAGS
+from p300.methods.adaptive.second import AdaptiveTwo
 from p300.signal.montage import rows_of
 
-_BINS = Adaptive.preprocessing
+_BINS = AdaptiveTwo.preprocessing
 
 
 class Decoder(ClassifierMixin, BaseEstimator):
-    """Oddball's method `adaptive`, on epochs from `read_epochs` or `Study.epochs`.
+    """Oddball's method `adaptive-2`, on epochs from `read_epochs` or `Study.epochs`.
 
     X is an `mne.Epochs`, or an array of shape (n_flashes, n_channels, n_times) in any one unit.
     y has two labels, and the one that sorts last is the target: 1, True, event code 2 or "target".
@@ -46,7 +47,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
         # The method's floors are meant for microvolts, in which a typical change is near 1.
         self.unit_ = float(np.median(np.abs(np.diff(features)), axis=(0, 2)).max()) or 1.0
         self.n_channels_ = samples.shape[1]
-        method = Adaptive(adapt=False, times_s=tuple(self.bins_s_))
+        method = AdaptiveTwo(adapt=False, times_s=tuple(self.bins_s_))
         self.method_ = method.fit(features / self.unit_, labels)
         return self
 

@@ -7,6 +7,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
 
 import oddball
+from p300.methods import DEFAULT_METHOD
 from p300.methods.spec import MethodSpec
 from p300.models.training import train
 from p300.recordings.files import read_run, write_run
@@ -40,7 +41,7 @@ def test_the_guides_cross_validation_finds_a_response_and_none_in_shuffled_label
 
 def test_on_unfiltered_epochs_it_scores_as_the_default_method_does(folder):
     first, second = (folder / f"run-0{number}_eeg.fif" for number in (1, 2))
-    method = MethodSpec(name="adaptive")
+    method = MethodSpec(name=DEFAULT_METHOD)
     features = train([read_run(second)], method).dataset.epochs.features_uv
     theirs = train([read_run(first)], method).model.estimator.decision_function(features)
     seen, unseen = (oddball.read_epochs(path, band_hz=None) for path in (first, second))

@@ -147,3 +147,10 @@ def test_a_study_model_lends_only_to_its_own_version(method, lends):
 @pytest.mark.parametrize(("name", "needed"), [("adaptive", 1), ("adaptive-2", 4)])
 def test_only_the_second_version_needs_a_newer_station(name, needed):
     assert station_format({"method": {"name": name}}) == needed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_is_not_relabelled(seed):
+    model = train([make_run("ABCDEF", seed=seed, response_uv=0)], SECOND).model
+
+    assert model.calibration.cues_followed == 1

@@ -7,6 +7,7 @@ import pytest
 
 from p300.decoding.replay import decode_runs
 from p300.errors import InputError
+from p300.methods import DEFAULT_METHOD
 from p300.models.training import train
 from p300.protocols.formats import station_format
 from p300.protocols.plan import plan_session
@@ -38,6 +39,11 @@ def session():
 
 def test_an_older_station_is_told_that_it_cannot_run_the_preset():
     assert station_format(PRESET.model_dump(mode="json")) == 4
+
+
+def test_the_preset_uses_the_default_method_and_quick_start_suits_older_stations():
+    assert PRESET.method.name == DEFAULT_METHOD
+    assert load_preset("quick-start").method.name == "adaptive"
 
 
 def test_the_longest_session_shows_every_flash():
