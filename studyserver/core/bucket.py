@@ -3,15 +3,18 @@
 import errno
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from typing import Any
 
 from boto3.exceptions import Boto3Error
+from boto3.s3.transfer import TransferConfig
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 from django.core.files import File
 from storages.backends.s3 import S3Storage
+
+MAX_PUT_BYTES = 5 * 2**30  # What S3 takes in one request. No run or import is larger.
 
 
 @contextmanager
@@ -36,16 +39,49 @@ class BucketStorage(S3Storage):
                 connect_timeout=5,
                 read_timeout=30,
                 retries={"mode": "standard", "total_max_attempts": 2},
+                max_pool_connections=64,
+                # Some services refuse boto's trailing checksums, or store them inside the file.
+                request_checksum_calculation="when_required",
+                response_checksum_validation="when_required",
             ),
+            # A process killed in a multipart upload would leave pieces that no erasure can list.
+            "transfer_config": TransferConfig(multipart_threshold=MAX_PUT_BYTES, use_threads=False),
         }
+
+    def blocks(self, name: str) -> Iterator[bytes]:
+        """A file's bytes, a mebibyte at a time."""
+        with _as_os_errors(name):
+            reply = self.bucket.meta.client.get_object(**self._place(name))
+            with closing(reply["Body"]) as body:
+                yield from body.iter_chunks(2**20)
+
+    def put(self, name: str, content: bytes) -> None:
+        """Store a small file, at less cost than `save`."""
+        with _as_os_errors(name):
+            self.bucket.meta.client.put_object(Body=content, **self._place(name))
+
+    def files_under(self, folder: str, limit: int | None = None) -> Iterator[tuple[str, datetime]]:
+        """The names of the files at any depth, in order, and when each was written."""
+        prefix = f"{self._normalize_name(folder)}/"
+        with _as_os_errors(folder):
+            pages = self.bucket.meta.client.get_paginator("list_objects_v2").paginate(
+                Bucket=self.bucket_name,
+                Prefix=prefix,
+                PaginationConfig={"MaxItems": limit, "PageSize": limit},
+            )
+            for page in pages:
+                for item in page.get("Contents", ()):
+                    if not item["Key"].endswith("/"):  # Some services list folders too.
+                        yield f"{folder}/{item['Key'].removeprefix(prefix)}", item["LastModified"]
+
+    def _place(self, name: str) -> dict[str, str]:
+        return {"Bucket": self.bucket_name, "Key": self._normalize_name(name)}
 
     def _open(self, name: str, mode: str = "rb") -> "File[bytes]":
         """Download to a temporary file, so that reading neither fails later nor fills memory."""
         copy = tempfile.TemporaryFile()  # noqa: SIM115 - The caller closes it.
         try:
-            with _as_os_errors(name):
-                reply = self.bucket.Object(self._normalize_name(name)).get()
-                copy.writelines(reply["Body"].iter_chunks(2**20))
+            copy.writelines(self.blocks(name))
             copy.seek(0)
         except BaseException:
             copy.close()

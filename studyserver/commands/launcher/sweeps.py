@@ -14,6 +14,7 @@ from studyserver.core.throttling.services import throttles_sweep
 from studyserver.pipeline.jobs import broker
 from studyserver.pipeline.jobs.models import Sweep
 from studyserver.pipeline.jobs.services import jobs_sweep
+from studyserver.pipeline.runs.partials import partials_sweep
 from studyserver.pipeline.workflow import changes_sweep
 from studyserver.reporting.monitoring.heartbeat import heartbeat_touch
 from studyserver.reporting.study_reports.services import reports_sweep
@@ -34,6 +35,7 @@ def sweep_once() -> bool:
             changes_sweep,
             erasures_sweep,
             uploads_sweep,
+            partials_sweep,
             reports_sweep,
             throttles_sweep,
             receipts_sweep,

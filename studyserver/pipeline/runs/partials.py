@@ -1,86 +1,87 @@
-"""A run's bytes while they arrive.
+"""A run's bytes while they arrive: in `uploads/`, or in the bucket if the store is one."""
 
-The file's own length is the upload's offset. With no second copy of that number in the
-database, it cannot get ahead of the bytes, and a chunk costs no database write.
-"""
-
-import fcntl
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import BinaryIO
+import time
+from contextlib import AbstractContextManager
+from datetime import datetime, timedelta
+from typing import BinaryIO, Protocol
 from uuid import UUID
 
-from django.conf import settings
-from django.core.files.storage import default_storage
+from django.core.files.storage import FileSystemStorage, default_storage
+from django.utils import timezone
 
-from studyserver.core.storage import WholeFileStorage, blob_write, sync_folder
+from studyserver.pipeline.runs.bucket_partials import bucket_partial, runs_in_bucket
+from studyserver.pipeline.runs.folder_partials import folder_partial, partial_path, runs_in_folder
+from studyserver.pipeline.runs.models import StoredRun
+
+UNFINISHED_KEPT_FOR = timedelta(days=30)
+LEFTOVERS_KEPT_FOR = timedelta(days=1)  # Of a run that is sealed or deleted.
+SWEEP_EVERY_S = 3600.0
+
+_next_sweep_at = 0.0
 
 
-class Partial:
-    def __init__(self, path: Path, stream: BinaryIO) -> None:
-        self.path = path
-        self.stream = stream
+class Partial(Protocol):
+    @property
+    def size(self) -> int: ...
 
     @property
-    def size(self) -> int:
-        return os.fstat(self.stream.fileno()).st_size
+    def stream(self) -> BinaryIO:
+        """All the bytes, to read. From a bucket they are downloaded, so no chunk should ask."""
 
     @property
     def is_in_store(self) -> bool:
-        """Whether a seal stopped after `store_as`, so that writing would change a stored file."""
-        return os.fstat(self.stream.fileno()).st_nlink > 1
+        """Whether writing would change a stored file."""
 
-    def holds(self, offset: int, chunk: bytes) -> bool:
-        return os.pread(self.stream.fileno(), len(chunk), offset) == chunk
-
-    def store_as(self, name: str) -> None:
-        """Put the file in the store: by a hard link where possible, and otherwise as a copy."""
-        if isinstance(default_storage, WholeFileStorage):
-            self.sync()
-            stored = Path(default_storage.path(name))
-            stored.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            linked = False
-            with suppress(OSError):  # It is there already, or it has to be copied after all.
-                stored.hardlink_to(self.path)
-                linked = True
-            sync_folder(stored.parent)
-            if linked:
-                return
-        blob_write(name, self.stream)
+    def holds(self, offset: int, chunk: bytes) -> bool: ...
 
     def write(self, offset: int, chunk: bytes) -> None:
-        self.stream.seek(offset)
-        self.stream.write(chunk)
-        self.sync()
-        if offset == 0:
-            sync_folder(self.path.parent)
+        """Keep these bytes durably. The offset is at most `size`."""
 
     def sync(self) -> None:
-        self.stream.flush()
-        os.fsync(self.stream.fileno())
+        """Make all of `size` durable, whoever wrote it."""
+
+    def store_as(self, name: str) -> None: ...
+
+    def written_at(self) -> datetime | None: ...
 
     def remove(self) -> None:
-        self.path.unlink(missing_ok=True)
+        """Give the bytes up. Nothing else may be done with them afterwards."""
 
 
-@contextmanager
-def partial_of(run_id: UUID) -> Iterator[Partial]:
-    """Open a run's partial file, made if need be, and keep other requests out of it."""
-    settings.UPLOAD_DIR.mkdir(mode=0o700, exist_ok=True)
-    path = settings.UPLOAD_DIR / f"{run_id}.part"
-    while True:
-        with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as stream:
-            fcntl.flock(stream, fcntl.LOCK_EX)
-            if _still_named(stream, path):
-                yield Partial(path, stream)
-                return
+def partial_of(run_id: UUID) -> AbstractContextManager[Partial]:
+    """Open what has arrived of a run, and keep other requests out of it during the block."""
+    return bucket_partial(run_id) if _uses_bucket() else folder_partial(run_id)
 
 
-def _still_named(stream: BinaryIO, path: Path) -> bool:
-    """Whether the open file is still at this path. A seal may have removed it meanwhile."""
-    try:
-        return os.path.samestat(os.fstat(stream.fileno()), path.stat())
-    except FileNotFoundError:
-        return False
+def partials_sweep() -> None:
+    """Call `partials_clear` once an hour, since it lists every part in the bucket."""
+    global _next_sweep_at
+    if time.monotonic() >= _next_sweep_at:
+        partials_clear()
+        _next_sweep_at = time.monotonic() + SWEEP_EVERY_S
+
+
+def partials_clear() -> None:
+    """Delete abandoned bytes, and move those in `uploads/` to the bucket if there is one.
+
+    A station deletes no run before its seal, so one that comes back sends its run again.
+    """
+    now = timezone.now()
+    if _uses_bucket():
+        for run_id in runs_in_folder():
+            if StoredRun.objects.filter(pk=run_id).exists():
+                with partial_of(run_id):  # Opening moves it.
+                    pass
+            else:
+                partial_path(run_id).unlink(missing_ok=True)
+    for run_id in runs_in_bucket(now - LEFTOVERS_KEPT_FOR) if _uses_bucket() else runs_in_folder():
+        with partial_of(run_id) as partial:
+            is_open = StoredRun.objects.filter(pk=run_id, state=StoredRun.State.UPLOADING).exists()
+            kept_for = UNFINISHED_KEPT_FOR if is_open else LEFTOVERS_KEPT_FOR
+            written_at = partial.written_at()
+            if not partial.size or (written_at and written_at < now - kept_for):
+                partial.remove()
+
+
+def _uses_bucket() -> bool:
+    return not isinstance(default_storage, FileSystemStorage)

@@ -2,25 +2,11 @@
 
 import io
 
-import boto3
 import pytest
 from botocore.exceptions import EndpointConnectionError
 from django.core.files.storage import default_storage
-from moto import mock_aws
 
 from studyserver.core.storage import blob_open, blob_write
-
-KEYS = {"access_key": "fictional", "secret_key": "fictional"}
-
-
-@pytest.fixture
-def bucket(settings):
-    """moto answers inside this process, so nothing is sent."""
-    options = {"bucket_name": "store", "location": "oddball", "region_name": "us-east-1", **KEYS}
-    backend = {"BACKEND": "studyserver.core.bucket.BucketStorage", "OPTIONS": options}
-    with mock_aws():
-        settings.STORAGES = {**settings.STORAGES, "default": backend}
-        yield boto3.resource("s3", region_name="us-east-1").create_bucket(Bucket="store")
 
 
 @pytest.fixture(params=["folder", "bucket"])
@@ -78,3 +64,15 @@ def test_a_misnamed_bucket_is_an_outage_and_not_a_missing_file(bucket):
 
     with pytest.raises(OSError, match="NoSuchBucket"):
         blob_open("runs/ab/abc")
+
+
+def test_no_checksum_is_sent_that_a_service_could_refuse_or_store_in_the_file(bucket):
+    sent = []
+    events = default_storage.bucket.meta.client.meta.events
+    events.register_first("before-send.s3", lambda request, **_: sent.append(request))
+
+    default_storage.save("runs/ab/abc", io.BytesIO(bytes(9 * 2**20)))
+
+    (request,) = sent  # A multipart upload would make several.
+    assert [name for name in request.headers if "checksum" in name or "trailer" in name] == []
+    assert "Content-Encoding" not in request.headers
