@@ -16,6 +16,7 @@ MAX_STAGE_CHARS = 200
 MAX_SENTENCE_CHARS = 1000
 MAX_WARNINGS = 20
 REPORT_EVERY_S = 5.0
+STATUS_HEADER = "Oddball-Status"  # Carries a `StationStatus` with a chunk, as JSON in ASCII.
 
 Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
@@ -222,6 +223,16 @@ class UploadState(BaseModel):
 
     offset: int
     sha256: Sha256 | None = None
+
+
+class ChunkReceipt(UploadState):
+    """The reply to a chunk.
+
+    status_taken: the status that came with the chunk is stored, and `order` is the answer to it.
+    """
+
+    status_taken: bool = False
+    order: StopOrder | None = None
 
 
 class IntendedText(BaseModel):

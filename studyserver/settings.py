@@ -37,6 +37,8 @@ def _database(url: str) -> dict[str, Any]:
     if password := os.environ.get("ODDBALL_DATABASE_PASSWORD"):
         database["PASSWORD"] = password
     database.setdefault("OPTIONS", {}).setdefault("connect_timeout", 10)
+    # Such a cursor outlives its transaction, and a pooler may then give the connection away.
+    database["DISABLE_SERVER_SIDE_CURSORS"] = True
     return database
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import ipaddress
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 from uuid import UUID
 
 import httpx
@@ -22,6 +22,16 @@ SEAL_TIMEOUT_S = 300.0  # The server hashes up to 4 GiB before it answers.
 _READS = {"protocol_format": FORMAT}
 
 ReplyT = TypeVar("ReplyT", bound=BaseModel)
+
+
+class Rider(Protocol):
+    """Has a status to send with a chunk, which spares it a request of its own."""
+
+    def offer(self, chunk_bytes: int) -> str | None:
+        """The header's value, or None if nothing should go with this chunk."""
+
+    def taken(self, order: messages.StopOrder | None) -> None:
+        """The server has stored the status, and answered with this."""
 
 
 def is_loopback(host: str) -> bool:
@@ -61,6 +71,7 @@ class Client:
         headers = {"User-Agent": f"oddball-agent/{__version__}"}
         if token is not None:
             headers["Authorization"] = f"Bearer {token}"
+        self.rider: Rider | None = None
         self._server = server
         self._http = httpx.Client(
             base_url=f"{server.rstrip('/')}/api/v1/station/",
@@ -113,14 +124,20 @@ class Client:
         return self._parse(self._send("PUT", f"runs/{run_id}", run), messages.UploadState)
 
     def send_chunk(self, run_id: UUID, offset: int, chunk: bytes) -> messages.UploadState:
+        headers = {"Content-Type": "application/octet-stream"}
+        if self.rider and (status := self.rider.offer(len(chunk))):
+            headers[messages.STATUS_HEADER] = status
         reply = self._send(
             "PUT",
             f"runs/{run_id}/chunks",
             params={"offset": offset, "sha256": hashlib.sha256(chunk).hexdigest()},
             content=chunk,
-            headers={"Content-Type": "application/octet-stream"},
+            headers=headers,
         )
-        return self._parse(reply, messages.UploadState)
+        receipt = self._parse(reply, messages.ChunkReceipt)
+        if self.rider and receipt.status_taken:
+            self.rider.taken(receipt.order)
+        return messages.UploadState(offset=receipt.offset, sha256=receipt.sha256)
 
     def seal_run(self, run_id: UUID, seal: messages.RunSeal) -> messages.UploadState:
         reply = self._send("POST", f"runs/{run_id}/seal", seal, timeout=SEAL_TIMEOUT_S)
@@ -141,6 +158,16 @@ class Client:
             "GET", f"sessions/{session_id}/model", params=params, timeout=wait_s + TIMEOUT_S
         )
         return self._parse(reply, messages.ModelNews)
+
+    def newer_model(
+        self, session_id: UUID, paradigm: str, *, have: str | None, wait_s: int
+    ) -> messages.ModelInfo | None:
+        """Wait for a model other than `have`. An older server ends the wait with `have` itself."""
+        params = {"paradigm": paradigm, "wait_s": wait_s, "have": have or "", "only_new": "true"}
+        reply = self._send(
+            "GET", f"sessions/{session_id}/model", params=params, timeout=wait_s + TIMEOUT_S
+        )
+        return None if reply.status_code == 204 else self._parse(reply, messages.ModelNews).model
 
     def model_file(self, model: messages.ModelInfo) -> bytes:
         data = self._send("GET", f"models/{model.id}/file").content

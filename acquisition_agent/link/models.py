@@ -78,7 +78,7 @@ class ModelFeed:
 
         required: spelling can't start unless the server has a model.
         """
-        while not (news := self._retry.call(lambda: self._ask(until_settled=True))).settled:
+        while not (news := self._retry.call(self._ask)).settled:
             if self._closed.wait(self._retry.first_pause_s):
                 return
         info = news.model
@@ -107,7 +107,11 @@ class ModelFeed:
         failures = 0
         while not self._closed.wait(self._retry.pause_s(failures + 1)):
             try:
-                self._take_pushed(self._ask(until_settled=False).model)
+                self._take_pushed(
+                    self._client.newer_model(
+                        self._session_id, self._paradigm, have=self._seen, wait_s=WAIT_S
+                    )
+                )
                 failures = 0
             except UnreachableError:
                 failures += 1
@@ -126,13 +130,13 @@ class ModelFeed:
             kept = self._newest.name if self._newest else "the model in use"
             self._say(f"Keeping {kept}, because of {error}")
 
-    def _ask(self, *, until_settled: bool) -> ModelNews:
+    def _ask(self) -> ModelNews:
         return self._client.model_news(
             self._session_id,
             self._paradigm,
             have=self._seen,
             wait_s=WAIT_S,
-            until_settled=until_settled,
+            until_settled=True,
         )
 
     def _take(self, info: ModelInfo) -> None:

@@ -18,7 +18,7 @@ from whitenoise import WhiteNoise
 
 from studyserver.planning.stimulus_files import limits as stimulus_limits
 from studyserver.transfer.recording_imports.limits import GIB, MAX_UPLOAD_BYTES
-from studyserver.web.api.direct import DirectHandler, lane_for
+from studyserver.web.api.direct import DirectHandler, WaitHandler, lane_for
 from studyserver.web.api.threads import lanes_opened, off_the_loop
 
 Headers = Iterable[tuple[str, str]]
@@ -61,6 +61,7 @@ class Gateway:
     def __init__(self) -> None:
         self.django = ASGIHandler()
         self.direct = DirectHandler()
+        self.waits = WaitHandler()
         self.static = _static_files()
         # It needs the models, which are not loaded yet when this module is.
         self.may_upload = import_string("studyserver.web.admission.may_upload")
@@ -95,7 +96,7 @@ class Gateway:
                 await _reply(send, response.status_code, response.items(), response.content)
         elif MODEL_WAIT_PATH.fullmatch(scope["path"]):
             # Calling the handler itself would reserve a thread for as long as the request lasts.
-            await self.django.handle(scope, receive, send)
+            await self.waits.handle(scope, receive, send)
         else:
             await self.django(scope, receive, send)
 

@@ -12,7 +12,7 @@ from studyserver.planning.allocation.services import study_lock
 from studyserver.planning.questionnaires.selectors import session_occasion
 from studyserver.planning.questionnaires.services import response_deliver
 from studyserver.planning.sessions.models import Session, WithheldAnswers
-from studyserver.planning.sessions.selectors import station_session
+from studyserver.planning.sessions.selectors import session_goes_on, station_session
 from studyserver.planning.sessions.services.recording import no_later_than_now
 from studyserver.planning.stations.models import Station
 from studyserver.planning.subjects.selectors import Status, Step, subject_obstacle, subject_status
@@ -20,6 +20,8 @@ from studyserver.planning.subjects.selectors import Status, Step, subject_obstac
 
 def station_stop(*, station: Station, session_id: UUID) -> StopOrder | None:
     """The order to stop a session that a station is running, if it must. That ends the session."""
+    if session_goes_on(station=station, session_id=session_id):
+        return None
     try:
         session = station_session(station=station, session_id=session_id)
     except NotFoundError:

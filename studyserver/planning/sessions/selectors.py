@@ -1,9 +1,10 @@
 import json
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from typing import Any
 from uuid import UUID
 
-from django.db.models import F, OuterRef, Q, QuerySet, Subquery
+from django.db.models import BigIntegerField, F, OuterRef, Q, QuerySet, Subquery, UUIDField
 from django.db.models.functions import Coalesce
 from django.utils import timezone
 
@@ -12,6 +13,7 @@ from p300.protocols.formats import FORMAT, station_format
 from p300.protocols.plan import PlannedRun, plan_session
 from studyserver.access.studies.models import Study
 from studyserver.core.errors import ConflictError, NotFoundError, RefusalError
+from studyserver.core.queries import Compiled, Slot
 from studyserver.planning.protocols.models import ProtocolVersion
 from studyserver.planning.protocols.selectors import definition_parsed
 from studyserver.planning.sessions.models import OPEN, Session
@@ -19,6 +21,7 @@ from studyserver.planning.sessions.times import day_start
 from studyserver.planning.stations.models import Station
 from studyserver.planning.subjects.selectors import (
     Status,
+    Step,
     subject_obstacle,
     subjects_with_readiness,
 )
@@ -36,6 +39,23 @@ def station_session(*, station: Station, session_id: UUID) -> Session:
             "Delete the station's copy.",
         )
     raise NotFoundError("unknown-session", f"This station has no session {session_id}.")
+
+
+@Compiled
+def _status_if_running() -> QuerySet[Any, Any]:
+    running = Session.objects.filter(
+        pk=Slot("session", UUIDField()),
+        station=Slot("station", BigIntegerField()),
+        state=Session.State.RUNNING,
+    )
+    subjects: QuerySet[Any] = subjects_with_readiness(Slot("study", BigIntegerField()))
+    return subjects.filter(pk=Subquery(running.values("subject"))).order_by().values_list("status")
+
+
+def session_goes_on(*, station: Station, session_id: UUID) -> bool:
+    """Whether the station's session is running, with a subject who may continue. One query."""
+    row = _status_if_running.first(study=station.study_id, station=station.pk, session=session_id)
+    return row is not None and row[0] not in Step.CONTINUE.value
 
 
 def station_open_sessions(*, station: Station) -> QuerySet[Session]:

@@ -9,6 +9,7 @@ from p300.messages import StationStatus
 from studyserver.access.studies.models import Study
 from studyserver.core.credentials import digest_of, token_issue, tokens_revoke
 from studyserver.core.errors import UnauthorisedError
+from studyserver.core.queries import unsynced
 from studyserver.core.text import storable
 from studyserver.planning.stations.models import Station, StationToken
 
@@ -77,7 +78,8 @@ def station_report(*, station: Station, status: StationStatus) -> None:
         "warning": storable(status.warning),
         "channels": {storable(name): storable(state) for name, state in status.channels.items()},
     }
-    Station.objects.filter(pk=station.pk).update(report=report, reported_at=timezone.now())
+    with unsynced():
+        Station.objects.filter(pk=station.pk).update(report=report, reported_at=timezone.now())
 
 
 def station_note_format(*, station: Station, protocol_format: int) -> None:

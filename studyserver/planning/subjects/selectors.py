@@ -3,12 +3,24 @@
 from enum import Enum
 from typing import Any
 
-from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Subquery, Value, When
+from django.db.models import (
+    BigIntegerField,
+    Case,
+    Exists,
+    F,
+    OuterRef,
+    Q,
+    QuerySet,
+    Subquery,
+    Value,
+    When,
+)
 from django.db.models.enums import TextChoices
 from django.db.models.functions import Coalesce
 
 from studyserver.access.studies.models import Study
 from studyserver.core.errors import RefusalError
+from studyserver.core.queries import Compiled, Slot
 from studyserver.planning.subjects.matching import folded
 from studyserver.planning.subjects.models import (
     Consent,
@@ -54,7 +66,7 @@ class Step(Enum):
     START = frozenset(OBSTACLES)
 
 
-def subjects_with_readiness(study: Study | int) -> QuerySet[Subject]:
+def subjects_with_readiness(study: Study | int | Slot) -> QuerySet[Subject]:
     """The study's subjects in one query, each with these added.
 
     status: a `Status`. ready: whether a session may start.
@@ -96,10 +108,17 @@ def subjects_with_readiness(study: Study | int) -> QuerySet[Subject]:
     )
 
 
+@Compiled
+def _status() -> QuerySet[Any, Any]:
+    subjects: QuerySet[Any] = subjects_with_readiness(Slot("study", BigIntegerField()))
+    return subjects.filter(pk=Slot("subject", BigIntegerField())).order_by().values_list("status")
+
+
 def subject_status(subject: Subject) -> Status:
     """The subject's status, read afresh from the database."""
-    subjects: QuerySet[Any] = subjects_with_readiness(subject.study_id)
-    return Status(subjects.values_list("status", flat=True).get(pk=subject.pk))
+    if (row := _status.first(study=subject.study_id, subject=subject.pk)) is None:
+        raise Subject.DoesNotExist(f"There is no subject {subject.code}.")
+    return Status(row[0])
 
 
 def subject_obstacle(subject: Subject, step: Step = Step.START) -> str | None:

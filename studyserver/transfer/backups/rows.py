@@ -9,6 +9,7 @@ from typing import Any
 from django.db import DatabaseError, connection, models
 
 from p300.errors import InputError
+from studyserver.core.queries import in_batches
 from studyserver.transfer.backups.folder import lines_read, lines_write
 
 BATCH = 100  # Rows in memory at once. A session's analyses are the widest, at some 300 kB.
@@ -18,7 +19,7 @@ def rows_dump(model: type[models.Model], path: Path) -> int:
     def lines() -> Iterator[list[Any]]:
         columns = [field.attname for field in model._meta.fields]
         yield columns
-        for row in model._base_manager.order_by("pk").values_list(*columns).iterator(BATCH):
+        for row in in_batches(model._base_manager.values_list(*columns), BATCH):
             yield [
                 base64.b64encode(value).decode() if isinstance(value, bytes | memoryview) else value
                 for value in row

@@ -26,6 +26,7 @@ class Wait(Schema):
     have: str = Field("", pattern=r"^([0-9a-f]{64})?$", description="The hash of the model held.")
     wait_s: float = Field(0, ge=0, le=MAX_WAIT_S)
     until_settled: bool = False
+    only_new: bool = Field(False, description="Answer 204 if the wait ends with no new model.")
 
     def news(self, session: Session) -> ModelNews:
         if self.until_settled:
@@ -41,9 +42,13 @@ class Wait(Schema):
 
 
 @router.get(
-    "/sessions/{session_id}/model", response={200: ModelNews, **REFUSALS}, auth=WaitingStationAuth()
+    "/sessions/{session_id}/model",
+    response={200: ModelNews, 204: None, **REFUSALS},
+    auth=WaitingStationAuth(),
 )
-async def wait_for_model(request: StationRequest, session_id: UUID, wait: Query[Wait]) -> ModelNews:
+async def wait_for_model(
+    request: StationRequest, session_id: UUID, wait: Query[Wait]
+) -> ModelNews | HttpResponse:
     """Held open until there is a model other than `have`, or for `wait_s` seconds.
 
     With `until_settled`, any calibration not yet trained on is trained on, and the wait ends
@@ -77,6 +82,9 @@ async def wait_for_model(request: StationRequest, session_id: UUID, wait: Query[
                 looks = await hints.should_recheck(within_s=min(left_s, settings.MODEL_POLL_S))
                 # Poll while a subject waits: a worker may die between its commit and its hint.
                 looks = looks or wait.until_settled
+        if wait.only_new:
+            news = await off_the_loop(look) if looks else None
+            return news or HttpResponse(status=204)
     return await off_the_loop(lambda: wait.news(session_now()))
 
 

@@ -15,6 +15,12 @@ def report_status(request: StationRequest, body: StationStatus) -> HttpResponse 
 
     200 orders the station to stop the session at once, and says why.
     """
-    station_report(station=request.auth, status=body)
-    order = body.session_id and station_stop(station=request.auth, session_id=body.session_id)
-    return order or HttpResponse(status=204)
+    return status_take(request, body) or HttpResponse(status=204)
+
+
+def status_take(request: StationRequest, status: StationStatus) -> StopOrder | None:
+    """Store and answer a status, whether it came alone or with a chunk."""
+    station_report(station=request.auth, status=status)
+    if status.session_id is None:
+        return None
+    return station_stop(station=request.auth, session_id=status.session_id)

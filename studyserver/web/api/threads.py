@@ -7,17 +7,15 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.backends.signals import connection_created
-from django.dispatch import receiver
 
 Result = TypeVar("Result")
 
 TESTED_AFTER_S = 0.5
-_UNSYNCED = {"postgresql": "SET synchronous_commit = off", "sqlite": "PRAGMA synchronous = NORMAL"}
+GIVES_WAY_S = 0.25
 _thread = threading.local()
 
 
@@ -27,11 +25,17 @@ class Lane:
     While the lane is open, each thread keeps its database connection. Connecting costs more than
     storing a chunk, with SQLite as with PostgreSQL.
 
-    durable: False if a power cut may undo the lane's last commits. They then wait for no disk.
+    Work is taken in the order that it came.
+
+    gives_way_to: a lane with less patient clients. While work queues there, each piece of this
+        lane's waits up to `GIVES_WAY_S`, since all threads share one interpreter.
     """
 
-    def __init__(self, name: str, n_threads: int, *, durable: bool = True) -> None:
-        self._durable = durable
+    def __init__(self, name: str, n_threads: int, *, gives_way_to: "Lane | None" = None) -> None:
+        self._gives_way_to = gives_way_to
+        self._n_unfinished = 0
+        self._has_no_queue = threading.Event()
+        self._has_no_queue.set()
         self._name = name
         self._n_threads = n_threads
         self._threads: ThreadPoolExecutor | None = None
@@ -52,27 +56,35 @@ class Lane:
                 kept.close()
 
     async def run(self, work: Callable[[], Result]) -> Result:
-        wrapper: Any = _keeping_connection if self._threads else _closing_connection
         loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._threads, copy_context().run, wrapper, work)
+        self._count(+1)
+        try:
+            return await loop.run_in_executor(self._threads, copy_context().run, self._do, work)
+        finally:
+            self._count(-1)
+
+    def _count(self, change: int) -> None:
+        self._n_unfinished += change
+        if self._n_unfinished > 2 * self._n_threads:
+            self._has_no_queue.clear()
+        else:
+            self._has_no_queue.set()
+
+    def _do(self, work: Callable[[], Result]) -> Result:
+        if self._gives_way_to is not None:
+            self._gives_way_to._has_no_queue.wait(GIVES_WAY_S)
+        return _keeping_connection(work) if self._threads else _closing_connection(work)
 
     def _start_thread(self) -> None:
-        _thread.durable = self._durable
         self._kept.append(connections[DEFAULT_DB_ALIAS])
 
 
 # Few threads each, since more would only compete for the interpreter.
-CHUNKS = Lane("chunks", 8)  # They wait for the disk, which syncs several files as fast as one.
-FILES = Lane("files", 3)  # Seals and models: they may wait for a bucket or the broker.
-REPORTS = Lane("reports", 2, durable=False)  # The next report comes in a few seconds.
-LOOKS = Lane("looks", 2)  # Short queries from asynchronous routes.
-
-
-@receiver(connection_created)
-def _relax_commits(connection: BaseDatabaseWrapper, **_: Any) -> None:
-    if not getattr(_thread, "durable", True):
-        with connection.cursor() as cursor:
-            cursor.execute(_UNSYNCED[connection.vendor])
+REPORTS = Lane("reports", 2)  # A station waits 5 s for the reply, and 30 s or more for the others.
+# They wait for the disk, which syncs several files as fast as one.
+CHUNKS = Lane("chunks", 8, gives_way_to=REPORTS)
+FILES = Lane("files", 3, gives_way_to=REPORTS)  # Seals and models wait for a bucket or the broker.
+LOOKS = Lane("looks", 2, gives_way_to=REPORTS)  # Short queries from asynchronous routes.
 
 
 @contextlib.contextmanager

@@ -119,6 +119,15 @@ def test_a_wait_with_no_news_ends_with_the_model_already_held(calibrated):
     assert calibrated.news(have=held["model"]["sha256"], wait_s=0.1).json() == held
 
 
+def test_a_wait_for_only_a_new_model_ends_empty_without_one(calibrated):
+    held = calibrated.news().json()
+
+    assert calibrated.news(wait_s=0.1, only_new=True).json() == held
+    assert (
+        calibrated.news(have=held["model"]["sha256"], wait_s=0.1, only_new=True).status_code == 204
+    )
+
+
 @pytest.mark.parametrize(
     "path", ["admin/css/base.css", "oddball/admin.css", "ninja/swagger-ui-bundle.js"]
 )

@@ -11,6 +11,7 @@ from p300.analysis.session import FORMAT
 from p300.publication.parts import Block, Column, Heading, Note
 from p300.publication.subjects import curves_figure, summary_table
 from p300.statistics.pooling import Pools, Tally
+from studyserver.core.queries import in_batches
 from studyserver.pipeline.session_analyses.models import SessionAnalysis
 from studyserver.reporting.factors.base import Key
 from studyserver.reporting.group_statistics.comparisons import measured
@@ -92,8 +93,8 @@ def _tables(material: Material) -> Iterator[tuple[str, int, Key, CycleTable]]:
     stored = SessionAnalysis.objects.filter(
         session__subject__study=material.study, format__lte=FORMAT
     ).exclude(content="")
-    contents = stored.order_by("pk").values_list("session", "paradigm", "content")
-    for session, paradigm, content in contents.iterator(chunk_size=10):
+    contents = stored.values_list("session", "paradigm", "content")
+    for session, paradigm, content in in_batches(contents, 10):
         if session not in visits or not (size := sizes.get((session, paradigm))):
             continue
         visit, curves = visits[session], _Stored.model_validate_json(content).results.by_cycles

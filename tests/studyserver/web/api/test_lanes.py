@@ -1,14 +1,18 @@
 """The short way that a recording station's requests take through the real ASGI application."""
 
 import asyncio
+import threading
 import uuid
 
-from django.db import connection
+import pytest
+from django.db import connection, transaction
 
 from studyserver.asgi import application
+from studyserver.core.queries import unsynced
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.web.api import threads
 from studyserver.web.api.threads import Lane, lanes_opened
+from studyserver.web.api.turns import Turns
 from tests.studyserver.web.test_gateway import client_of, send
 from tests.support.server import STATION, refusal, sha256
 
@@ -39,16 +43,78 @@ def test_a_run_arrives_in_pieces_and_no_other_station_reaches_it(lab, outsider):
     assert sealed.json() == {"offset": 7, "sha256": StoredRun.objects.get().sha256}
 
 
-def test_only_status_reports_are_committed_without_waiting_for_the_disk(transactional_db):
+def test_only_the_marked_statements_are_committed_without_waiting_for_the_disk(transactional_db):
     def syncs():
         asked = {"sqlite": "PRAGMA synchronous", "postgresql": "SHOW synchronous_commit"}
         with connection.cursor() as cursor:
             cursor.execute(asked[connection.vendor])
             return cursor.fetchone()[0] in (2, "on")
 
-    with lanes_opened():
-        lanes = threads.CHUNKS, threads.FILES, threads.LOOKS, threads.REPORTS
-        assert [asyncio.run(lane.run(syncs)) for lane in lanes] == [True, True, True, False]
+    with unsynced():
+        assert not syncs()
+    assert syncs()
+    with transaction.atomic(), unsynced():
+        assert syncs()
+
+
+def test_bulk_work_gives_way_while_reports_queue(monkeypatch):
+    monkeypatch.setattr(threads, "GIVES_WAY_S", 60)
+    reports = Lane("reports", 1)
+    bulk = Lane("bulk", 1, gives_way_to=reports)
+    done, all_queued = [], threading.Event()
+
+    def report():
+        all_queued.wait()
+        done.append("report")
+
+    async def burst():
+        work = [reports.run(report) for _ in range(20)] + [bulk.run(lambda: done.append("bulk"))]
+        tasks = list(map(asyncio.create_task, work))
+        await asyncio.sleep(0.02)
+        all_queued.set()
+        await asyncio.gather(*tasks)
+
+    with reports.opened(), bulk.opened():
+        asyncio.run(burst())
+
+    assert done.index("bulk") >= 18
+
+
+@pytest.mark.parametrize(
+    ("arrives", "longest_wait_s", "n_inside"), [(True, 60, 2), (False, 60, 5), (True, 0.001, 5)]
+)
+def test_large_bodies_take_turns_but_nobody_waits_for_ever(arrives, longest_wait_s, n_inside):
+    turns = Turns(2, longest_wait_s=longest_wait_s, slow_after_s=0)
+    entered = []
+
+    async def request(number, may_leave):
+        async with turns.taken() as arrived:
+            if arrives:
+                arrived()
+            entered.append(number)
+            await may_leave.wait()
+
+    async def burst():
+        may_leave = asyncio.Event()
+        tasks = [asyncio.create_task(request(number, may_leave)) for number in range(5)]
+        for _ in range(20):
+            await asyncio.sleep(0.001)
+        assert len(entered) == n_inside
+        may_leave.set()
+        await asyncio.gather(*tasks)
+
+    asyncio.run(burst())
+
+    assert entered == list(range(5))
+
+
+def test_the_middleware_applies_to_a_wait(transactional_db):
+    address = f"{STATION}/sessions/{uuid.uuid4()}/model?paradigm=nine"
+    anonymous = send("GET", address)
+
+    assert refusal(anonymous) == (401, "missing-token")
+    assert anonymous.headers["X-Content-Type-Options"] == "nosniff"
+    assert send("GET", address, headers={"Host": "other.example"}).status_code == 400
 
 
 def test_the_middleware_still_applies(transactional_db):
