@@ -28,6 +28,7 @@ x-oddball: &oddball
     ODDBALL_HEARTBEAT_FILE: /tmp/heartbeat
     OMP_NUM_THREADS: "1"
     OPENBLAS_NUM_THREADS: "1"
+  # With ODDBALL_STORAGE_URL naming a bucket, the containers need not share this.
   volumes: ["data:/var/lib/oddball"]
   depends_on:
     migrate: { condition: service_completed_successfully }

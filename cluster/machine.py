@@ -30,11 +30,13 @@ def whole_environment(settings: Mapping[str, str]) -> dict[str, str]:
 
 
 class Machine:
-    """With `shared_disk` off, only the web service and the scheduler have the data volume."""
+    """With `shared_disk` off, each copy of each service has a data folder of its own."""
 
     def __init__(self, folder: Path, exits: ExitStack, *, shared_disk: bool, shares: bool) -> None:
         self.folder = folder
         self.ports = {name: reserve_port(exits) for name in ("postgres", "redis", "web", "s3")}
+        self._exits = exits
+        self._web_ports = {1: self.ports["web"]}
         self._shared_disk = shared_disk
         self._shares = shares
         # Not under `folder`, which PostgreSQL's own user may have no right to enter.
@@ -44,6 +46,17 @@ class Machine:
         exits.enter_context(subprocess.Popen(sweeper, stdin=subprocess.PIPE, process_group=0))
         if os.geteuid() == 0:
             shutil.chown(self._postgres, "postgres")
+
+    def free_port(self) -> int:
+        return reserve_port(self._exits)
+
+    def port(self, service: Service, number: int) -> int | None:
+        """Each copy of the web service has its own."""
+        if service.name != "web":
+            return self.ports.get(service.name)
+        if number not in self._web_ports:
+            self._web_ports[number] = self.free_port()
+        return self._web_ports[number]
 
     def home(self, service: Service, number: int) -> Path:
         """The working folder of one copy of a service, which also stands for its /tmp."""
@@ -55,9 +68,8 @@ class Machine:
 
     def environment(self, service: Service, number: int) -> dict[str, str]:
         home = self.home(service, number)
-        shared = self._shared_disk or service.name in {"web", "scheduler"}
         places = {
-            "/var/lib/oddball": str((self.folder if shared else home) / "data"),
+            "/var/lib/oddball": str((self.folder if self._shared_disk else home) / "data"),
             "/tmp/heartbeat": str(home / "heartbeat"),
         }
         settings = {
@@ -73,18 +85,18 @@ class Machine:
             "AWS_EC2_METADATA_DISABLED": "true",
         }
 
-    def command(self, service: Service) -> list[str]:
-        port = str(self.ports.get(service.name))
+    def command(self, service: Service, number: int) -> list[str]:
+        port = str(self.port(service, number))
         if service.name == "postgres":
             places = ["-D", "data", "-k", str(self._postgres), "-h", LOOPBACK, "-p", port]
             return [*_as_postgres(), *service.command, *places]
         if service.name == "redis":
             return [*service.command, "--bind", LOOPBACK, "--port", port]
         priority = LOW_PRIORITY if self._shares and service.yields else ()
-        return [*priority, *self._on_loopback(service, service.command)]
+        return [*priority, *_on_loopback(service.command, port)]
 
-    def health(self, service: Service) -> list[str]:
-        return self._on_loopback(service, service.health)
+    def health(self, service: Service, number: int) -> list[str]:
+        return _on_loopback(service.health, str(self.port(service, number)))
 
     def create_database(self, service: Service) -> None:
         """Do what PostgreSQL's image does when it finds its volume empty."""
@@ -115,13 +127,6 @@ class Machine:
             r"\b(postgres|redis):\d+", lambda found: f"{LOOPBACK}:{self.ports[found[1]]}", url
         )
 
-    def _on_loopback(self, service: Service, words: list[str]) -> list[str]:
-        port = str(self.ports.get(service.name))
-        return [
-            re.sub(r"\b(5432|6379|8000)\b", port, word).replace("0.0.0.0", LOOPBACK)
-            for word in words
-        ]
-
 
 def reserve_port(exits: ExitStack) -> int:
     """Bound but not listening, so that Linux gives it to no stranger while its service is down."""
@@ -129,6 +134,12 @@ def reserve_port(exits: ExitStack) -> int:
     holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     holder.bind((LOOPBACK, 0))
     return int(holder.getsockname()[1])
+
+
+def _on_loopback(words: list[str], port: str) -> list[str]:
+    return [
+        re.sub(r"\b(5432|6379|8000)\b", port, word).replace("0.0.0.0", LOOPBACK) for word in words
+    ]
 
 
 def _as_postgres() -> list[str]:

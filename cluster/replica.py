@@ -19,11 +19,11 @@ class Replica:
         self.service = service
         self.log = machine.folder / "logs" / f"{service.name}-{number}.log"
         self.environment = machine.environment(service, number)
-        self._health = machine.health(service)
+        self._health = machine.health(service, number)
         unset = [f"--unset={name}" for name in foreign_variables() if name not in self.environment]
         self._program = Program(
             service.name,
-            ["env", *unset, *machine.command(service)],
+            ["env", *unset, *machine.command(service, number)],
             env=self.environment,
             cwd=machine.home(service, number),
             log=self.log,

@@ -10,20 +10,19 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from graphlib import TopologicalSorter
 from pathlib import Path
-from signal import SIGKILL, SIGTERM
-from typing import Any, Self
+from signal import SIGKILL
+from typing import Any, Literal, Self
 from urllib.parse import quote
 
 import django
-import httpx
 from django.db import connections
 
+from cluster import buckets
 from cluster.compose import Service, read_services
 from cluster.machine import LOOPBACK, Machine, whole_environment
 from cluster.replica import Replica
 
 DEADLINE_S = 240.0
-BUCKET = "oddball"
 
 
 class ClusterError(Exception):
@@ -36,7 +35,9 @@ class Cluster:
     env: what the .env file would hold. Secrets are made up. ODDBALL_HTTPS is "false" unless it is
         given, since no TLS proxy stands in front.
     scale: how many copies of a service to run, if not one. Zero leaves it out.
-    s3: keep files in a bucket of moto's server, and give each worker a data folder of its own.
+        Each copy of `web` has its own address, in `urls`.
+    s3: keep files in a bucket, and give each process a data folder of its own. True is moto's
+        server. "seaweedfs" is a real one, which keeps its files when the service `s3` is killed.
     shares: imitate `cpu_shares` with nice. For measurements on idle cores: on busy ones, the
         worker then gives way to every other program, and takes minutes to start.
 
@@ -49,7 +50,7 @@ class Cluster:
         env: Mapping[str, str] | None = None,
         scale: Mapping[str, int] | None = None,
         *,
-        s3: bool = False,
+        s3: bool | Literal["seaweedfs"] = False,
         shares: bool = False,
     ) -> None:
         self.folder = folder.resolve()
@@ -74,6 +75,10 @@ class Cluster:
             if unknown := set(self._scale) - set(services):
                 raise ClusterError(f"docker-compose.yml has no service {sorted(unknown)}.")
             self.url = f"http://{LOOPBACK}:{machine.ports['web']}"
+            self.urls = [
+                f"http://{LOOPBACK}:{machine.port(services['web'], number)}"
+                for number in range(1, self._scale.get("web", 1) + 1)
+            ]
             self.env = whole_environment(machine.environment(services["web"], 1))
             self.data_dir = Path(self.env["ODDBALL_DATA_DIR"])
             password = quote(self.env["ODDBALL_BROKER_PASSWORD"], safe="")
@@ -96,8 +101,10 @@ class Cluster:
         """The main process of each copy that is running."""
         return [pid for replica in self._replicas[service] if (pid := replica.pid)]
 
-    def kill(self, service: str, signal: int = SIGKILL) -> None:
-        for replica in self._replicas[service]:
+    def kill(self, service: str, signal: int = SIGKILL, *, copy: int | None = None) -> None:
+        """Signal every copy, or the one with that number, counted from 1."""
+        replicas = self._replicas[service]
+        for replica in replicas if copy is None else [replicas[copy - 1]]:
             replica.kill(signal)
 
     def stop(self, service: str) -> None:
@@ -165,23 +172,14 @@ class Cluster:
         if not self._s3:
             return read_services(self._variables)
         port = machine.ports["s3"]
-        self._s3_url = f"http://{LOOPBACK}:{port}"
-        bucket = {
-            "ODDBALL_STORAGE_URL": f"s3://{BUCKET}/store",
-            "ODDBALL_S3_ENDPOINT": self._s3_url,
-            "ODDBALL_S3_ACCESS_KEY": "fictional",
-            "ODDBALL_S3_SECRET_KEY": "fictional",
-        }
-        moto = Service(
-            name="s3",
-            command=["moto_server", f"--host={LOOPBACK}", f"--port={port}"],
-            environment={},
-            health=["bash", "-c", f": </dev/tcp/{LOOPBACK}/{port}"],
-            needs=[],
-            restarts=True,
-            stop_signal=SIGTERM,
-        )
-        return {"s3": moto, **read_services({**bucket, **self._variables})}
+        if self._s3 != "seaweedfs":
+            command = buckets.moto_command(port)
+        elif weed := buckets.find_seaweedfs():
+            command = buckets.seaweedfs_command(weed, port, machine.free_port)
+        else:
+            raise ClusterError(buckets.NO_SEAWEEDFS)
+        variables = {**buckets.bucket_settings(port), **self._variables}
+        return {"s3": buckets.bucket_service(command, port), **read_services(variables)}
 
     def _bring_up(self, services: dict[str, Service], machine: Machine, exits: ExitStack) -> None:
         order = TopologicalSorter({name: service.needs for name, service in services.items()})
@@ -191,13 +189,11 @@ class Cluster:
             numbers = range(1, self._scale.get(name, 1) + 1)
             self._replicas[name] = [Replica(services[name], each, machine) for each in numbers]
             exits.callback(self.stop, name)
-            self.start(name, wait=name == "s3")
-            if name == "s3":
-                httpx.put(
-                    f"{self._s3_url}/{BUCKET}", timeout=DEADLINE_S, trust_env=False
-                ).raise_for_status()
+            self.start(name, wait=False)
         for name in services:
             self.wait_until_healthy(name)
+        if self._s3:
+            buckets.bucket_prepare(machine.ports["s3"], DEADLINE_S)
 
 
 def _enter(environment: dict[str, str]) -> None:

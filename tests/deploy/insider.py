@@ -1,12 +1,14 @@
-"""What test_cluster.py does with the web service's settings, through `Cluster.inside`."""
+"""What these tests do with the web service's settings, through `Cluster.inside`."""
 
 from pathlib import Path
 
 from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import connection
 
 from studyserver.access.studies.models import Study
 from studyserver.access.studies.services import study_create
+from studyserver.core.storage import blob_name, stored_hash
 from studyserver.planning.subjects.models import Subject
 from studyserver.transfer.erasure.services import subject_erase
 from studyserver.transfer.recording_imports.findings import Choices
@@ -34,3 +36,13 @@ def erase(slug: str) -> None:
 def stored_names(folder: str = "") -> set[str]:
     folders, files = default_storage.listdir(folder)
     return {*files, *(name for each in folders for name in stored_names(f"{folder}{each}/"))}
+
+
+def hash_of_run(sha256: str) -> str | None:
+    return stored_hash(blob_name("runs", sha256))
+
+
+def n_runs_locked() -> int:
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT count(*) FROM pg_locks WHERE locktype = 'advisory'")
+        return cursor.fetchone()[0]

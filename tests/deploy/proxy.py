@@ -22,9 +22,14 @@ class Proxy:
 
 
 @contextmanager
-def documented_proxy(folder: Path, upstream: str):
+def documented_proxy(folder: Path, *upstreams: str):
     page = (COMPOSE_FILE.parent / "docs/administrator/deployment.md").read_text()
-    (block,) = re.findall(r"```nginx\n(.*?)```", page, re.DOTALL)
+    block, group = re.findall(r"```nginx\n(.*?)```", page, re.DOTALL)
+    upstream = upstreams[0]
+    if len(upstreams) > 1:
+        addresses = (url.removeprefix("http://") for url in upstreams)
+        block += re.sub(r"10\.[\d.]+:8000", lambda _: next(addresses), group)
+        upstream = "http://oddball"
     with ExitStack() as exits:
         tls, plain = reserve_port(exits), reserve_port(exits)
         block = (
