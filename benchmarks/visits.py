@@ -44,8 +44,9 @@ def speller(
     spelling_min: float,
     channels: tuple[str, ...] = CHANNELS,
     rate_hz: float = 250.0,
+    method: str = DEFAULT_METHOD,
 ) -> Protocol:
-    """One run of calibration and one of copy spelling, with the default method and `bayes`."""
+    """One run of calibration and one of copy spelling, with `bayes`."""
 
     def stage(kind: str, minutes: float) -> dict[str, object]:
         text = {"length": max(3, math.ceil(60 * minutes / selection_s()))}
@@ -57,7 +58,7 @@ def speller(
             "title": "Simulated visits for the server's benchmarks",
             "signal": {"channels": channels, "rate_hz": rate_hz},
             "timing": TIMING,
-            "method": {"name": DEFAULT_METHOD},
+            "method": {"name": method},
             "paradigms": {PARADIGM: {"kind": "row-column"}},
             "stages": [
                 stage("calibration", calibration_min),

@@ -157,11 +157,10 @@ def _standard_scores(method: MethodSpec, dataset: Dataset, taught: Bools, judged
             f"{MIN_EACH} non-targets with usable epochs beside those that it judges, but has "
             f"{n_targets} and {n_others}; check the mapping, or give more runs"
         )
-    features = dataset.epochs.features_uv
     estimator = fit_estimator(method, dataset, taught)
-    estimator.seal(features, taught)
-    own = estimator.evidence(features[taught])
-    scores = (estimator.evidence(features[judged]) - own.mean()) / (own.std() or 1.0)
+    estimator.seal(dataset.epochs.features_uv, taught)
+    own = dataset.evidence(estimator, taught)
+    scores = (dataset.evidence(estimator, judged) - own.mean()) / (own.std() or 1.0)
     if not np.isfinite(scores).all():
         raise InputError(f"{method.name} gives no finite scores on this signal")
     return np.asarray(scores)

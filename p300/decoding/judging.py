@@ -123,7 +123,7 @@ def _compare(
     if not (candidate.scores_flashes and current.estimator.scores_flashes and judged.any()):
         raise InputError("there are no flash scores to compare")
     new, old = (
-        flash_auc(estimator.evidence(data.epochs.features_uv[judged]), dataset.labels[judged])
+        flash_auc(data.evidence(estimator, judged), dataset.labels[judged])
         for estimator, data in ((candidate, dataset), (current.estimator, rival))
     )
     if new is None or old is None:

@@ -253,6 +253,6 @@ def _feed(speller: Speller, recording: Recording, until: int) -> list[Event]:
     until = min(until, recording.n_samples)
     block = round(BLOCK_S * recording.rate_hz)
     for start in range(speller.n_samples, until, block):
-        speller.push(recording.samples_uv[:, start : min(start + block, until)])
+        speller.push(recording.stretch(start, min(start + block, until)))
         events += speller.poll()
     return events

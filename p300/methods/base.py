@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from p300.arrays import Bools, Floats, Ints
+from p300.scratch import Rows, ScratchRows
 from p300.signal.preprocessing import Preprocessing
 
 
@@ -81,11 +82,15 @@ class Method:
         """X: shape (n_flashes, n_channels, n_bins), in µV. y: 1 for a target, else 0."""
         raise NotImplementedError
 
+    def fit_from_disk(self, X: ScratchRows, y: Ints) -> Self:
+        """`fit`, for a long calibration. A method that can work from sums reads it in batches."""
+        return self.fit(X[:], y)
+
     def decision_function(self, X: Floats) -> Floats:
         """Shape (n_flashes,), higher for a likely target."""
         raise NotImplementedError
 
-    def seal(self, X: Floats, taught: Bools) -> None:
+    def seal(self, X: Rows, taught: Bools) -> None:
         """Check a finished fit on the epochs that taught it, and make it ready to save."""
 
     def learn(self, lessons: Sequence[Lesson]) -> Self:

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from p300 import scratch
 from p300.arrays import Floats, Ints
 from p300.errors import InputError
 from p300.methods.base import Method
@@ -20,9 +21,7 @@ class Estimator(Method, ClassifierMixin, BaseEstimator):
     """Subclasses give `_fit` and `_score`, which is above zero for a likely target."""
 
     def fit(self, X: Floats, y: Ints) -> Self:
-        self.classes_, targets = np.unique(y, return_inverse=True)
-        if len(self.classes_) != 2:
-            raise InputError("training needs both target and non-target flashes")
+        targets = self._targets(y)
         self._fit(np.asarray(X, dtype=np.float64), targets)
         return self
 
@@ -32,6 +31,12 @@ class Estimator(Method, ClassifierMixin, BaseEstimator):
 
     def predict(self, X: Floats) -> Any:
         return self.classes_[(self.decision_function(X) > 0).astype(int)]
+
+    def _targets(self, y: Ints) -> Ints:
+        self.classes_, targets = np.unique(y, return_inverse=True)
+        if len(self.classes_) != 2:
+            raise InputError("training needs both target and non-target flashes")
+        return targets
 
     def _fit(self, X: Floats, y: Ints) -> None:
         raise NotImplementedError
@@ -56,12 +61,22 @@ class FeatureEstimator(Estimator):
     preprocessing = Preprocessing(bands_hz=((1, 20),), window_s=(0, 0.8), bin_s=0.05)
 
     def _fit(self, X: Floats, y: Ints) -> None:
-        self.limits_ = robust_limits(X.reshape(len(X), -1), self.clip)
-        if self.clip is not None and X.ndim == 3 and X.shape[2] >= MIN_BINS_TO_JUDGE:
-            deviations = np.clip(self._deviations(X, self.clip)[0], -self.clip, self.clip)
-            self.alike_ = np.tensordot(deviations, deviations, ([0, 2], [0, 2])) / X[:, 0].size
-            del deviations  # As large as X, and the fit makes copies of its own.
+        self._fit_limits(X)
         self._fit_features(self._features(X), y)
+
+    def _fit_limits(self, X: scratch.Rows) -> None:
+        """Find `limits_` and `alike_`. Medians need whole columns, so some are read at a time."""
+        n_parts = min(1 + 2 * X.nbytes // scratch.LARGE_BYTES, n_features := X[0].size)
+        self.limits_ = np.empty((2, n_features))
+        for columns in np.array_split(np.arange(n_features), n_parts):
+            parts = (batch.reshape(len(batch), -1)[:, columns] for _, batch in scratch.batches(X))
+            self.limits_[:, columns] = robust_limits(np.concatenate(list(parts)), self.clip)
+        if self.clip is not None and len(X.shape) == 3 and X.shape[2] >= MIN_BINS_TO_JUDGE:
+            products = np.zeros((X.shape[1], X.shape[1]))
+            for _, batch in scratch.batches(X):
+                deviations = np.clip(self._deviations(batch, self.clip)[0], -self.clip, self.clip)
+                products += np.tensordot(deviations, deviations, ([0, 2], [0, 2]))
+            self.alike_ = products / (len(X) * X.shape[2])
 
     def _score(self, X: Floats) -> Floats:
         if self.clip is None or not hasattr(self, "alike_"):

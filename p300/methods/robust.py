@@ -61,5 +61,8 @@ def tame_epochs(X: Floats, clip: float | None) -> Floats:
 
 def feature_scales(features: Floats) -> Floats:
     """Each column's standard deviation, or 1 where it holds nothing but rounding error."""
-    scales = features.std(axis=0)
+    return usable_scales(features.std(axis=0))
+
+
+def usable_scales(scales: Floats) -> Floats:
     return np.where(scales > 1e-9 * scales.max(), scales, 1.0)

@@ -67,6 +67,6 @@ def _held_out_auc(
             estimator = fit_estimator(method, dataset, chosen & ~left_out, loans)
         except InputError:
             return None
-        scores.append(estimator.evidence(dataset.epochs.features_uv[left_out]))
+        scores.append(dataset.evidence(estimator, left_out))
         labels.append(dataset.labels[left_out])
     return flash_auc(np.concatenate(scores), np.concatenate(labels))

@@ -14,6 +14,7 @@ from p300.methods import Method
 from p300.paradigms.cues import FlashCue, cues_of
 from p300.recordings.plain import NON_TARGET, TARGET, is_plain_oddball
 from p300.recordings.run import Run
+from p300.scratch import Rows, ScratchRows, row_by_row, subset
 from p300.signal.epochs import Epochs, epoch_blocks, join_epochs
 from p300.signal.findings import layout_warnings, order_warnings, signal_warnings
 from p300.signal.montage import Montage, eye_channels, is_eye_channel, rows_of, same_rate
@@ -22,7 +23,6 @@ from p300.signal.quality import Survey
 from p300.stopping.evidence import Evidence, LabelledStep, lit_matrix
 
 UNKNOWN = -1
-LARGE_FEATURES_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,10 @@ class Dataset:
         targets, others = (self.groups[self.known & (self.labels == label)] for label in (1, 0))
         return np.intersect1d(targets, others)
 
+    def evidence(self, method: Method, chosen: Bools) -> Floats:
+        """What a fitted method makes of the chosen flashes, uncalibrated."""
+        return row_by_row(method.evidence, subset(self.epochs.features_uv, chosen))
+
     def steps_to_tune_on(
         self, method: Method, values: Floats, without_run: int | None = None
     ) -> list[LabelledStep]:
@@ -62,7 +66,7 @@ class Dataset:
         return list(self.labelled_steps(method, values, without_runs=without | {without_run}))
 
     def labelled_steps(
-        self, method: Method, values: Floats, *, without_runs: Container[int | None] = ()
+        self, method: Method, values: Rows, *, without_runs: Container[int | None] = ()
     ) -> Iterator[LabelledStep]:
         """Each step whose target is known, with `values` as the evidence of its flashes."""
         steps: dict[tuple[int, int], list[int]] = {}
@@ -145,9 +149,9 @@ def build_dataset(
         epochs = join_epochs(chain(*parts), (len(cues), len(montage.used), settings.n_bins))
     else:
         epochs = join_epochs(map(Epochs.without_features, chain(*parts)), (len(cues), 0, 0))
-    if epochs.features_uv.nbytes > LARGE_FEATURES_BYTES:
+    if isinstance(epochs.features_uv, ScratchRows):
         for run in runs:
-            run.recording.release_samples()  # A fit needs the room for its copies of the features.
+            run.recording.release_samples()  # A fit needs the room.
     return Dataset(
         runs, epochs, cues, run_indices, rows, np.concatenate(onsets), labels, group_numbers
     )

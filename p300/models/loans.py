@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from p300.arrays import Floats, Ints
+from p300.arrays import Ints
 from p300.errors import InputError
 from p300.methods import Method
 from p300.methods.adaptive.method import Adaptive
@@ -13,6 +13,7 @@ from p300.methods.spec import MethodSpec
 from p300.models.dataset import Dataset, build_dataset
 from p300.models.model import Model
 from p300.recordings.run import Run
+from p300.scratch import Rows, ScratchRows, joined, subset
 from p300.signal.montage import rows_of
 from p300.signal.quality import dead_channels
 
@@ -27,17 +28,19 @@ class Loan:
     name: str
     fingerprints: tuple[str, ...]
     start: Adaptive | None = None
-    epochs: tuple[Floats, Ints] | None = None
+    epochs: tuple[Rows, Ints] | None = None
 
 
-def fit_with(method: MethodSpec, features: Floats, labels: Ints, loans: Iterable[Loan]) -> Method:
+def fit_with(method: MethodSpec, features: Rows, labels: Ints, loans: Iterable[Loan]) -> Method:
     estimator = method.build()
     for loan in loans:
         if loan.start is not None:
             estimator = loan.start.lending(np.arange(features.shape[1]))
         if loan.epochs is not None:
-            features = np.concatenate([loan.epochs[0], features])
+            features = joined([loan.epochs[0], features])
             labels = np.concatenate([loan.epochs[1], labels])
+    if isinstance(features, ScratchRows):
+        return estimator.fit_from_disk(features, labels)
     return estimator.fit(features, labels)
 
 
@@ -77,7 +80,7 @@ def earlier_loan(newest_first: Iterable[Run], own: Model) -> Loan | None:
     if not parts:
         return None
     ordered = list(parts.values())[::-1]
-    features = np.concatenate([part.epochs.features_uv[part.known] for part in ordered])
+    features = joined([subset(part.epochs.features_uv, part.known) for part in ordered])
     labels = np.concatenate([part.labels[part.known] for part in ordered])
     newest = slice(-MAX_EARLIER_FLASHES, None)
-    return Loan(EARLIER_VISITS, tuple(parts), epochs=(features[newest], labels[newest]))
+    return Loan(EARLIER_VISITS, tuple(parts), epochs=(subset(features, newest), labels[newest]))

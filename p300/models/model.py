@@ -10,6 +10,7 @@ from p300.methods import Method
 from p300.methods.spec import MethodSpec
 from p300.models.calibration import Calibration
 from p300.recordings.run import Run
+from p300.scratch import row_by_row
 from p300.signal.epochs import Epochs
 from p300.signal.montage import Montage
 from p300.stopping.base import StoppingSpec, Tuning
@@ -55,7 +56,7 @@ class Model:
 
     def evidence(self, epochs: Epochs) -> Floats:
         """Each flash's calibrated score, 0 if it has a problem: shape (n_flashes, ...)."""
-        values = self.estimator.evidence(epochs.features_uv)
+        values = row_by_row(self.estimator.evidence, epochs.features_uv)
         if self.estimator.scores_flashes:
             return np.where(epochs.usable, self.calibration.apply(values), 0.0)
         return values

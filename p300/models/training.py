@@ -15,6 +15,7 @@ from p300.models.dataset import Dataset, build_dataset, choose_montage, montage_
 from p300.models.loans import Loan, fit_with
 from p300.models.model import Model
 from p300.recordings.run import Run
+from p300.scratch import row_by_row, subset
 from p300.statistics.auc import flash_auc
 from p300.stopping.base import StoppingSpec
 
@@ -136,8 +137,9 @@ def fit_estimator(
     method: MethodSpec, dataset: Dataset, chosen: Bools, loans: Sequence[Loan] = ()
 ) -> Method:
     """Fit a new estimator to the chosen flashes."""
+    features = subset(dataset.epochs.features_uv, chosen)
     try:
-        return fit_with(method, dataset.epochs.features_uv[chosen], dataset.labels[chosen], loans)
+        return fit_with(method, features, dataset.labels[chosen], loans)
     except np.linalg.LinAlgError as error:
         raise InputError(f"{method.name} can't be fitted to this signal: {error}") from error
 
@@ -146,15 +148,15 @@ def _cross_validate(
     method: MethodSpec, dataset: Dataset, fitted: Method, loans: Sequence[Loan]
 ) -> Floats:
     """Folds are whole selections, because the epochs of neighbouring flashes overlap."""
-    features = dataset.epochs.features_uv
-    values = fitted.evidence(features)  # Stands only for the selections that train nothing.
+    # These stand only for the selections that train nothing.
+    values = row_by_row(fitted.evidence, dataset.epochs.features_uv)
     groups = dataset.labelled_groups
     trained = np.unique(dataset.groups[dataset.known])
     starts = [fold[0] for fold in np.array_split(groups, min(N_FOLDS, len(groups)))]
     for fold in np.split(trained, np.searchsorted(trained, starts[1:])):
         left_out = np.isin(dataset.groups, fold)
         estimator = fit_estimator(method, dataset, dataset.known & ~left_out, loans)
-        values[left_out] = estimator.evidence(features[left_out])
+        values[left_out] = dataset.evidence(estimator, left_out)
     if not np.isfinite(values).all():
         raise InputError(f"{method.name} gives no finite scores on this signal")
     return values

@@ -26,6 +26,7 @@ __all__ = [
     "is_table",
     "on_shared_channels",
     "read_run",
+    "read_run_and_log",
     "run_from",
     "run_name",
     "runs_in",
@@ -72,6 +73,17 @@ def read_run(
     events: a flash table, or a BIDS events table, in place of the one beside the file.
     mapping: what the codes mean, in that table or else among the file's own markers.
     """
+    return read_run_and_log(path, hints=hints, events=events, mapping=mapping)[0]
+
+
+def read_run_and_log(
+    path: Path | str,
+    *,
+    hints: Hints = _NO_HINTS,
+    events: Path | None = None,
+    mapping: Mapping | None = None,
+) -> tuple[Run, runfile.StationRun | None]:
+    """As `read_run`, with all that the station logged if it is a station's file."""
     path = Path(path)
     with about(path):
         try:
@@ -80,13 +92,14 @@ def read_run(
             if path.suffix.lower() == runfile.SUFFIX:
                 if events is not None:
                     raise InputError("holds its own flashes, and takes no table")
-                return _read_station_run(path)
+                station_run = _read_station_run(path)
+                return station_run.run, station_run
             if is_table(path):
                 raise InputError("is a table; give the EEG file that it belongs to")
             source = read_source(path, hints)
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror})") from error
-    return run_from(source, path, events=events, mapping=mapping)
+    return run_from(source, path, events=events, mapping=mapping), None
 
 
 def run_from(
@@ -205,14 +218,15 @@ def table_beside(eeg_path: Path) -> Path:
     return eeg_path.with_name(f"{match['name']}_events.tsv")
 
 
-def _read_station_run(path: Path) -> Run:
+def _read_station_run(path: Path) -> runfile.StationRun:
     with path.open("rb") as stream:
         station_run = runfile.read_run_file(stream, str(path))
     run = station_run.run
     oddities = amplitude_warnings(run.recording) if run.recording.n_samples else []
     if station_run.header.source == "simulated":
         oddities.append(SIMULATED_WARNING)
-    return replace(run, warnings=(*run.warnings, *named(path, oddities)))
+    run = replace(run, warnings=(*run.warnings, *named(path, oddities)))
+    return replace(station_run, run=run)
 
 
 def _table_names(eeg_path: Path) -> list[str]:

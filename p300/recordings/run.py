@@ -1,7 +1,7 @@
 """A run in memory: the signal and the flashes shown during it."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -38,6 +38,17 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.n_samples / self.rate_hz
+
+    def stretch(self, start: int, stop: int) -> Floats:
+        """Some samples of every channel. Unlike `samples_uv`, it never loads a long run whole."""
+        return self.samples_uv[:, start:stop]
+
+    def lines(self) -> Iterator[Floats]:
+        return map(self.line, range(len(self.channels)))
+
+    def line(self, row: int) -> Floats:
+        """One channel's samples, likewise."""
+        return np.asarray(self.samples_uv[row])
 
     def release_samples(self) -> None:
         """Free the samples if a `SampleCache` can read them again. Otherwise do nothing."""
@@ -126,7 +137,7 @@ class Run:
     @cached_property
     def fingerprint(self) -> str:
         """Identifies the signal whatever the file is called, so a model knows what it has seen."""
-        return signal_fingerprint(self.recording.samples_uv)
+        return signal_fingerprint(self.recording.lines())
 
     @cached_property
     def targets(self) -> dict[int, str | None]:
@@ -147,9 +158,10 @@ def join_symbols(symbols: Iterable[str | None], *, spaced: bool = False) -> str:
     return (" " if spaced or any(len(symbol) > 1 for symbol in written) else "").join(written)
 
 
-def signal_fingerprint(samples_uv: Any) -> str:
-    """A hash of evenly spaced samples. samples_uv: shape (n_channels, n_samples)."""
-    sparse = samples_uv[:, :: max(1, samples_uv.shape[1] // 4096)]
+def signal_fingerprint(lines_uv: Iterable[Any]) -> str:
+    """A hash of evenly spaced samples. lines_uv: the samples of each channel in turn."""
+    digest = hashlib.sha256()
     with np.errstate(over="ignore"):  # A damaged sample may not fit in 32 bits.
-        content = np.ascontiguousarray(sparse, dtype="<f4").tobytes()
-    return hashlib.sha256(content).hexdigest()[:32]
+        for line in lines_uv:
+            digest.update(np.asarray(line[:: max(1, len(line) // 4096)], dtype="<f4").tobytes())
+    return digest.hexdigest()[:32]

@@ -4,8 +4,11 @@ import threading
 from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from p300.arrays import Floats
 from p300.recordings.run import Recording
+from p300.scratch import ScratchRows
 
 
 class SampleCache:
@@ -37,6 +40,13 @@ class SampleCache:
         cached = _CachedRecording(self, recording, read_again)
         self._hold(cached, recording.samples_uv)
         return cached
+
+    def set_aside(self, recording: Recording) -> Recording:
+        """Move a recording's samples to a temporary file, in 32 bits as a run file holds them."""
+        samples_uv = recording.samples_uv
+        with np.errstate(over="ignore"):  # A damaged sample may not fit.
+            stored = ScratchRows.of(samples_uv, samples_uv.shape, np.float32)
+        return _RecordingOnDisk(self, recording, stored)
 
     def _hold(self, recording: Recording, samples_uv: Floats) -> Floats:
         with self._lock:
@@ -74,3 +84,16 @@ class _CachedRecording(Recording):
 
     def release_samples(self) -> None:
         self._cache._drop(self)
+
+
+class _RecordingOnDisk(_CachedRecording):
+    def __init__(self, cache: SampleCache, like: Recording, stored: ScratchRows) -> None:
+        rate_hz, channels = like.rate_hz, like.channels  # So that nothing holds on to `like`.
+        super().__init__(cache, like, lambda: Recording(stored[:], rate_hz, channels))
+        self._stored = stored
+
+    def stretch(self, start: int, stop: int) -> Floats:
+        return self._stored.columns(start, stop)
+
+    def line(self, row: int) -> Floats:
+        return self._stored[row]

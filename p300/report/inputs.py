@@ -18,8 +18,9 @@ from p300.protocols.recorded import measured_timing
 from p300.protocols.schema import Protocol
 from p300.protocols.stages import Stage, Timing
 from p300.recordings import runfile
-from p300.recordings.files import SIMULATED_WARNING, read_run, run_name, runs_in
+from p300.recordings.files import SIMULATED_WARNING, read_run_and_log, run_name, runs_in
 from p300.recordings.run import Run
+from p300.recordings.sample_cache import SampleCache
 from p300.recordings.sheets import read_sheet
 from p300.recordings.text import read_text
 from p300.report.timing import timing_of
@@ -27,6 +28,7 @@ from p300.signal.timing import RunTiming
 from p300.simulation.folder import listed_stage
 
 INDEX = "runs.tsv"
+LONG_RUN_BYTES = 64 * 2**20  # Of samples. A longer run goes to a temporary file.
 CALIBRATION, TEST, PRACTICE = "calibration", "test", "practice"
 UNNAMED = "recorded"  # The paradigm of runs that no index lists.
 
@@ -57,18 +59,18 @@ class RunFile:
 
 
 def read_files(paths: Sequence[Path], options: Options = _no_options) -> list[RunFile]:
-    files = []
-    for path, own in zip(paths, options(len(paths)), strict=True):
-        run, station = read_run(path, **own), None
-        if path.suffix.lower() == runfile.SUFFIX:
-            with path.open("rb") as stream:
-                station = runfile.read_run_file(stream, str(path))
-            station = replace(station, run=run)
-        # The page may be passed on, so it holds no paths.
-        files.append(
-            RunFile(replace(run, name=run_name(path)), station, timing=timing_of(path, station))
-        )
-    return files
+    cache = SampleCache(LONG_RUN_BYTES)
+    return [_read(path, own, cache) for path, own in zip(paths, options(len(paths)), strict=True)]
+
+
+def _read(path: Path, options: dict[str, Any], cache: SampleCache) -> RunFile:
+    run, station = read_run_and_log(path, **options)
+    timing = timing_of(path, station)
+    if run.recording.samples_uv.nbytes > LONG_RUN_BYTES:
+        run = replace(run, recording=cache.set_aside(run.recording))
+        station = station and replace(station, run=run)
+    # The page may be passed on, so it holds no paths.
+    return RunFile(replace(run, name=run_name(path)), station, timing=timing)
 
 
 def read_folder(folder: Path, options: Options = _no_options) -> list[RunFile]:

@@ -119,12 +119,13 @@ class Bridge:
 
 def is_present(samples_uv: Floats) -> Bools:
     """False for a sample that is NaN, infinite or absurdly large."""
-    return np.asarray(np.abs(samples_uv) < np.float32(MAX_SAMPLE_UV))
+    limit = np.float32(MAX_SAMPLE_UV)
+    return np.asarray((samples_uv < limit) & (samples_uv > -limit))
 
 
 def bridged(recording: Recording) -> Recording:
     """A copy with its short losses filled in, or the recording itself if there is none to fill."""
-    if not _may_bridge(recording):
+    if not may_bridge(recording):
         return recording
     samples_uv = recording.samples_uv.copy()
     for columns, block in _blocks(recording):
@@ -134,12 +135,30 @@ def bridged(recording: Recording) -> Recording:
 
 def count_bridged(recording: Recording) -> int:
     """How many samples are filled in, on one channel or more."""
-    if not _may_bridge(recording):
+    if not may_bridge(recording):
         return 0
-    return sum(
-        int((block.present & ~is_present(recording.samples_uv[:, columns])).any(axis=0).sum())
-        for columns, block in _blocks(recording)
-    )
+    return sum(_n_filled(recording, columns, block) for columns, block in _blocks(recording))
+
+
+def bridge_windows(recording: Recording, windows_uv: Floats, starts: Ints) -> int:
+    """Fill in the short losses of windows copied from a recording, and give its `count_bridged`.
+
+    windows_uv: shape (n_channels, n_windows, n_samples). starts: their first samples, rising.
+    """
+    length, n_bridged = windows_uv.shape[2], 0
+    places = (starts[:, None] + np.arange(length)).ravel()
+    for columns, block in _blocks(recording):
+        if n_filled := _n_filled(recording, columns, block):
+            n_bridged += n_filled
+            own = np.arange(*np.searchsorted(places, [columns.start, columns.stop]))
+            filled_uv = block.samples_uv[:, places[own] - columns.start]
+            windows_uv[:, own // length, own % length] = filled_uv
+    return n_bridged
+
+
+def _n_filled(recording: Recording, columns: slice, block: Bridged) -> int:
+    arrived = is_present(recording.stretch(columns.start, columns.stop))
+    return int((block.present & ~arrived).any(axis=0).sum())
 
 
 def bridging_warnings(n_bridged: int) -> list[str]:
@@ -157,20 +176,19 @@ def crosses_gap(recording: Recording, starts: Ints, stops: Ints) -> Bools:
     return np.asarray((after > before) | np.isin(stops - 1, np.flatnonzero(lost)))
 
 
-def _may_bridge(recording: Recording) -> bool:
-    samples_uv = recording.samples_uv
-    if not recording.bridged_s or not samples_uv.size:
+def may_bridge(recording: Recording) -> bool:
+    if not recording.bridged_s or not recording.n_samples:
         return False
-    return not is_present(np.array([samples_uv.min(), samples_uv.max()])).all()
+    return not is_present(np.array([(line.min(), line.max()) for line in recording.lines()])).all()
 
 
 def _blocks(recording: Recording) -> Iterator[tuple[slice, Bridged]]:
     """A recording bridged some columns at a time. A loss at its very end is not among them."""
-    samples_uv = recording.samples_uv
-    bridge = Bridge(recording.rate_hz, recording.bridged_s, len(samples_uv))
-    size, done = max(1, _BATCH_VALUES // len(samples_uv)), 0
+    n_channels = len(recording.channels)
+    bridge = Bridge(recording.rate_hz, recording.bridged_s, n_channels)
+    size, done = max(1, _BATCH_VALUES // n_channels), 0
     for start in range(0, recording.n_samples, size):
-        block = bridge.push(samples_uv[:, start : start + size])
+        block = bridge.push(recording.stretch(start, start + size))
         yield slice(done, done + len(block.lost)), block
         done += len(block.lost)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from p300.arrays import Bools, Floats, Ints
 from p300.recordings.run import BRIDGED_S, Recording
+from p300.scratch import Rows, gathered
 from p300.signal.bridging import Bridge
 from p300.signal.montage import Montage, rows_of
 from p300.signal.preprocessing import Preprocessing
@@ -24,7 +25,7 @@ REJECTED = "rejected for an eye artefact"
 class Epochs:
     """features_uv: shape (n_flashes, n_channels, n_bins), zero where a flash has a problem."""
 
-    features_uv: Floats
+    features_uv: Rows
     problems: list[str | None]
 
     def without_features(self) -> "Epochs":
@@ -171,20 +172,22 @@ def epoch_blocks(
 
 
 def join_epochs(blocks: Iterable[Epochs], shape: tuple[int, int, int]) -> Epochs:
-    """Fills one array as the blocks come, so the epochs are never in memory twice."""
-    features = np.empty(shape)
+    """Joins the blocks as they come. The features of many epochs go to a temporary file."""
     problems: list[str | None] = []
-    for block in blocks:
-        features[len(problems) : len(problems) + len(block.problems)] = block.features_uv
-        problems += block.problems
-    return Epochs(features, problems)
+
+    def features() -> Iterator[Floats]:
+        for block in blocks:
+            problems.extend(block.problems)
+            yield np.asarray(block.features_uv)
+
+    return Epochs(gathered(features(), shape), problems)
 
 
 def _blocks(stream: EpochStream, recording: Recording, onsets: Ints) -> Iterator[Epochs]:
     block = min(round(BLOCK_S * recording.rate_hz), BLOCK_VALUES // len(recording.channels))
     done = 0
     for start in range(0, recording.n_samples, block):
-        stream.push(recording.samples_uv[:, start : start + block])
+        stream.push(recording.stretch(start, start + block))
         ready = int(np.searchsorted(onsets, stream.n_samples - stream.length, side="right"))
         yield stream.cut(onsets[done:ready])
         done = ready

@@ -87,9 +87,7 @@ class ErpCutter:
     def _channel(self, row: int) -> Floats:
         """One channel's samples, with its short losses bridged."""
         whole, rows = self._recording, slice(row, row + 1)
-        one = Recording(
-            whole.samples_uv[rows], whole.rate_hz, whole.channels[rows], whole.bridged_s
-        )
+        one = Recording(whole.line(row)[None], whole.rate_hz, whole.channels[rows], whole.bridged_s)
         return np.asarray(bridged(one).samples_uv[0])
 
     def _filtered(self, samples_uv: Floats) -> tuple[Floats, Bools, Bools]:

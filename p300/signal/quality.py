@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Self
 
 import numpy as np
 
 from p300.arrays import Bools, Floats
 from p300.recordings.run import Recording, Run
-from p300.signal.bridging import bridged, is_present
+from p300.signal.bridging import bridge_windows, bridged, is_present, may_bridge
 from p300.signal.montage import is_eye_channel
 
 WINDOW_S = 0.5
@@ -53,9 +52,13 @@ class Survey:
 
     @classmethod
     def of(cls, recording: Recording, onsets_s: Sequence[float] = ()) -> Self:
-        filled = bridged(recording)
-        starts_s, windows = _windows(filled, onsets_s)
-        lost = ~is_present(windows)
+        starts_s, windows = _windows(recording, onsets_s)
+        absent = lost = ~is_present(windows)
+        n_bridged = 0
+        if may_bridge(recording):
+            starts = np.rint(starts_s * recording.rate_hz).astype(np.int64)
+            n_bridged = bridge_windows(recording, windows, starts)
+            lost = ~is_present(windows)
         # A gap in every channel is no channel's fault, and is counted by the epoch.
         whole = ~np.asarray(lost.all(axis=0)).any(axis=1)
         whole |= not whole.any()
@@ -69,12 +72,7 @@ class Survey:
         kept = np.flatnonzero(whole)[moving]
         windows, spans, missing = windows[:, kept], spans[:, moving], missing[:, moving]
         faults = _faults(recording.channels, windows, spans, missing)
-        n_bridged = 0
-        if filled is not recording:
-            pairs = zip(recording.samples_uv, filled.samples_uv, strict=True)
-            masks = (is_present(after) & ~is_present(before) for before, after in pairs)
-            n_bridged = int(reduce(np.logical_or, masks).sum())
-            absent = ~is_present(_windows(recording, onsets_s)[1])
+        if absent is not lost:
             n_lost = (lost | absent & ~absent.all(axis=0)).sum(axis=2)[:, whole]
         # A channel's own missing samples count by the sample, whether they are bridged or not.
         shares = {state: mask.mean(axis=1) for state, mask in faults.items()}
@@ -97,7 +95,7 @@ class Survey:
     def windows_in(self, recording: Recording) -> Floats:
         """Shape (n_channels, n_windows, n_samples), zero where a sample is missing."""
         starts = np.rint(self.starts_s * self.rate_hz).astype(np.int64)
-        whole = _whole_windows(bridged(recording))
+        whole = _whole_windows(bridged(recording).samples_uv, recording.rate_hz)
         windows = whole[:, starts // whole.shape[2]].astype(np.float64)
         return np.where(is_present(windows), windows, 0.0)
 
@@ -112,25 +110,27 @@ def dead_channels(recording: Recording) -> dict[str, str]:
     return Survey.of(recording).dead
 
 
-def _whole_windows(recording: Recording) -> Floats:
-    samples = recording.samples_uv
-    if not recording.n_samples:
+def _whole_windows(samples: Floats, rate_hz: float) -> Floats:
+    if not samples.shape[1]:
         samples = np.full((len(samples), 1), np.nan)
-    length = min(max(4, round(WINDOW_S * recording.rate_hz)), samples.shape[1])
+    length = min(max(4, round(WINDOW_S * rate_hz)), samples.shape[1])
     count = samples.shape[1] // length
     return samples[:, : count * length].reshape(len(samples), count, length)
 
 
 def _windows(recording: Recording, onsets_s: Sequence[float]) -> tuple[Floats, Floats]:
     """The starts of the windows to look at, and a copy of their samples."""
-    whole = _whole_windows(recording)
-    _, count, length = whole.shape
+    first = _whole_windows(recording.line(0)[None], recording.rate_hz)
+    _, count, length = first.shape
     places = np.unique((np.array(onsets_s) + RESPONSE_S) * recording.rate_hz // length)
     places = places[(places >= 0) & (places < count)].astype(np.int64)
     if not len(places):
         places = np.arange(count)
     places = places[:: -(-len(places) // MAX_WINDOWS)]
-    return places * length / recording.rate_hz, whole[:, places]
+    windows = np.empty((len(recording.channels), len(places), length), first.dtype)
+    for own, line in zip(windows, recording.lines(), strict=True):
+        own[:] = _whole_windows(line[None], recording.rate_hz)[0, places]
+    return places * length / recording.rate_hz, windows
 
 
 def _faults(

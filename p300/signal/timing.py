@@ -56,8 +56,11 @@ class RunTiming(BaseModel):
 def run_timing(station_run: StationRun) -> RunTiming:
     """Measure a run's timing, even if the run was interrupted."""
     recording, shown, end = station_run.run.recording, station_run.shown, station_run.end
-    lost = np.isnan(recording.samples_uv[0])
-    lost[lost] = np.isnan(recording.samples_uv[:, lost]).all(axis=0)
+    lost = np.ones(recording.n_samples, dtype=bool)
+    for line in recording.lines():
+        lost &= np.isnan(line)
+        if not lost.any():
+            break
     late_flashes = sum(flash.late for flash in shown)
     errors_s = _marker_errors_s(station_run)
     timing = RunTiming(

@@ -14,6 +14,7 @@ from p300.methods.adaptive.scorer import Scorer
 from p300.methods.adaptive.template import denoise
 from p300.methods.adaptive.unlabelled import infer_choices
 from p300.methods.base import Lesson, Method
+from p300.scratch import Rows, ScratchRows, batches
 from p300.signal.preprocessing import Preprocessing
 
 N_LAGS = 10
@@ -21,7 +22,7 @@ NOISE_MEMORY = 1000  # Flashes. The background changes during a visit, so older 
 MAX_NOISE_EPOCHS = 1000  # Epochs overlap, so more than this add time and little else.
 OPEN_STEPS = 6  # With no labels, this many of the latest steps may still be read another way.
 MAX_FAULTY_SHARE = 0.3
-BATCH = 1024  # Epochs that are whitened at a time, since that takes several copies of them.
+BATCH = 256  # Epochs that are whitened at a time, since that takes several copies of them.
 
 
 @dataclass(repr=False, eq=False)
@@ -62,16 +63,24 @@ class Adaptive(Method):
     def self_taught(self) -> bool:
         return not hasattr(self, "scale_") or bool(self.steps_taught_)
 
-    def fit(self, X: Floats, y: Ints) -> Self:
+    def fit(self, X: Rows, y: Ints) -> Self:
         if len(np.unique(y)) != 2:
             raise InputError("training needs both target and non-target flashes")
-        epochs = _changes(X)
-        self._begin(epochs)
-        weights = self._weights(epochs)
-        contrasts, information = _contrasts(epochs, weights, np.asarray(y)[:, None] == 1)
-        self.contrast_, self.information_ = contrasts[0], information[0]
-        self.target_share_ = float(weights @ y / max(weights.sum(), 1e-12))
+        self._begin(_changes(X[_noise_rows(len(X))]))
+        classes = np.asarray(y) == np.arange(2)[:, None]
+        counts, sums = np.zeros(2), np.zeros((2, *self.centre_.shape))
+        for rows, batch in batches(X):
+            epochs = _changes(batch)
+            weights = classes[:, rows] * self._weights(epochs)
+            counts += weights.sum(axis=1)
+            sums += np.tensordot(weights, epochs, 1)
+        self.target_share_ = float(counts[1] / max(counts.sum(), 1e-12))
+        centred = np.arange(2) - self.target_share_  # As in `_contrasts`, a class at a time.
+        self.contrast_, self.information_ = np.tensordot(centred, sums, 1), counts @ centred**2
         return self
+
+    def fit_from_disk(self, X: ScratchRows, y: Ints) -> Self:
+        return self.fit(X, y)
 
     def decision_function(self, X: Floats) -> Floats:
         """Each epoch is scored on the channels that worked during it."""
@@ -124,7 +133,7 @@ class Adaptive(Method):
 
     def _begin(self, epochs: Floats) -> None:
         """Fit the background, twice: the first fit shows which epochs are artefacts."""
-        epochs = epochs[:: -(-len(epochs) // MAX_NOISE_EPOCHS)]
+        epochs = epochs[_noise_rows(len(epochs))]
         self._scorers = {}
         self.scale_ = noise.typical_change(epochs)
         self.live_ = noise.faults(epochs, self.scale_).mean(axis=0) <= MAX_FAULTY_SHARE
@@ -250,6 +259,10 @@ class Adaptive(Method):
     def _response_times_s(self) -> Floats:
         """The times of the bins that are left after taking changes and whitening."""
         return np.array(self.times_s or self.preprocessing.times_s)[N_LAGS + 1 :]
+
+
+def _noise_rows(n_epochs: int) -> slice:
+    return slice(None, None, -(-n_epochs // MAX_NOISE_EPOCHS))
 
 
 def _changes(features_uv: Floats) -> Floats:

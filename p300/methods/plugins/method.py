@@ -15,6 +15,7 @@ from p300.methods.base import Method
 from p300.methods.plugins.finding import TIMES, Plugin, load_plugin
 from p300.methods.plugins.guard import PluginError, PluginMissingError, guarded
 from p300.methods.plugins.state import dump_state, load_state
+from p300.scratch import Rows
 from p300.signal.preprocessing import Preprocessing
 
 N_PROBES = 4
@@ -92,7 +93,7 @@ class PluginMethod(Method):
             scores[real] = self._score(X[real])
         return scores
 
-    def seal(self, X: Floats, taught: Bools) -> None:
+    def seal(self, X: Rows, taught: Bools) -> None:
         """Save the classifier, and go on with the copy that a station would load."""
         rows = np.flatnonzero(taught)
         epochs = X[rows[:: -(-len(rows) // N_CHECKED)]]

@@ -1,8 +1,10 @@
+import re
 import uuid
 from dataclasses import replace
 
 import pytest
 
+from p300 import scratch
 from p300.analysis.material import score_runs
 from p300.cli.main import main
 from p300.decoding.replay import decode_runs
@@ -12,6 +14,7 @@ from p300.models.training import train, untrained_model
 from p300.protocols.plan import plan_session
 from p300.protocols.schema import parse_protocol
 from p300.recordings.files import read_run, write_run
+from p300.report import inputs
 from p300.report.inputs import RunFile, without_protocol
 from p300.stopping.bayes import Bayes
 from tests.support.run_files import (
@@ -137,3 +140,13 @@ def test_the_erp_flags_change_the_processing_and_the_page_states_it(folder, repo
     page = report(folder, *flags, "--erp-reject", 150)
 
     assert "1 to 12 Hz; baseline -200 to 0 ms; epochs rejected above 150 µV" in page
+
+
+def test_long_runs_are_set_aside_on_disk_and_give_the_same_page(folder, report, monkeypatch):
+    whole = report(folder)
+    monkeypatch.setattr(inputs, "LONG_RUN_BYTES", 0)
+    monkeypatch.setattr(scratch, "LARGE_BYTES", 5000)
+
+    assert inputs.read_folder(folder)[0].run.recording.samples_uv.dtype == "float32"
+    tables = re.compile("<table.*?</table>", re.DOTALL)
+    assert tables.findall(report(folder)) == tables.findall(whole) != []

@@ -66,3 +66,15 @@ def test_samples_go_with_their_run():
     gc.collect()
 
     assert samples() is None
+
+
+def test_a_run_on_disk_is_read_in_parts_with_nothing_held():
+    samples_uv = np.arange(30, dtype=np.float32).reshape(3, 10)
+    on_disk = SampleCache(0).set_aside(Recording(samples_uv, 250.0, ("Fz", "Cz", "Pz")))
+    expected, original = samples_uv.copy(), weakref.ref(samples_uv.base)
+    del samples_uv
+
+    assert original() is None
+    assert np.array_equal(on_disk.stretch(7, 99), expected[:, 7:])
+    assert np.array_equal(list(on_disk.lines()), expected)
+    assert np.array_equal(on_disk.samples_uv, expected)
