@@ -1,5 +1,10 @@
 """Check a sealed run: that it is readable, and that it is the run that it was sent as."""
 
+import shutil
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from tempfile import NamedTemporaryFile
 from uuid import UUID
 
 from django.db import transaction
@@ -9,9 +14,11 @@ from p300.errors import InputError
 from p300.protocols.plan import PlannedRun
 from p300.recordings.records import Header
 from p300.recordings.run import Run
-from p300.recordings.runfile import StationRun
-from p300.signal.timing import run_timing
+from p300.recordings.runfile import StationRun, UnusualRunError
+from p300.signal.timing import RunTiming, run_timing
 from p300.task.shown import check_flashes
+from studyserver.core.capped import Cap, CapError
+from studyserver.core.storage import blob_open
 from studyserver.core.text import storable
 from studyserver.pipeline.run_results.counting import run_recount_after_check
 from studyserver.pipeline.runs.files import StoredCopyError, run_read
@@ -20,8 +27,11 @@ from studyserver.pipeline.runs.withholding import WITHHELD, run_is_forbidden
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import montage_text, session_planned_run
 from studyserver.planning.sessions.services import session_start
+from workers.swelling import check_flash_count, try_reading
 
 HAND_OVER_BYTES = 2**20  # A smaller run is read again in next to no time.
+READING = Cap(memory_mib=512, seconds=600)
+MEMORY_PER_BYTE = 3  # Reading may take this many times the file's size on top of that.
 
 
 def run_ingest(*, run_id: UUID) -> dict[str, Run]:
@@ -33,21 +43,40 @@ def run_ingest(*, run_id: UUID) -> dict[str, Run]:
     if run.state != StoredRun.State.STORED:
         return {}
     try:
-        recorded = run_read(run)
+        recorded = _read_safely(run)
         _check_header(run, recorded.header)
         planned = session_planned_run(session=run.session, position=run.position)
         _check_symbols(recorded, planned)
         if recorded.header.source in ("device", "simulated") and not _is_imported(run):
             check_flashes(recorded.run.flashes, planned)  # A recording brings its own flashes.
+        timing = run_timing(recorded)
+        check_flash_count(recorded, timing.samples_lost)
     except StoredCopyError:
         raise
     except InputError as error:
         _conclude(run, {"state": StoredRun.State.DAMAGED, "problem": str(error)})
         return {}
-    _conclude(run, {"state": StoredRun.State.CHECKED, **_facts(recorded)})
+    _conclude(run, {"state": StoredRun.State.CHECKED, **_facts(recorded, timing)})
     subject_waits = run.trains and not _is_imported(run)
     is_long = (run.size or 0) >= HAND_OVER_BYTES
     return {run.sha256: recorded.run} if subject_waits and is_long else {}
+
+
+def _read_safely(run: StoredRun) -> StationRun:
+    """Read a usual run at once, and any other only after it has been read under a cap."""
+    with suppress(UnusualRunError):
+        return run_read(run, wary=not _is_imported(run))  # An import has been under a cap.
+    name = f"run {run.position}"
+    extra_mib = MEMORY_PER_BYTE * (run.size or 0) // 2**20
+    cap = replace(READING, memory_mib=READING.memory_mib + extra_mib)
+    with blob_open(run.file_name) as stream, NamedTemporaryFile() as copy:
+        shutil.copyfileobj(stream, copy)
+        copy.flush()
+        try:
+            cap.call(try_reading, Path(copy.name), name)
+        except CapError as error:
+            raise InputError(f"{name}: {error}") from error
+    return run_read(run)
 
 
 def _is_imported(run: StoredRun) -> bool:
@@ -97,9 +126,9 @@ def _check_symbols(recorded: StationRun, planned: PlannedRun) -> None:
         )
 
 
-def _facts(recorded: StationRun) -> dict[str, object]:
+def _facts(recorded: StationRun, timing: RunTiming) -> dict[str, object]:
     """The fields of a checked run that come from its file."""
-    end, timing = recorded.end, run_timing(recorded)
+    end = recorded.end
     remarks = [note.text for note in recorded.notes] + ([end.reason] if end else [])
     return {
         "outcome": recorded.outcome,

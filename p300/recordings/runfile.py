@@ -49,6 +49,11 @@ MAX_RECORDS = 5_000_000
 MAX_ENTRIES = 900_000  # Those other than samples: hours of flashes, markers and scores.
 MAX_ENTRY_BYTES = 2**20
 MAX_JSON_BYTES = 128 * 2**20
+# Within these a run cannot take much more memory than its file does. Hours of spelling fit.
+USUAL_LOST_VALUES = 2**22
+USUAL_RECORDS = 500_000
+USUAL_ENTRIES = 150_000
+USUAL_JSON_BYTES = 16 * 2**20
 
 _FRAME = struct.Struct("<cII")
 _SAMPLES = struct.Struct("<QdH")
@@ -61,6 +66,10 @@ _ENTRY: TypeAdapter[JsonEntry] = TypeAdapter(JsonEntry)
 
 # Its first sample and the one after its last, its channels, and where its values start and end.
 _Block = tuple[int, int, int, int, int]
+
+
+class UnusualRunError(Exception):
+    """A run may take far more memory than its file's size suggests."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,15 +130,24 @@ def read_records(stream: BinaryIO) -> Iterator[Record]:
         yield _decode_frame(tag, body, end)
 
 
-def read_run_file(stream: BinaryIO, name: str) -> StationRun:
-    """Read a whole run from a stream that can seek."""
+def read_run_file(stream: BinaryIO, name: str, *, wary: bool = False) -> StationRun:
+    """Read a whole run from a stream that can seek.
+
+    wary: raise `UnusualRunError` before the run can swell, so that it can be tried under a cap.
+    """
     with about(name):
-        entries, blocks = _take_stock(stream)
+        entries, blocks = _take_stock(stream, wary=wary)
         header = _header_of(entries)
         n_samples = blocks[b"S"][-1][1] if blocks[b"S"] else 0
-        samples_uv = _read_signal(stream, blocks[b"S"], (len(header.channels), n_samples), _SAMPLE)
         # A crash may leave the sensors' last block without the EEG's.
         aux_blocks = [block for block in blocks[b"A"] if block[1] <= n_samples]
+        n_lost = len(header.channels) * _n_lost(blocks[b"S"], n_samples)
+        if (
+            wary
+            and n_lost + len(header.sensors) * _n_lost(aux_blocks, n_samples) > USUAL_LOST_VALUES
+        ):
+            raise UnusualRunError
+        samples_uv = _read_signal(stream, blocks[b"S"], (len(header.channels), n_samples), _SAMPLE)
         aux = _read_signal(stream, aux_blocks, (len(header.sensors), n_samples), _AUX_SAMPLE)
     recording = Recording(samples_uv, header.rate_hz, header.channels, header.bridged_s)
     return _station_run(name, entries, recording, aux if header.sensors else None)
@@ -199,18 +217,27 @@ def as_flash(shown: FlashShown) -> Flash:
     )
 
 
-def _take_stock(stream: BinaryIO) -> tuple[list[Record], dict[bytes, list[_Block]]]:
+def _take_stock(
+    stream: BinaryIO, *, wary: bool = False
+) -> tuple[list[Record], dict[bytes, list[_Block]]]:
     """Check every frame, and decode all but the samples, which are only located."""
     entries: list[Record] = []
     blocks: dict[bytes, list[_Block]] = {tag: [] for tag in _SAMPLE_TYPES}
     n_blocks = n_json_bytes = 0
+    most_entries, most_records, most_json_bytes = (
+        (USUAL_ENTRIES, USUAL_RECORDS, USUAL_JSON_BYTES)
+        if wary
+        else (MAX_ENTRIES, MAX_RECORDS, MAX_JSON_BYTES)
+    )
     for tag, body, end in _frames(stream):
         n_json_bytes += len(body) if tag == b"J" else 0
         if (
-            len(entries) >= MAX_ENTRIES
-            or n_blocks + len(entries) >= MAX_RECORDS
-            or n_json_bytes > MAX_JSON_BYTES
+            len(entries) >= most_entries
+            or n_blocks + len(entries) >= most_records
+            or n_json_bytes > most_json_bytes
         ):
+            if wary:
+                raise UnusualRunError
             raise InputError(
                 f"the run is over the limit of {MAX_RECORDS:,} records, of which {MAX_ENTRIES:,} "
                 f"and {MAX_JSON_BYTES // 2**20} MiB may be flashes, scores and the like"
@@ -228,12 +255,16 @@ def _take_stock(stream: BinaryIO) -> tuple[list[Record], dict[bytes, list[_Block
     return entries, blocks
 
 
+def _n_lost(blocks: list[_Block], n_samples: int) -> int:
+    return n_samples - sum(block[1] - block[0] for block in blocks)
+
+
 def _read_signal(
     stream: BinaryIO, blocks: list[_Block], shape: tuple[int, int], dtype: np.dtype[Any]
 ) -> Floats:
     """A second pass fills one array in place, so a long run is never in memory twice."""
     n_channels, n_samples = shape
-    n_lost = n_samples - sum(block[1] - block[0] for block in blocks)
+    n_lost = _n_lost(blocks, n_samples)
     if n_lost * n_channels > MAX_LOST_VALUES:
         raise InputError(f"{n_lost} samples are missing, too many to fill in")
     if other := next((block[2] for block in blocks if block[2] != n_channels), None):

@@ -15,9 +15,9 @@ from workers import tasks
 def reads(monkeypatch):
     names, read = [], files.read_run_file
 
-    def noting(stream, name):
+    def noting(stream, name, **options):
         names.append(name)
-        return read(stream, name)
+        return read(stream, name, **options)
 
     monkeypatch.setattr(files, "read_run_file", noting)
     return names

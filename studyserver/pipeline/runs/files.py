@@ -14,7 +14,7 @@ from p300.recordings.sample_cache import SampleCache
 from studyserver.core.storage import blob_open, sha256_of, stored_hash
 from studyserver.pipeline.runs.models import StoredRun
 
-SAMPLES_BUDGET_BYTES = 512 * 2**20  # Of each process: about an hour of 32 channels at 1 kHz.
+SAMPLES_BUDGET_BYTES = 128 * 2**20  # Of each process. A larger run goes to a temporary file.
 LOOK_AGAIN_AFTER = timedelta(seconds=30)
 LOOKS_PER_SWEEP = 20
 
@@ -25,11 +25,18 @@ class StoredCopyError(InputError):
     """A run's stored file is missing or damaged. A backup or the station's copy can replace it."""
 
 
-def run_read(run: StoredRun) -> StationRun:
-    """Read a stored run. Samples over the memory budget are dropped, and read again on use."""
+def run_read(run: StoredRun, *, wary: bool = False) -> StationRun:
+    """Read a stored run. Samples over the memory budget are dropped, and read again on use.
+
+    wary: as for `read_run_file`.
+    """
     _cache.make_room(run.size or 0)
-    recorded = _read(run)
-    recording = _cache.keep(recorded.run.recording, lambda: _read(run).run.recording)
+    recorded = _read(run, wary=wary)
+    recording = recorded.run.recording
+    if recording.samples_uv.nbytes > SAMPLES_BUDGET_BYTES:
+        recording = _cache.set_aside(recording)
+    else:
+        recording = _cache.keep(recording, lambda: _read(run).run.recording)
     return replace(recorded, run=replace(recorded.run, recording=recording))
 
 
@@ -42,13 +49,13 @@ def files_found_again() -> list[StoredRun]:
     return [run for run in runs if stored_hash(run.file_name) == run.sha256]
 
 
-def _read(run: StoredRun) -> StationRun:
+def _read(run: StoredRun, *, wary: bool = False) -> StationRun:
     name = f"run {run.position}"
     try:
         with blob_open(run.file_name) as stream:
             if sha256_of(stream) == run.sha256:
                 with _collector_paused():
-                    return read_run_file(stream, name)
+                    return read_run_file(stream, name, wary=wary)
         fault = "has changed since it was uploaded"
     except FileNotFoundError:
         fault = "is missing"
