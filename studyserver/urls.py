@@ -30,6 +30,8 @@ STUDY_PAGES: list[URLResolver] = [
     path("", include("studyserver.web.pages.reanalysis.urls")),
 ]
 
+handler400 = "studyserver.web.site.oversized.bad_request"
+
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
     path("admin/join/<str:secret>/", join, name="join"),

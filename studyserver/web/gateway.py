@@ -17,7 +17,7 @@ from django.utils.module_loading import import_string
 from whitenoise import WhiteNoise
 
 from studyserver.planning.stimulus_files import limits as stimulus_limits
-from studyserver.transfer.recording_imports.limits import GIB, MAX_UPLOAD_BYTES
+from studyserver.transfer.recording_imports.limits import MAX_UPLOAD_BYTES
 from studyserver.web.api.direct import DirectHandler, WaitHandler, lane_for
 from studyserver.web.api.threads import lanes_opened, off_the_loop
 
@@ -25,11 +25,8 @@ Headers = Iterable[tuple[str, str]]
 
 MODEL_WAIT_PATH = re.compile(r"/api/v1/station/sessions/[^/]+/model")
 UPLOAD_LIMITS = {
-    "recordings/import": (MAX_UPLOAD_BYTES, f"{MAX_UPLOAD_BYTES // GIB} GiB"),
-    "stimuli/upload": (
-        stimulus_limits.MAX_UPLOAD_BYTES,
-        f"{stimulus_limits.MAX_UPLOAD_BYTES // 10**6} MB",
-    ),
+    "recordings/import": MAX_UPLOAD_BYTES,
+    "stimuli/upload": stimulus_limits.MAX_UPLOAD_BYTES,
 }
 UPLOAD_PATH = re.compile(rf"/admin/study/(?P<slug>[-\w]+)/(?P<page>{'|'.join(UPLOAD_LIMITS)})/")
 
@@ -83,7 +80,7 @@ class Gateway:
         if page and _header(scope, b"content-type").startswith("multipart/form-data"):
             cookies = _header(scope, b"cookie")
             if await off_the_loop(lambda: self.may_upload(slug=page["slug"], cookies=cookies)):
-                return UPLOAD_LIMITS[page["page"]][0]
+                return UPLOAD_LIMITS[page["page"]]
         return settings.DATA_UPLOAD_MAX_MEMORY_SIZE
 
     async def _route(self, scope: Any, receive: Any, send: Any) -> None:
@@ -127,16 +124,14 @@ def _header(scope: Any, name: bytes) -> str:
 
 
 async def _refuse_size(scope: Any, send: Any, limit: int) -> None:
-    if page := UPLOAD_PATH.fullmatch(scope["path"]):  # A person reads this one, in a browser.
-        advice = (
-            f"A coordinator who is logged in may upload up to {UPLOAD_LIMITS[page['page']][1]} at "
-            "once. Nothing was stored. Go back, and log in again or send fewer files."
-        )
-        await _reply(send, 413, [("Content-Type", "text/plain")], advice.encode())
-        return
-    detail = f"A request may carry at most {limit} bytes."
-    body = json.dumps({"code": "too-large", "detail": detail}).encode()
-    await _reply(send, 413, [("Content-Type", "application/json")], body)
+    if scope["path"].startswith("/api/"):
+        detail = f"A request may carry at most {limit} bytes."
+        kind, body = "application/json", json.dumps({"code": "too-large", "detail": detail})
+    else:
+        page = import_string("studyserver.web.site.oversized.too_large_page")  # It needs models.
+        sender = {name: _header(scope, name.encode()) for name in ("host", "referer")}
+        kind, body = "text/html; charset=utf-8", page(path=scope["path"], **sender)
+    await _reply(send, 413, [("Content-Type", kind)], body.encode())
 
 
 def _static_files() -> dict[str, Any]:

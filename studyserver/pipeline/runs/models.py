@@ -9,6 +9,18 @@ REST = "rest"
 UNANALYSED_KINDS = ("practice", REST)
 IN_SESSION_ORDER = (Coalesce("added_after", "position"), "position")
 
+POORLY_RECORDED = (
+    models.Q(badly_timed=True) | models.Q(replay_agrees=False) | models.Q(state="damaged")
+)
+LACKS_TEXT = models.Q(stage_kind=FREE_SPELLING, intended_text="")
+_SELDOM = {
+    "runs_poorly_recorded": POORLY_RECORDED,
+    "runs_that_lack_a_text": LACKS_TEXT,
+    "runs_uploading": models.Q(state="uploading"),
+    "runs_withheld": models.Q(state="withheld"),
+    "runs_excluded": ~models.Q(excluded_reason=""),
+}
+
 
 class StoredRun(models.Model):
     """One attempt at a position in a session's plan. The station chooses the id."""
@@ -78,7 +90,7 @@ class StoredRun(models.Model):
     class Meta:
         verbose_name = "run"
         ordering = ["-opened_at"]
-        # With these, the few runs that lack figures are found without reading the others.
+        # With these, the few runs that lack figures or need attention are found at once.
         indexes = [
             models.Index(fields=["session", "id"], name="runs_by_session"),
             models.Index(
@@ -90,6 +102,10 @@ class StoredRun(models.Model):
                 fields=["file_lost_at"],
                 condition=models.Q(file_lost_at__isnull=False),
                 name="runs_with_a_lost_file",
+            ),
+            *(
+                models.Index(fields=["opened_at"], condition=condition, name=name)
+                for name, condition in _SELDOM.items()
             ),
         ]
 

@@ -71,7 +71,7 @@ def positions_done(*, session: Session) -> list[int]:
 
 def with_badly_timed_runs(sessions: QuerySet[Session]) -> QuerySet[Session]:
     """Give each session `has_badly_timed_run`."""
-    flagged = StoredRun.objects.filter(session=OuterRef("pk"), badly_timed=True, excluded_reason="")
+    flagged = StoredRun.objects.filter(session=OuterRef("pk"), badly_timed=True).filter(is_kept())
     return sessions.annotate(has_badly_timed_run=Exists(flagged))
 
 
@@ -129,6 +129,23 @@ def is_kept() -> Q:
     An excluded run leaves its position empty, so no rejected attempt takes its place.
     """
     return Q(excluded_reason="", pk=best_attempt())
+
+
+def stands() -> Q:
+    """Whether a run is not excluded, withheld or superseded, and so may call for attention.
+
+    One that is not checked can't be ranked. It stands until a later attempt is complete.
+    """
+    checked = Q(state=StoredRun.State.CHECKED)
+    repeats = StoredRun.objects.filter(
+        checked,
+        session=OuterRef("session"),
+        position=OuterRef("position"),
+        outcome=StoredRun.Outcome.COMPLETE,
+        opened_at__gt=OuterRef("opened_at"),
+    )
+    # A withheld run is always excluded too.
+    return (checked & is_kept()) | (~checked & Q(excluded_reason="") & ~Exists(repeats))
 
 
 def best_attempt(run: str = "") -> Subquery:

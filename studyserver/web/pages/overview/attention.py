@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from django.db.models import F, Q
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from p300.models.training import NEAR_CHANCE_AUC
 from studyserver.pipeline.jobs.selectors import jobs_failed, jobs_stalled
-from studyserver.pipeline.runs.models import StoredRun
-from studyserver.pipeline.runs.selectors import uploads_abandoned
+from studyserver.pipeline.runs.models import LACKS_TEXT, POORLY_RECORDED, StoredRun
+from studyserver.pipeline.runs.selectors import stands, uploads_abandoned
 from studyserver.pipeline.trained_models.models import Training
 from studyserver.pipeline.trained_models.sources import learned_from_excluded_run
 from studyserver.planning.questionnaires.selectors import questionnaires_missing
@@ -17,7 +17,6 @@ from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import stations_to_upgrade
 from studyserver.planning.subjects.selectors import OBSTACLES, Status
 from studyserver.web.pages.overview.selectors import (
-    RUN_TROUBLES,
     Live,
     Visit,
     sessions_withheld,
@@ -60,8 +59,8 @@ def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) ->
         ("Unfinished upload", False, _uploads(member)),
         ("No model", False, _untrained(member)),
         ("Doubtful model", False, _models(member)),
-        ("Poor recording", False, _runs(member, "quality", "Review the run")),
-        ("Intended text not typed in", False, _runs(member, "text", "Type it in")),
+        ("Poor recording", False, _poor_runs(member)),
+        ("Intended text not typed in", False, _untyped(member)),
         ("Missing questionnaire", False, _questionnaires(member)),
     ]
     concerns = []
@@ -114,7 +113,9 @@ def _withheld(member: Member) -> Iterator[Item]:
 
 def _irregular(member: Member) -> Iterator[Item]:
     sessions = Session.objects.filter(subject__study=member.study).exclude(irregularity="")
-    sessions = sessions.filter(runs__excluded_reason="").distinct()
+    if not sessions.exists():
+        return
+    sessions = sessions.filter(Exists(StoredRun.objects.filter(stands(), session=OuterRef("pk"))))
     for session in sessions.select_related("subject")[:_FETCHED]:
         text = f"{session}: {session.irregularity}"
         yield Item(text, "Open the session", member.url("session", session.pk))
@@ -126,7 +127,12 @@ def _jobs(member: Member) -> Iterator[Item]:
         yield Item(
             "Work has waited for minutes, so the workers may be down.", "See the jobs", address
         )
-    for job in jobs_failed(study=member.study).select_related("session__subject")[:_FETCHED]:
+    if not (failed := jobs_failed(study=member.study)).exists():
+        return
+    of_a_standing_run = Exists(StoredRun.objects.filter(stands(), pk=OuterRef("run")))
+    for job in failed.filter(Q(run=None) | of_a_standing_run).select_related("session__subject")[
+        :_FETCHED
+    ]:
         yield Item(
             f"{job.session or member.study.title}: “{job.get_kind_display()}” failed.",
             "Retry it",
@@ -134,18 +140,22 @@ def _jobs(member: Member) -> Iterator[Item]:
         )
 
 
+def _standing(member: Member, runs: QuerySet[StoredRun]) -> Iterable[StoredRun]:
+    """The newest few of these runs that are the study's, and that still stand."""
+    runs = runs.filter(session__subject__study=member.study)
+    if not runs.exists():  # That is usual, and far cheaper to ask than which attempt is best.
+        return ()
+    return runs.filter(stands()).select_related("session__subject")[:_FETCHED]
+
+
 def _lost_files(member: Member) -> Iterator[Item]:
-    runs = StoredRun.objects.filter(
-        session__subject__study=member.study, file_lost_at__isnull=False
-    )
-    for run in runs.filter(excluded_reason="").select_related("session__subject")[:_FETCHED]:
+    for run in _standing(member, StoredRun.objects.filter(file_lost_at__isnull=False)):
         text = f"The file of {run} is missing or damaged. Restore it from a backup or its station."
         yield Item(text, "Open the session", member.url("session", run.session_id))
 
 
 def _uploads(member: Member) -> Iterator[Item]:
-    runs = uploads_abandoned().filter(session__subject__study=member.study, excluded_reason="")
-    for run in runs.select_related("session__subject")[:_FETCHED]:
+    for run in _standing(member, uploads_abandoned()):
         text = f"{run} has only partly arrived. Run “oddball-agent sync” on its station."
         yield Item(text, "Open the session", member.url("session", run.session_id))
 
@@ -179,11 +189,18 @@ def _models(member: Member) -> Iterator[Item]:
         yield Item(text, "See the models", member.url("subject", lineage.subject_id) + "#models")
 
 
-def _runs(member: Member, trouble: str, remedy: str) -> Iterator[Item]:
-    runs = StoredRun.objects.filter(RUN_TROUBLES[trouble], session__subject__study=member.study)
-    for run in runs.select_related("session__subject")[:_FETCHED]:
-        text = f"{run}: {_fault(run)}." if trouble == "quality" else f"{run} was spelled freely."
-        yield Item(text, remedy, f"{member.url('session', run.session_id)}#run-{run.pk}")
+def _poor_runs(member: Member) -> Iterator[Item]:
+    for run in _standing(member, StoredRun.objects.filter(POORLY_RECORDED)):
+        yield Item(f"{run}: {_fault(run)}.", "Review the run", _row_of(member, run))
+
+
+def _untyped(member: Member) -> Iterator[Item]:
+    for run in _standing(member, StoredRun.objects.filter(LACKS_TEXT, n_flashes__gt=0)):
+        yield Item(f"{run} was spelled freely.", "Type it in", _row_of(member, run))
+
+
+def _row_of(member: Member, run: StoredRun) -> str:
+    return f"{member.url('session', run.session_id)}#run-{run.pk}"
 
 
 def _fault(run: StoredRun) -> str:

@@ -4,11 +4,12 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from django.db.models import Exists, OuterRef, Prefetch, Q, QuerySet
+from django.db.models import Exists, OuterRef, Prefetch, QuerySet
 
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.jobs.models import PENDING, Job
-from studyserver.pipeline.runs.models import FREE_SPELLING, StoredRun
+from studyserver.pipeline.runs.models import LACKS_TEXT, POORLY_RECORDED, StoredRun
+from studyserver.pipeline.runs.selectors import stands
 from studyserver.pipeline.runs.withholding import runs_withheld
 from studyserver.pipeline.trained_models.models import Delivery, StoredModel
 from studyserver.pipeline.trained_models.origins import model_origins
@@ -23,13 +24,6 @@ from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.selectors import Status, subjects_with_readiness
 from studyserver.reporting.monitoring.stations import LiveStatus, station_live_status
 from studyserver.web.pages.overview.performance import visits_performance
-
-_KEPT = Q(excluded_reason="")
-RUN_TROUBLES = {
-    "quality": _KEPT & (Q(badly_timed=True) | Q(replay_agrees=False) | Q(state="damaged")),
-    "text": _KEPT & Q(stage_kind=FREE_SPELLING, n_flashes__gt=0, intended_text=""),
-    "excluded": ~_KEPT & ~Q(state=StoredRun.State.WITHHELD),
-}
 
 
 class Visit(NamedTuple):
@@ -64,16 +58,24 @@ def study_runs(study: Study) -> QuerySet[StoredRun]:
 
 def sessions_withheld(**lookups: object) -> QuerySet[Session]:
     """The sessions with a run or answers that are withheld."""
-    runs = runs_withheld(session=OuterRef("pk"))
-    answers = WithheldAnswers.objects.filter(session=OuterRef("pk"))
-    return Session.objects.filter(Exists(runs) | Exists(answers), **lookups)
+    runs = runs_withheld().order_by().values("session")
+    answers = WithheldAnswers.objects.values("session")
+    return Session.objects.filter(pk__in=runs.union(answers), **lookups)
 
 
 def sessions_with_troubles(study: Study) -> QuerySet[Session]:
-    """Give each session `has_quality`, `has_text` and `has_excluded`, after `RUN_TROUBLES`."""
+    """Give each session `has_quality`, `has_text` and `has_excluded`."""
     runs = StoredRun.objects.filter(session=OuterRef("pk"))
-    flags = {f"has_{name}": Exists(runs.filter(test)) for name, test in RUN_TROUBLES.items()}
-    return study_sessions(study).defer("protocol__definition").annotate(**flags)
+    excluded = runs.exclude(excluded_reason="").exclude(state=StoredRun.State.WITHHELD)
+    return (
+        study_sessions(study)
+        .defer("protocol__definition")
+        .annotate(
+            has_quality=Exists(runs.filter(POORLY_RECORDED, stands())),
+            has_text=Exists(runs.filter(LACKS_TEXT, stands(), n_flashes__gt=0)),
+            has_excluded=Exists(excluded),
+        )
+    )
 
 
 def study_steps(study: Study) -> list[Step]:

@@ -15,7 +15,7 @@ from p300.report.blanks import why_blank
 from p300.signal.trigger_timing import TriggerTiming
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.choices import choices_shown
-from studyserver.pipeline.runs.models import IN_SESSION_ORDER, REST, StoredRun
+from studyserver.pipeline.runs.models import FREE_SPELLING, IN_SESSION_ORDER, REST, StoredRun
 from studyserver.pipeline.runs.notes import note_in_words
 from studyserver.pipeline.runs.selectors import runs_counted, runs_ruled_out
 from studyserver.pipeline.session_analyses.models import StoredAverages
@@ -41,6 +41,12 @@ class RunRow:
     results: list[RunResult]
     counts: bool
     ruled_out: bool
+
+    @property
+    def takes_a_text(self) -> bool:
+        """Whether to offer the form for its intended text. A text can always be changed."""
+        matters = self.counts or self.ruled_out or bool(self.run.intended_text)
+        return self.run.stage_kind == FREE_SPELLING and matters
 
     @property
     def is_whole_rest(self) -> bool:
