@@ -2,7 +2,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
-from django.db.models import QuerySet
+from django.db.models import Count, Prefetch, Q, QuerySet
 from django.utils import timezone
 
 from p300.protocols.occasions import Occasion, plan_occasions
@@ -107,25 +107,36 @@ def session_questionnaires(session: Session) -> list[Asked]:
     return rows
 
 
-def questionnaires_missing(study: Study) -> list[Missing]:
+def questionnaires_missing(study: Study, limit: int | None = None) -> list[Missing]:
     """Finished sessions that lack answers, latest first, except those of withdrawn subjects."""
     protocols = study.protocols.in_bulk()
-    answered = set(
-        Response.objects.filter(questionnaire__study=study).values_list("session_id", "occasion")
-    )
+    asking = [
+        pk for pk, one in protocols.items() if definition_parsed(one.definition).questionnaires
+    ]
+    if not asking:
+        return []
     finished = Session.objects.filter(
-        subject__study=study,
+        protocol__in=asking,
         state=Session.State.FINISHED,
         subject__withdrawn_at=None,
         subject__erased_at=None,
     ).exclude(source=Session.Source.IMPORTED)
+    short = Q(pk__in=[])
+    # The order of blocks decides when a protocol's occasions come, but not how many they are.
+    for pk in asking:
+        if order := finished.filter(protocol=pk).order_by().values_list("block_order")[:1]:
+            n_asked = len(_occasions(protocols[pk].definition, tuple(order[0][0])))
+            short |= Q(protocol=pk, n_answered__lt=n_asked)
+    counted = finished.values("pk").annotate(n_answered=Count("responses__occasion", distinct=True))
+    sessions = Session.objects.filter(pk__in=counted.filter(short).values("pk"))
+    answers = Prefetch("responses", Response.objects.only("session", "occasion"))
+    sessions = sessions.select_related("subject").prefetch_related(answers)
     missing = []
-    for session in finished.select_related("subject").order_by("-ended_at"):
+    for session in sessions.order_by("-ended_at")[:limit]:
         session.protocol = protocols[session.protocol_id]
-        if lacking := [
-            each for each in session_occasions(session) if (session.pk, each.key) not in answered
-        ]:
-            missing.append(Missing(session, lacking))
+        answered = {response.occasion for response in session.responses.all()}
+        lacking = [each for each in session_occasions(session) if each.key not in answered]
+        missing.append(Missing(session, lacking))
     return missing
 
 

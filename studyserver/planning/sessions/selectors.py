@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import Any
 from uuid import UUID
 
-from django.db.models import BigIntegerField, F, OuterRef, Q, QuerySet, Subquery, UUIDField
+from django.db.models import BigIntegerField, F, Min, OuterRef, Q, QuerySet, Subquery, UUIDField
 from django.db.models.functions import Coalesce
 from django.utils import timezone
 
@@ -87,9 +87,14 @@ def stations_to_upgrade(study: Study) -> list[str]:
     """A sentence for each station and protocol that an open visit can't start with."""
     sessions = Session.objects.filter(
         subject__study=study, state__in=OPEN, station__protocol_format__lt=FORMAT
-    ).select_related("station", "protocol")
-    pairs = dict.fromkeys((one.station, one.protocol) for one in sessions.order_by("created_at"))
-    found = (station_too_old(station=place, protocol=plan) for place, plan in pairs if place)
+    )
+    first = sessions.values("station", "protocol").annotate(at=Min("created_at")).order_by("at")
+    pairs = list(first.values_list("station", "protocol"))
+    stations = Station.objects.in_bulk({place for place, _ in pairs})
+    protocols = ProtocolVersion.objects.in_bulk({plan for _, plan in pairs})
+    found = (
+        station_too_old(station=stations[place], protocol=protocols[plan]) for place, plan in pairs
+    )
     return list(dict.fromkeys(filter(None, found)))
 
 

@@ -68,6 +68,6 @@ def unchanged(
     return HttpResponseRedirect(member.url(then, *arguments))
 
 
-def paged(request: HttpRequest, rows: Any) -> Page[Any]:
+def paged(request: HttpRequest, rows: Any, size: int = PAGE_SIZE) -> Page[Any]:
     """The page of rows that the request asks for, as study/pager.html takes it."""
-    return Paginator(rows, PAGE_SIZE).get_page(request.GET.get("page"))
+    return Paginator(rows, size).get_page(request.GET.get("page"))

@@ -4,31 +4,55 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('runs', '0009_electrodes'),
-        ('study_sessions', '0007_calibration_choices'),
+        ("runs", "0009_electrodes"),
+        ("study_sessions", "0007_calibration_choices"),
     ]
 
     operations = [
         migrations.AddIndex(
-            model_name='storedrun',
-            index=models.Index(condition=models.Q(('badly_timed', True), ('replay_agrees', False), ('state', 'damaged'), _connector='OR'), fields=['opened_at'], name='runs_poorly_recorded'),
+            model_name="storedrun",
+            index=models.Index(
+                condition=models.Q(
+                    ("badly_timed", True),
+                    ("replay_agrees", False),
+                    ("state", "damaged"),
+                    _connector="OR",
+                ),
+                fields=["opened_at"],
+                name="runs_poorly_recorded",
+            ),
         ),
         migrations.AddIndex(
-            model_name='storedrun',
-            index=models.Index(condition=models.Q(('intended_text', ''), ('stage_kind', 'free-spelling')), fields=['opened_at'], name='runs_that_lack_a_text'),
+            model_name="storedrun",
+            index=models.Index(
+                condition=models.Q(("intended_text", ""), ("stage_kind", "free-spelling")),
+                fields=["opened_at"],
+                name="runs_that_lack_a_text",
+            ),
         ),
         migrations.AddIndex(
-            model_name='storedrun',
-            index=models.Index(condition=models.Q(('state', 'uploading')), fields=['opened_at'], name='runs_uploading'),
+            model_name="storedrun",
+            index=models.Index(
+                condition=models.Q(("state", "uploading")),
+                fields=["opened_at"],
+                name="runs_uploading",
+            ),
         ),
         migrations.AddIndex(
-            model_name='storedrun',
-            index=models.Index(condition=models.Q(('state', 'withheld')), fields=['opened_at'], name='runs_withheld'),
+            model_name="storedrun",
+            index=models.Index(
+                condition=models.Q(("state", "withheld")),
+                fields=["opened_at"],
+                name="runs_withheld",
+            ),
         ),
         migrations.AddIndex(
-            model_name='storedrun',
-            index=models.Index(condition=models.Q(('excluded_reason', ''), _negated=True), fields=['opened_at'], name='runs_excluded'),
+            model_name="storedrun",
+            index=models.Index(
+                condition=models.Q(("excluded_reason", ""), _negated=True),
+                fields=["opened_at"],
+                name="runs_excluded",
+            ),
         ),
     ]

@@ -1,8 +1,9 @@
 """What needs someone's attention in a study, and where to put it right."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
@@ -16,9 +17,13 @@ from studyserver.planning.questionnaires.selectors import questionnaires_missing
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import stations_to_upgrade
 from studyserver.planning.subjects.selectors import OBSTACLES, Status
-from studyserver.web.pages.overview.selectors import (
+from studyserver.reporting.monitoring.stations import (
+    Condition,
     Live,
-    Visit,
+    stations_by_urgency,
+    stations_live,
+)
+from studyserver.web.pages.overview.selectors import (
     sessions_withheld,
     study_models,
 )
@@ -45,11 +50,23 @@ class Concern:
     has_more: bool
 
 
-def study_concerns(member: Member, visits: list[Visit], stations: list[Live]) -> list[Concern]:
-    """What needs attention, the most pressing kinds first, with the newest few of each."""
+def study_concerns(
+    member: Member, visits: QuerySet[Any], conditions: Container[Condition]
+) -> list[Concern]:
+    """What needs attention, the most pressing kinds first, with the newest few of each.
+
+    visits: today's. conditions: those that some station is in.
+    """
+
+    def stations(condition: Condition) -> list[Live]:
+        if condition not in conditions:
+            return []
+        found = stations_by_urgency(member.study).filter(condition=condition.value)
+        return stations_live(found[:_FETCHED])
+
     kinds: list[tuple[str, bool, Iterable[Item]]] = [
-        ("Silent station", True, _silent(member, stations)),
-        ("Poor signal", True, _poor_signal(member, stations)),
+        ("Silent station", True, _silent(member, stations(Condition.SILENT))),
+        ("Poor signal", True, _poor_signal(member, stations(Condition.POOR_SIGNAL))),
         ("Visit today that can't start", True, _blocked(member, visits) if member.in_lab else ()),
         ("Station to upgrade", True, _too_old(member) if member.in_lab else ()),
         ("Withheld data to erase", True, _withheld(member) if member.coordinates else ()),
@@ -86,16 +103,16 @@ def _poor_signal(member: Member, stations: list[Live]) -> Iterator[Item]:
             yield Item(text, "Open the session", member.url("session", status.session.pk))
 
 
-def _blocked(member: Member, visits: list[Visit]) -> Iterator[Item]:
-    for session, status in visits:
-        if session.ended_at is None and status in OBSTACLES:
-            text = f"{session.subject} {OBSTACLES[status]}."
-            if status in (Status.NO_CONSENT, Status.OLD_CONSENT):
-                yield Item(text, "Record consent", member.url("consent_record", session.subject_id))
-            elif status == Status.UNSCREENED:
-                yield Item(text, "Screen them", member.url("screening_record", session.subject_id))
-            else:
-                yield Item(text, "Open the subject", member.url("subject", session.subject_id))
+def _blocked(member: Member, visits: QuerySet[Any]) -> Iterator[Item]:
+    for session in visits.filter(ended_at=None).exclude(subject_status=Status.READY)[:_FETCHED]:
+        status = session.subject_status
+        text = f"{session.subject} {OBSTACLES[status]}."
+        if status in (Status.NO_CONSENT, Status.OLD_CONSENT):
+            yield Item(text, "Record consent", member.url("consent_record", session.subject_id))
+        elif status == Status.UNSCREENED:
+            yield Item(text, "Screen them", member.url("screening_record", session.subject_id))
+        else:
+            yield Item(text, "Open the subject", member.url("subject", session.subject_id))
 
 
 def _too_old(member: Member) -> Iterator[Item]:
@@ -210,7 +227,7 @@ def _fault(run: StoredRun) -> str:
 
 
 def _questionnaires(member: Member) -> Iterator[Item]:
-    for missing in questionnaires_missing(member.study):
+    for missing in questionnaires_missing(member.study, limit=_FETCHED):
         titles = ", ".join(dict.fromkeys(one.questionnaire.title for one in missing.occasions))
         address = member.url("session", missing.session.pk) + "#questionnaires"
         yield Item(f"{missing.session}: {titles}.", "Get the answers", address)

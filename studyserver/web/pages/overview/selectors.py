@@ -2,9 +2,9 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-from django.db.models import Exists, OuterRef, Prefetch, QuerySet
+from django.db.models import Count, Exists, OuterRef, Prefetch, QuerySet
 
 from studyserver.access.studies.models import Study
 from studyserver.pipeline.jobs.models import PENDING, Job
@@ -18,22 +18,10 @@ from studyserver.pipeline.trained_models.sources import (
     uses_this_visit_only,
 )
 from studyserver.planning.sessions.models import Session, WithheldAnswers
-from studyserver.planning.sessions.selectors import sessions_today
-from studyserver.planning.stations.models import Station, StationToken
+from studyserver.planning.stations.models import StationToken
 from studyserver.planning.subjects.models import Subject
 from studyserver.planning.subjects.selectors import Status, subjects_with_readiness
-from studyserver.reporting.monitoring.stations import LiveStatus, station_live_status
 from studyserver.web.pages.overview.performance import visits_performance
-
-
-class Visit(NamedTuple):
-    session: Session
-    status: Status
-
-
-class Live(NamedTuple):
-    station: Station
-    status: LiveStatus | None
 
 
 @dataclass(frozen=True)
@@ -117,10 +105,10 @@ def study_enrolment(study: Study) -> dict[str, int]:
     Pilots are counted apart, and their visits not at all.
     """
     annotated: QuerySet[Any] = subjects_with_readiness(study)
-    subjects = list(annotated.values_list("pilot", "status"))
-    status = Counter(status for pilot, status in subjects if not pilot)
+    subjects = list(annotated.order_by().values_list("pilot", "status").annotate(n=Count("pk")))
+    status = Counter({status: n for pilot, status, n in subjects if not pilot})
     sessions = Session.objects.filter(subject__study=study, subject__pilot=False)
-    states = Counter(sessions.values_list("state", flat=True))
+    states = Counter(dict(sessions.order_by().values_list("state").annotate(n=Count("*"))))
     left = status[Status.WITHDRAWN] + status[Status.ERASED]
     return {
         "enrolled": status.total() - left,
@@ -128,22 +116,10 @@ def study_enrolment(study: Study) -> dict[str, int]:
         "need_consent": status[Status.NO_CONSENT] + status[Status.OLD_CONSENT],
         "need_screening": status[Status.UNSCREENED],
         "withdrawn": left,
-        "pilots": len(subjects) - status.total(),
+        "pilots": sum(n for pilot, _, n in subjects if pilot),
         "finished": states[Session.State.FINISHED],
         "planned": states.total() - states[Session.State.CANCELLED],
     }
-
-
-def visits_today(study: Study) -> list[Visit]:
-    sessions = list(sessions_today(study).select_related("subject", "station"))
-    subjects: QuerySet[Any] = subjects_with_readiness(study)
-    statuses = dict(subjects.values_list("pk", "status"))
-    return [Visit(session, Status(statuses[session.subject_id])) for session in sessions]
-
-
-def stations_live(study: Study) -> list[Live]:
-    stations = study.stations.prefetch_related("tokens")
-    return [Live(one, station_live_status(station=one)) for one in stations]
 
 
 def study_models(study: Study) -> QuerySet[StoredModel]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponseBase
+from django.template.loader import render_to_string
 
 from p300.errors import InputError
 from studyserver.access.audit.models import AuditEntry
@@ -17,14 +18,18 @@ from studyserver.web.pages.results import questions
 from studyserver.web.pages.results.forms import ResultsForm
 from studyserver.web.pages.results.sections import Sections
 from studyserver.web.site.access import EVERYONE, Member, study_page
+from studyserver.web.site.large_studies import reading_of
 from studyserver.web.site.levels import factors_of
 from studyserver.web.site.pages import page
 
 
 @study_page(EVERYONE)
 def results(request: HttpRequest, member: Member) -> HttpResponseBase:
-    form, refusal = ResultsForm(request.GET, factors_of(member)), ""
-    if form.is_valid() and (name := request.GET.get("download")):
+    def asked() -> ResultsForm:
+        return ResultsForm(request.GET, factors_of(member))
+
+    refusal = ""
+    if (name := request.GET.get("download")) and (form := asked()).is_valid():
         try:
             table = _download(form, name)
         except InputError as error:
@@ -33,11 +38,15 @@ def results(request: HttpRequest, member: Member) -> HttpResponseBase:
             what, kind = f"Downloaded a table of results: {name}.", AuditEntry.Kind.EXPORT
             audit_record(study=member.study, actor=member.user, what=what, kind=kind)
             return table_csv(table, f"{member.study.slug}-{name}")
-    shown = Sections(request, form).context() if form.is_valid() else {}
-    details = {"form": form, "refusal": refusal, **shown}
-    return page(
-        request, member, "study/results/page.html", title="Results", tab="results", **details
-    )
+
+    def content() -> str:
+        form = asked()
+        shown = Sections(request, form).context() if form.is_valid() else {}
+        shown |= {"form": form, "refusal": refusal, "member": member, "study": member.study}
+        return render_to_string("study/results/content.html", shown, request)
+
+    reading, template = reading_of(request, member, content), "study/results/page.html"
+    return page(request, member, template, title="Results", tab="results", reading=reading)
 
 
 def _download(form: ResultsForm, name: str) -> selectors.Table[Any]:

@@ -25,7 +25,10 @@ def enrolment(station: Station) -> str:
 
 
 def activity(station: Station) -> str:
-    live = station_live_status(station=station)
+    return activity_of(station, station_live_status(station=station))
+
+
+def activity_of(station: Station, live: LiveStatus | None) -> str:
     if live is None or station.is_revoked:
         return NOTHING
     state = badge(live.state.capitalize(), TONES[live.state])

@@ -12,9 +12,16 @@ from studyserver.core.text import caseless
 from studyserver.planning.sessions.models import OPEN
 from studyserver.planning.stations import services
 from studyserver.planning.stations.models import Station
-from studyserver.web.pages.stations.columns import activity, enrolment, last_seen
+from studyserver.reporting.monitoring.stations import (
+    conditions_counted,
+    stations_by_urgency,
+    stations_live,
+)
+from studyserver.web.pages.stations.columns import activity_of, enrolment, last_seen
 from studyserver.web.site.access import COORDINATORS, LAB, Member, study_page
-from studyserver.web.site.pages import confirmation, done, page, shown_once, unchanged
+from studyserver.web.site.pages import confirmation, done, page, paged, shown_once, unchanged
+
+STATIONS_ON_A_PAGE = 20
 
 
 class StationForm(forms.Form):
@@ -35,12 +42,30 @@ class StationForm(forms.Form):
 
 @study_page(LAB)
 def stations(request: HttpRequest, member: Member) -> HttpResponse:
-    rows = [
-        (station, enrolment(station), activity(station), last_seen(station))
-        for station in member.study.stations.prefetch_related("tokens")
-    ]
-    template = "study/stations/list.html"
-    return page(request, member, template, title="Stations", tab="stations", rows=rows)
+    found, name = stations_by_urgency(member.study), request.GET.get("q", "").strip()
+    conditions = conditions_counted(found)
+    is_long = sum(conditions.values()) > STATIONS_ON_A_PAGE
+    # The list refreshes itself, so rows move under the pointer only where they have to.
+    found = found if is_long else found.order_by("name")
+    if name:
+        found = found.filter(name__icontains=name.replace("\0", "")[:100])
+    shown = paged(request, found, STATIONS_ON_A_PAGE)
+    return page(
+        request,
+        member,
+        "study/stations/list.html",
+        title="Stations",
+        tab="stations",
+        rows=shown,
+        stations=[
+            (one, enrolment(one), activity_of(one, status), last_seen(one))
+            for one, status in stations_live(shown)
+        ],
+        name=name,
+        is_long=is_long,
+        conditions=conditions,
+        n_stations=sum(conditions.values()),
+    )
 
 
 @study_page(COORDINATORS, exclusive=True)

@@ -1,4 +1,4 @@
-// The Results page computes a folded part only when it is opened. Until then the part holds a
+// Results and Overview compute a folded part only when it is opened. Until then the part holds a
 // link to the page with that part open, from which this script takes it.
 "use strict";
 
@@ -22,6 +22,8 @@ async function fill(fold) {
 
 // The address, the form and the links to other views of this page keep what is open.
 function remember() {
+  const form = document.getElementById("choices");
+  if (!form) return;
   const names = [...document.querySelectorAll(".fold[open]")].map((fold) => fold.id);
   const withOpen = (href) => {
     const address = new URL(href);
@@ -33,7 +35,6 @@ function remember() {
   for (const link of document.querySelectorAll('a[href^="?"]:not([data-fill])')) {
     link.setAttribute("href", withOpen(link.href).search || "?");
   }
-  const form = document.getElementById("choices");
   form.querySelectorAll('[name="open"]').forEach((input) => input.remove());
   for (const value of names) {
     form.append(Object.assign(document.createElement("input"), { type: "hidden", name: "open", value }));
