@@ -26,7 +26,7 @@ _SIZE_LIMITS = {
     "roster_import": f"A roster {_TABLE}",
     "questionnaire_import": f"A REDCap dictionary {_TABLE}",
 }
-_PROTOCOL = f"A protocol, or a list of its words, may be up to {MAX_PROTOCOL_BYTES // MIB} MiB."
+_PROTOCOL = f"A protocol may be up to {MAX_PROTOCOL_BYTES // MIB} MiB."
 
 
 def too_large_page(*, path: str, host: str, referer: str) -> str:
@@ -35,7 +35,9 @@ def too_large_page(*, path: str, host: str, referer: str) -> str:
         name = resolve(path).url_name or ""
     except Resolver404:
         name = ""
-    limit = _PROTOCOL if name.startswith("protocol") else _SIZE_LIMITS.get(name, _form_limit())
+    limit = _SIZE_LIMITS.get(name, _form_limit())
+    if name.startswith("protocol"):
+        limit += f" {_PROTOCOL}"
     return _page("That is too large", limit, _way_back(path, host, referer))
 
 
@@ -69,7 +71,9 @@ def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def _form_limit() -> str:
-    return f"A form may carry up to {settings.DATA_UPLOAD_MAX_MEMORY_SIZE // MIB} MiB."
+    return (
+        f"A form may carry up to {settings.DATA_UPLOAD_MAX_MEMORY_SIZE // MIB} MiB, files included."
+    )
 
 
 def _way_back(path: str, host: str, referer: str) -> str:
