@@ -10,7 +10,8 @@ from django.db.models.signals import post_init
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from benchmarks.large_study import RUNS_OF_A_SUBJECT, study_fill, study_settle
+from benchmarks.large_study import RUNS_OF_A_SUBJECT, study_fill
+from studyserver.pipeline.run_results.counts import counts_renew
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.stations.models import Station, StationToken
 from studyserver.planning.subjects.models import Subject
@@ -61,7 +62,7 @@ def cost(staff, page):
 
 def test_queries_and_rows_stay_the_same_as_a_study_grows(db):
     study = study_fill("large", 2 * RUNS_OF_A_SUBJECT)
-    study_settle(study)
+    counts_renew(Session.objects.all())
     staff = Staff(study)
 
     def costs(numbers):
