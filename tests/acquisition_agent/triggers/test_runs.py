@@ -41,7 +41,7 @@ def test_live_decoding_uses_the_edges_and_a_replay_agrees(tmp_path):
     errors_s = lags_s(run) - true_lags_s[: len(run.shown)]
     assert np.abs(np.delete(errors_s, 9)).max() <= 0.004  # The light holds the display's delay.
     assert run.shown[9].onset_s - run.shown[9].clock_onset_s == pytest.approx(0.015, abs=0.008)
-    events = _replay(run, long_run(SETUP, 10, decodes=True).stopping)
+    events = _replay(run, long_run(SETUP, 10, decodes=True).stopping, learns=True)
     replayed = [event.value for event in events if isinstance(event, Score)]
     assert replayed == pytest.approx([score.value for score in run.scores], abs=1e-9)
     assert (len(replayed), len(run.decisions)) == (len(run.shown), len(run.spans))
