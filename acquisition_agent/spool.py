@@ -10,6 +10,7 @@ that both change:
     runs/ID/intended.json   the text meant in free spelling; `intended.sent` once delivered
     learned/SESSION/        models that serve this session alone; removed when it ends
     models/                 the last model of each subject, for sessions with no server
+    clock.json              how the clock last compared with the server's
     sessions/               see `link.journal`
 """
 
@@ -26,9 +27,11 @@ from pydantic import AwareDatetime
 
 from acquisition_agent.journal import Journal
 from acquisition_agent.media import MediaCache
+from acquisition_agent.stamps import Stamper
 from acquisition_agent.storage import Stored, load, save
 from p300.disk import once_free, remove, usable_stem
 from p300.errors import InputError
+from p300.messages import Stamp
 from p300.recordings.records import End, Header, Note, Record
 from p300.recordings.runfile import encode, opening, whole_length
 
@@ -42,6 +45,7 @@ class Ticket(Stored):
     session_id: UUID
     position: int
     started_at: AwareDatetime
+    stamp: Stamp | None = None
 
 
 class Receipt(Stored):
@@ -180,6 +184,7 @@ class Spool:
         self.store = MediaCache(folder / "stimuli")
         self._learned_folder = folder / "learned"
         self._runs_folder.mkdir(parents=True, exist_ok=True)
+        self.stamper = Stamper(folder, warn)
         self._uploaded: dict[UUID, int] = {}
         self._runs: list[SpooledRun] = []
         self._writers: dict[UUID, RunWriter] = {}
@@ -201,6 +206,7 @@ class Spool:
             session_id=header.session_id,
             position=header.position,
             started_at=header.started_at,
+            stamp=self.stamper.stamp(),
         )
         run = SpooledRun(self._runs_folder / str(header.run_id), ticket)
         run.folder.mkdir()

@@ -40,7 +40,16 @@ _HOLDINGS = {
 # Serial numbers and times of day differ between any two servers. `analysed_from` hashes a model's
 # serial number.
 _LEFT_OUT = {
-    "runs": ["opened_at", "ended_at", "clock_offset_s", "sealed_at", "checked_at", "analysed_from"],
+    "runs": [
+        "opened_at",
+        "ended_at",
+        "clock_offset_s",
+        "clock_correction_s",
+        "agent",
+        "sealed_at",
+        "checked_at",
+        "analysed_from",
+    ],
     "results": ["id", "study_id", "model_id", "computed_at"],
     "analyses": ["id", "computed_at"],
 }

@@ -31,6 +31,33 @@ def _in_utc(moment: datetime) -> datetime:
 Moment = Annotated[AwareDatetime, AfterValidator(_in_utc)]
 
 
+AgentId = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
+_MOST_S = 3e11  # About the span of the years that a `Moment` allows.
+
+
+class Stamp(BaseModel):
+    """Which agent made something, and what it knows of its clock then.
+
+    agent: stands for one home folder on one computer. at, sent_at: by the station's clock.
+    offset_s: what that clock was behind the server's when last compared, at `compared_at`.
+    boot, uptime_s: which start of the computer it was, and how long since, if the system tells.
+    age_s: the time from `at` to `sent_at` by the uptime, which setting the clock does not alter.
+    """
+
+    agent: AgentId
+    at: Moment
+    offset_s: float | None = Field(default=None, ge=-_MOST_S, le=_MOST_S)
+    compared_at: Moment | None = None
+    boot: str = Field(default="", max_length=64)
+    uptime_s: float | None = Field(default=None, ge=0, le=1e9)
+    sent_at: Moment | None = None
+    age_s: float | None = Field(default=None, ge=0, le=1e9)
+
+
+class Stamped(BaseModel):
+    stamp: Stamp | None = Field(default=None, exclude_if=lambda stamp: stamp is None)
+
+
 class Problem(BaseModel):
     """The body of every refusal. `code` is for programs and `detail` for people."""
 
@@ -69,11 +96,12 @@ class SessionList(BaseModel):
     count: int
 
 
-class SessionStart(BaseModel):
+class SessionStart(Stamped):
     """What the station records with, which may differ from what the protocol prefers.
 
     at: when it began by the station's clock, which may be long before the server hears of it.
     recorded_offline: the station began without the server's word, so a refusal comes too late.
+    take_over: go on with a session that another agent is running, which is then stopped.
     """
 
     channels: list[Annotated[str, Field(min_length=1, max_length=64)]] = Field(
@@ -83,15 +111,16 @@ class SessionStart(BaseModel):
     source: Source
     at: Moment | None = None
     recorded_offline: bool = False
+    take_over: bool = False
 
 
-class SessionEnd(BaseModel):
+class SessionEnd(Stamped):
     outcome: Literal["finished", "aborted"]
     reason: str = Field(default="", max_length=MAX_NOTE_CHARS)
     at: Moment | None = None
 
 
-class SessionNote(BaseModel):
+class SessionNote(Stamped):
     """Words from the operator. The station chooses the id, so a repeat adds nothing."""
 
     id: UUID
@@ -100,7 +129,7 @@ class SessionNote(BaseModel):
     at: Moment
 
 
-class SessionAnswers(BaseModel):
+class SessionAnswers(Stamped):
     """A filled-in questionnaire. The station chooses the id, so a repeat adds nothing.
 
     occasion: a key from `p300.protocols.occasions`. simulated: no person gave these answers.
@@ -150,7 +179,7 @@ class CalibrationFigures(BaseModel):
         return self.verdict in ("good", "weak")
 
 
-class CalibrationChoice(BaseModel):
+class CalibrationChoice(Stamped):
     """What followed a calibration's verdict. The station chooses the id, so a repeat adds nothing.
 
     position: of the calibration's last planned run. runs: the attempts behind the figures.
@@ -191,6 +220,7 @@ class StationStatus(BaseModel):
     backlog_runs: int = Field(default=0, ge=0, lt=2**31)
     backlog_bytes: int = Field(default=0, ge=0, lt=2**63)
     warning: str = Field(default="", max_length=500)
+    agent: AgentId | None = None
 
 
 class StopOrder(BaseModel):
@@ -209,13 +239,17 @@ class RunOpen(BaseModel):
     position: int = Field(ge=1, le=100_000)
 
 
-class RunSeal(BaseModel):
-    """ended_at, sent_at: when the recording ended and when this is sent, by the station's clock."""
+class RunSeal(Stamped):
+    """ended_at, sent_at: when the recording ended and when this is sent, by the station's clock.
+
+    stamp: of the run's start. by_copy: the sender has a copy of a run that may still be growing.
+    """
 
     size: int = Field(gt=0, le=MAX_RUN_BYTES)
     sha256: Sha256
     ended_at: Moment | None = None
     sent_at: Moment | None = None
+    by_copy: bool = False
 
 
 class UploadState(BaseModel):

@@ -24,6 +24,8 @@ from studyserver.pipeline.run_results.counting import run_recount_after_check
 from studyserver.pipeline.runs.files import StoredCopyError, run_read
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.withholding import WITHHELD, run_is_forbidden
+from studyserver.planning.sessions.clocks import correction_apply, unstamped_correction_s
+from studyserver.planning.sessions.holding import is_second_agent
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import montage_text, session_planned_run
 from studyserver.planning.sessions.services import session_start
@@ -32,6 +34,7 @@ from workers.swelling import check_flash_count, try_reading
 HAND_OVER_BYTES = 2**20  # A smaller run is read again in next to no time.
 READING = Cap(memory_mib=512, seconds=600)
 MEMORY_PER_BYTE = 3  # Reading may take this many times the file's size on top of that.
+SECOND_AGENT = "A second agent recorded it, so it may be another person's EEG."
 
 
 def run_ingest(*, run_id: UUID) -> dict[str, Run]:
@@ -56,7 +59,14 @@ def run_ingest(*, run_id: UUID) -> dict[str, Run]:
     except InputError as error:
         _conclude(run, {"state": StoredRun.State.DAMAGED, "problem": str(error)})
         return {}
-    _conclude(run, {"state": StoredRun.State.CHECKED, **_facts(recorded, timing)})
+    _conclude(
+        run,
+        {
+            "state": StoredRun.State.CHECKED,
+            **_facts(recorded, timing),
+            **_origin(run, recorded.header),
+        },
+    )
     subject_waits = run.trains and not _is_imported(run)
     is_long = (run.size or 0) >= HAND_OVER_BYTES
     return {run.sha256: recorded.run} if subject_waits and is_long else {}
@@ -85,10 +95,15 @@ def _is_imported(run: StoredRun) -> bool:
 
 @transaction.atomic
 def _conclude(run: StoredRun, fields: dict[str, object]) -> None:
-    unchecked = StoredRun.objects.filter(pk=run.pk, state=StoredRun.State.STORED)
+    unchecked = StoredRun.objects.filter(pk=run.pk, state=StoredRun.State.STORED, sha256=run.sha256)
     vars(run).update(fields)
     if run_is_forbidden(run):
         fields = fields | WITHHELD
+    session = Session.objects.get(pk=run.session_id)  # It may have been taken over meanwhile.
+    if is_second_agent(session=session, agent=run.agent, at=run.started_at):
+        unmarked = unchecked.filter(by_second_agent=False)
+        unmarked.filter(excluded_reason="").update(excluded_reason=SECOND_AGENT)
+        unmarked.update(by_second_agent=True)
     if unchecked.update(checked_at=timezone.now(), **fields):
         run_recount_after_check(run=run)
 
@@ -126,6 +141,17 @@ def _check_symbols(recorded: StationRun, planned: PlannedRun) -> None:
         )
 
 
+def _origin(run: StoredRun, header: Header) -> dict[str, object]:
+    """When the run began, on our clock."""
+    session, at, added_s = run.session, header.started_at, run.clock_correction_s
+    if session.station_id is None:
+        return {"started_at": at}
+    if added_s is None:
+        added_s = unstamped_correction_s(session=session, at=at, sent_s=run.clock_offset_s)
+    ours = correction_apply(session=session, what=run.pk, at=at, added_s=added_s)
+    return {"started_at": ours, "clock_correction_s": (ours - at).total_seconds()}
+
+
 def _facts(recorded: StationRun, timing: RunTiming) -> dict[str, object]:
     """The fields of a checked run that come from its file."""
     end = recorded.end
@@ -144,6 +170,5 @@ def _facts(recorded: StationRun, timing: RunTiming) -> dict[str, object]:
             for name, value in recorded.header.electrodes.known().items()
         },
         "station_software": storable(recorded.header.software),
-        "started_at": recorded.header.started_at,
         "notes": [storable(remark) for remark in remarks if remark],
     }

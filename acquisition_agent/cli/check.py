@@ -19,6 +19,8 @@ from acquisition_agent.cli.sound_options import add_sound_options, names_sound, 
 from acquisition_agent.cli.triggers import trigger_settings
 from acquisition_agent.errors import StationError
 from acquisition_agent.home import Home, SoundSettings
+from acquisition_agent.link.client import Client
+from acquisition_agent.stamps import Stamper
 from p300.errors import InputError
 
 if TYPE_CHECKING:
@@ -90,8 +92,27 @@ def execute(arguments: argparse.Namespace) -> None:
     if not amplifier.named:
         say("The inputs are shown by number. A session needs their names: --channels Fz,Cz,...")
     _check_display(arguments)
+    if home.enrolled:
+        _check_clock(home)
     if arguments.save:
         _save(home, amplifier, arguments)
+
+
+def _check_clock(home: Home) -> None:
+    try:
+        config = home.config()
+        home.spool_folder.mkdir(exist_ok=True)
+        stamper = Stamper(home.spool_folder, say)
+        with closing(Client(config.server, home.token(), allow_http=config.allow_http)) as client:
+            client.on_time = stamper.compare
+            client.sessions()
+    except (StationError, InputError, OSError) as error:
+        say(f"Clock: not compared with the server's ({error})")
+        return
+    if not stamper.has_compared:
+        say("Clock: not compared with the server's, whose reply was slow or had no date")
+    elif not stamper.clock_warning():
+        say("Clock: within a minute of the server's")
 
 
 def _check_sound(settings: SoundSettings) -> None:

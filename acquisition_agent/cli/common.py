@@ -49,6 +49,7 @@ def linked(home: Home, patience_s: float, say: Callable[[str], None] = say) -> I
     client = Client(config.server, home.token(), allow_http=config.allow_http)
     with closing(client), home.locked():
         spool = Spool(home.spool_folder, say)
+        client.on_time = spool.stamper.compare
         retry = Retry(patience_s)
         uploader = Uploader(Delivery(spool, client), retry, say)
         with closing(StatusReporter(client, spool)) as status:

@@ -38,6 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--early", action="store_true", help="with --all: also run those booked for later days"
     )
+    parser.add_argument(
+        "--take-over",
+        action="store_true",
+        help="with --session: go on with a session that another agent began, and stop that one",
+    )
     add_source_options(parser)
     add_display_options(parser)
     add_console_option(parser)
@@ -50,6 +55,8 @@ def execute(arguments: argparse.Namespace) -> None:
     check_display_options(arguments)
     if arguments.early and not arguments.all:
         raise InputError("--early goes with --all")
+    if arguments.take_over and not arguments.session:
+        raise InputError("--take-over goes with --session ID")
     home = Home(arguments.home)
     config = home.config()
     with ExitStack() as stack:
@@ -62,6 +69,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
         open_rig = rig_opener(arguments, config)
         link = stack.enter_context(linked(home, arguments.patience, tell))
+        link.sessions.take_over = arguments.take_over
         sessions = link.sessions.waiting()
         if controls is None or arguments.headless or arguments.session:
             sessions = _choose(sessions, arguments)

@@ -2,7 +2,11 @@
 
 import hashlib
 import ipaddress
+import time
+from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
 from typing import Any, Protocol, TypeVar
 from uuid import UUID
 
@@ -10,6 +14,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from acquisition_agent.errors import RefusedError, TimedOutError, UnreachableError
+from acquisition_agent.stamps import as_sent
 from p300 import __version__, messages
 from p300.errors import InputError, explain
 from p300.media.spec import MediaFile
@@ -57,7 +62,7 @@ def check_server_url(server: str, *, allow_http: bool) -> httpx.URL:
 
 
 class Client:
-    """Safe to share between threads."""
+    """Safe to share between threads. on_time: is given the server's time, as replies tell it."""
 
     def __init__(
         self,
@@ -73,6 +78,7 @@ class Client:
             headers["Authorization"] = f"Bearer {token}"
         self.rider: Rider | None = None
         self._server = server
+        self.on_time: Callable[[datetime], None] = lambda server_time: None
         self._http = httpx.Client(
             base_url=f"{server.rstrip('/')}/api/v1/station/",
             headers=headers,
@@ -190,9 +196,12 @@ class Client:
         timeout: float = TIMEOUT_S,
         **options: Any,
     ) -> httpx.Response:
+        if isinstance(body, messages.Stamped) and body.stamp:
+            body = body.model_copy(update={"stamp": as_sent(body.stamp)})
         if body is not None:
             options["json"] = body.model_dump(mode="json")
         options["timeout"] = httpx.Timeout(timeout, connect=BRIEF_TIMEOUT_S)
+        asked_at = time.monotonic()
         try:
             reply = self._http.request(method, path, **options)
         except httpx.RequestError as error:
@@ -200,6 +209,8 @@ class Client:
             kind = TimedOutError if isinstance(error, httpx.TimeoutException) else UnreachableError
             raise kind(f"cannot reach {self._server}: {cause}") from error
         if reply.is_success:
+            if time.monotonic() - asked_at < BRIEF_TIMEOUT_S and (told := _time_of(reply)):
+                self.on_time(told)
             return reply
         status = f"{self._server} answered {reply.status_code} {reply.reason_phrase}"
         if reply.status_code == 429:
@@ -220,3 +231,12 @@ class Client:
             raise UnreachableError(
                 f"{self._server} did not answer as an Oddball server does ({explain(error)})"
             ) from error
+
+
+def _time_of(reply: httpx.Response) -> datetime | None:
+    """The middle of the second that a reply's `Date` names."""
+    try:
+        told = parsedate_to_datetime(reply.headers.get("Date", ""))
+        return told.replace(tzinfo=told.tzinfo or UTC) + timedelta(seconds=0.5)
+    except (ValueError, OverflowError):
+        return None

@@ -38,6 +38,7 @@ class Delivery:
         self._client = client
         self._chunk_bytes = chunk_bytes
         self._offsets: dict[Path, int] = {}  # Where the server left each run that is growing.
+        self._put_off: dict[Path, str] = {}  # Runs that another agent may still be recording.
         self.refused: dict[Path, str] = {}
 
     def send_all(self) -> None:
@@ -67,10 +68,13 @@ class Delivery:
             return
         try:
             send(item)
+            self._put_off.pop(path, None)
         except (InputError, OSError) as error:
             if isinstance(error, RefusedError) and error.code in _MENDED_BY_RESENDING:
                 raise UnreachableError(f"{path}: {error}") from error
-            self.refused[path] = f"{path}: {error}"  # The others still go.
+            may_pass = isinstance(error, RefusedError) and error.code == "still-recording"
+            kept = self._put_off if may_pass else self.refused
+            kept[path] = f"{path}: {error}"  # The others still go.
 
     def _send_start(self, entry: JournalEntry) -> None:
         start = entry.read(Started).message.model_copy(update={"recorded_offline": True})
@@ -129,10 +133,28 @@ class Delivery:
         sha256 = hash_start(run.path, size)
         ended_at = datetime.fromtimestamp(run.path.stat().st_mtime, UTC)
         self._upload(run, size)
-        seal = RunSeal(size=size, sha256=sha256, ended_at=ended_at, sent_at=datetime.now(UTC))
+        seal = RunSeal(
+            size=size,
+            sha256=sha256,
+            ended_at=ended_at,
+            sent_at=datetime.now(UTC),
+            stamp=run.ticket.stamp,
+            by_copy=self._may_grow_elsewhere(run),
+        )
         if self._client.seal_run(run.ticket.run_id, seal).sha256 != seal.sha256:
             raise InputError("the server holds other data under this run's id")
         run.confirm(size, seal.sha256)
+
+    def _may_grow_elsewhere(self, run: SpooledRun) -> bool:
+        """Whether it is the last thing that another agent had begun when its folder was copied."""
+        stamp, session_id = run.ticket.stamp, run.ticket.session_id
+        if run.complete or stamp is None or not self._spool.stamper.is_foreign(stamp):
+            return False
+        runs = self._spool.runs_of(session_id)
+        later = [each.ticket.stamp for each in runs[runs.index(run) + 1 :]]
+        if (end := self._spool.journal.end(session_id)).written:
+            later.append(end.read(Ended).message.stamp)
+        return not any(other and other.agent == stamp.agent for other in later)
 
     def _upload(self, run: SpooledRun, size: int) -> int:
         """Send what the server lacks of the first `size` bytes. It alone knows where that is."""
@@ -155,7 +177,7 @@ class Delivery:
 
     def check(self) -> None:
         """Raise if anything was given up."""
-        problems = [*self._spool.unreadable, *self.refused.values()]
+        problems = [*self._spool.unreadable, *self.refused.values(), *self._put_off.values()]
         if problems:
             more = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
             raise StationError(f"{problems[0]}{more}. The local copy is kept.")

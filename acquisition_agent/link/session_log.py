@@ -15,6 +15,7 @@ from p300.messages import (
     SessionInfo,
     SessionNote,
     SessionStart,
+    Stamp,
 )
 from p300.questionnaires.schema import Answers
 from p300.recordings.records import Source
@@ -41,11 +42,16 @@ class SessionLog:
     ) -> set[int]:
         """Note what the session records with, and return the positions already recorded."""
         start = SessionStart(
-            channels=list(channels), rate_hz=rate_hz, source=source, at=datetime.now(UTC)
+            channels=list(channels),
+            rate_hz=rate_hz,
+            source=source,
+            at=datetime.now(UTC),
+            stamp=self._stamp(),
         )
         entry = self._journal.start(session.id)
         if entry.written and self._spool.runs_of(session.id):
-            start = _same_set_up(entry.read(Started).message, start)
+            first = _same_set_up(entry.read(Started).message, start)
+            start = start if self._spool.stamper.is_foreign(first.stamp) else first
         if warning := self._spool.room_warning(len(channels), rate_hz):
             self._say(warning + self._MAKING_ROOM)
         answer = self._announce(session, start)
@@ -59,7 +65,9 @@ class SessionLog:
         text, now = _typed(text), datetime.now(UTC)
         for first in range(0, len(text), MAX_NOTE_CHARS):
             part = text[first : first + MAX_NOTE_CHARS]
-            note = SessionNote(id=uuid4(), position=position or None, text=part, at=now)
+            note = SessionNote(
+                id=uuid4(), position=position or None, text=part, at=now, stamp=self._stamp()
+            )
             self._journal.note(session.id, note.id).write(Noted(message=note))
         self._changed()
 
@@ -77,11 +85,13 @@ class SessionLog:
             answers=answers,
             simulated=simulated,
             at=datetime.now(UTC),
+            stamp=self._stamp(),
         )
         self._journal.answers(session.id, occasion).write(Answered(message=message))
         self._changed()
 
     def add_choice(self, session: SessionInfo, choice: CalibrationChoice) -> None:
+        choice = choice.model_copy(update={"stamp": self._stamp()})
         self._journal.next_choice(session.id).write(Chosen(message=choice))
         self._changed()
 
@@ -96,11 +106,16 @@ class SessionLog:
         end = SessionEnd(outcome="aborted", reason=reason[:MAX_NOTE_CHARS], at=datetime.now(UTC))
         self._end(session, end)
 
+    def _stamp(self) -> Stamp | None:
+        """For a server's sake, if there is one."""
+        return None
+
     def _announce(self, session: SessionInfo, start: SessionStart) -> SessionInfo | None:
         """Tell a server of the start, and return the session as it knows it, if one answers."""
         return None
 
     def _end(self, session: SessionInfo, end: SessionEnd) -> None:
+        end = end.model_copy(update={"stamp": self._stamp()})
         self._journal.end(session.id).write(Ended(message=end))
         self._changed()
 

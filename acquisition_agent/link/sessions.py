@@ -1,9 +1,11 @@
 """Listing, starting and ending sessions, with or without a server."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from acquisition_agent.errors import StationError, UnreachableError
+from acquisition_agent.journal import Started
 from acquisition_agent.link.client import Client
 from acquisition_agent.link.retry import Retry, with_second_chance
 from acquisition_agent.link.session_log import SessionLog
@@ -12,10 +14,12 @@ from acquisition_agent.link.stimulus_files import fetch_files
 from acquisition_agent.link.uploader import Uploader
 from acquisition_agent.media import files_of
 from acquisition_agent.spool import Spool
+from p300.errors import InputError
 from p300.messages import (
     SessionEnd,
     SessionInfo,
     SessionStart,
+    Stamp,
 )
 
 
@@ -23,6 +27,7 @@ class Sessions(SessionLog):
     """Only listing, starting and fetching files ask the server. The rest is the uploader's.
 
     offline: the server did not answer when it was last asked from here.
+    take_over: the operator means to go on with a session that another agent began.
     """
 
     _MAKING_ROOM = " `oddball-agent sync --prune` removes delivered runs."
@@ -41,6 +46,7 @@ class Sessions(SessionLog):
         self._retry = retry
         self._status = status
         self.offline = False
+        self.take_over = False
         self._has_looked_for_files = False
 
     def fetch(self, patience_s: float | None = None) -> list[SessionInfo]:
@@ -82,7 +88,12 @@ class Sessions(SessionLog):
         if problem := self.fetch_files([session], 0):
             raise StationError(f"the session can't start, since {problem}")
 
+    def _stamp(self) -> Stamp:
+        return self._spool.stamper.stamp()
+
     def _announce(self, session: SessionInfo, start: SessionStart) -> SessionInfo | None:
+        stamp = start.stamp or self._stamp()  # An older release may have begun the session.
+        start = start.model_copy(update={"take_over": self.take_over, "stamp": stamp})
         if not self.offline:
             has_plugin = "package" in session.protocol.get("method", {})
             try:
@@ -91,7 +102,19 @@ class Sessions(SessionLog):
                 )
             except UnreachableError as error:
                 self._go_offline(error)
+        if not self.take_over and self._began_elsewhere(session):
+            raise InputError(
+                f"{session.subject}, visit {session.visit} was begun by another agent, of whose "
+                "home folder this is a copy. If that one has stopped and the same subject sits "
+                f"here, use `oddball-agent run --session {session.id} --take-over`"
+            )
         return None
+
+    def _began_elsewhere(self, session: SessionInfo) -> bool:
+        with suppress(InputError, OSError):
+            stamp = self._journal.start(session.id).read(Started).message.stamp
+            return self._spool.stamper.is_foreign(stamp)
+        return False
 
     def _end(self, session: SessionInfo, end: SessionEnd) -> None:
         super()._end(session, end)
@@ -107,3 +130,5 @@ class Sessions(SessionLog):
     def _go_offline(self, error: UnreachableError) -> None:
         self.offline = True
         self._say(f"Working without the server, from what was fetched earlier: {error}")
+        if warning := self._spool.stamper.clock_warning():
+            self._say(f"Warning: {warning}")

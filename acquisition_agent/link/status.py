@@ -108,6 +108,7 @@ class StatusReporter:
         facts = {
             "backlog_runs": len(runs),
             "backlog_bytes": sum(map(self._spool.unsent_bytes, runs)),
-            "warning": self._spool.disk_warning(),
+            "warning": self._spool.disk_warning() or self._spool.stamper.clock_warning(),
+            "agent": self._spool.stamper.agent,
         }
         return self._latest.model_copy(update=facts)

@@ -122,7 +122,9 @@ def _confirmed(run: StoredRun, partial: Partial) -> UploadState | None:
     """
     if partial.size == 0:  # Another request may have just sealed the run, and removed the file.
         run.refresh_from_db(fields=["size", "sha256"])
-    if run.size is None or stored_hash(run.file_name) != run.sha256:
+    if run.size is None or StoredRun.objects.filter(pk=run.pk, longer_size__gt=0).exists():
+        return None  # See `seals` for a longer run.
+    if stored_hash(run.file_name) != run.sha256:
         return None
     partial.remove()
     return UploadState(offset=run.size, sha256=run.sha256)

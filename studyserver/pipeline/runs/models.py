@@ -81,8 +81,14 @@ class StoredRun(models.Model):
     replay_agrees = models.BooleanField(null=True)
 
     started_at = models.DateTimeField("started", null=True)
-    ended_at = models.DateTimeField("ended", null=True)  # By the station's clock, as is the start.
+    ended_at = models.DateTimeField("ended", null=True)  # By the station's clock.
     clock_offset_s = models.FloatField(null=True)  # What that clock was behind ours at the seal.
+    clock_correction_s = models.FloatField(null=True)  # What was added to its header's start.
+    agent = models.CharField(max_length=16, blank=True, db_default="")  # The one that recorded it.
+    by_second_agent = models.BooleanField(default=False, db_default=False)
+    # The size of a longer run that is arriving in its place, and the files that such have replaced.
+    longer_size = models.PositiveBigIntegerField(null=True)
+    stub_hashes = models.JSONField(default=list, db_default=[])
     opened_at = models.DateTimeField("upload began", auto_now_add=True)
     sealed_at = models.DateTimeField("upload confirmed", null=True)
     checked_at = models.DateTimeField("checked", null=True)
@@ -92,6 +98,11 @@ class StoredRun(models.Model):
         ordering = ["-opened_at"]
         # With these, the few runs that lack figures or need attention are found at once.
         indexes = [
+            models.Index(
+                fields=["checked_at"],
+                condition=models.Q(by_second_agent=True),
+                name="runs_of_second_agents",
+            ),
             models.Index(fields=["session", "id"], name="runs_by_session"),
             models.Index(
                 fields=["session"],

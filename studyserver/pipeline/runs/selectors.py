@@ -13,6 +13,8 @@ from studyserver.planning.sessions.selectors import session_planned_run
 from studyserver.planning.stations.models import Station
 
 ABANDONED_AFTER = timedelta(days=1)
+# A second agent's run may be of another person, so it is no attempt until someone includes it.
+_SET_ASIDE = Q(by_second_agent=True) & ~Q(excluded_reason="")
 
 
 def station_run(*, station: Station, run_id: UUID) -> StoredRun:
@@ -66,7 +68,7 @@ def positions_done(*, session: Session) -> list[int]:
     complete = session.runs.filter(
         state=StoredRun.State.CHECKED, outcome=StoredRun.Outcome.COMPLETE, added_after=None
     )
-    return sorted(set(complete.values_list("position", flat=True)))
+    return sorted(set(complete.exclude(_SET_ASIDE).values_list("position", flat=True)))
 
 
 def with_badly_timed_runs(sessions: QuerySet[Session]) -> QuerySet[Session]:
@@ -152,7 +154,7 @@ def best_attempt(run: str = "") -> Subquery:
     """A subquery for the id of the best attempt at a run's position.
 
     That is the latest complete one, or failing that the interrupted one with the most flashes,
-    or the longest rest.
+    or the longest rest. A second agent's run comes last while excluded, and first once included.
     run: the path to the run, such as "run__".
     """
     attempts = StoredRun.objects.filter(
@@ -166,7 +168,10 @@ def best_attempt(run: str = "") -> Subquery:
     interrupted = Q(outcome=StoredRun.Outcome.INTERRUPTED)
     fullest = Case(When(interrupted, then="n_flashes")).desc()
     longest = Case(When(interrupted & Q(stage_kind=REST), then="duration_s")).desc()
-    ranked = attempts.order_by(complete_first, fullest, longest, "-started_at", "-opened_at")
+    by_agent = Case(When(_SET_ASIDE, then=2), When(by_second_agent=True, then=0), default=1)
+    ranked = attempts.order_by(
+        by_agent, complete_first, fullest, longest, "-started_at", "-opened_at"
+    )
     return Subquery(ranked.values("pk")[:1])
 
 
@@ -180,6 +185,7 @@ def _calibrated_again() -> Exists:
     )
     return Exists(
         alike.filter(
+            ~_SET_ASIDE,
             ~Exists(alike.filter(position__lt=OuterRef("position"))),
             state=StoredRun.State.CHECKED,
             outcome=StoredRun.Outcome.COMPLETE,

@@ -13,6 +13,7 @@ from datetime import datetime, timedelta
 from django.db.models import Case, F, QuerySet, TextField, Value, When
 from django.utils import timezone
 
+from p300.clocks import CLOCK_SLACK_S
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.sessions.models import Session, WithheldAnswers
@@ -28,7 +29,7 @@ WITHHELD = {
         output_field=TextField(),
     ),
 }
-CLOCK_SLACK = timedelta(minutes=1)
+CLOCK_SLACK = timedelta(seconds=CLOCK_SLACK_S)
 
 
 def runs_withheld(**lookups: object) -> QuerySet[StoredRun]:
@@ -43,28 +44,22 @@ def run_is_forbidden(run: StoredRun, closed: list[Period] | None = None) -> bool
     closed = periods_closed(session.subject) if closed is None else closed
     claimed = None
     if run.started_at:
+        start = run.started_at - timedelta(seconds=run.clock_correction_s or 0)
         # A simulation or a replay may take less time than its signal lasts.
-        end = run.started_at + timedelta(seconds=run.duration_s or 0)
-        if run.ended_at and run.started_at <= run.ended_at <= end + CLOCK_SLACK:
+        end = start + timedelta(seconds=run.duration_s or 0)
+        if run.ended_at and start <= run.ended_at <= end + CLOCK_SLACK:
             end = run.ended_at
-        claimed = Period(run.started_at, end)
-    return _may_overlap(closed, session, claimed, run.sealed_at, [run.clock_offset_s])
+        claimed = Period(start, end)
+    offsets_s = [run.clock_offset_s, run.clock_correction_s if run.agent else None]
+    return _may_overlap(closed, session, claimed, run.sealed_at, offsets_s)
 
 
-def answers_are_forbidden(*, session: Session, at: datetime) -> bool:
+def answers_are_forbidden(*, session: Session, at: datetime, offset_s: float | None = None) -> bool:
     """Whether answers that arrive now, dated `at` by the station, may lie in a closed period."""
     if not (closed := periods_closed(session.subject)):
         return False
-    offsets_s = list(session.runs.values_list("clock_offset_s", flat=True))
+    offsets_s = [offset_s, *session.runs.values_list("clock_offset_s", flat=True)]
     return _may_overlap(closed, session, Period(at, at), timezone.now(), offsets_s)
-
-
-def time_on_our_clock(*, session: Session, at: datetime) -> datetime:
-    """A station's time, corrected if its clock is known to be off by more than the slack."""
-    latest = session.runs.exclude(clock_offset_s=None).order_by("-sealed_at").first()
-    offset_s = latest.clock_offset_s if latest else session.clock_offset_s
-    offset = timedelta(seconds=offset_s or 0)
-    return at + offset if abs(offset) > CLOCK_SLACK else at
 
 
 def withheld_mark(*, subject: Subject) -> list[StoredRun]:
@@ -130,11 +125,12 @@ def _offset_at_start_s(session: Session, arrived_at: datetime) -> float | None:
     if session.clock_offset_s is not None:
         return session.clock_offset_s
     visits = Session.objects.filter(station=session.station_id).values_list(
-        "started_at", "clock_offset_s"
+        "started_at", "clock_offset_s", "clock_corrections"
     )
     measured = [
-        (at + timedelta(seconds=max(offset_s, 0)), offset_s)  # A start is never stored as future.
-        for at, offset_s in visits
+        # A start is never stored as future.
+        (at if "start" in corrected else at + timedelta(seconds=max(offset_s, 0)), offset_s)
+        for at, offset_s, corrected in visits
         if at is not None and offset_s is not None
     ]
     earlier = [one for one in measured if one[0] <= arrived_at]

@@ -37,7 +37,8 @@ class QuestionnaireVersion(models.Model):
 class Response(models.Model):
     """One filled-in questionnaire. `occasion` is a key from `p300.protocols.occasions`.
 
-    counted: false for answers that an offline station delivered after a link had been used.
+    counted: false for answers that an offline station delivered after a link had been used,
+    and for those of an agent that did not hold the session.
     """
 
     class Via(models.TextChoices):

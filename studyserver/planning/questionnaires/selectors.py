@@ -76,7 +76,7 @@ def session_occasion(*, session: Session, key: str) -> Occasion:
 
 
 def occasions_answered(*, session: Session) -> list[str]:
-    return sorted(set(session.responses.values_list("occasion", flat=True)))
+    return sorted(set(session.responses.filter(counted=True).values_list("occasion", flat=True)))
 
 
 def session_takes_links(session: Session) -> bool:

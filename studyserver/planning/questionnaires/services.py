@@ -70,7 +70,7 @@ def questionnaire_delete(*, questionnaire: QuestionnaireVersion) -> None:
 
 
 @transaction.atomic
-def response_deliver(*, session: Session, message: SessionAnswers) -> bool:
+def response_deliver(*, session: Session, message: SessionAnswers, may_count: bool = True) -> bool:
     """Keep a station's answers, and return whether they count. Harmless to repeat."""
     occasion = session_occasion(session=session, key=message.occasion)
     answers = occasion.questionnaire.check(message.answers)
@@ -89,7 +89,7 @@ def response_deliver(*, session: Session, message: SessionAnswers) -> bool:
         answers=answers,
         via=Response.Via.STATION,
         simulated=message.simulated or session.subject.simulated,
-        counted=not _answered(session, occasion.key),
+        counted=may_count and not _answered(session, occasion.key),
         answered_at=min(message.at, timezone.now()),
     ).counted
 
@@ -172,7 +172,7 @@ def _store(session: Session, occasion: Occasion, **fields: Any) -> Response:
 
 
 def _answered(session: Session, key: str) -> bool:
-    return session.responses.filter(occasion=key).exists()
+    return session.responses.filter(occasion=key, counted=True).exists()
 
 
 def _columns(parsed: Questionnaire) -> dict[str, str]:

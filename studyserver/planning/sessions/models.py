@@ -3,6 +3,7 @@ from datetime import timedelta
 
 from django.db import models
 
+from p300.clocks import offset_in_words
 from p300.messages import CalibrationChoice
 from studyserver.planning.allocation.models import Slot
 from studyserver.planning.protocols.models import ProtocolVersion
@@ -52,6 +53,12 @@ class Session(models.Model):
 
     # What to add to the station's times to get ours, if the server heard of the start at once.
     clock_offset_s = models.FloatField(null=True, editable=False)
+    # The station's times that were corrected, by what they date: its own time, and what was added.
+    clock_corrections = models.JSONField(default=dict, db_default={}, editable=False)
+    clock_corrected_at = models.DateTimeField(null=True, editable=False)
+    # The agent that runs it, and for each that did before, when it was taken over.
+    agent = models.CharField(max_length=16, blank=True, db_default="", editable=False)
+    former_agents = models.JSONField(default=dict, db_default={}, editable=False)
     created_at = models.DateTimeField("created", auto_now_add=True)
     started_at = models.DateTimeField("started", null=True)
     ended_at = models.DateTimeField("ended", null=True)
@@ -61,7 +68,14 @@ class Session(models.Model):
 
     class Meta:
         ordering = ["-created_at"]
-        indexes = [models.Index(fields=["station", "state"])]
+        indexes = [
+            models.Index(
+                fields=["clock_corrected_at"],
+                condition=models.Q(clock_corrected_at__isnull=False),
+                name="sessions_with_a_wrong_clock",
+            ),
+            models.Index(fields=["station", "state"]),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["subject", "visit"],
@@ -79,6 +93,14 @@ class Session(models.Model):
         if self.scheduled_at is None or self.scheduled_until is None:
             return None
         return self.scheduled_until - self.scheduled_at
+
+    @property
+    def clock_note(self) -> str:
+        """What was wrong with its station's clock, if its times were corrected."""
+        added_s = (one["added_s"] for one in self.clock_corrections.values())
+        if not (most_s := max(added_s, key=abs, default=0)):
+            return ""
+        return f"The station's clock was {offset_in_words(most_s)}, so its times are corrected."
 
     @property
     def can_be_changed(self) -> bool:

@@ -4,7 +4,17 @@ from functools import lru_cache
 from typing import Any
 from uuid import UUID
 
-from django.db.models import BigIntegerField, F, Min, OuterRef, Q, QuerySet, Subquery, UUIDField
+from django.db.models import (
+    BigIntegerField,
+    CharField,
+    F,
+    Min,
+    OuterRef,
+    Q,
+    QuerySet,
+    Subquery,
+    UUIDField,
+)
 from django.db.models.functions import Coalesce
 from django.utils import timezone
 
@@ -44,6 +54,7 @@ def station_session(*, station: Station, session_id: UUID) -> Session:
 @Compiled
 def _status_if_running() -> QuerySet[Any, Any]:
     running = Session.objects.filter(
+        Q(agent="") | Q(agent=Slot("agent", CharField())),
         pk=Slot("session", UUIDField()),
         station=Slot("station", BigIntegerField()),
         state=Session.State.RUNNING,
@@ -52,9 +63,11 @@ def _status_if_running() -> QuerySet[Any, Any]:
     return subjects.filter(pk=Subquery(running.values("subject"))).order_by().values_list("status")
 
 
-def session_goes_on(*, station: Station, session_id: UUID) -> bool:
-    """Whether the station's session is running, with a subject who may continue. One query."""
-    row = _status_if_running.first(study=station.study_id, station=station.pk, session=session_id)
+def session_goes_on(*, station: Station, session_id: UUID, agent: str = "") -> bool:
+    """Whether the session is running, is this agent's, and may continue. One query."""
+    row = _status_if_running.first(
+        study=station.study_id, station=station.pk, session=session_id, agent=agent
+    )
     return row is not None and row[0] not in Step.CONTINUE.value
 
 

@@ -65,7 +65,7 @@ def _delete_rows(subject: Subject) -> Erasure:
         subject=subject,
         session_ids=[str(session.pk) for session in subject.sessions.all()],
         run_ids=[str(run_id) for run_id, _ in files],
-        run_hashes=[sha256 for _, sha256 in files if sha256],
+        run_hashes=[sha256 for _, sha256 in files if sha256] + _stub_hashes(subject),
         model_hashes=_model_hashes(subject, [*own, *retired]),
         n_runs=len(files),
         n_retired=len(retired),
@@ -103,3 +103,8 @@ def _model_hashes(subject: Subject, models: list[StoredModel]) -> list[str]:
 def _named_by(results: Q) -> set[str]:
     lists = RunResult.objects.filter(results).values_list("model_hashes", flat=True)
     return {sha256 for hashes in lists.iterator() for sha256 in hashes}
+
+
+def _stub_hashes(subject: Subject) -> list[str]:
+    runs = StoredRun.objects.filter(session__subject=subject)
+    return [sha256 for stubs in runs.values_list("stub_hashes", flat=True) for sha256 in stubs]

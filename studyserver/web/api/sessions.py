@@ -1,7 +1,6 @@
 import json
 from uuid import UUID
 
-from django.db import transaction
 from ninja import Field, Query, Router, Schema
 
 from p300.messages import (
@@ -13,17 +12,16 @@ from p300.messages import (
     SessionStart,
 )
 from p300.protocols.formats import for_station
-from studyserver.pipeline.actions.endings import session_end
+from studyserver.pipeline.actions.arrivals import end_receive, start_receive
 from studyserver.pipeline.actions.plugins import session_check_workers
 from studyserver.pipeline.runs.selectors import positions_done
 from studyserver.planning.questionnaires.selectors import occasions_answered
+from studyserver.planning.sessions.clocks import time_corrected
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.sessions.selectors import station_open_sessions, station_session
 from studyserver.planning.sessions.services import (
     session_add_choice,
     session_add_note,
-    session_admit,
-    session_start,
 )
 from studyserver.planning.stations.services import station_note_format
 from studyserver.web.api.auth import REFUSALS, StationAuth, StationRequest
@@ -58,21 +56,13 @@ def start_session(
     """Say what the station records with. Harmless to repeat.
 
     409 `may-not-start` gives the reason why a session must not be recorded. One that was
-    `recorded_offline` is taken all the same, and marked for the coordinator.
+    `recorded_offline` is taken all the same, and marked for the coordinator. 409 `session-held`
+    means that another agent is running it.
     """
     session = station_session(station=request.auth, session_id=session_id)
     if not body.recorded_offline:
         session_check_workers(session=session)
-    with transaction.atomic():
-        if not body.recorded_offline:
-            session_admit(session=session, at=body.at)
-        session = session_start(
-            session=session,
-            channels=body.channels,
-            rate_hz=body.rate_hz,
-            source=body.source,
-            at=body.at,
-        )
+    session = start_receive(session=session, start=body)
     return _info(session, reads)
 
 
@@ -82,7 +72,7 @@ def end_session(
 ) -> SessionInfo:
     """Harmless to repeat. Uploads are still taken afterwards."""
     session = station_session(station=request.auth, session_id=session_id)
-    session = session_end(session=session, outcome=body.outcome, reason=body.reason, at=body.at)
+    session = end_receive(session=session, end=body)
     return _info(session, reads)
 
 
@@ -90,7 +80,8 @@ def end_session(
 def add_note(request: StationRequest, session_id: UUID, body: SessionNote) -> SessionNote:
     """Keep the operator's words. Harmless to repeat, and taken after the end too."""
     session = station_session(station=request.auth, session_id=session_id)
-    session_add_note(session=session, note=body)
+    at = time_corrected(session=session, what=body.id, at=body.at, stamp=body.stamp)
+    session_add_note(session=session, note=body.model_copy(update={"at": at}))
     return body
 
 
@@ -100,7 +91,8 @@ def add_choice(
 ) -> CalibrationChoice:
     """Keep a calibration's verdict and what was chosen. Harmless to repeat, even after the end."""
     session = station_session(station=request.auth, session_id=session_id)
-    session_add_choice(session=session, made=body)
+    at = time_corrected(session=session, what=body.id, at=body.at, stamp=body.stamp)
+    session_add_choice(session=session, made=body.model_copy(update={"at": at}))
     return body
 
 

@@ -23,4 +23,6 @@ def status_take(request: StationRequest, status: StationStatus) -> StopOrder | N
     station_report(station=request.auth, status=status)
     if status.session_id is None:
         return None
-    return station_stop(station=request.auth, session_id=status.session_id)
+    return station_stop(
+        station=request.auth, session_id=status.session_id, agent=status.agent or ""
+    )

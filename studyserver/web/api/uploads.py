@@ -19,7 +19,8 @@ from p300.messages import (
     UploadState,
 )
 from studyserver.pipeline.actions.curation import run_set_intended_text
-from studyserver.pipeline.actions.uploads import run_add_chunk, run_open, run_resume, run_seal
+from studyserver.pipeline.actions.seals import seal_receive
+from studyserver.pipeline.actions.uploads import run_add_chunk, run_open, run_resume
 from studyserver.pipeline.runs.selectors import station_run, station_upload
 from studyserver.planning.sessions.selectors import station_session
 from studyserver.web.api.auth import REFUSALS, StationAuth, StationRequest
@@ -74,7 +75,7 @@ def add_chunk(request: StationRequest, run_id: UUID, place: Query[ChunkPlace]) -
 def seal_run(request: StationRequest, run_id: UUID, body: RunSeal) -> UploadState:
     """Confirm the whole run by its size and SHA-256."""
     run = station_run(station=request.auth, run_id=run_id)
-    return run_seal(run=run, **dict(body))
+    return seal_receive(run=run, seal=body)
 
 
 @router.put("/runs/{run_id}/intended-text", response={204: None, **REFUSALS})

@@ -91,7 +91,7 @@ def session_add_choice(*, session: Session, made: CalibrationChoice) -> None:
             "no-calibration",
             f"No calibration of {made.figures.paradigm!r} ends with run {made.position}.",
         )
-    fields: dict[str, Any] = made.model_dump(mode="json", exclude={"id"}) | {"at": made.at}
+    fields: dict[str, Any] = made.model_dump(mode="json", exclude={"id", "stamp"}) | {"at": made.at}
     fields["figures"]["warnings"] = [storable(warning) for warning in made.figures.warnings]
     stored, _ = StoredChoice.objects.get_or_create(
         id=made.id, defaults={"session": session, **fields}

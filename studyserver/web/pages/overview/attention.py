@@ -23,6 +23,10 @@ from studyserver.reporting.monitoring.stations import (
     stations_by_urgency,
     stations_live,
 )
+from studyserver.web.pages.overview.mishaps import (
+    sessions_of_two_agents,
+    sessions_with_a_wrong_clock,
+)
 from studyserver.web.pages.overview.selectors import (
     sessions_withheld,
     study_models,
@@ -71,9 +75,11 @@ def study_concerns(
         ("Station to upgrade", True, _too_old(member) if member.in_lab else ()),
         ("Withheld data to erase", True, _withheld(member) if member.coordinates else ()),
         ("Session to check", True, _irregular(member) if member.in_lab else ()),
+        ("Recorded by two agents", True, _two_agents(member)),
         ("Jobs", True, _jobs(member)),
         ("Lost file", True, _lost_files(member)),
         ("Unfinished upload", False, _uploads(member)),
+        ("Wrong clock", False, _wrong_clocks(member)),
         ("No model", False, _untrained(member)),
         ("Doubtful model", False, _models(member)),
         ("Poor recording", False, _poor_runs(member)),
@@ -135,6 +141,18 @@ def _irregular(member: Member) -> Iterator[Item]:
     sessions = sessions.filter(Exists(StoredRun.objects.filter(stands(), session=OuterRef("pk"))))
     for session in sessions.select_related("subject")[:_FETCHED]:
         text = f"{session}: {session.irregularity}"
+        yield Item(text, "Open the session", member.url("session", session.pk))
+
+
+def _two_agents(member: Member) -> Iterator[Item]:
+    for session in sessions_of_two_agents(member.study)[:_FETCHED]:
+        text = f"{session} may hold two people's EEG. The second agent's runs are excluded."
+        yield Item(text, "Review the runs", member.url("session", session.pk))
+
+
+def _wrong_clocks(member: Member) -> Iterator[Item]:
+    for session in sessions_with_a_wrong_clock(member.study)[:_FETCHED]:
+        text = f"{session}, at {session.station}: {session.clock_note}"
         yield Item(text, "Open the session", member.url("session", session.pk))
 
 
