@@ -127,9 +127,10 @@ def questionnaires_missing(study: Study, limit: int | None = None) -> list[Missi
         if order := finished.filter(protocol=pk).order_by().values_list("block_order")[:1]:
             n_asked = len(_occasions(protocols[pk].definition, tuple(order[0][0])))
             short |= Q(protocol=pk, n_answered__lt=n_asked)
-    counted = finished.values("pk").annotate(n_answered=Count("responses__occasion", distinct=True))
+    n_answered = Count("responses__occasion", distinct=True, filter=Q(responses__counted=True))
+    counted = finished.values("pk").annotate(n_answered=n_answered)
     sessions = Session.objects.filter(pk__in=counted.filter(short).values("pk"))
-    answers = Prefetch("responses", Response.objects.only("session", "occasion"))
+    answers = Prefetch("responses", Response.objects.filter(counted=True).only("session", "occasion"))
     sessions = sessions.select_related("subject").prefetch_related(answers)
     missing = []
     for session in sessions.order_by("-ended_at")[:limit]:
