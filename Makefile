@@ -23,7 +23,7 @@ help:
 	@echo 'make test-long    run the slow tests: full-length presets, fuzzing, browser tours'
 	@echo 'make test-deploy  check docker-compose.yml, and run its services as processes'
 	@echo 'make test-release check that this code opens what the last release stored'
-	@echo 'make test-platforms  run a Windows station under Wine, against a real server'
+	@echo 'make test-platforms  run a Windows station under Wine, and build and start the image'
 	@echo 'make lint     check style, types and the direction of imports'
 	@echo 'make format   mend what of the style can be mended automatically'
 	@echo 'make bench    run the benchmarks'
@@ -54,7 +54,7 @@ test-deploy: $(INSTALLED)
 test-release: $(INSTALLED)
 	$(PYTEST) tests/release $(ARGS)
 
-# Apart from the rest and from CI, since it needs Wine and downloads Windows's Python and wheels.
+# Apart from the rest and from CI, since it needs Wine and buildah, and downloads two systems.
 test-platforms: $(INSTALLED)
 	$(PYTEST) tests/platforms $(ARGS)
 
