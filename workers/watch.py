@@ -14,6 +14,7 @@ from django.conf import settings
 
 from studyserver.pipeline.jobs import broker
 from studyserver.reporting.monitoring.heartbeat import heartbeat_touch
+from workers.scratch import scratch_clear
 
 logger = logging.getLogger(__name__)
 
@@ -51,6 +52,7 @@ def watch(queues: Sequence[str], stop: threading.Event) -> None:
             logger.error("This worker takes no tasks although some wait. It ends, to be restarted.")
             os._exit(1)  # An orderly end would need the very loop that is stuck.
         heartbeat_touch()
+        scratch_clear()
         # If no scheduler is running, one of the workers queues a sweep.
         if broker.sweep_turn_take(for_s=settings.JOB_SWEEP_S, if_free=True):
             expires_s = 12 * settings.JOB_SWEEP_S

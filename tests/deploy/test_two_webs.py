@@ -49,6 +49,7 @@ class Upload:
 def cluster(tmp_path_factory):
     with Cluster(tmp_path_factory.mktemp("cluster"), scale=SCALE, s3="seaweedfs") as running:
         yield running
+        running.kill("web")  # They take seconds to stop politely.
 
 
 @pytest.fixture(scope="module")

@@ -30,6 +30,7 @@ from workers.import_recordings.page_choices import readings_from, reword_for_the
 from workers.import_recordings.places import Found, by_name, find_recordings
 from workers.import_recordings.reading import Converted, Reading, read_recordings
 from workers.import_recordings.visits import known_codes, people_among, visits_plan, visits_store
+from workers.scratch import in_use
 
 logger = logging.getLogger(__name__)
 
@@ -129,7 +130,8 @@ def upload_import(*, upload_id: int) -> None:
     shutil.rmtree(scratch, ignore_errors=True)
     try:
         scratch.mkdir(mode=0o700, parents=True)
-        _attempt(upload, Path(tempfile.mkdtemp(dir=scratch)))
+        with in_use(scratch):
+            _attempt(upload, Path(tempfile.mkdtemp(dir=scratch)))
     except Exception as error:
         if not Upload.objects.filter(pk=upload.pk, state=Upload.State.READING).exists():
             return  # It was discarded meanwhile, and its files were deleted.

@@ -17,6 +17,7 @@ from studyserver.reporting.study_reports.files import files_delete
 from studyserver.reporting.study_reports.models import FORMAT, Report, report_blob
 from studyserver.reporting.study_reports.options import options_parsed
 from studyserver.reporting.study_reports.services import report_finish
+from workers.scratch import REPORT_PREFIX, in_use
 from workers.study_report.making import report_write
 
 NOTE_EVERY_S = 1.0
@@ -35,10 +36,14 @@ def report_make(*, report_id: int) -> None:
 
 
 def _attempt(report: Report) -> None:
-    prefix = f"oddball-report-{report.pk}-{report.created_at:%Y%m%d%H%M%S%f}-"
+    prefix = f"{REPORT_PREFIX}{report.pk}-{report.created_at:%Y%m%d%H%M%S%f}-"
     for left in Path(tempfile.gettempdir()).glob(f"{prefix}*"):  # By a worker that was killed.
         shutil.rmtree(left, ignore_errors=True)
-    with tempfile.TemporaryDirectory(prefix=prefix) as draft, tempfile.TemporaryFile() as packed:
+    with (
+        tempfile.TemporaryDirectory(prefix=prefix) as draft,
+        in_use(draft),
+        tempfile.TemporaryFile() as packed,
+    ):
         folder = Path(draft)
         made = report_write(report.study, options_parsed(**report.options), folder, _Noter(report))
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
