@@ -124,16 +124,23 @@ class BucketPartial:
 
 @contextmanager
 def bucket_partial(run_id: UUID) -> Iterator[BucketPartial]:
-    """Lock a run's parts. They are deleted only after the block's rows have been committed."""
+    """Lock a run's parts. They are deleted only after the block's rows have been committed.
+
+    A refusal keeps the rows that were written before it, as it does with a folder.
+    """
+    refusal = None
     with ExitStack() as exits:
         partial = BucketPartial(run_id, exits)
-        try:
-            with _locked(run_id, partial):
+        with _locked(run_id, partial):
+            try:
                 yield partial
-        except RefusalError:
-            _finish(run_id, partial)
-            raise
-        _finish(run_id, partial)
+            except RefusalError as error:
+                refusal = error
+    if partial.is_removed and partial.size:
+        with _locked(run_id, partial):
+            partial.delete_parts()
+    if refusal:
+        raise refusal
 
 
 def runs_in_bucket(idle_since: datetime) -> set[UUID]:
@@ -144,12 +151,6 @@ def runs_in_bucket(idle_since: datetime) -> set[UUID]:
             run_id = UUID(name.split("/")[1])
             latest[run_id] = max(written_at, latest.get(run_id, written_at))
     return {run_id for run_id, written_at in latest.items() if written_at < idle_since}
-
-
-def _finish(run_id: UUID, partial: BucketPartial) -> None:
-    if partial.is_removed and partial.size:
-        with _locked(run_id, partial):
-            partial.delete_parts()
 
 
 @contextmanager

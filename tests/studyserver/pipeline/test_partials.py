@@ -9,6 +9,7 @@ from django.core.files.storage import default_storage
 from django.db import InterfaceError, connection
 from django.utils import timezone
 
+from studyserver.core.errors import RefusalError
 from studyserver.core.storage import blob_name
 from studyserver.pipeline import workflow
 from studyserver.pipeline.actions.uploads import run_add_chunk, run_seal
@@ -103,6 +104,15 @@ def test_a_failed_seal_keeps_the_parts_and_an_erasure_takes_all(bucket, lab, beg
     subject_erase(subject=lab.subject, actor="tests")
 
     assert keys(bucket) == []
+
+
+def test_a_refusal_keeps_the_rows_that_were_written_before_it(bucket, begun):
+    with pytest.raises(RefusalError), partials.partial_of(begun) as partial:
+        StoredRun.objects.update(problem="noted")
+        partial.remove()
+        raise RefusalError("upload-damaged", "Send it again.")
+
+    assert (StoredRun.objects.get().problem, keys(bucket)) == ("noted", [])
 
 
 def test_an_upload_in_the_bucket_counts_against_the_quota(lab, begun, monkeypatch):
