@@ -130,7 +130,9 @@ def questionnaires_missing(study: Study, limit: int | None = None) -> list[Missi
     n_answered = Count("responses__occasion", distinct=True, filter=Q(responses__counted=True))
     counted = finished.values("pk").annotate(n_answered=n_answered)
     sessions = Session.objects.filter(pk__in=counted.filter(short).values("pk"))
-    answers = Prefetch("responses", Response.objects.filter(counted=True).only("session", "occasion"))
+    answers = Prefetch(
+        "responses", Response.objects.filter(counted=True).only("session", "occasion")
+    )
     sessions = sessions.select_related("subject").prefetch_related(answers)
     missing = []
     for session in sessions.order_by("-ended_at")[:limit]:

@@ -28,6 +28,7 @@ from studyserver.pipeline.actions.curation import run_include
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.selectors import best_attempts, positions_done
 from studyserver.planning.sessions.models import Session
+from studyserver.transfer.erasure.services import subject_erase
 from studyserver.transfer.exports.records import scan_row, session_row
 from studyserver.web.pages.overview.mishaps import (
     sessions_of_two_agents,
@@ -35,6 +36,7 @@ from studyserver.web.pages.overview.mishaps import (
 )
 from tests.support.run_files import CALIBRATION, CHANNELS, RATE_HZ, run_file
 from tests.support.server import refusal, sha256
+from tests.support.staff import Staff
 
 HOUR_S = 3600
 
@@ -185,6 +187,7 @@ def test_two_offline_agents_are_both_kept_and_do_not_mix(world, queue):
     assert world.counted() == [own]
     assert StoredRun.objects.filter(state="checked").count() == 3
     assert list(sessions_of_two_agents(world.lab.study)) == [world.session()]
+    assert "may hold two people" in Staff(world.lab.study).read("overview")
     run_include(run=StoredRun.objects.get(pk=theirs))
     assert world.counted() == [theirs]
 
@@ -303,6 +306,9 @@ def test_an_agent_with_no_stamps_is_corrected_by_its_start(lab, queue):
     run = StoredRun.objects.get()
     assert is_about_now(run.started_at)
     assert is_about_now(run.session.started_at)
+    staff = Staff(lab.study)
+    for page in (staff.read("overview"), staff.read("session", lab.session.pk)):
+        assert "clock was 7 h slow" in page
 
 
 def test_check_tells_of_a_wrong_clock(world, capsys):
@@ -312,3 +318,15 @@ def test_check_tells_of_a_wrong_clock(world, capsys):
     assert main(["--home", str(world.folder / "a"), "check", *options]) == 0
 
     assert "clock was 7 h fast" in capsys.readouterr().out
+
+
+def test_erasure_reaches_a_replaced_stub(lab, queue, settings):
+    run = lab.upload(b"stub")
+    lab.seal(run.pk, b"stub and more")
+    lab.upload(b"stub and more", run_id=run.pk)
+    queue.work()
+    assert len(list(settings.MEDIA_ROOT.glob("runs/*/*"))) == 2
+
+    subject_erase(subject=lab.subject, actor="tests")
+
+    assert list(settings.MEDIA_ROOT.glob("runs/*/*")) == []
