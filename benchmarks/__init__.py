@@ -30,5 +30,6 @@ BENCHMARKS = {
     "scaling": "benchmarks.scaling:measure",
     "worker-memory": "benchmarks.worker_memory:measure",
     "stations": "benchmarks.stations:measure",
+    "stations-sqlite": "benchmarks.stations:measure_one_computer",
     "uploads": "benchmarks.uploads:measure",
 }

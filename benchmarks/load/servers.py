@@ -49,6 +49,15 @@ class Server:
                     used[name] += sum(process.cpu_times()[:4])
         return Counter(used)
 
+    def memory_mb(self) -> dict[str, float]:
+        """Each service's memory. Pages that processes share are split between them."""
+        used = dict.fromkeys(self.services, 0.0)
+        for name, mains in self.services.items():
+            for process in (each for main in mains for each in [main, *main.children(True)]):
+                with suppress(psutil.NoSuchProcess):
+                    used[name] += process.memory_full_info().pss / 1e6
+        return used
+
 
 @contextmanager
 def compose(scale: Mapping[str, int] | None = None) -> Iterator[Server]:
