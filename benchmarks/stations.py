@@ -16,8 +16,8 @@ instant, which is harsher than the agent's random pauses. The burst has drained 
 up with its recording.
 
 ODDBALL_BENCHMARK_STATIONS, ODDBALL_BENCHMARK_MINUTES and ODDBALL_BENCHMARK_OUTAGE_S change the
-500 stations, the ten minutes and the backlog of 120 s. That is on PostgreSQL; `stations-sqlite` runs
-200 stations for a minute on the one-computer set-up.
+500 stations, the ten minutes and the backlog of 120 s. That is on PostgreSQL;
+`stations-sqlite` runs 200 stations for a minute on the one-computer set-up.
 """
 
 import asyncio
@@ -78,7 +78,7 @@ def _measure(set_up: str, bar: int, bar_minutes: float) -> list[Table]:
     with compose() if set_up == COMPOSE else one_computer() as server:
         seats = server.ask("seat_stations", SLUG, n_stations)
         drained = uvloop.run(_drive(server, seats, steady, burst, seconds, outage_s))
-        bars = [
+        bars: list[list[Cell]] = [
             *_steady_bars(steady),
             _failures(burst),
             [f"a backlog of {outage_s:g} s drains in", f"{burst.seconds:.1f} s", _met(drained)],
@@ -96,7 +96,8 @@ def _measure(set_up: str, bar: int, bar_minutes: float) -> list[Table]:
     by_minute: list[list[Cell]] = [
         [(moment - steady.moments[0]) / 60, *each.values()]
         for moment, each in zip(steady.moments, steady.memory_mb, strict=True)
-    ][:: round(60 / MEMORY_EVERY_S)]
+    ]
+    by_minute = by_minute[:: round(60 / MEMORY_EVERY_S)]
     return [
         Table(title, ["figure", "measured", "met"], bars, ".2f", [note]),
         Table("Time to a reply (ms)", percentiles, [r for p in phases for r in _replies(p)], ".1f"),

@@ -24,7 +24,8 @@ from tests.support.waiting import wait_for
 
 # The pooler itself sets these afresh for each client.
 LEFT_BEHIND = """
-    SELECT name FROM pg_settings WHERE source = 'session' AND name NOT IN
+    SELECT name FROM pg_settings
+    WHERE source = 'session' AND setting <> reset_val AND name NOT IN
         ('application_name', 'client_encoding', 'DateStyle', 'standard_conforming_strings',
          'TimeZone')
     UNION SELECT statement FROM pg_prepared_statements

@@ -1,8 +1,9 @@
+import json
 import secrets
 from datetime import timedelta
 
 from django.conf import settings
-from django.db import transaction
+from django.db import connection, transaction
 from django.utils import timezone
 
 from p300.messages import StationStatus
@@ -72,14 +73,18 @@ def station_revoke(*, station: Station) -> None:
 
 
 def station_report(*, station: Station, status: StationStatus) -> None:
-    """Store a station's status in one UPDATE, since every station reports every few seconds."""
+    """Store a station's status in plain SQL, since every station reports every few seconds."""
     report = status.model_dump(mode="json") | {
         "stage": storable(status.stage),
         "warning": storable(status.warning),
         "channels": {storable(name): storable(state) for name, state in status.channels.items()},
     }
-    with unsynced():
-        Station.objects.filter(pk=station.pk).update(report=report, reported_at=timezone.now())
+    now = connection.ops.adapt_datetimefield_value(timezone.now())
+    with unsynced(), connection.cursor() as cursor:
+        cursor.execute(
+            "UPDATE stations_station SET report = %s, reported_at = %s WHERE id = %s",
+            [json.dumps(report), now, station.pk],
+        )
 
 
 def station_note_format(*, station: Station, protocol_format: int) -> None:
