@@ -27,7 +27,8 @@ def _database(url: str) -> dict[str, Any]:
                 # One that takes the lock at its start can.
                 "transaction_mode": "IMMEDIATE",
                 "timeout": 30,
-                "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
+                "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; "
+                "PRAGMA secure_delete=ON",
             },
             "TEST": {"NAME": DATA_DIR / "test.sqlite3"},
         }

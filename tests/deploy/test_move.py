@@ -31,24 +31,25 @@ def answers(url: str, visit: Visit) -> dict[str, dict]:
 
 
 def test_a_study_moves_with_its_results_its_tokens_and_its_station(tmp_path):
-    backup = tmp_path / "backup"
+    backup, erasures = tmp_path / "backup", tmp_path / "erasures.json"
     with Stack(tmp_path / "one") as old:
         visit = old.schedule(tiny_protocol())
         old.run(visit)
         second = replace(visit, session_id=old.inside(prepare_second_visit, visit.study))
         before = answers(old.url, visit)
-        subprocess.run(
-            [SCRIPTS / "oddball-server", "backup", backup],
-            env=server_environment(old.data_dir),
-            check=True,
-            timeout=DEADLINE_S,
-        )
+        for command in (["backup", backup], ["erasures", erasures]):
+            subprocess.run(
+                [SCRIPTS / "oddball-server", *command],
+                env=server_environment(old.data_dir),
+                check=True,
+                timeout=DEADLINE_S,
+            )
     assert before["results/runs"]["count"] == 3
 
     with Cluster(tmp_path / "many", s3=True) as new:
         for service in WRITERS:
             new.stop(service)
-        restored = new.run("restore", str(backup))
+        restored = new.run("restore", "--erasures", str(erasures), str(backup))
         assert restored.returncode == 0, restored.stderr
         for service in WRITERS:
             new.start(service, wait=False)

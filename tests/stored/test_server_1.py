@@ -18,7 +18,7 @@ from studyserver.pipeline.runs.models import StoredRun
 from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.sessions.models import Session
 from tests.release.replies import differences
-from tests.support.backups import lose_everything, succeed
+from tests.support.backups import NO_LIST, lose_everything, succeed
 from tests.support.exports import results_of
 from tests.support.server import bearer, queue
 from workers.import_recordings.bids import bids_import
@@ -40,7 +40,7 @@ def test_a_backup_still_restores_and_its_station_still_delivers(
 ):
     """One test, since the restore has to run every migration that there has been."""
     settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.PBKDF2PasswordHasher"]
-    succeed("restore", unpacked("backup", tmp_path))
+    assert "There was no list of erasures" in succeed("restore", unpacked("backup", tmp_path))
 
     assert migrations_applied() == migrations_known()
     assert "Stray" not in succeed("verify")
@@ -59,7 +59,7 @@ def test_a_backup_still_restores_and_its_station_still_delivers(
 
     # The steps in docs/administrator/backups.md for a visit that came after the last backup.
     lose_everything()
-    succeed("restore", tmp_path / "before")
+    succeed("restore", NO_LIST, tmp_path / "before")
     for mark in (tmp_path / "station" / "spool" / "sessions").rglob("*.sent"):
         mark.unlink()
     assert main([*sync, "--prune"]) != 0

@@ -8,6 +8,8 @@ from django.apps import apps
 from django.conf import settings
 from django.core.management import CommandError, call_command
 
+NO_LIST = "--assume-no-erasures"
+
 
 def command(*arguments) -> tuple[int, str]:
     """The exit status, and all that was printed."""
@@ -17,6 +19,12 @@ def command(*arguments) -> tuple[int, str]:
     except CommandError as error:
         return error.returncode, f"{out.getvalue()}{error}"
     return 0, out.getvalue()
+
+
+def refusal(*arguments) -> str:
+    status, said = command(*arguments)
+    assert status == 2, said
+    return said
 
 
 def succeed(*arguments) -> str:
@@ -32,9 +40,14 @@ def every_row() -> dict[str, list[dict]]:
     }
 
 
+def is_data(path: Path) -> bool:
+    """Whether this is a file, and not part of the list of erasures."""
+    return path.is_file() and path.parent != Path(settings.MEDIA_ROOT) / "erasures"
+
+
 def every_file() -> dict[str, bytes]:
     store = Path(settings.MEDIA_ROOT)
-    files = (path for path in store.rglob("*") if path.is_file())
+    files = (path for path in store.rglob("*") if is_data(path))
     return {path.relative_to(store).as_posix(): path.read_bytes() for path in files}
 
 

@@ -12,7 +12,7 @@ from studyserver.pipeline.run_results.models import RunResult
 from studyserver.planning.stimulus_files.models import FOLDER as STIMULI
 from studyserver.reporting.study_reports.models import FOLDER as REPORTS
 from studyserver.transfer.backups import store
-from studyserver.transfer.backups.folder import FILES, Backup, fault_of
+from studyserver.transfer.backups.folder import FILES, Backup
 from studyserver.transfer.backups.store import Reference
 
 
@@ -25,10 +25,9 @@ class Damage:
         return f"{self.fault}: {self.reference.name} ({self.reference.about})"
 
     def mend(self, backup: Backup) -> bool:
-        source = backup.folder / FILES / self.reference.name
-        if fault_of(source, self.reference.sha256):
+        if backup.files.fault_of(FILES + self.reference.name, self.reference.sha256):
             return False
-        store.store_replace(self.reference.name, source)
+        store.store_replace(self.reference.name, backup)
         return stored_hash(self.reference.name) == self.reference.sha256
 
 

@@ -4,23 +4,23 @@ backup.json                  the manifest
 contents.jsonl.gz            the hash of each file below
 tables/APP.MODEL.jsonl.gz    a line of column names, then a line for each row
 files/                       the store
+
+In an encrypted backup each is an age file, with `.age` after its name.
 """
 
-import gzip
 import hashlib
 import json
-import os
-import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
 from p300.errors import InputError
-from studyserver.core.storage import sha256_of
+from studyserver.transfer.backups.encryption import SUFFIX, Identities
+from studyserver.transfer.backups.streams import Reader, Writer
 
 FORMAT = 1
 MANIFEST = "backup.json"
@@ -33,6 +33,7 @@ class Manifest(BaseModel):
 
     migrations: the applied ones, by app. rows: how many each table has, if it has any.
     damage: what was wrong with the server's own files when they were copied.
+    erasures_as_of: the time of the rows, if the server kept a list of erasures.
     """
 
     format: int = FORMAT
@@ -43,6 +44,7 @@ class Manifest(BaseModel):
     n_files: int
     damage: list[str]
     contents_sha256: str
+    erasures_as_of: datetime | None = None
 
     @property
     def summary(self) -> str:
@@ -59,11 +61,15 @@ class Item(NamedTuple):
 
 @dataclass(frozen=True)
 class Backup:
-    folder: Path
+    files: Reader
     manifest: Manifest
 
+    @property
+    def folder(self) -> Path:
+        return self.files.folder
+
     def items(self) -> Iterator[Item]:
-        for line in lines_read(self.folder / CONTENTS):
+        for line in self.files.lines(CONTENTS):
             item = Item(*line)
             path = PurePosixPath(item.path)
             if path.is_absolute() or ".." in path.parts:
@@ -73,14 +79,16 @@ class Backup:
     def faults(self) -> Iterator[str]:
         """Read every file, and name those that are not as they were written."""
         for item in self.items():
-            if fault := fault_of(self.folder / item.path, item.sha256):
+            if fault := self.files.fault_of(item.path, item.sha256):
                 yield f"{fault}: {item.path} ({item.about})"
 
 
-def backup_open(folder: Path) -> Backup:
-    path = folder / MANIFEST
+def backup_open(folder: Path, identities: Identities = ()) -> Backup:
+    files = _reader(folder, identities)
+    path = files.path(MANIFEST)
     try:
-        fields = json.loads(path.read_bytes())
+        with files.open(MANIFEST) as stream:
+            fields = json.loads(stream.read())
         if fields["format"] > FORMAT:
             raise InputError(
                 f"{folder} was made by a newer release of Oddball: it has format "
@@ -96,65 +104,31 @@ def backup_open(folder: Path) -> Backup:
         raise InputError(f"{path} is damaged, or is not a backup's manifest.") from error
     if not intact:
         raise InputError(f"{path} has changed since the backup was made.")
-    if fault := fault_of(folder / CONTENTS, manifest.contents_sha256):
+    if fault := files.fault_of(CONTENTS, manifest.contents_sha256):
         raise InputError(f"{fault}: {folder / CONTENTS}, the list of the backup's files.")
-    return Backup(folder, manifest)
+    return Backup(files, manifest)
 
 
-def manifest_write(folder: Path, manifest: Manifest) -> None:
-    fields = manifest.model_dump()
-    with private_file(folder / MANIFEST) as stream:
-        stream.write(json.dumps(fields | {"checksum": _checksum(fields)}, indent=1).encode())
+def _reader(folder: Path, identities: Identities) -> Reader:
+    if not (folder / (MANIFEST + SUFFIX)).exists():
+        return Reader(folder)
+    if (folder / MANIFEST).exists():
+        raise InputError(
+            f"{folder} mixes a plain and an encrypted backup: it has both {MANIFEST} and "
+            f"{MANIFEST}{SUFFIX}. Keep each in a folder of its own."
+        )
+    if not identities:
+        raise InputError(f"{folder} is encrypted. Name its secret key with --identity FILE.")
+    return Reader(folder, identities)
+
+
+def manifest_write(files: Writer, manifest: Manifest) -> None:
+    fields = manifest.model_dump(mode="json")
+    files.write(MANIFEST, [json.dumps(fields | {"checksum": _checksum(fields)}, indent=1).encode()])
 
 
 def table_path(label: str) -> str:
     return f"tables/{label}.jsonl.gz"
-
-
-def hash_of(path: Path) -> str:
-    with path.open("rb") as stream:
-        return sha256_of(stream)
-
-
-def fault_of(path: Path, sha256: str) -> str:
-    try:
-        return "" if hash_of(path) == sha256 else "Altered"
-    except FileNotFoundError:
-        return "Missing"
-    except OSError as error:
-        return f"Unreadable ({error.strerror})"
-
-
-@contextmanager
-def private_file(path: Path) -> Iterator[IO[bytes]]:
-    """A new file that only its owner can read, and that is on the disk afterwards."""
-    for folder in reversed([parent for parent in path.parents if not parent.exists()]):
-        folder.mkdir(mode=0o700)
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as stream:
-        yield stream
-        stream.flush()
-        os.fsync(stream.fileno())
-
-
-def lines_write(path: Path, values: Iterable[object]) -> int:
-    """Write values as gzipped JSON lines, and return their number.
-
-    Python's JSON keeps every digit of a float, and `str` every microsecond of a time.
-    """
-    count = 0
-    with private_file(path) as stream, gzip.GzipFile("", "wb", 3, stream, mtime=0) as packed:
-        for value in values:
-            packed.write(json.dumps(value, default=str, separators=(",", ":")).encode() + b"\n")
-            count += 1
-    return count
-
-
-def lines_read(path: Path) -> Iterator[Any]:
-    try:
-        with gzip.open(path) as packed:
-            yield from map(json.loads, packed)
-    except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"{path} cannot be read: {error}") from error
 
 
 def _checksum(fields: dict[str, Any]) -> str:

@@ -3,15 +3,18 @@
 A file is always stored before the row that names it, so none is missed.
 """
 
-import hashlib
+import io
+import logging
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from django.apps.registry import Apps
 from django.core.exceptions import FieldError
+from django.db import DatabaseError
 from django.utils import timezone
 
 from p300 import __version__
@@ -20,8 +23,13 @@ from studyserver.core.migration_state import Migrations, migrations_applied, mig
 from studyserver.core.storage import blob_open, sync_folder
 from studyserver.reporting.study_reports.models import FOLDER as REPORTS
 from studyserver.transfer.backups import folder, schema, store
+from studyserver.transfer.backups.encryption import Recipients, blocks_of
 from studyserver.transfer.backups.folder import Item, Manifest
 from studyserver.transfer.backups.rows import rows_dump
+from studyserver.transfer.backups.streams import Writer, lines_pack, lines_unpack
+from studyserver.transfer.erasure.ledger import ledger_renew
+
+logger = logging.getLogger(__name__)
 
 ATTEMPTS = 3
 # A row of this table is a browser's cookie, which would let a backup's reader into the server.
@@ -32,7 +40,7 @@ class _ErasedMeanwhileError(Exception):
     """An erasure has deleted a file that the rows already written still name."""
 
 
-def backup_make(out: Path) -> Manifest:
+def backup_make(out: Path, recipients: Recipients = ()) -> Manifest:
     if os.path.lexists(out):
         raise InputError(f"{out} exists already. Name a folder that does not.")
     if not out.parent.is_dir():
@@ -40,11 +48,13 @@ def backup_make(out: Path) -> Manifest:
     for _ in range(ATTEMPTS):
         draft = Path(tempfile.mkdtemp(dir=out.parent, prefix=".unfinished-backup-"))
         try:
-            manifest = _Writer(draft).write()
+            manifest = _Draft(Writer(draft, recipients)).write()
             for inner, _folders, _files in os.walk(draft):
                 sync_folder(Path(inner))
             draft.rename(out)
             sync_folder(out.parent)
+            if manifest.erasures_as_of:
+                _date_the_list()
             return manifest
         except _ErasedMeanwhileError:
             continue
@@ -53,10 +63,18 @@ def backup_make(out: Path) -> Manifest:
     raise InputError(f"Subjects were erased during each of {ATTEMPTS} attempts. Try again.")
 
 
-class _Writer:
-    def __init__(self, draft: Path) -> None:
-        self._draft = draft
-        self._references = draft / "references"
+def _date_the_list() -> None:
+    """Make the store's list of erasures newer than the backup, so that a restore can rely on it."""
+    try:
+        ledger_renew()
+    except (OSError, DatabaseError) as error:  # The backup is whole, and may be badly needed.
+        logger.warning("The store's list of erasures stays older than this backup: %s", error)
+
+
+class _Draft:
+    def __init__(self, files: Writer) -> None:
+        self._files = files
+        self._tables: list[Item] = []
         self._rows: dict[str, int] = {}
         self._damage: list[str] = []
 
@@ -65,18 +83,20 @@ class _Writer:
             applied, created_at = migrations_applied(), timezone.now()
             apps = _apps_of(applied)
             try:
-                folder.lines_write(self._references, store.references(apps))
+                references = _held(store.references(apps))
                 imports = store.imports_open(apps)
             except (LookupError, FieldError) as error:
                 raise InputError(
                     "Run `oddball-server migrate` first: tables are lacking."
                 ) from error
             for label, model in sorted(schema.tables_of(apps).items()):
-                if label not in LEFT_OUT and model._base_manager.exists():
-                    self._rows[label] = rows_dump(model, self._draft / folder.table_path(label))
+                if label not in LEFT_OUT and (n_rows := model._base_manager.count()):
+                    self._rows[label], path = n_rows, folder.table_path(label)
+                    sha256 = self._files.write(path, lines_pack(rows_dump(model)))
+                    self._tables.append(Item(path, sha256, "a table of the database"))
 
-        n_items = folder.lines_write(self._draft / folder.CONTENTS, self._items(apps, imports))
-        self._references.unlink()
+        contents = b"".join(lines_pack(self._items(apps, references, imports)))
+        n_items = sum(1 for _ in lines_unpack(io.BytesIO(contents)))
         migrations: dict[str, list[str]] = {}
         for app, name in sorted(applied):
             migrations.setdefault(app, []).append(name)
@@ -87,16 +107,15 @@ class _Writer:
             rows=self._rows,
             n_files=n_items - len(self._rows),
             damage=self._damage,
-            contents_sha256=folder.hash_of(self._draft / folder.CONTENTS),
+            contents_sha256=self._files.write(folder.CONTENTS, [contents]),
+            erasures_as_of=created_at if "erasure.departure" in schema.tables_of(apps) else None,
         )
-        folder.manifest_write(self._draft, manifest)
+        folder.manifest_write(self._files, manifest)
         return manifest
 
-    def _items(self, apps: Apps, imports: set[str]) -> Iterator[Item]:
-        for label in self._rows:
-            path = folder.table_path(label)
-            yield Item(path, folder.hash_of(self._draft / path), "a table of the database")
-        for line in folder.lines_read(self._references):
+    def _items(self, apps: Apps, references: Iterable[Any], imports: set[str]) -> Iterator[Item]:
+        yield from self._tables
+        for line in references:
             reference = store.Reference(*line)
             if self._has(reference.name):
                 continue
@@ -115,19 +134,21 @@ class _Writer:
                 yield item
 
     def _has(self, name: str) -> bool:
-        return (self._draft / folder.FILES / name).exists()
+        return self._files.has(folder.FILES + name)
 
     def _copy(self, name: str, about: str) -> Item | None:
         try:
             source = blob_open(name)
         except FileNotFoundError:
             return None
-        digest = hashlib.sha256()
-        with source, folder.private_file(self._draft / folder.FILES / name) as copy:
-            while block := source.read(2**20):
-                digest.update(block)
-                copy.write(block)
-        return Item(folder.FILES + name, digest.hexdigest(), about)
+        with source:
+            sha256 = self._files.write(folder.FILES + name, blocks_of(source))
+        return Item(folder.FILES + name, sha256, about)
+
+
+def _held(values: Iterable[object]) -> Iterator[Any]:
+    """Read values now for later use. They hold subjects' codes, so they stay in memory, packed."""
+    return lines_unpack(io.BytesIO(b"".join(lines_pack(values))))
 
 
 def _came_after_snapshot(name: str, imports: set[str]) -> bool:

@@ -3,34 +3,28 @@
 import base64
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from django.db import DatabaseError, connection, models
 
 from p300.errors import InputError
 from studyserver.core.queries import in_batches
-from studyserver.transfer.backups.folder import lines_read, lines_write
 
 BATCH = 100  # Rows in memory at once. A session's analyses are the widest, at some 300 kB.
 
 
-def rows_dump(model: type[models.Model], path: Path) -> int:
-    def lines() -> Iterator[list[Any]]:
-        columns = [field.attname for field in model._meta.fields]
-        yield columns
-        for row in in_batches(model._base_manager.values_list(*columns), BATCH):
-            yield [
-                base64.b64encode(value).decode() if isinstance(value, bytes | memoryview) else value
-                for value in row
-            ]
-
-    return lines_write(path, lines()) - 1
+def rows_dump(model: type[models.Model]) -> Iterator[list[Any]]:
+    columns = [field.attname for field in model._meta.fields]
+    yield columns
+    for row in in_batches(model._base_manager.values_list(*columns), BATCH):
+        yield [
+            base64.b64encode(value).decode() if isinstance(value, bytes | memoryview) else value
+            for value in row
+        ]
 
 
-def rows_load(model: type[models.Model], path: Path) -> None:
+def rows_load(model: type[models.Model], lines: Iterator[Any]) -> None:
     """Load a table's rows with plain INSERTs, since the ORM would set `auto_now` fields afresh."""
-    lines = lines_read(path)
     by_name = {field.attname: field for field in model._meta.fields}
     fields = [by_name[name] for name in next(lines)]
     quote = connection.ops.quote_name

@@ -1,7 +1,6 @@
 """The files that a database names, and those that the storage has."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from django.apps.registry import Apps
@@ -11,6 +10,8 @@ from django.core.files.storage import default_storage
 from studyserver.core.storage import blob_name
 from studyserver.planning.stimulus_files.models import stimulus_blob
 from studyserver.reporting.study_reports.models import report_blob
+from studyserver.transfer.backups.folder import FILES, Backup
+from studyserver.transfer.erasure.ledger import FOLDER as ERASURES
 
 RUNS, MODELS, IMPORTS = "runs", "models", "imports"
 
@@ -69,11 +70,14 @@ def imports_open(apps: Apps) -> set[str]:
 def stored_names(folder: str = "") -> Iterator[str]:
     """Every stored file's name, in order, listing one folder at a time.
 
-    Hidden files are skipped: they are drafts, or not ours.
+    Hidden files are skipped: they are drafts, or not ours. So is the list of erasures, of which
+    a restore must never put back an older copy.
     """
     try:
         folders, files = default_storage.listdir(folder)
     except FileNotFoundError:
+        return
+    if folder == ERASURES:
         return
     start = f"{folder}/" if folder else ""
     yield from (start + file for file in sorted(files) if file and not file.startswith("."))
@@ -82,7 +86,7 @@ def stored_names(folder: str = "") -> Iterator[str]:
             yield from stored_names(start + inner)
 
 
-def store_replace(name: str, source: Path) -> None:
-    with source.open("rb") as stream:
+def store_replace(name: str, backup: Backup) -> None:
+    with backup.files.open(FILES + name) as stream:
         default_storage.delete(name)  # Some storages would pick another name.
-        default_storage.save(name, File(stream))
+        default_storage.save(name, File(stream, name))

@@ -3,13 +3,15 @@
 Each step is harmless to repeat.
 """
 
+import functools
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from uuid import UUID
 
 from django.core.files.storage import default_storage
-from django.db import DatabaseError, OperationalError, connection
+from django.db import DatabaseError
+from django.db.models import Q
 from django.utils import timezone
 
 from studyserver.core.storage import blob_name, sha256_of
@@ -18,11 +20,13 @@ from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.partials import partial_of
 from studyserver.pipeline.trained_models.models import StoredModel
 from studyserver.reporting.study_reports.services import reports_sweep
-from studyserver.transfer.erasure.models import Erasure
+from studyserver.transfer.erasure.ledger import entries_publish
+from studyserver.transfer.erasure.models import Departure, Erasure
+from studyserver.transfer.erasure.scrubbing import database_scrub
 
 logger = logging.getLogger(__name__)
 
-GRACE = timedelta(minutes=1)  # The request that erased has this long before the sweeper helps.
+GRACE = timedelta(seconds=5)  # The request that erased has this long before the sweeper helps.
 RECHECK_AFTER = timedelta(hours=1)
 UNCLAIMED_AFTER = timedelta(minutes=10)  # A model's row follows its file within seconds.
 
@@ -31,8 +35,10 @@ def erasures_sweep() -> None:
     """Finish erasures that a crash cut short, and repeat each once running jobs have ended."""
     now = timezone.now()
     owed = Erasure.objects.filter(rechecked_at=None)
-    for erasure in owed.filter(finished_at=None, subject__erased_at__lte=now - GRACE):
-        erasure_try(erasure=erasure)
+    due = list(owed.filter(finished_at=None, subject__erased_at__lte=now - GRACE))
+    pending = Departure.objects.filter(Q(scrubbed=False) | Q(listed=False))
+    if due or pending.filter(happened_at__lte=now - GRACE).exists():
+        erasures_try(erasures=due)
     for erasure in owed.filter(finished_at__lte=now - RECHECK_AFTER):
         _remove_files(erasure)
         _remove_unreferenced_models()
@@ -42,17 +48,28 @@ def erasures_sweep() -> None:
 
 
 def erasure_try(*, erasure: Erasure) -> None:
-    """Delete the files and scrub the database.
+    erasures_try(erasures=[erasure])
+
+
+def erasures_try(*, erasures: Sequence[Erasure] = ()) -> bool:
+    """Delete the files, complete the store's list and scrub the database. Say if all is done.
 
     A failure leaves `finished_at` empty, for the subject's page and the sweeper to see.
     """
+    cleared = [one.pk for one in erasures if _succeeds(functools.partial(_remove_files, one))]
+    if not all([_succeeds(entries_publish), _succeeds(database_scrub)]):
+        return False
+    Erasure.objects.filter(pk__in=cleared, finished_at=None).update(finished_at=timezone.now())
+    return len(cleared) == len(erasures)
+
+
+def _succeeds(step: Callable[[], None]) -> bool:
     try:
-        _remove_files(erasure)
-        database_scrub()
+        step()
     except (OSError, DatabaseError) as error:
-        logger.warning("%s is not finished, and will be tried again: %s", erasure, error)
-    else:
-        Erasure.objects.filter(pk=erasure.pk, finished_at=None).update(finished_at=timezone.now())
+        logger.warning("An erasure is not finished, and will be tried again: %s", error)
+        return False
+    return True
 
 
 def _remove_files(erasure: Erasure) -> None:
@@ -95,14 +112,3 @@ def _model_files() -> Iterator[tuple[str, str]]:
     for folder in folders:
         for file in default_storage.listdir(f"models/{folder}")[1]:
             yield file, f"models/{folder}/{file}"
-
-
-def database_scrub() -> None:
-    """Rewrite SQLite's file and empty its log, since both keep deleted rows until then."""
-    if connection.vendor != "sqlite":
-        return
-    with connection.cursor() as cursor:
-        cursor.execute("VACUUM")
-        cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-        if cursor.fetchone()[0]:
-            raise OperationalError("a reader kept the database's log from being emptied")

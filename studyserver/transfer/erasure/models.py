@@ -22,3 +22,29 @@ class Erasure(models.Model):
 
     def __str__(self) -> str:
         return f"Erasure of {self.subject}"
+
+
+class Departure(models.Model):
+    """An entry of the list of erasures and withdrawals. It commits with what it records.
+
+    mark: stands for the subject, who may be in another copy of the database alone.
+    ids: of the withheld runs and answers that were erased, with spaces between them.
+    listed: the store has the entry. scrubbed: SQLite's files hold nothing that it deleted.
+    """
+
+    class Kind(models.TextChoices):
+        WITHDRAWN = "withdrawn"
+        ERASED = "erased"
+        DELETED = "deleted"
+        WITHHELD_ERASED = "withheld-erased"
+
+    key = models.CharField(max_length=64, primary_key=True)
+    kind = models.CharField(max_length=16, choices=Kind)
+    mark = models.CharField(max_length=64)
+    ids = models.TextField(blank=True)
+    happened_at = models.DateTimeField()
+    listed = models.BooleanField(default=False)
+    scrubbed = models.BooleanField(default=False)
+
+    def __str__(self) -> str:
+        return f"{self.mark}: {self.kind}"

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
@@ -14,44 +16,61 @@ from studyserver.planning.allocation.services import study_lock
 from studyserver.planning.arms.models import Assignment
 from studyserver.planning.sessions.models import Session
 from studyserver.planning.subjects.models import Contact, Subject
-from studyserver.planning.subjects.services import consent_revoke, visits_call_off
+from studyserver.planning.subjects.services import consent_revoke, subject_delete, visits_call_off
 from studyserver.reporting.study_reports.services import reports_erase
-from studyserver.transfer.erasure.files import erasure_try
-from studyserver.transfer.erasure.models import Erasure
+from studyserver.transfer.erasure.files import erasure_try, erasures_try
+from studyserver.transfer.erasure.ledger import departure_record
+from studyserver.transfer.erasure.models import Departure, Erasure
 from studyserver.transfer.erasure.retiring import models_retire
 from studyserver.transfer.recording_imports.services import uploads_erase
 
 
 @transaction.atomic
-def subject_withdraw(*, subject: Subject, actor: object) -> None:
-    """Revoke consent, cancel the visits to come and end a running one. What is recorded stays."""
+def subject_withdraw(*, subject: Subject, actor: object, at: datetime | None = None) -> None:
+    """Revoke consent, cancel the visits to come and end a running one. What is recorded stays.
+
+    at: when they withdrew, if a restore is repeating it.
+    """
     study_lock(study_id=subject.study_id)  # First, as in scheduling, or the two could deadlock.
     subject = Subject.objects.select_for_update(no_key=True).get(pk=subject.pk)
     if subject.withdrawn_at:
         return
+    at = at or timezone.now()
     last = subject.consents.first()
     if last and last.given:
-        consent_revoke(subject=subject, actor=actor, date=max(last.date, timezone.localdate()))
-    subject.withdrawn_at = timezone.now()
+        day = min(timezone.localdate(at), timezone.localdate())
+        consent_revoke(subject=subject, actor=actor, date=max(last.date, day))
+    subject.withdrawn_at = at
     subject.save(update_fields=["withdrawn_at"])
+    departure_record(subject=subject, kind=Departure.Kind.WITHDRAWN, at=at)
     visits_call_off(subject=subject, reason="The subject withdrew.")
     for session in subject.sessions.filter(state=Session.State.RUNNING).exclude(station=None):
         session_end(session=session, outcome=Session.State.ABORTED, reason="The subject withdrew.")
 
 
 @transaction.atomic
-def subject_erase(*, subject: Subject, actor: object) -> Erasure:
+def subject_erase(*, subject: Subject, actor: object, at: datetime | None = None) -> Erasure:
     """Withdraw the subject and delete their rows at once, then their files. Harmless to repeat.
 
     Their sessions go too, so a station has nothing left to upload into.
     """
-    subject_withdraw(subject=subject, actor=actor)
-    erasure = Erasure.objects.filter(subject=subject).first() or _delete_rows(subject)
+    subject_withdraw(subject=subject, actor=actor, at=at)
+    erasure = Erasure.objects.filter(subject=subject).first() or _delete_rows(
+        subject, at or timezone.now()
+    )
     transaction.on_commit(lambda: erasure_try(erasure=erasure))
     return erasure
 
 
-def _delete_rows(subject: Subject) -> Erasure:
+@transaction.atomic
+def subject_remove(*, subject: Subject) -> None:
+    """Delete a subject who was made by mistake, so that no restore brings their name back."""
+    subject_delete(subject=subject)
+    departure_record(subject=subject, kind=Departure.Kind.DELETED, at=timezone.now())
+    transaction.on_commit(erasures_try)
+
+
+def _delete_rows(subject: Subject, at: datetime) -> Erasure:
     reports_erase(subject=subject)
     reanalyses_erase(subject=subject)  # Their results go with the runs.
     # A training takes its lineage's lock to finish, so none can slip in a model unseen.
@@ -83,7 +102,8 @@ def _delete_rows(subject: Subject) -> Erasure:
     Assignment.objects.filter(subject=subject).update(stratum=None)
     uploads_erase(subject=subject)
     Contact.objects.filter(subject=subject).delete()
-    Subject.objects.filter(pk=subject.pk).update(erased_at=timezone.now())
+    Subject.objects.filter(pk=subject.pk).update(erased_at=at)
+    departure_record(subject=subject, kind=Departure.Kind.ERASED, at=at)
     for copy in copies:  # Each counts again, until the review finds it another original.
         run_recount(run=copy)
     workflow.study_changed(study=subject.study)

@@ -3,6 +3,7 @@
 from django.core.files.storage import default_storage
 from django.db import transaction
 from django.db.models import Q
+from django.utils import timezone
 
 from studyserver.core.errors import ConflictError
 from studyserver.core.storage import blob_name
@@ -14,36 +15,53 @@ from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.withholding import runs_withheld
 from studyserver.pipeline.trained_models.models import Lineage, StoredModel, Training
 from studyserver.planning.allocation.services import study_lock
+from studyserver.planning.questionnaires.models import Response
 from studyserver.planning.sessions.models import WithheldAnswers
 from studyserver.planning.subjects.models import Subject
 from studyserver.reporting.study_reports.services import reports_erase
-from studyserver.transfer.erasure.files import database_scrub
+from studyserver.transfer.erasure.files import erasures_try
+from studyserver.transfer.erasure.ledger import departure_record
+from studyserver.transfer.erasure.models import Departure
 from studyserver.transfer.erasure.retiring import models_retire
 
 
 @transaction.atomic
 def withheld_erase(*, subject: Subject) -> tuple[int, int]:
-    """Return the numbers of runs and of questionnaires that were erased.
-
-    The runs' files go before their rows, so that a crash leaves them listed, to be erased again.
-    """
+    """Return the numbers of runs and of questionnaires that were erased."""
     study_lock(study_id=subject.study_id)
-    reports_erase(subject=subject, only_withheld=True)
     runs = list(runs_withheld(session__subject=subject))
-    n_answers, _ = WithheldAnswers.objects.filter(session__subject=subject).delete()
-    if not (runs or n_answers):
+    answers = list(WithheldAnswers.objects.filter(session__subject=subject))
+    if not (runs or answers):
         raise ConflictError("nothing-withheld", f"Nothing of {subject} is withheld.")
+    ids = [str(run.pk) for run in runs] + [str(one.pk) for one in answers]
+    withheld_erase_these(subject=subject, ids=ids)
+    kind = Departure.Kind.WITHHELD_ERASED
+    departure_record(subject=subject, kind=kind, at=timezone.now(), ids=ids)
+    transaction.on_commit(erasures_try, robust=True)
+    return len(runs), len(answers)
+
+
+def withheld_erase_these(*, subject: Subject, ids: list[str]) -> None:
+    """Erase these runs and answers, which a restored database may not have withheld yet.
+
+    Files go before their rows, so that a crash leaves them listed, to be erased again.
+    """
+    these = Q(session__subject=subject, pk__in=ids)
+    StoredRun.objects.filter(these).update(state=StoredRun.State.WITHHELD)
+    reports_erase(subject=subject, only_withheld=not Response.objects.filter(these).exists())
+    WithheldAnswers.objects.filter(these).delete()
+    Response.objects.filter(these).delete()
+    runs = list(StoredRun.objects.filter(these))
     _retire_models(subject, runs)
     results_delete(RunResult.everything.filter(run__in=runs))
     for choice in choices_resting_on(runs):
         choice.delete()
     for run in runs:
-        if not StoredRun.objects.filter(sha256=run.sha256).exclude(pk=run.pk).exists():
+        others = StoredRun.objects.filter(sha256=run.sha256).exclude(pk=run.pk)
+        if run.sha256 and not others.exists():
             default_storage.delete(run.file_name)
         run.delete()
     workflow.subject_changed(subject_id=subject.pk)
-    transaction.on_commit(database_scrub, robust=True)
-    return len(runs), n_answers
 
 
 def _retire_models(subject: Subject, runs: list[StoredRun]) -> None:
@@ -59,9 +77,5 @@ def _retire_models(subject: Subject, runs: list[StoredRun]) -> None:
     workflow.study_changed(study=subject.study)
     hashes = {model.sha256 for model in models}
     hashes -= set(StoredModel.objects.filter(sha256__in=hashes).values_list("sha256", flat=True))
-
-    def remove_files() -> None:
-        for sha256 in hashes:
-            default_storage.delete(blob_name("models", sha256))
-
-    transaction.on_commit(remove_files, robust=True)
+    for sha256 in hashes:
+        default_storage.delete(blob_name("models", sha256))

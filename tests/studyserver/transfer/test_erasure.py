@@ -1,5 +1,6 @@
 import io
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from pathlib import Path
 
@@ -24,15 +25,18 @@ from studyserver.planning.questionnaires.models import QuestionnaireVersion, Res
 from studyserver.planning.sessions.models import OperatorNote
 from studyserver.planning.sessions.services import session_add_note
 from studyserver.planning.subjects.documents import consent_document_create
+from studyserver.planning.subjects.models import Contact
 from studyserver.planning.subjects.services import (
     consent_record,
     contact_save,
     screening_record,
     subject_create,
 )
-from studyserver.transfer.erasure import files, services
+from studyserver.transfer.backups.schema import snapshot
+from studyserver.transfer.erasure import files, scrubbing, services
 from studyserver.transfer.erasure.models import Erasure
 from studyserver.transfer.erasure.services import subject_erase
+from tests.support.backups import is_data
 from tests.support.run_files import COPY, TEST, small_protocol
 from tests.support.server import refusal, sha256
 from tests.support.staff import Staff
@@ -43,13 +47,17 @@ NAME = "Quillon Vexmarrow"
 
 def stored_files(settings):
     folders = (settings.MEDIA_ROOT, settings.UPLOAD_DIR)
-    return [path for folder in folders for path in folder.rglob("*") if path.is_file()]
+    return [path for folder in folders for path in folder.rglob("*") if is_data(path)]
 
 
 def holding_the_name(settings):
     database = Path(connection.settings_dict["NAME"])
     own = database.parent.glob(f"{database.name}*") if connection.vendor == "sqlite" else []
-    return [path for path in (*stored_files(settings), *own) if NAME.encode() in path.read_bytes()]
+    return [
+        path
+        for path in (*stored_files(settings), *settings.MEDIA_ROOT.glob("erasures/*"), *own)
+        if NAME.encode() in path.read_bytes()
+    ]
 
 
 def join(lab, code):
@@ -202,3 +210,32 @@ def test_the_sweeper_finishes_after_a_crash_and_clears_up_after_busy_workers(
 
     assert set(stored_files(settings)) == others
     assert subject_erase(subject=calibrated.subject, actor="a") == Erasure.objects.get(run_ids=[])
+
+
+@pytest.mark.parametrize("rewrite_up_to", [scrubbing.REWRITE_UP_TO_BYTES, 0])
+def test_an_erasure_does_not_wait_for_a_backup_and_is_finished_after_it(
+    lab, settings, monkeypatch, rewrite_up_to
+):
+    def erase():
+        try:
+            subject_erase(subject=lab.subject, actor="a")
+            files.erasures_sweep()
+            subject_create(study=lab.study, code="NEXT")
+        finally:
+            connection.close()
+
+    monkeypatch.setattr(scrubbing, "REWRITE_UP_TO_BYTES", rewrite_up_to)
+    monkeypatch.setattr(files, "GRACE", timedelta(0))
+    contact_save(subject=lab.subject, name=NAME, notes=NAME * 1000)
+    for _ in range(20):  # Enough to split the page that holds the name.
+        contact_save(subject=subject_create(study=lab.study), notes="other " * 100)
+    others = list(Contact.objects.exclude(subject=lab.subject).order_by("pk").values())
+
+    with ThreadPoolExecutor(1) as elsewhere, snapshot():
+        assert Contact.objects.filter(name=NAME).exists()
+        elsewhere.submit(erase).result(timeout=20)  # A wait for the reader would last 30 s.
+    assert (Erasure.objects.get().finished_at is None) == (connection.vendor == "sqlite")
+    files.erasures_sweep()
+
+    assert Erasure.objects.get().finished_at and holding_the_name(settings) == []
+    assert list(Contact.objects.order_by("pk").values()) == others

@@ -1,10 +1,14 @@
+from argparse import ArgumentParser
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 from django.db import DatabaseError
 
 from p300.errors import InputError
+from studyserver.transfer.backups.encryption import identities_read
+from studyserver.transfer.backups.folder import Backup, backup_open
 
 
 class BackupCommand(BaseCommand):
@@ -29,3 +33,18 @@ class BackupCommand(BaseCommand):
             count += 1
         if count:
             raise CommandError(f"Damaged files: {count}. {conclusion}", returncode=1)
+
+
+def add_identity_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--identity",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help="The age secret key of an encrypted backup, as age-keygen writes it. May be repeated.",
+    )
+
+
+def backup_unlock(folder: Path, identity_files: list[Path]) -> Backup:
+    return backup_open(folder, [key for path in identity_files for key in identities_read(path)])

@@ -7,8 +7,7 @@ from studyserver.pipeline.runs.models import StoredRun
 from studyserver.pipeline.runs.withholding import runs_withheld
 from studyserver.pipeline.trained_models.sources import models_using
 from studyserver.planning.sessions.models import WithheldAnswers
-from studyserver.planning.subjects.services import subject_delete
-from studyserver.transfer.erasure.services import subject_erase, subject_withdraw
+from studyserver.transfer.erasure.services import subject_erase, subject_remove, subject_withdraw
 from studyserver.transfer.erasure.withheld import withheld_erase
 from studyserver.web.pages.subjects.forms import WithdrawalForm
 from studyserver.web.pages.subjects.shared import (
@@ -89,7 +88,7 @@ def delete(request: HttpRequest, member: Member, subject_id: int) -> HttpRespons
     form = Form(request.POST if request.method == "POST" else None)
     if form.is_valid():
         with refusals_on(form):
-            subject_delete(subject=subject)
+            subject_remove(subject=subject)
             return done(request, member, f"Deleted subject {subject}.", "subjects")
     return subject_form(
         request,

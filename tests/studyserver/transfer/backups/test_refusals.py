@@ -6,19 +6,22 @@ from django.db import OperationalError
 
 from studyserver.transfer.backups import folder, making, restoring
 from studyserver.transfer.backups.folder import backup_open
-from tests.support.backups import command, every_file, every_row, lose_everything, succeed
+from studyserver.transfer.backups.streams import Writer, lines_pack
+from tests.support.backups import (
+    NO_LIST,
+    command,
+    every_file,
+    every_row,
+    lose_everything,
+    refusal,
+    succeed,
+)
 
 
 def rewrite(backup, **changes):
     manifest = backup_open(backup).manifest.model_copy(update=changes)
     (backup / folder.MANIFEST).unlink()
-    folder.manifest_write(backup, manifest)
-
-
-def refusal(*arguments) -> str:
-    status, said = command(*arguments)
-    assert status == 2, said
-    return said
+    folder.manifest_write(Writer(backup), manifest)
 
 
 def test_nothing_that_exists_is_overwritten(backup, tmp_path):
@@ -26,7 +29,7 @@ def test_nothing_that_exists_is_overwritten(backup, tmp_path):
 
     assert "exists already" in refusal("backup", backup)
     assert "no folder" in refusal("backup", tmp_path / "nowhere" / "backup")
-    assert "has studies or accounts already" in refusal("restore", backup)
+    assert "has studies or accounts already" in refusal("restore", NO_LIST, backup)
     assert "is not a backup" in refusal("restore", tmp_path)
     assert every_row() == rows
     assert "The backup is whole" in succeed("verify", backup)
@@ -51,7 +54,7 @@ def test_a_change_to_any_file_of_a_backup_is_found_before_anything_is_restored(b
         content = path.read_bytes()
         path.write_bytes(content.replace(b'"n_files": 1', b'"n_files": 2')[:-1] + b"}")
 
-        assert path.name in refusal("restore", backup)
+        assert path.name in refusal("restore", NO_LIST, backup)
         status, said = command("verify", backup)
         assert status and path.name in said
         path.write_bytes(content)
@@ -71,7 +74,7 @@ def test_a_manifest_that_an_editor_saved_again_still_opens(backup):
 def test_a_newer_release_is_named_as_the_cause(backup, changes):
     rewrite(backup, **changes)
 
-    assert "made by a newer release" in refusal("restore", backup)
+    assert "made by a newer release" in refusal("restore", NO_LIST, backup)
 
 
 def test_a_backup_cannot_name_a_file_outside_itself(backup):
@@ -79,9 +82,9 @@ def test_a_backup_cannot_name_a_file_outside_itself(backup):
     manifest = backup_open(backup).manifest
     contents.unlink()
     (backup / folder.MANIFEST).unlink()
-    folder.lines_write(contents, [["files/../../secret-key", "0" * 64, ""]])
-    manifest.contents_sha256 = folder.hash_of(contents)
-    folder.manifest_write(backup, manifest)
+    lines = lines_pack([["files/../../secret-key", "0" * 64, ""]])
+    manifest.contents_sha256 = Writer(backup).write(folder.CONTENTS, lines)
+    folder.manifest_write(Writer(backup), manifest)
 
     assert "lies outside it" in refusal("verify", backup)
 
@@ -95,8 +98,8 @@ def test_a_restore_that_fails_at_its_end_leaves_nothing_and_can_be_repeated(back
     empty = every_row()
     with monkeypatch.context() as patch:
         patch.setattr(restoring, "emit_post_migrate_signal", lost)
-        assert "the connection was lost" in refusal("restore", backup)
+        assert "the connection was lost" in refusal("restore", NO_LIST, backup)
 
     assert (every_row(), every_file()) == (empty, {})
-    succeed("restore", backup)
+    succeed("restore", NO_LIST, backup)
     assert every_file() == files

@@ -19,7 +19,7 @@ from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.transfer.backups import making
 from studyserver.transfer.erasure.services import subject_erase
-from tests.support.backups import every_file, every_row, lose_everything, succeed
+from tests.support.backups import NO_LIST, every_file, every_row, lose_everything, succeed
 from tests.support.furnished import furnish
 
 # A model with a new kind of field fails the first test until that kind has a value here.
@@ -74,7 +74,7 @@ def test_every_table_and_file_comes_back_the_same(queue, tmp_path):
 
     succeed("backup", tmp_path / "backup")
     lose_everything()
-    succeed("restore", tmp_path / "backup")
+    succeed("restore", NO_LIST, tmp_path / "backup")
 
     # Compared as text too, since equal dictionaries may have their keys in another order.
     assert every_row() == rows | {"sessions.session": []}
@@ -96,7 +96,7 @@ def test_people_stations_and_work_carry_on(lab, run, queue, client, tmp_path):
     lose_everything()
     queue.messages.clear()
 
-    succeed("restore", tmp_path / "backup")
+    succeed("restore", NO_LIST, tmp_path / "backup")
     jobs_sweep()
     queue.work()
 
@@ -117,17 +117,17 @@ def test_writers_go_on_during_a_backup_and_are_not_in_it(lab, run, monkeypatch, 
         finally:
             connection.close()
 
-    def dump_after_an_upload(model, path):
+    def dump_after_an_upload(model):
         monkeypatch.setattr(making, "rows_dump", dump)
         with ThreadPoolExecutor(1) as elsewhere:
             elsewhere.submit(upload).result()
-        return dump(model, path)
+        return dump(model)
 
     monkeypatch.setattr(making, "rows_dump", dump_after_an_upload)
     succeed("backup", tmp_path / "backup")
     assert StoredRun.objects.count() == 2
     lose_everything()
-    succeed("restore", tmp_path / "backup")
+    succeed("restore", NO_LIST, tmp_path / "backup")
 
     assert every_row()["runs.storedrun"] == rows["runs.storedrun"]
     assert every_file() == files
@@ -141,7 +141,7 @@ def test_a_backup_that_an_erasure_overtakes_begins_again(lab, run, monkeypatch, 
     monkeypatch.setattr(making, "blob_open", open_after_an_erasure)
     succeed("backup", tmp_path / "backup")
     lose_everything()
-    succeed("restore", tmp_path / "backup")
+    succeed("restore", NO_LIST, tmp_path / "backup")
 
     assert Study.objects.get().subjects.get().erased_at
     assert not StoredRun.objects.exists()

@@ -5,7 +5,7 @@ from django.core.files.storage import default_storage
 from studyserver.core.storage import blob_name, blob_write
 from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.trained_models.models import StoredModel
-from tests.support.backups import command, every_file, lose_everything, succeed
+from tests.support.backups import NO_LIST, command, every_file, lose_everything, succeed
 from tests.support.server import sha256
 
 
@@ -43,7 +43,7 @@ def test_a_damaged_server_is_backed_up_as_it_is_and_every_command_says_so(run, s
     (settings.MEDIA_ROOT / run.file_name).write_bytes(b"rot")
     outcomes = [command("backup", backup), command("verify", backup)]
     lose_everything()
-    outcomes += [command("restore", backup), command("verify", "--mend-from", backup)]
+    outcomes += [command("restore", NO_LIST, backup), command("verify", "--mend-from", backup)]
 
     assert [(status, fault in said) for status, said in outcomes] == [(1, True)] * 4
     assert every_file() == {run.file_name: b"rot"}

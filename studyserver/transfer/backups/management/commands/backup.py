@@ -2,6 +2,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
+from studyserver.transfer.backups.encryption import recipient_parse
 from studyserver.transfer.backups.making import backup_make
 from studyserver.transfer.backups.management.base import BackupCommand
 
@@ -11,10 +12,19 @@ class Command(BackupCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("out", metavar="OUT", type=Path, help="A folder that does not exist.")
+        parser.add_argument(
+            "--encrypt-to",
+            metavar="RECIPIENT",
+            action="append",
+            default=[],
+            help="Encrypt every file to this age public key. May be repeated.",
+        )
 
-    def handle(self, *args: Any, out: Path, **options: Any) -> None:
-        manifest = backup_make(out)
-        self.stdout.write(f"Backed up {manifest.summary} to {out}.")
+    def handle(self, *args: Any, out: Path, encrypt_to: list[str], **options: Any) -> None:
+        manifest = backup_make(out, [recipient_parse(text) for text in encrypt_to])
+        self.stdout.write(
+            f"Backed up {manifest.summary} to {out}{', encrypted' if encrypt_to else ''}."
+        )
         self.report(
             manifest.damage,
             "The backup has all the rest. Mend the server's own from an earlier one, with "

@@ -7,14 +7,19 @@ from typing import Any
 from p300.errors import InputError
 from studyserver.core.migration_state import migrations_pending
 from studyserver.transfer.backups.checking import Damage, Inspection
-from studyserver.transfer.backups.folder import Backup, backup_open
-from studyserver.transfer.backups.management.base import BackupCommand
+from studyserver.transfer.backups.folder import Backup
+from studyserver.transfer.backups.management.base import (
+    BackupCommand,
+    add_identity_option,
+    backup_unlock,
+)
 
 
 class Command(BackupCommand):
     help = "Check the hash of every stored file, or of every file in a backup."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
+        add_identity_option(parser)
         either = parser.add_mutually_exclusive_group()
         either.add_argument(
             "backup", metavar="BACKUP", nargs="?", type=Path, help="Check this, not the server."
@@ -30,19 +35,22 @@ class Command(BackupCommand):
         self, *args: Any, backup: Path | None, mend_from: Path | None, **options: Any
     ) -> None:
         if backup:
-            opened = backup_open(backup)
+            opened = backup_unlock(backup, options["identity"])
             before = (f"Before the backup: {fault}" for fault in opened.manifest.damage)
             self.report(chain(opened.faults(), before), "This backup is not whole.")
             self.stdout.write(f"The backup is whole: {opened.manifest.summary}.")
+            if options["identity"] and not opened.files.identities:
+                self.stdout.write("It is not encrypted.")
             return
         if migrations_pending():
             raise InputError(
                 "This server's database is new or out of date. Check ODDBALL_DATA_DIR or "
                 "ODDBALL_DATABASE_URL, or run `oddball-server migrate`."
             )
+        source = backup_unlock(mend_from, options["identity"]) if mend_from else None
         inspection = Inspection()
         self.report(
-            self._unmended(inspection, backup_open(mend_from) if mend_from else None),
+            self._unmended(inspection, source),
             "`--mend-from BACKUP` replaces those of which a backup has a sound copy.",
         )
         self.stdout.write(f"All {inspection.n_checked} files have their hashes.")
