@@ -177,7 +177,9 @@ def _jobs(member: Member) -> Iterator[Item]:
 
 def _standing(member: Member, runs: QuerySet[StoredRun]) -> Iterable[StoredRun]:
     """The newest few of these runs that are the study's, and that still stand."""
-    runs = runs.filter(session__subject__study=member.study)
+    # With a join, SQLite would go through the study's runs, and not through the small index.
+    own = Session.objects.filter(pk=OuterRef("session"), subject__study=member.study)
+    runs = runs.filter(Exists(own))
     if not runs.exists():  # That is usual, and far cheaper to ask than which attempt is best.
         return ()
     return runs.filter(stands()).select_related("session__subject")[:_FETCHED]

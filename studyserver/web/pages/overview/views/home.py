@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
+from django.db.models.lookups import IsNull
 from django.http import HttpRequest, HttpResponse
 
 from p300.language.spec import ITR_NOTE
@@ -31,6 +32,8 @@ def overview(request: HttpRequest, member: Member) -> HttpResponse:
     study = member.study
     steps, stations = selectors.study_steps(study), _stations(study)
     visits: QuerySet[Any] = sessions_today(study).defer("protocol__definition", "station__report")
+    if (n_visits := visits.count()) > VISITS_SHOWN:
+        visits = visits.order_by(IsNull(F("ended_at"), False), "at", "created_at")
     folded = request.GET.get("open") != "performance" and is_large(study)
     return page(
         request,
@@ -42,7 +45,7 @@ def overview(request: HttpRequest, member: Member) -> HttpResponse:
         next_step=next((step for step in steps if not step.done), None),
         enrolment=selectors.study_enrolment(study),
         visits=[(one, Status(one.subject_status)) for one in visits[:VISITS_SHOWN]],
-        n_visits=visits.count(),
+        n_visits=n_visits,
         concerns=study_concerns(member, visits, stations["conditions"]),
         folded=folded,
         **stations,
