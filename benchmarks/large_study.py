@@ -13,8 +13,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from django.core.management.color import no_style
 from django.db import connection, transaction
-from django.db.models import Model
+from django.db.models import Max, Model
 from django.utils import timezone
 
 from p300.protocols.presets import load_preset
@@ -41,10 +42,15 @@ SECONDS = {"flashing_s": 21.0, "total_s": 25.0}
 Row = dict[str, Any]
 
 
-@transaction.atomic
 def study_fill(slug: str, n_runs: int) -> Study:
-    """Make the study. The database must hold no results yet, because their ids are given here."""
     study = study_create(slug=slug, title="A large simulated study", simulated=True)
+    runs_add(study, n_runs)
+    return study
+
+
+@transaction.atomic
+def runs_add(study: Study, n_runs: int) -> None:
+    """Nothing else may store results meanwhile, because their ids are given here."""
     definition = load_preset("brain").model_dump(mode="json")
     shared = {
         "protocol": protocol_create(study=study, definition=definition),
@@ -64,7 +70,9 @@ def study_fill(slug: str, n_runs: int) -> Study:
             for subject in subjects
         )
         maker.record(sessions)
-    return study
+    with connection.cursor() as cursor:
+        for statement in connection.ops.sequence_reset_sql(no_style(), [RunResult]):
+            cursor.execute(statement)
 
 
 def study_settle(study: Study) -> None:
@@ -89,8 +97,9 @@ def _waves(n_subjects: int) -> Iterator[range]:
 class _Maker:
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._rng = random.Random(0)
-        self._ids = itertools.count(1)
+        last = RunResult.everything.aggregate(last=Max("pk", default=0))["last"]
+        self._rng = random.Random(last)
+        self._ids = itertools.count(last + 1)
         self._rows: dict[type[Model], list[Row]] = defaultdict(list)
 
     def record(self, sessions: list[Session]) -> None:
@@ -179,7 +188,7 @@ def _insert(usual: Model, rows: list[Row]) -> None:
     shared = {
         str(field.column): field.get_db_prep_save(field.pre_save(usual, add=True), connection)
         for field in usual._meta.concrete_fields
-        if field.column not in rows[0] and not field.primary_key
+        if field.column not in rows[0] and not (field.primary_key or field.has_db_default())
     }
     names = ", ".join(map(connection.ops.quote_name, [*rows[0], *shared]))
     values = [(*row.values(), *shared.values()) for row in rows]
