@@ -140,6 +140,8 @@ INSTALLED_APPS = [
     "django.contrib.messages",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
+    "django_otp",
+    "django_otp.plugins.otp_totp",
     "ninja",  # Listed so that the API's docs page loads its scripts from this server.
     "studyserver.core.throttling",
     "studyserver.core.receipts",
@@ -218,6 +220,8 @@ AUTH_PASSWORD_VALIDATORS = [
 ]
 CSRF_FAILURE_VIEW = "studyserver.web.site.once.csrf_failure"
 LOGIN_REDIRECT_URL = "admin:index"
+REQUIRE_SECOND_FACTOR = variables.flag("ODDBALL_REQUIRE_SECOND_FACTOR")
+OTP_TOTP_ISSUER = "Oddball"
 
 LANGUAGE_CODE = "en-gb"
 TIME_ZONE = variables.zone("ODDBALL_TIME_ZONE")
@@ -239,6 +243,7 @@ LOGGING = {
     "root": {"handlers": ["stderr"], "level": _LOG_LEVEL},
     "loggers": {
         "django": {"handlers": [], "level": "NOTSET"},
+        "django.template": {"level": "INFO"},  # At DEBUG it logs pages' names and secrets.
         "uvicorn": {"handlers": [], "propagate": True, "level": "WARNING"},
         "celery": {"level": "WARNING"},  # At INFO it logs every message twice.
     },

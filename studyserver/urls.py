@@ -35,6 +35,7 @@ handler400 = "studyserver.web.site.oversized.bad_request"
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
     path("admin/join/<str:secret>/", join, name="join"),
+    path("admin/second-factor/", include("studyserver.web.pages.second_factor.urls")),
     path("admin/new-study/", admin.site.admin_view(study_add), name="study_add"),
     path("admin/study/<slug:slug>/", include((STUDY_PAGES, "study"))),
     path("admin/", admin.site.urls),

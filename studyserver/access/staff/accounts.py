@@ -1,6 +1,7 @@
 """Rights over the whole server: being an administrator, and having an account that is on."""
 
 from django.contrib.auth.models import User
+from django.db.models import QuerySet
 
 from studyserver.access.audit.services import audit_record
 from studyserver.access.staff.models import Role
@@ -42,8 +43,11 @@ def account_audit(*, before: User, after: User, by: object) -> None:
     if before.is_active != after.is_active:
         who = f"the administrator {after}" if after.is_superuser else after
         changes.append(f"Switched {'on' if after.is_active else 'off'} the account of {who}.")
-    studies = Study.objects.all()
-    if not (before.is_superuser or after.is_superuser):
-        studies = studies.filter(memberships__user=after)
-    for study in studies if changes else ():
+    for study in studies_of(before if before.is_superuser else after) if changes else ():
         audit_record(study=study, actor=by, what=" ".join(changes))
+
+
+def studies_of(user: User) -> QuerySet[Study]:
+    return (
+        Study.objects.all() if user.is_superuser else Study.objects.filter(memberships__user=user)
+    )

@@ -42,3 +42,13 @@ class Invitation(Token):
     sees_names = models.BooleanField(default=False)
     may_reanalyse = models.BooleanField(default=False)
     expires_at = models.DateTimeField()
+
+
+class RecoveryCode(models.Model):
+    """The hash of a code that stands in for the authenticator app once, and is then deleted."""
+
+    device = models.ForeignKey("otp_totp.TOTPDevice", models.CASCADE, related_name="+")
+    digest = models.CharField(max_length=64)
+
+    def __str__(self) -> str:
+        return "A recovery code"

@@ -6,6 +6,7 @@ class Tally(models.Model):
     """The failures that one rule has counted in a period, which began with the first of them.
 
     account: see `rules.account_key`. It and `address` are empty where the rule ignores them.
+    A rule for known browsers has the browser's id as its address.
     """
 
     rule = models.CharField(max_length=32)

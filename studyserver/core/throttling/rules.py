@@ -7,7 +7,7 @@ from django.contrib.auth.models import User
 from django.utils.crypto import salted_hmac
 
 PERIOD = timedelta(minutes=15)
-ADDRESS_KNOWN_FOR = timedelta(days=90)
+ADDRESS_KNOWN_FOR = BROWSER_KNOWN_FOR = timedelta(days=90)
 
 
 @dataclass(frozen=True)
@@ -17,18 +17,34 @@ class Rule:
     name: str
     failures: int
     what: str
+    period: timedelta = PERIOD
 
 
 LOGIN = Rule("login", 10, "failed logins with this user name from your network")
 LOGIN_ADDRESS = Rule("login-address", 100, "failed logins from your network")
 LOGIN_ACCOUNT = Rule("login-account", 50, "failed logins with this user name")
+LOGIN_BROWSER = Rule("login-browser", 10, "failed logins with this user name from this browser")
+CODE = Rule("code", 10, "wrong codes for this account")
+CODE_DAY = Rule("code-day", 50, "wrong codes for this account in one day", timedelta(days=1))
+CODE_BROWSER = Rule("code-browser", 10, "wrong codes from this browser")
 PASSWORD_CHANGE = Rule("password-change", 10, "wrong passwords")
 ENROLMENT = Rule("enrolment", 30, "wrong enrolment codes from your network")
 LINK = Rule("link", 60, "requests from your network for links that do not work")
 
 RULES = {
     rule.name: rule
-    for rule in (LOGIN, LOGIN_ADDRESS, LOGIN_ACCOUNT, PASSWORD_CHANGE, ENROLMENT, LINK)
+    for rule in (
+        LOGIN,
+        LOGIN_ADDRESS,
+        LOGIN_ACCOUNT,
+        LOGIN_BROWSER,
+        CODE,
+        CODE_DAY,
+        CODE_BROWSER,
+        PASSWORD_CHANGE,
+        ENROLMENT,
+        LINK,
+    )
 }
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from django.contrib.auth.models import User
 from django.db import transaction
@@ -34,19 +34,38 @@ def attempt(*counters: Counter, wrong: type[Exception]) -> Iterator[None]:
 
 
 @contextmanager
-def login_attempt(*, username: str, address: str, wrong: type[Exception]) -> Iterator[None]:
+def login_attempt(
+    *, username: str, address: str, wrong: type[Exception], browser: str = ""
+) -> Iterator[None]:
+    """Throttle a password. browser: its id, if the account has logged in with it before.
+
+    Such a browser has a count of its own and no other, so no stranger's failures can block it.
+    """
     user = User.objects.filter(username=username).first()
     account = rules.account_key(user, username)
-    here = Counter(rules.LOGIN, account, address)
-    counters = [here, Counter(rules.LOGIN_ADDRESS, address=address)]
-    known = KnownAddress.objects.filter(address=address, ends_at__gt=timezone.now())
-    if not known.filter(user__username=username).exists():
-        counters.append(Counter(rules.LOGIN_ACCOUNT, account))
+    if browser:
+        counters = [here := Counter(rules.LOGIN_BROWSER, account, browser)]
+    else:
+        here = Counter(rules.LOGIN, account, address)
+        counters = [here, Counter(rules.LOGIN_ADDRESS, address=address)]
+        known = KnownAddress.objects.filter(address=address, ends_at__gt=timezone.now())
+        if not known.filter(user__username=username).exists():
+            counters.append(Counter(rules.LOGIN_ACCOUNT, account))
     with attempt(*counters, wrong=wrong):
         yield
     _tallies([here]).delete()
     if user is not None:
         address_note(user=user, address=address)
+
+
+def code_attempt(
+    *, user: User, browser: str, wrong: type[Exception]
+) -> AbstractContextManager[None]:
+    """Throttle a second factor's code. A right one resets no count, which would help a guesser."""
+    account = rules.account_key(user)
+    if browser:
+        return attempt(Counter(rules.CODE_BROWSER, account, browser), wrong=wrong)
+    return attempt(Counter(rules.CODE, account), Counter(rules.CODE_DAY, account), wrong=wrong)
 
 
 def address_note(*, user: User, address: str) -> None:
@@ -89,7 +108,7 @@ def _count_failure(counters: Sequence[Counter]) -> None:
             defaults={"ends_at": now}, **counter.key
         )
         if tally.ends_at <= now or not tally.failures:
-            tally.failures, tally.ends_at = 0, now + rules.PERIOD
+            tally.failures, tally.ends_at = 0, now + counter.rule.period
         if tally.failures >= counter.rule.failures:
             raise _refusal(tally)
         tally.failures += 1
@@ -104,9 +123,10 @@ def _refuse_if_full(tallies: QuerySet[Tally]) -> None:
 def _refusal(tally: Tally) -> TooManyError:
     seconds = max(1, math.ceil((tally.ends_at - timezone.now()).total_seconds()))
     minutes = math.ceil(seconds / 60)
+    wait, unit = (minutes, "minute") if minutes <= 60 else (math.ceil(minutes / 60), "hour")
     return TooManyError(
         "too-many-attempts",
-        f"There have been too many {rules.RULES[tally.rule].what}. Try again in {minutes} "
-        f"minute{'s' * (minutes > 1)}, or ask the server's administrator to lift the block.",
+        f"There have been too many {rules.RULES[tally.rule].what}. Try again in {wait} "
+        f"{unit}{'s' * (wait > 1)}, or ask the server's administrator to lift the block.",
         retry_after_s=seconds,
     )

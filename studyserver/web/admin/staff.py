@@ -11,9 +11,12 @@ from django.contrib.auth.admin import UserAdmin
 from django.contrib.auth.forms import AdminPasswordChangeForm, UserChangeForm
 from django.contrib.auth.models import Group, Permission, User
 from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
+from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from studyserver.access.staff.accounts import (
     account_audit,
@@ -23,9 +26,10 @@ from studyserver.access.staff.accounts import (
 )
 from studyserver.access.staff.services import owned_tokens_settle
 from studyserver.access.studies.services import analyst_tokens_working
+from studyserver.web.pages.second_factor.views import reset
 from studyserver.web.site.forms import EditsStored
 
-admin.site.unregister([Group, User])
+admin.site.unregister([Group, User, TOTPDevice])  # A device's page would show its key.
 
 RIGHTS = ("is_active", "creates_studies", "is_superuser")
 
@@ -87,15 +91,32 @@ class AccountPasswordForm(AdminPasswordChangeForm):
 class AccountAdmin(UserAdmin[User]):
     form = AccountForm
     change_password_form = AccountPasswordForm
-    list_display = ("username", "is_active", "is_superuser", "last_login")
+    list_display = ("username", "is_active", "is_superuser", "second_factor", "last_login")
     list_filter = ("is_active", "is_superuser")
     fieldsets = (
-        (None, {"fields": ("username", "password", "last_login")}),
+        (None, {"fields": ("username", "password", "second_factor", "last_login")}),
         ("Rights", {"fields": (*RIGHTS, "revoke_tokens", "seen")}),
     )
 
     def get_readonly_fields(self, request: HttpRequest, obj: User | None = None) -> list[str]:
-        return ["username", "last_login"] if obj else []  # The audit trail goes by user name.
+        # The audit trail goes by user name.
+        return ["username", "second_factor", "last_login"] if obj else []
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(reset)
+        own = path("<int:account_id>/reset-second-factor/", view, name="auth_user_reset")
+        return [own, *super().get_urls()]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
+        devices = TOTPDevice.objects.filter(user=OuterRef("pk"), confirmed=True)
+        return super().get_queryset(request).annotate(has_device=Exists(devices))
+
+    @admin.display(description="Second factor", ordering="has_device")
+    def second_factor(self, user: User) -> str:
+        if not vars(user)["has_device"]:
+            return "None"
+        address = reverse("admin:auth_user_reset", args=[user.pk])
+        return format_html('Set up (<a href="{}">reset</a>)', address)
 
     def has_delete_permission(self, request: HttpRequest, obj: User | None = None) -> bool:
         return False  # Switch it off instead, so that nobody else can take its name.

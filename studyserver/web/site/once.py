@@ -9,7 +9,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from django.contrib import admin, messages
 from django.contrib.auth import login
@@ -20,9 +20,11 @@ from django.template.response import SimpleTemplateResponse
 from django.utils.cache import add_never_cache_headers
 from django.utils.safestring import SafeData, SafeString
 
+from studyserver.access.staff.second_factor import device_of
 from studyserver.core.errors import ConflictError
 from studyserver.core.receipts.services import Sending
 from studyserver.web.site.form_tags import FORM_ID
+from studyserver.web.site.verification import page_owed
 
 View = Callable[..., HttpResponseBase]
 Reply = TypeVar("Reply", bound=HttpResponse)
@@ -107,7 +109,7 @@ def _kept_of(
     user, redirects = request.user, response.status_code == 302
     if not (isinstance(user, User) and isinstance(response, HttpResponse)):
         return None
-    if not (redirects or vars(response).get("is_replayable")):
+    if not vars(response).get("is_replayable", redirects):
         return None
     if isinstance(response, SimpleTemplateResponse):
         response.render()
@@ -126,7 +128,8 @@ def _replay(request: HttpRequest, reply: bytes) -> HttpResponse | None:
     """The first reply again, if this sender may have it.
 
     A browser drops the reply to the first of two clicks, and with it any new login cookie. So a
-    form that held a password and logged its sender in does so again.
+    form that held a password and logged its sender in does so again. That never stands in for
+    a second factor, and a page, which may hold a secret, is kept from a session that owes one.
     """
     kept = json.loads(reply)
     if request.user.pk != kept["user"]:
@@ -134,6 +137,8 @@ def _replay(request: HttpRequest, reply: bytes) -> HttpResponse | None:
         if user is None or user.get_session_auth_hash() != kept["password"]:
             return None
         login(request, user)
+    if not kept["location"] and page_owed(request, device_of(cast(User, request.user))):
+        return None
     waiting = _messages(request)
     for level, text, is_html in kept["messages"]:
         if (level, text, is_html) not in waiting:

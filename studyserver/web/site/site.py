@@ -11,6 +11,7 @@ from django.urls import reverse
 from studyserver.core.errors import TooManyError
 from studyserver.web.site.once import acts_once
 from studyserver.web.site.throttled import LoginForm, PasswordForm, wait_page
+from studyserver.web.site.verification import login_note, verified_only
 
 # The admin's own pages that every account needs. None is the page for an unknown address.
 OPEN_PAGES = {"index", "logout", "password_change", "password_change_done", "jsi18n", None}
@@ -31,9 +32,11 @@ class OddballSite(admin.AdminSite):
 
     def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
         try:
-            return acts_once(super().login)(request, extra_context)
+            response = acts_once(super().login)(request, extra_context)
         except TooManyError as refusal:
             return wait_page(request, refusal)
+        login_note(request, response)
+        return response
 
     def password_change(
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
@@ -49,7 +52,7 @@ class OddballSite(admin.AdminSite):
             return wait_page(request, refusal)
 
     def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Any:
-        """Wrap a page of the admin, so that its forms act once.
+        """Wrap a page of the admin, so that it honours the second factor and its forms act once.
 
         The admin's tables are kept to superusers, since they hold every study's rows.
         """
@@ -62,7 +65,7 @@ class OddballSite(admin.AdminSite):
                 raise PermissionDenied("The server's tables are for its administrators.")
             return view(request, *args, **kwargs)
 
-        return acts_once(super().admin_view(guarded, cacheable))
+        return acts_once(super().admin_view(verified_only(guarded), cacheable))
 
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
         """List the pages in the order that a study needs them, instead of one app at a time."""

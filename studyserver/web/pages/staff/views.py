@@ -11,6 +11,7 @@ from django.views.decorators.http import require_POST
 
 from studyserver.access.staff.invitations import VALID_DAYS, invitations_open, member_invite
 from studyserver.access.staff.models import Membership
+from studyserver.access.staff.second_factor import accounts_with_a_device
 from studyserver.access.staff.services import (
     member_add,
     member_change,
@@ -45,6 +46,7 @@ def staff(request: HttpRequest, member: Member) -> HttpResponse:
         memberships=member.study.memberships.select_related("user").order_by("user__username"),
         invitations=invitations_open().filter(study=member.study).order_by("username"),
         tokens=member.study.analyst_tokens.select_related("owner").order_by("-pk"),
+        with_second_factor=accounts_with_a_device(),
         staff_ids=set(member.study.memberships.values_list("user", flat=True)),
     )
 

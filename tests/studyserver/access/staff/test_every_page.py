@@ -12,6 +12,7 @@ from studyserver.planning.subjects.services import contact_save
 from tests.studyserver.access.staff.who_may import (
     FOR_ANYONE,
     FOR_EVERY_ACCOUNT,
+    OWN_SECOND_FACTOR,
     SHOW_NAMES,
     STUDY_PAGES,
 )
@@ -50,7 +51,8 @@ def outcome(response):
 def test_the_table_lists_every_page_and_nothing_else():
     names = {name for name, _ in admin_patterns() if not name.startswith("admin:")}
 
-    assert names == {f"study:{page}" for page in STUDY_PAGES} | {"join", "study_add"}
+    outside = {"join", "study_add"} | OWN_SECOND_FACTOR
+    assert names == {f"study:{page}" for page in STUDY_PAGES} | outside
 
 
 @pytest.mark.long

@@ -9,6 +9,9 @@ FOR_EVERY_ACCOUNT = {
     f"admin:{name}"
     for name in ("index", "logout", "password_change", "password_change_done", "jsi18n")
 }
+OWN_SECOND_FACTOR = {
+    f"second_factor:{name}" for name in ("status", "code", "setup", "renew", "remove")
+}
 SHOW_NAMES = {"contact", "contact_edit", "name_search"}
 
 

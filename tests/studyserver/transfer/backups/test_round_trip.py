@@ -39,6 +39,7 @@ AWKWARD = {
     "PositiveIntegerField": 7,
     "PositiveSmallIntegerField": 7,
     "SlugField": "slug",
+    "SmallIntegerField": -7,
     "TextField": "'); -- \r\n\\ %s \U0001f9e0",
     "UUIDField": uuid.UUID(int=7),
 }

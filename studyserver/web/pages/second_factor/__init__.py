@@ -1,0 +1,1 @@
+"""Pages for giving, setting up, changing and resetting a second factor."""
