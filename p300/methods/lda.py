@@ -38,7 +38,7 @@ class ShrinkageLda(LinearEstimator):
         def residuals() -> Iterator[Floats]:
             return (self._features(batch) - means[targets[rows]] for rows, batch in batches(X))
 
-        covariance = np.zeros((means.shape[1], means.shape[1]))
+        covariance = np.zeros((means[0].size, means[0].size))
         for batch in residuals():
             covariance += batch.T @ batch
         scale = usable_scales(np.sqrt(np.diag(covariance) / len(X)))

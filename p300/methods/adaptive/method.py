@@ -76,7 +76,8 @@ class Adaptive(Method):
             sums += np.tensordot(weights, epochs, 1)
         self.target_share_ = float(counts[1] / max(counts.sum(), 1e-12))
         centred = np.arange(2) - self.target_share_  # As in `_contrasts`, a class at a time.
-        self.contrast_, self.information_ = np.tensordot(centred, sums, 1), counts @ centred**2
+        self.contrast_ = np.tensordot(centred, sums, 1)
+        self.information_: float | Floats = counts @ centred**2
         return self
 
     def fit_from_disk(self, X: ScratchRows, y: Ints) -> Self:
