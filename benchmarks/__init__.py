@@ -20,6 +20,7 @@ BENCHMARKS = {
     "console-memory": "benchmarks.console_memory:measure",
     "memory": "benchmarks.memory:measure",
     "results": "benchmarks.results:measure",
+    "admin": "benchmarks.admin:measure",
     "study-report": "benchmarks.study_report:measure",
     "clusters": "benchmarks.clusters:measure",
     "monitors": "benchmarks.monitors:measure",
