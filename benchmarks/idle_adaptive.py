@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.adaptive_flashes import CAUTION, GRID, METHOD, N_KEYS, replay
 from benchmarks.idle import idle_pairs
 from benchmarks.recordings import credit, recorded_subjects
-from benchmarks.resampling import ResampledSubject, chosen_by
+from benchmarks.resampling import Outcome, ResampledSubject, chosen_by
 from benchmarks.tables import Cell, Table
 from p300.arrays import Floats
 from p300.decoding.replay import decode_run
@@ -31,7 +31,9 @@ def measure() -> list[Table]:
 
 def closed_loop(subjects: Mapping[str, ResampledSubject], idle: Mapping[str, Floats]) -> Table:
     rng = np.random.default_rng(0)
-    on_idle, on_non_targets, attended, plain = [], [], [], []
+    on_idle, on_non_targets = [], []
+    attended: list[Outcome] = []
+    plain: list[Outcome] = []
     for name, subject in subjects.items():
         for seed in range(N_IDLE * (name in idle)):
             scores = np.roll(idle[name], rng.integers(len(idle[name])))

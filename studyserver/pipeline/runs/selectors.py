@@ -147,7 +147,7 @@ def stands() -> Q:
         opened_at__gt=OuterRef("opened_at"),
     )
     # A withheld run is always excluded too.
-    return (checked & is_kept()) | (~checked & Q(excluded_reason="") & ~Exists(repeats))
+    return (checked & is_kept()) | Q(~checked, ~Exists(repeats), excluded_reason="")
 
 
 def best_attempt(run: str = "") -> Subquery:

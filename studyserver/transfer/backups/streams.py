@@ -74,7 +74,8 @@ class Reader:
             if not self.identities:
                 yield stream
                 return
-            with tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=settings.DATA_DIR) as plain:
+            folder = str(settings.DATA_DIR)
+            with tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=folder) as plain:
                 try:
                     encryption.decrypt(stream, plain.write, self.identities)
                 except UndecryptableError as error:
