@@ -34,7 +34,9 @@ def erase(slug: str) -> None:
 
 
 def stored_names(folder: str = "") -> set[str]:
+    """All but the list of erasures, which an erasure adds to."""
     folders, files = default_storage.listdir(folder)
+    folders = [each for each in folders if each != "erasures"]
     return {*files, *(name for each in folders for name in stored_names(f"{folder}{each}/"))}
 
 

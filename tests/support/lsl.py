@@ -44,7 +44,8 @@ class Outlet:
         self.process.wait()
 
     def true_time_s(self, value_uv):
-        return self.origin_s + value_uv / 1000
+        # In 32 bits, the clock of a machine that is up for nine hours has steps of 4 ms.
+        return self.origin_s + np.asarray(value_uv, dtype=np.float64) / 1000
 
 
 def description(name, labels, types=(), units=(), *, kind="EEG", rate_hz=250.0, form="float32"):

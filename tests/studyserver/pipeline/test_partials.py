@@ -103,7 +103,7 @@ def test_a_failed_seal_keeps_the_parts_and_an_erasure_takes_all(bucket, lab, beg
 
     subject_erase(subject=lab.subject, actor="tests")
 
-    assert keys(bucket) == []
+    assert {key.split("/")[1] for key in keys(bucket)} == {"erasures"}
 
 
 def test_a_refusal_keeps_the_rows_that_were_written_before_it(bucket, begun):

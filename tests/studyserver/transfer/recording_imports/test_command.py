@@ -10,6 +10,7 @@ from studyserver.pipeline.run_results.models import RunResult
 from studyserver.pipeline.runs.files import run_read
 from studyserver.pipeline.runs.models import StoredRun
 from studyserver.planning.sessions.models import Session
+from studyserver.planning.sessions.selectors import sessions_today
 from studyserver.planning.subjects.services import subject_create
 from studyserver.transfer.erasure.services import subject_withdraw
 from studyserver.web.pages.overview.attention import study_concerns
@@ -53,7 +54,8 @@ def test_a_folder_becomes_a_finished_session_with_offline_results(study, coordin
         ("offline", "held-out", "HID"),
     ]
     assert "Open the full report" in coordinator.read("session", session.pk)
-    assert study_concerns(member_of(user=coordinator.user, slug=study.slug), [], []) == []
+    member = member_of(user=coordinator.user, slug=study.slug)
+    assert study_concerns(member, sessions_today(study), []) == []
     assert not server_holds(NAME)
     analyst = bearer(analyst_token_create(study=study, label="Analyst")[1])
     for kind in ("selections", "runs", "sessions", "erps", "curves"):
