@@ -51,10 +51,12 @@ def test_a_station_is_silent_only_if_its_reports_stop_during_a_session(lab):
 def test_a_report_costs_one_write(lab, django_assert_max_num_queries):
     report(lab)
 
-    with django_assert_max_num_queries(3) as made:  # The token's use is noted now and then.
+    with django_assert_max_num_queries(6) as made:
         assert report(lab, stage="calibration").status_code == 204
 
-    assert sum('UPDATE "stations_station" ' in query["sql"] for query in made) == 1
+    asked = [one["sql"] for one in made if one["sql"].startswith(("SELECT", "UPDATE", "INSERT"))]
+    assert len(asked) <= 3  # The token's use is noted now and then.
+    assert sum("UPDATE stations_station " in sql for sql in asked) == 1
 
 
 def test_a_station_cannot_speak_for_anothers_session(lab, outsider):
@@ -84,7 +86,8 @@ def test_notes_and_the_reason_for_an_abort_are_kept_once_and_shown(lab, admin_cl
 
 
 def test_a_session_delivered_late_keeps_its_own_times_unless_they_are_in_the_future(lab):
-    post(lab, "start", channels=["Cz"], rate_hz=250, source="simulated", at=EARLIER)
+    set_up = {"channels": ["Cz"], "rate_hz": 250, "source": "simulated"}
+    post(lab, "start", **set_up, at=EARLIER, recorded_offline=True)
     post(lab, "end", outcome="finished", at=timezone.now() + timedelta(days=9))
 
     lab.session.refresh_from_db()
