@@ -113,7 +113,7 @@ def use_the_server(stranger):
     for _ in StoredRun.objects.iterator(1):
         look()
     with snapshot():
-        n_rows = rows_dump(type(lab.station), django.conf.settings.DATA_DIR / "stations.jsonl")
+        _, *rows = rows_dump(type(lab.station))
     look()
     left_behind = sorted(found)
     with django.db.connection.cursor() as cursor:
@@ -123,7 +123,7 @@ def use_the_server(stranger):
         "stages": stages,
         "run": run.state,
         "wait": wait.status_code,
-        "rows backed up": n_rows,
+        "rows backed up": len(rows),
         "left behind": left_behind,
         "a plain SET leaves": sorted(found),
     }
