@@ -73,7 +73,9 @@ class FeatureEstimator(Estimator):
             self.limits_[:, columns] = robust_limits(np.concatenate(list(parts)), self.clip)
         if self.clip is not None and len(X.shape) == 3 and X.shape[2] >= MIN_BINS_TO_JUDGE:
             products = np.zeros((X.shape[1], X.shape[1]))
-            for _, batch in scratch.batches(X):
+            # Epochs in memory are summed at once: stored hashes rest on that rounding.
+            in_memory = isinstance(X, np.ndarray)
+            for _, batch in [(None, X[:])] if in_memory else scratch.batches(X):
                 deviations = np.clip(self._deviations(batch, self.clip)[0], -self.clip, self.clip)
                 products += np.tensordot(deviations, deviations, ([0, 2], [0, 2]))
             self.alike_ = products / (len(X) * X.shape[2])

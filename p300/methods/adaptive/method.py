@@ -14,7 +14,7 @@ from p300.methods.adaptive.scorer import Scorer
 from p300.methods.adaptive.template import denoise
 from p300.methods.adaptive.unlabelled import infer_choices
 from p300.methods.base import Lesson, Method
-from p300.scratch import Rows, ScratchRows, batches
+from p300.scratch import ScratchRows, batches
 from p300.signal.preprocessing import Preprocessing
 
 N_LAGS = 10
@@ -22,7 +22,7 @@ NOISE_MEMORY = 1000  # Flashes. The background changes during a visit, so older 
 MAX_NOISE_EPOCHS = 1000  # Epochs overlap, so more than this add time and little else.
 OPEN_STEPS = 6  # With no labels, this many of the latest steps may still be read another way.
 MAX_FAULTY_SHARE = 0.3
-BATCH = 256  # Epochs that are whitened at a time, since that takes several copies of them.
+BATCH = 1024  # Epochs that are whitened at a time, since that takes several copies of them.
 
 
 @dataclass(repr=False, eq=False)
@@ -63,9 +63,19 @@ class Adaptive(Method):
     def self_taught(self) -> bool:
         return not hasattr(self, "scale_") or bool(self.steps_taught_)
 
-    def fit(self, X: Rows, y: Ints) -> Self:
-        if len(np.unique(y)) != 2:
-            raise InputError("training needs both target and non-target flashes")
+    def fit(self, X: Floats, y: Ints) -> Self:
+        _require_both_classes(y)
+        epochs = _changes(X)
+        self._begin(epochs)
+        weights = self._weights(epochs)
+        contrasts, information = _contrasts(epochs, weights, np.asarray(y)[:, None] == 1)
+        self.contrast_, self.information_ = contrasts[0], information[0]
+        self.target_share_ = float(weights @ y / max(weights.sum(), 1e-12))
+        return self
+
+    def fit_from_disk(self, X: ScratchRows, y: Ints) -> Self:
+        """The same from sums. It rounds otherwise than `fit`, which stored hashes rest on."""
+        _require_both_classes(y)
         self._begin(_changes(X[_noise_rows(len(X))]))
         classes = np.asarray(y) == np.arange(2)[:, None]
         counts, sums = np.zeros(2), np.zeros((2, *self.centre_.shape))
@@ -77,11 +87,8 @@ class Adaptive(Method):
         self.target_share_ = float(counts[1] / max(counts.sum(), 1e-12))
         centred = np.arange(2) - self.target_share_  # As in `_contrasts`, a class at a time.
         self.contrast_ = np.tensordot(centred, sums, 1)
-        self.information_: float | Floats = counts @ centred**2
+        self.information_ = counts @ centred**2
         return self
-
-    def fit_from_disk(self, X: ScratchRows, y: Ints) -> Self:
-        return self.fit(X, y)
 
     def decision_function(self, X: Floats) -> Floats:
         """Each epoch is scored on the channels that worked during it."""
@@ -260,6 +267,11 @@ class Adaptive(Method):
     def _response_times_s(self) -> Floats:
         """The times of the bins that are left after taking changes and whitening."""
         return np.array(self.times_s or self.preprocessing.times_s)[N_LAGS + 1 :]
+
+
+def _require_both_classes(y: Ints) -> None:
+    if len(np.unique(y)) != 2:
+        raise InputError("training needs both target and non-target flashes")
 
 
 def _noise_rows(n_epochs: int) -> slice:
