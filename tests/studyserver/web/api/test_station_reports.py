@@ -54,7 +54,7 @@ def test_a_report_costs_one_write(lab, django_assert_max_num_queries):
     with django_assert_max_num_queries(6) as made:
         assert report(lab, stage="calibration").status_code == 204
 
-    asked = [one["sql"] for one in made if one["sql"].startswith(("SELECT", "UPDATE", "INSERT"))]
+    asked = [one["sql"] for one in made if not one["sql"].startswith("PRAGMA")]
     assert len(asked) <= 3  # The token's use is noted now and then.
     assert sum("UPDATE stations_station " in sql for sql in asked) == 1
 
