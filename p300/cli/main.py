@@ -1,6 +1,8 @@
 """`oddball`: work with recordings, with no server."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -15,6 +17,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     escape_unprintable()
     # The matrices are small, and threads only slow them down. NumPy reads this as it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:
+        # Imports make many objects that last, and looking through them takes much of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     parser = argparse.ArgumentParser(
         prog="oddball", description="Decode and simulate P300 recordings, with no server."
     )
