@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from p300.arrays import Bools, Floats, Ints
+from p300.errors import InputError
 from p300.scratch import Rows, ScratchRows
 from p300.signal.preprocessing import Preprocessing
 
@@ -113,3 +114,8 @@ class Method:
         """
         times_lit = max(float(lit.sum()) / lit.shape[1], 1.0)
         return np.asarray(evidence @ lit / times_lit)[:, None]
+
+
+def require_both_classes(y: Ints) -> None:
+    if len(np.unique(y)) != 2:
+        raise InputError("training needs both target and non-target flashes")

@@ -9,8 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from p300 import scratch
 from p300.arrays import Floats, Ints
-from p300.errors import InputError
-from p300.methods.base import Method
+from p300.methods.base import Method, require_both_classes
 from p300.methods.robust import DEFAULT_CLIP, Clip, fill_in_channels, robust_limits
 from p300.signal.preprocessing import Preprocessing
 
@@ -33,9 +32,8 @@ class Estimator(Method, ClassifierMixin, BaseEstimator):
         return self.classes_[(self.decision_function(X) > 0).astype(int)]
 
     def _targets(self, y: Ints) -> Ints:
+        require_both_classes(y)
         self.classes_, targets = np.unique(y, return_inverse=True)
-        if len(self.classes_) != 2:
-            raise InputError("training needs both target and non-target flashes")
         return targets
 
     def _fit(self, X: Floats, y: Ints) -> None:

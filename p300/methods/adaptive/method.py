@@ -13,7 +13,7 @@ from p300.methods.adaptive import noise, pooled
 from p300.methods.adaptive.scorer import Scorer
 from p300.methods.adaptive.template import denoise
 from p300.methods.adaptive.unlabelled import infer_choices
-from p300.methods.base import Lesson, Method
+from p300.methods.base import Lesson, Method, require_both_classes
 from p300.scratch import ScratchRows, batches
 from p300.signal.preprocessing import Preprocessing
 
@@ -64,7 +64,7 @@ class Adaptive(Method):
         return not hasattr(self, "scale_") or bool(self.steps_taught_)
 
     def fit(self, X: Floats, y: Ints) -> Self:
-        _require_both_classes(y)
+        require_both_classes(y)
         epochs = _changes(X)
         self._begin(epochs)
         weights = self._weights(epochs)
@@ -75,7 +75,7 @@ class Adaptive(Method):
 
     def fit_from_disk(self, X: ScratchRows, y: Ints) -> Self:
         """The same from sums. It rounds otherwise than `fit`, which stored hashes rest on."""
-        _require_both_classes(y)
+        require_both_classes(y)
         self._begin(_changes(X[_noise_rows(len(X))]))
         classes = np.asarray(y) == np.arange(2)[:, None]
         counts, sums = np.zeros(2), np.zeros((2, *self.centre_.shape))
@@ -267,11 +267,6 @@ class Adaptive(Method):
     def _response_times_s(self) -> Floats:
         """The times of the bins that are left after taking changes and whitening."""
         return np.array(self.times_s or self.preprocessing.times_s)[N_LAGS + 1 :]
-
-
-def _require_both_classes(y: Ints) -> None:
-    if len(np.unique(y)) != 2:
-        raise InputError("training needs both target and non-target flashes")
 
 
 def _noise_rows(n_epochs: int) -> slice:

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BaseModel, Field, JsonValue
 
 from p300.arrays import Bools, Floats, Ints
-from p300.errors import FieldError, InputError
-from p300.methods.base import Method
+from p300.errors import FieldError
+from p300.methods.base import Method, require_both_classes
 from p300.methods.plugins.finding import TIMES, Plugin, load_plugin
 from p300.methods.plugins.guard import PluginError, PluginMissingError, guarded
 from p300.methods.plugins.state import dump_state, load_state
@@ -79,8 +79,7 @@ class PluginMethod(Method):
         return made
 
     def fit(self, X: Floats, y: Ints) -> Self:
-        if len(np.unique(y)) != 2:
-            raise InputError("training needs both target and non-target flashes")
+        require_both_classes(y)
         self._classifier = self.unfitted()
         with guarded(self._who, "in fit"):
             self._classifier.fit(np.array(X, dtype=np.float64), np.array(y))
